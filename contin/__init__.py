@@ -1,0 +1,57 @@
+"""Numerical continuation and bifurcation tracking for patches, networks and fields.
+
+The names in `__all__` are the whole public interface; the subpackages are internal.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from contin.errors import ComputationError, ContinError, InputError, Interrupted
+from contin.version import __version__
+
+if TYPE_CHECKING:
+    from contin.diagram.records import Branch, Point, Solution
+    from contin.jobs.diagrams import critical, trace
+    from contin.model.model import Model
+    from contin.model.reader import load
+    from contin.results.diagram import Diagram
+    from contin.results.opening import open
+
+__all__ = [
+    "Branch",
+    "ComputationError",
+    "ContinError",
+    "Diagram",
+    "InputError",
+    "Interrupted",
+    "Model",
+    "Point",
+    "Solution",
+    "__version__",
+    "critical",
+    "load",
+    "open",
+    "trace",
+]
+
+# Imports cost as much as a small job, so each waits until its name is used.
+_HOMES = {
+    "diagram.records": ("Branch", "Point", "Solution"),
+    "jobs.diagrams": ("critical", "trace"),
+    "model.model": ("Model",),
+    "model.reader": ("load",),
+    "results.diagram": ("Diagram",),
+    "results.opening": ("open",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _HOMES.items():
+            if name in names:
+                value = globals()[name] = getattr(importlib.import_module(f"contin.{module}"), name)
+                return value
+        raise AttributeError(f"module 'contin' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

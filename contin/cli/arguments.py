@@ -1,0 +1,88 @@
+"""The grammar of the command line."""
+
+import argparse
+from typing import Any, NoReturn
+
+from contin.version import __version__
+
+_EXAMPLES = """examples:
+  contin critical holling-patches --vary d2
+  contin trace holling-patches --vary d2=900:1100 --out results
+  contin models holling-patches > mine.toml"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"contin: {message}. See '{self.prog} --help'.\n")
+
+
+def _job(commands: Any, name: str, help: str) -> Any:
+    parser = commands.add_parser(name, help=help, description=help[0].upper() + help[1:] + ".", allow_abbrev=False)
+    parser.add_argument("model", metavar="MODEL", help="a .toml or .ode file, or the name of a bundled model")
+    changes = "change a parameter, or space.size=6, start.u=2, initial.u=[1.7,1.2]; may be repeated"
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help=changes)
+    parser.add_argument("--out", metavar="DIR", help="store the result in this folder")
+    parser.add_argument("--json", action="store_true", help="print the result as JSON, and nothing else")
+    return parser
+
+
+def _vary(parser: Any, form: str, help: str) -> None:
+    parser.add_argument("--vary", action="append", required=True, metavar=form, help=help)
+    group = parser.add_argument_group("for experts", "Steps are shares of each variable's size and of the range.")
+    group.add_argument("--tolerance", type=float, metavar="X", help="of Newton's method (default 1e-10)")
+    group.add_argument("--min-step", type=float, metavar="X", help="shortest step (default 1e-9)")
+    group.add_argument("--max-step", type=float, metavar="X", help="longest step (default 0.05)")
+    group.add_argument(
+        "--max-steps", type=int, metavar="N", help="limit for each direction of a branch (default 20000)"
+    )
+
+
+def _exploring(parser: Any) -> None:
+    parser.add_argument("--at", action="append", default=[], metavar="NAME=V1,V2", help="list the solutions there")
+    depth = "how many switches away from the first branch (default: no limit up to 50 unknowns, else 1)"
+    parser.add_argument("--depth", type=int, metavar="N", help=depth)
+    parser.add_argument("--search", action="store_true", help="look for branches that meet no other")
+    parser.add_argument("--max-branches", type=int, metavar="N", help="budget of symmetric families (default 200)")
+
+
+def _stored(commands: Any, name: str, help: str) -> Any:
+    parser = commands.add_parser(name, help=help, description=help[0].upper() + help[1:] + ".", allow_abbrev=False)
+    parser.add_argument("folder", metavar="DIR", help="a folder that --out wrote")
+    parser.add_argument("--out", metavar="FILE", help="the file to write (default: one in DIR)")
+    return parser
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(
+        prog="contin",
+        description="Where does a state lose stability, and what appears instead?",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    top.add_argument("--version", action="version", version=f"contin {__version__}")
+    commands = top.add_subparsers(dest="command", metavar="COMMAND")
+
+    trace = _job(commands, "trace", "the whole diagram over the range of one parameter")
+    _vary(trace, "NAME=LO:HI", "the parameter and its range")
+    _exploring(trace)
+
+    critical = _job(commands, "critical", "the nearest change of stability on each side of the start")
+    _vary(critical, "NAME[=LO:HI]", "the parameter; without a range, a millionfold each way")
+
+    plot = _stored(commands, "plot", "a picture of a stored result, as PNG, SVG or PDF")
+    plot.add_argument("--y", metavar="EXPRESSION", help="what to show, such as 'u[1] - u[2]', 'max(u)' or period")
+    plot.add_argument("--x", metavar="EXPRESSION", help="what to show it against")
+    view = plot.add_mutually_exclusive_group()
+    view.add_argument("--graph", action="store_true", help="draw the branch graph")
+    view.add_argument("--point", type=int, metavar="ID", help="draw the state at this special point")
+    view.add_argument("--at", metavar="NAME=VALUE", help="draw a solution at this value")
+    plot.add_argument(
+        "--branch", type=int, metavar="ID", help="with --at: the solution's branch (default: a stable one)"
+    )
+
+    export = _stored(commands, "export", "a stored diagram as data for other programs")
+    export.add_argument("--format", choices=("csv", "json", "graphml", "npz", "mat"), help="default: by --out, or csv")
+
+    models = commands.add_parser("models", help="list the bundled models, or print one to copy and edit")
+    models.add_argument("model", nargs="?", metavar="NAME", help="a bundled model, or a file to print as TOML")
+    return top

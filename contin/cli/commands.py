@@ -1,0 +1,88 @@
+"""What each command does. Every one is a thin call of the Python interface."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import contin
+from contin.cli import values
+from contin.errors import InputError
+
+_OPTIONS = ("depth", "search", "max_branches", "tolerance", "min_step", "max_step", "max_steps")
+STORED_AS = {"trace": "diagram", "critical": "diagram"}
+
+
+def _options(arguments: Namespace) -> dict[str, Any]:
+    return {name: value for name in _OPTIONS if (value := getattr(arguments, name, None)) is not None}
+
+
+def _critical_parameter(texts: list[str]) -> Any:
+    return texts[0].strip() if len(texts) == 1 and "=" not in texts[0] else values.ranges(texts)
+
+
+def run_job(arguments: Namespace) -> Any:
+    model = contin.load(arguments.model)
+    if arguments.set:
+        model = model.with_values(values.changes(arguments.set))
+    if arguments.out is not None:
+        from contin.output.store import check_target
+
+        check_target(Path(arguments.out), STORED_AS[arguments.command])
+    options = _options(arguments)
+    if arguments.command == "critical":
+        return contin.critical(model, _critical_parameter(arguments.vary), **options)
+    return contin.trace(model, values.ranges(arguments.vary), at=values.asked(arguments.at), **options)
+
+
+def models(arguments: Namespace) -> str:
+    from contin.model.reader import bundled
+    from contin.output.table import table
+
+    if arguments.model is None:
+        return table(["name", "model"], [[name, contin.load(path).title] for name, path in bundled().items()])
+    model = contin.load(arguments.model)
+    return (model._origin.text if model._origin.name in bundled() else str(model)).rstrip("\n")
+
+
+def _target(arguments: Namespace, default: str) -> Path:
+    folder = Path(arguments.folder)
+    return Path(arguments.out) if arguments.out else (folder if folder.is_dir() else folder.parent) / default
+
+
+def _diagram(arguments: Namespace) -> Any:
+    result = contin.open(arguments.folder)
+    if not isinstance(result, contin.Diagram):
+        raise InputError(f"{arguments.folder}: {arguments.command} needs a result of trace, critical or curve.")
+    return result
+
+
+def _chosen_solution(diagram: Any, arguments: Namespace) -> Any:
+    if arguments.point is not None:
+        if not 1 <= arguments.point <= len(diagram.points):
+            raise InputError(f"There is no point {arguments.point}. The diagram has {len(diagram.points)}.")
+        return diagram.points[arguments.point - 1]
+    name, (value,) = values.numbers("--at", arguments.at, "NAME=VALUE", ",", 1)
+    solutions = diagram.at({name: value})
+    chosen = [solution for solution in solutions if arguments.branch in (None, solution.branch)]
+    if not chosen:
+        branches = ", ".join(dict.fromkeys(str(solution.branch) for solution in solutions)) or "none"
+        raise InputError(f"There is no such solution at {name} = {value:g}. Branches there: {branches}.")
+    return max(chosen, key=lambda solution: (solution.stable, solution.branch > 1))
+
+
+def plot(arguments: Namespace) -> str:
+    diagram = _diagram(arguments)
+    if arguments.graph:
+        diagram.plot_graph(file=(file := _target(arguments, "graph.png")))
+    elif arguments.point is not None or arguments.at:
+        file = _target(arguments, "solution.png")
+        diagram.plot_solution(_chosen_solution(diagram, arguments), arguments.y, file=file)
+    else:
+        diagram.plot(arguments.y, x=arguments.x, file=(file := _target(arguments, "plot.png")))
+    return f"Wrote {file}"
+
+
+def export(arguments: Namespace) -> str:
+    file = _target(arguments, "b.export" if arguments.format == "auto" else f"export.{arguments.format or 'csv'}")
+    _diagram(arguments).export(file, arguments.format)
+    return f"Wrote {file}"

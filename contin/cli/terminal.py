@@ -1,0 +1,35 @@
+"""Progress on standard error. The bar appears only on a terminal, and only once the work has proved long."""
+
+import sys
+import time
+from typing import Any
+
+PATIENCE = 0.7  # seconds
+
+
+class Terminal:
+    def __init__(self) -> None:
+        self.next_update = time.monotonic() + PATIENCE if sys.stderr.isatty() else float("inf")
+        self.bar: Any = None
+
+    def update(self, text: str, fraction: float | None) -> None:
+        if time.monotonic() < self.next_update:
+            return
+        self.next_update = time.monotonic() + 0.1
+        if self.bar is None:
+            from rich import console, progress
+
+            label = progress.TextColumn("{task.description}", markup=False)
+            columns = (progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn(), label)
+            self.bar = progress.Progress(*columns, console=console.Console(stderr=True), transient=True)
+            self.task = self.bar.add_task(text, total=None)
+            self.bar.start()
+        self.bar.update(self.task, description=text, total=None if fraction is None else 1.0, completed=fraction or 0)
+
+    def notice(self, text: str) -> None:
+        print(text, file=sys.stderr, flush=True)
+
+    def close(self) -> None:
+        if self.bar is not None:
+            self.bar.stop()
+            self.bar = None

@@ -1,0 +1,54 @@
+"""The values of flags: NAME=VALUE, NAME=LO:HI and the like."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from contin.errors import InputError, brief
+from contin.model.text import as_number, looks_like_number
+
+
+def _split(flag: str, text: str, form: str) -> tuple[str, str]:
+    name, sign, rest = text.partition("=")
+    if not (name.strip() and sign and rest.strip()):
+        raise InputError(f"{flag} {brief(text)}: write it as {flag} {form}.")
+    return name.strip(), rest.strip()
+
+
+def numbers(flag: str, text: str, form: str, separator: str, count: int | None = None) -> tuple[str, list[float]]:
+    name, rest = _split(flag, text, form)
+    try:
+        values = [as_number(part) for part in rest.split(separator)]
+    except InputError as error:
+        raise InputError(f"{flag} {brief(text)}: {error} The form is {flag} {form}.") from None
+    if count and len(values) != count:
+        raise InputError(f"{flag} {brief(text)}: write it as {flag} {form}.")
+    return name, values
+
+
+def ranges(texts: list[str]) -> dict[str, Any]:
+    found = dict(numbers("--vary", text, "NAME=LO:HI", ":", 2) for text in texts)
+    if len(found) < len(texts):
+        raise InputError("--vary names a parameter twice. Give each one once.")
+    return found
+
+
+def asked(texts: list[str]) -> dict[str, list[float]]:
+    found: dict[str, list[float]] = {}
+    for name, values in (numbers("--at", text, "NAME=V1,V2", ",") for text in texts):
+        found.setdefault(name, []).extend(values)
+    return found
+
+
+def changes(texts: list[str]) -> dict[str, Any]:
+    """Each value is a number, a list or table as TOML writes them, or else text."""
+    found: dict[str, Any] = {}
+    for name, text in (_split("--set", text, "NAME=VALUE") for text in texts):
+        if text.startswith("[") and all(map(looks_like_number, parts := text.strip("[]").split(","))):
+            found[name] = [as_number(part) for part in parts]
+            continue
+        try:
+            found[name] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            found[name] = str(Path(text).absolute()) if name == "space.file" and Path(text).is_file() else text
+    return found

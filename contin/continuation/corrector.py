@@ -1,0 +1,90 @@
+"""Newton's method in a plane across the curve, and all that is measured at a point."""
+
+import math
+
+from contin.continuation.geometry import assign, combine, dot, normalise, probe, unit
+from contin.continuation.workspace import (
+    MORE,
+    OWN_MONITORS,
+    POLE,
+    REGULARITY,
+    STALLED,
+    TURN,
+    UNDEFINED,
+    Problem,
+    Work,
+)
+from contin.jit import shared
+
+MOST_ITERATIONS = 12
+CAREFUL, HASTY = 1e-8, 1e-5
+NOISE_FLOOR = 1e-7  # an update that has stopped shrinking below this is rounding error in the equations
+
+
+@shared
+def copy_slot(work: Work, source: int, target: int) -> None:
+    assign(work.y[target], work.y[source])
+    assign(work.tangent[target], work.tangent[source])
+    assign(work.monitor[target], work.monitor[source])
+    assign(work.noise[target], work.noise[source])
+    assign(work.notes[target], work.notes[source])
+
+
+@shared
+def _observe(problem: Problem, work: Work, slot: int, sign: float, error: float) -> bool:
+    """Fill a slot's monitors. With M the bordered Jacobian and M z = b, 1/|z| vanishes linearly where M is singular."""
+    monitor, noise, z, spare = work.monitor[slot], work.noise[slot], work.update, work.row
+    monitor[TURN], noise[TURN] = work.tangent[slot, -1] / work.scale[-1], max(1e-9, 30 * error)
+    probe(z, work.scale)
+    problem.solve(z)
+    square = dot(z, z, work.scale)
+    regular = 0 < square < math.inf
+    monitor[REGULARITY] = sign / math.sqrt(square) if regular else 0.0
+    if work.control[0]["poles"]:
+        probe(spare, work.scale)
+        monitor[POLE] = dot(z, spare, work.scale) / square if regular else 0.0
+    return problem.measure(work.y[slot], monitor[OWN_MONITORS:], noise[OWN_MONITORS:], work.notes[slot])
+
+
+@shared
+def correct(problem: Problem, work: Work, slot: int, reach: float, stale: float) -> int:
+    """Move a slot's point onto the curve, within the plane normal to `work.row`, and measure it there.
+
+        [ G_y ]              [ G ]          [ G_y ]             [ 0 ]
+        [ row ] * update  =  [ 0 ]          [ row ] * tangent = [ 1 ]
+
+    No update may be longer than `reach`. A reach of 0 leaves the point and its tangent as they are. The last iteration
+    is saved where quadratic convergence shows it to be idle, if the tangent is then no more than `stale` out of date.
+    Returns MORE, STALLED or UNDEFINED, and uses up `work.row`.
+    """
+    y, update, control = work.y[slot], work.update, work.control[0]
+    tolerance = control["tolerance"]
+    size, sign = 0.0, 0.0
+    for iteration in range(MOST_ITERATIONS):
+        if not problem.evaluate(y, update):
+            return UNDEFINED
+        sign = problem.factor(work.row, work.scale)
+        if reach == 0:
+            break
+        update[-1] = 0.0
+        problem.solve(update)
+        previous, size = size, math.sqrt(dot(update, update, work.scale))
+        if not size <= reach:
+            return STALLED
+        combine(y, y, -1.0, update)
+        control["iterations"] = iteration + 1
+        if size <= tolerance or (size <= stale and size**3 <= 0.01 * tolerance * previous**2):
+            break
+        if iteration > 0 and size > 0.7 * previous:
+            if size > NOISE_FLOOR:
+                return STALLED
+            break
+        if iteration == MOST_ITERATIONS - 1:
+            return STALLED
+    if reach > 0:
+        tangent = work.tangent[slot]
+        unit(tangent, len(tangent) - 1, 1.0)
+        problem.solve(tangent)
+        if not 0 < normalise(tangent, work.scale) < math.inf:
+            return STALLED
+    return MORE if _observe(problem, work, slot, sign, size) else UNDEFINED

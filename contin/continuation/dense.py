@@ -1,0 +1,57 @@
+"""Gaussian elimination for small matrices, where a call to LAPACK costs more than the work."""
+
+from contin.arrays import Array
+from contin.jit import inlined
+
+TINY_PIVOT = 1e-150
+
+
+@inlined
+def eliminate(matrix: Array, pivots: Array, candidates: int) -> float:
+    """Eliminate the first len(pivots) columns in place, and return the sign of their determinant.
+
+    Pivots are chosen among the first `candidates` rows. Multipliers stay where they were made, and the diagonal holds
+    reciprocals. An exact zero pivot is replaced by a tiny one, so a consistent singular system still has a solution.
+    """
+    rows, columns = matrix.shape
+    sign = 1.0
+    for k in range(len(pivots)):
+        best = k
+        for i in range(k + 1, candidates):
+            if abs(matrix[i, k]) > abs(matrix[best, k]):
+                best = i
+        pivots[k] = best
+        if best != k:
+            sign = -sign
+            for j in range(k, columns):
+                matrix[k, j], matrix[best, j] = matrix[best, j], matrix[k, j]
+        if matrix[k, k] < 0:
+            sign = -sign
+        inverse = matrix[k, k] = 1.0 / (matrix[k, k] if matrix[k, k] != 0 else TINY_PIVOT)
+        for i in range(k + 1, rows):
+            if matrix[i, k] != 0:
+                factor = matrix[i, k] = matrix[i, k] * inverse
+                for j in range(k + 1, columns):
+                    matrix[i, j] -= factor * matrix[k, j]
+    return sign
+
+
+@inlined
+def forward(matrix: Array, pivots: Array, vector: Array) -> None:
+    """Repeat the row operations of `eliminate` on a right-hand side."""
+    for k in range(len(pivots)):
+        value = vector[pivots[k]]
+        vector[pivots[k]] = vector[k]
+        vector[k] = value
+        for i in range(k + 1, matrix.shape[0]):
+            vector[i] -= matrix[i, k] * value
+
+
+@inlined
+def backward(matrix: Array, count: int, vector: Array) -> None:
+    """Solve for the first `count` unknowns; the later entries of `vector` must hold the others."""
+    for k in range(count - 1, -1, -1):
+        total = vector[k]
+        for j in range(k + 1, matrix.shape[1]):
+            total -= matrix[k, j] * vector[j]
+        vector[k] = total * matrix[k, k]

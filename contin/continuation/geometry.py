@@ -1,0 +1,101 @@
+"""Lengths, angles and interpolation in the scaled unknowns. Compiled, so that large problems are not slowed either."""
+
+import math
+
+from contin.arrays import Array
+from contin.continuation.workspace import FLOOR, HERE, LOWER, TYPICAL, UPPER, Work
+from contin.jit import compiled
+
+
+@compiled
+def assign(target: Array, source: Array) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@compiled
+def dot(a: Array, b: Array, scale: Array) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i] / (scale[i] * scale[i])
+    return total
+
+
+@compiled
+def normalise(vector: Array, scale: Array) -> float:
+    """Scale to unit length, and return the length that it had."""
+    length = math.sqrt(dot(vector, vector, scale))
+    for i in range(len(vector)):
+        vector[i] /= length
+    return length
+
+
+@compiled
+def combine(target: Array, base: Array, factor: float, direction: Array) -> None:
+    for i in range(len(target)):
+        target[i] = base[i] + factor * direction[i]
+
+
+@compiled
+def normal_of(row: Array, direction: Array, scale: Array) -> None:
+    for i in range(len(row)):
+        row[i] = direction[i] / (scale[i] * scale[i])
+
+
+@compiled
+def unit(vector: Array, index: int, value: float) -> None:
+    for i in range(len(vector)):
+        vector[i] = value if i == index else 0.0
+
+
+@compiled
+def probe(vector: Array, scale: Array) -> None:
+    """A fixed right-hand side that shares no symmetry with any problem."""
+    for i in range(len(vector) - 1):
+        vector[i] = scale[i] * ((i * (i + 7) * 2654435761 + 1013904223) % 4093 / 4093 - 0.45)
+    vector[len(vector) - 1] = 0.0
+
+
+@compiled
+def interpolate(y: Array, tangent: Array, scale: Array, a: int, b: int, fraction: float, slot: int) -> None:
+    """The cubic through two slots' points and tangents, parametrised along their chord, and its unit tangent."""
+    square = along_a = along_b = 0.0
+    for i in range(len(scale)):
+        chord = (y[b, i] - y[a, i]) / (scale[i] * scale[i])
+        square += chord * (y[b, i] - y[a, i])
+        along_a += chord * tangent[a, i]
+        along_b += chord * tangent[b, i]
+    s, r = fraction, 1 - fraction
+    for i in range(len(scale)):
+        chord = y[b, i] - y[a, i]
+        bend_a, bend_b = tangent[a, i] * square / along_a - chord, tangent[b, i] * square / along_b - chord
+        y[slot, i] = y[a, i] + s * (chord + r * (r * bend_a - s * bend_b))
+        tangent[slot, i] = chord + r * (1 - 3 * s) * bend_a + s * (3 * s - 2) * bend_b
+    normalise(tangent[slot], scale)
+
+
+@compiled
+def rescale(work: Work) -> None:
+    """Measure each variable by its own size, but by no less than a floor, so that it can pass through zero.
+
+    The floor follows a variable down only while it fades no faster than the parameter moves; one that is heading
+    through zero soon outruns that. An extra unknown is measured by its size too, up to the width of its range.
+    """
+    y, tangent, sizes = work.y[HERE], work.tangent[HERE], work.sizes
+    n, extras = work.control[0]["variables"], work.control[0]["extras"]
+    state, pace = len(y) - extras, 0.0
+    for k in range(n, n + extras):
+        i = state + k - n
+        work.scale[i] = min(max(abs(y[i]), sizes[FLOOR, k]), sizes[UPPER, k] - sizes[LOWER, k])
+        pace = abs(tangent[i]) / work.scale[i]
+    for k in range(n):
+        size = speed = 0.0
+        for i in range(k, state, n):
+            size, speed = max(size, abs(y[i])), max(speed, abs(tangent[i]))
+        floor = max(sizes[FLOOR, k], 0.3 * size)
+        if 0.1 * floor < size < floor and 0 < speed < 5 * size * pace:
+            floor = max(size, 1e-9 * sizes[TYPICAL, k])
+        sizes[FLOOR, k] = floor
+        for i in range(k, state, n):
+            work.scale[i] = max(size, floor) * math.sqrt(state // n)
+    normalise(tangent, work.scale)

@@ -1,0 +1,128 @@
+"""Locating the first zero of any monitor within a step.
+
+Newton's method is singular at a branch point, so the locator never corrects near the zero. It closes a bracket on it
+from both sides, and then finds it on the cubic through the bracket's ends. With a bracket of width w the cubic is
+wrong by w^4 and its ends by epsilon/w; w is chosen to keep both near 1e-12. No defining system is needed, so the same code
+serves multiple points, cycles and sparse problems.
+"""
+
+import math
+
+from contin.continuation.corrector import CAREFUL, copy_slot, correct
+from contin.continuation.geometry import combine, dot, interpolate, normal_of
+from contin.continuation.monitors import first_crossing, mark_crossings, nearest_other_zero
+from contin.continuation.workspace import (
+    EARLY,
+    HERE,
+    LATE,
+    LEFT,
+    MORE,
+    NEXT,
+    OWN_MONITORS,
+    ROOT,
+    TURN,
+    Problem,
+    Work,
+)
+from contin.jit import shared
+
+WIDEST_BRACKET = 2e-3
+
+
+@shared
+def separation(work: Work, a: int, b: int) -> float:
+    combine(work.update, work.y[b], -1.0, work.y[a])
+    return math.sqrt(dot(work.update, work.update, work.scale))
+
+
+@shared
+def _settle(problem: Problem, work: Work, slot: int, reach: float) -> bool:
+    normal_of(work.row, work.tangent[slot], work.scale)
+    return correct(problem, work, slot, reach, CAREFUL) == MORE
+
+
+@shared
+def _narrow(problem: Problem, work: Work) -> bool:
+    """Shrink LEFT..NEXT about the first zero. Fails where the ends are not on one smooth curve: a step that jumped."""
+    width = separation(work, LEFT, NEXT)
+    slack = work.control[0]["resolution"] + 1e-9
+    radius = 10 * work.control[0]["step"]  # of curvature, as step control has found it
+    target, caution = max(min(WIDEST_BRACKET, (4e-10 * radius**3) ** 0.25), 100 * slack), 1.0
+    for _ in range(40):
+        if width <= 1.2 * target:
+            return True
+        fraction = first_crossing(work, 0)[1]
+        margin = min(0.25, caution * max(0.5 * target / width, 0.5 * width))
+        if margin == 0.25:
+            fraction = min(max(fraction, 0.3), 0.7)
+        interpolate(work.y, work.tangent, work.scale, LEFT, NEXT, fraction - margin, EARLY)
+        interpolate(work.y, work.tangent, work.scale, LEFT, NEXT, fraction + margin, LATE)
+        for slot in range(EARLY, LATE + 1):
+            if 0.1 * margin < fraction + (margin if slot == LATE else -margin) < 1 - 0.1 * margin:
+                if not _settle(problem, work, slot, 0.02 * width + 10 * slack):
+                    return False
+                if dot(work.tangent[slot], work.tangent[LEFT], work.scale) < 0.95:
+                    return False
+                crossed = mark_crossings(work, slot)
+                copy_slot(work, slot, NEXT if crossed else LEFT)
+                if crossed:
+                    break
+        before, width = width, separation(work, LEFT, NEXT)
+        caution = 1.0 if width < 2.2 * margin * before else 4 * caution
+    return False
+
+
+@shared
+def _zero_on_cubic(problem: Problem, work: Work, j: int) -> float:
+    """Put the zero of monitor j into ROOT by the Illinois method, and return its fraction of the bracket, or nan."""
+    a, b, at_a, at_b = 0.0, 1.0, work.monitor[LEFT, j], work.monitor[NEXT, j]
+    small = 2e-10 * (abs(at_a) + abs(at_b))
+    fraction = math.nan
+    for iteration in range(60):
+        fraction = b - at_b * (b - a) / (at_b - at_a) if at_a * at_b < 0 else 0.0
+        interpolate(work.y, work.tangent, work.scale, LEFT, NEXT, fraction, ROOT)
+        if not _settle(problem, work, ROOT, 0.0):
+            return math.nan
+        value = work.monitor[ROOT, j]
+        if abs(value) <= small or abs(fraction - b) < 1e-9 or fraction == 0:
+            break
+        if iteration > 1 and abs(value) <= work.noise[ROOT, j]:
+            break
+        if value * at_b < 0:
+            a, at_a = b, at_b
+        elif iteration > 1:
+            at_a /= 2
+        b, at_b = fraction, value
+    return fraction
+
+
+@shared
+def locate(problem: Problem, work: Work) -> bool:
+    """Put the first event between HERE and NEXT into ROOT, and leave LEFT and NEXT closely on either side of it."""
+    copy_slot(work, HERE, LEFT)
+    if not _narrow(problem, work):
+        return False
+    width = separation(work, LEFT, NEXT)
+    for slot in range(NEXT, LEFT + 1):
+        if work.noise[slot, TURN] > 1e-6 and not _settle(problem, work, slot, width):
+            return False
+    j = first_crossing(work, OWN_MONITORS)[0]
+    if j < 0:
+        j = first_crossing(work, TURN + 1)[0]
+    for _ in range(8):
+        fraction = _zero_on_cubic(problem, work, max(j, TURN))
+        if math.isnan(fraction):
+            return False
+        other, offset = nearest_other_zero(work, width)
+        if other < 0 or other == j:
+            break
+        if offset < 0:
+            j = other
+            continue
+        # A second zero follows within the bracket: end the step between the two.
+        interpolate(work.y, work.tangent, work.scale, LEFT, NEXT, min(fraction + offset / 2, 1.0), LATE)
+        if not _settle(problem, work, LATE, 0.0):
+            return False
+        copy_slot(work, LATE, NEXT)
+        return _settle(problem, work, ROOT, 0.0)
+    return True

@@ -1,0 +1,151 @@
+"""Linear systems that may be large: band or sparse LU, with a few dense borders eliminated as a block."""
+
+import contextlib
+from typing import Any, Protocol
+
+import numpy as np
+
+from contin.arrays import Array
+
+WIDEST_BAND = 24
+
+
+class Solver(Protocol):
+    def solve(self, vector: Array, transposed: bool = False) -> Array: ...
+
+    def sign(self) -> float: ...
+
+
+class _Dense:
+    def __init__(self, matrix: Array) -> None:
+        self.matrix = matrix
+
+    def solve(self, vector: Array, transposed: bool = False) -> Array:
+        """Rows are brought to one size first, since pivoting depends on their units. A singular matrix is nudged."""
+        matrix = self.matrix.T if transposed else self.matrix
+        rows = np.abs(matrix).max(axis=1)
+        rows[rows < 1e-100] = 1.0
+        matrix, vector = matrix / rows[:, None], (vector.T / rows).T
+        with contextlib.suppress(np.linalg.LinAlgError):
+            return np.linalg.solve(matrix, vector)
+        with contextlib.suppress(np.linalg.LinAlgError):
+            return np.linalg.solve(matrix + np.diag(1e-15 * np.cos(np.arange(len(matrix)))), vector)
+        return np.full_like(vector, np.nan)
+
+    def sign(self) -> float:
+        return float(np.linalg.slogdet(self.matrix)[0])
+
+
+class Banded:
+    """LU of a matrix in LAPACK's band storage: entry (i, j) is band[2*width + i - j, j]."""
+
+    def __init__(self, band: Array) -> None:
+        from scipy.linalg import get_lapack_funcs
+
+        self.width = width = len(band) // 3
+        factorise, self._solve = get_lapack_funcs(("gbtrf", "gbtrs"), (band,))
+        self.lu, self.pivots, singular = factorise(band, width, width, overwrite_ab=True)
+        if singular:
+            diagonal = self.lu[2 * width]
+            diagonal[diagonal == 0] = 1e-16 * np.abs(diagonal).max(initial=1e-100)
+
+    def solve(self, vector: Array, transposed: bool = False) -> Array:
+        return self._solve(self.lu, self.width, self.width, vector, self.pivots, trans=int(transposed))[0]
+
+    def sign(self) -> float:
+        swaps = np.count_nonzero(self.pivots != np.arange(len(self.pivots)))
+        return -1.0 if (swaps + np.count_nonzero(self.lu[2 * self.width] < 0)) % 2 else 1.0
+
+
+class _General:
+    def __init__(self, matrix: Any) -> None:
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01, "options": {"SymmetricMode": True}}
+        try:
+            self.lu = splu(matrix.tocsc(), **options)
+        except RuntimeError:
+            nudge = 1e-14 * np.abs(matrix.data).max(initial=1e-100) * (2 + np.cos(np.arange(matrix.shape[0])))
+            self.lu = splu((matrix + sparse.diags_array(nudge)).tocsc(), **options)
+
+    def solve(self, vector: Array, transposed: bool = False) -> Array:
+        return self.lu.solve(vector, "T" if transposed else "N")
+
+    def sign(self) -> float:
+        from scipy import sparse
+        from scipy.sparse.csgraph import connected_components
+
+        n = self.lu.shape[0]
+        cycles = connected_components(sparse.csr_array((np.ones(n), (self.lu.perm_r, self.lu.perm_c)), (n, n)))[0]
+        return -1.0 if (n - cycles + np.count_nonzero(self.lu.U.diagonal() < 0)) % 2 else 1.0
+
+
+def factorise(matrix: Any, shift: complex = 0.0) -> Solver:
+    """A solver for matrix - shift*I, where the matrix is a numpy array or in scipy's CSC form."""
+    n = matrix.shape[0]
+    if isinstance(matrix, np.ndarray):
+        return _Dense(matrix - shift * np.eye(n) if shift else matrix)
+    columns = np.repeat(np.arange(n), np.diff(matrix.indptr))
+    offsets = matrix.indices - columns
+    width = int(np.abs(offsets).max(initial=1))
+    if width <= WIDEST_BAND:
+        band = np.zeros((3 * width + 1, n), np.result_type(matrix.dtype, shift), order="F")
+        band[2 * width + offsets, columns] = matrix.data
+        band[2 * width] -= shift
+        return Banded(band)
+    from scipy import sparse
+
+    return _General(matrix - shift * sparse.eye_array(n, format="csc") if shift else matrix)
+
+
+class Bordered:
+    """A solver for [[matrix - shift*I, columns], [rows]], where `rows` includes the corner.
+
+    A sparse matrix is factorised alone, since dense rows would fill its factors. It is nearly singular just where the
+    border is needed, and one round of refinement restores the digits that this costs (Govaerts and Pryce, 1990).
+    """
+
+    def __init__(self, matrix: Any, columns: Array, rows: Array, shift: complex = 0.0) -> None:
+        n = self.n = matrix.shape[0]
+        self.matrix, self.columns, self.rows, self.shift = matrix, columns, rows, shift
+        self.dense = isinstance(matrix, np.ndarray)
+        if self.dense:
+            whole = np.empty((rows.shape[1],) * 2, np.result_type(matrix, columns, rows, shift))
+            whole[:n, :n], whole[:n, n:], whole[n:] = matrix, columns, rows
+            if shift:
+                whole[range(n), range(n)] -= shift
+            self.inner: Solver = _Dense(whole)
+        else:
+            self.inner = factorise(matrix, shift)
+        self._sides: dict[bool, tuple[Array, Array, Array, Array, Array]] = {}
+
+    def _side(self, transposed: bool) -> tuple[Array, Array, Array, Array, Array]:
+        if transposed not in self._sides:
+            right, below, corner = self.columns, self.rows[:, : self.n], self.rows[:, self.n :]
+            if transposed:
+                right, below, corner = below.T, right.T, corner.T
+            solved = self.inner.solve(right, transposed)
+            schur = corner - below @ solved
+            inverse = 1 / schur if len(schur) == 1 else _Dense(schur).solve(np.eye(len(schur)))
+            self._sides[transposed] = right, below, corner, solved, inverse
+        return self._sides[transposed]
+
+    def solve(self, vector: Array, transposed: bool = False) -> Array:
+        if self.dense:
+            return self.inner.solve(vector, transposed)
+        right, below, corner, solved, inverse = self._side(transposed)
+
+        def once(top: Array, bottom: Array) -> tuple[Array, Array]:
+            inner = self.inner.solve(top, transposed)
+            outer = inverse @ (bottom - below @ inner)
+            return inner - solved @ outer, outer
+
+        top, bottom = vector[: self.n], vector[self.n :]
+        x, z = once(top, bottom)
+        product = (self.matrix.T if transposed else self.matrix) @ x - self.shift * x
+        dx, dz = once(top - product - right @ z, bottom - below @ x - corner @ z)
+        return np.concatenate([x + dx, z + dz])
+
+    def sign(self) -> float:
+        return self.inner.sign() * (1.0 if self.dense else _Dense(self._side(False)[4]).sign())

@@ -1,0 +1,1 @@
+"""The branch graph, and the explorer that grows it. Internal."""

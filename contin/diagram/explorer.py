@@ -1,0 +1,218 @@
+"""Growing the branch graph, up to symmetry.
+
+A *site* is a special point together with its images, and a *path* is one branch of a symmetric family. Each site knows
+the rays along which branches leave it, and which of them have been walked. That is how a branch that is reached twice
+is followed once: a walk stops at a site whose onward ray is walked, and a seed whose ray is walked is dropped.
+"""
+
+import heapq
+import itertools
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from contin.arrays import Array
+from contin.continuation.workspace import Settings
+from contin.diagram.symmetry import Symmetry
+from contin.problems.system import Setup
+from contin.problems.track import Run, Samples, Seed, Sighting, Track
+
+SAME_POINT = 2e-5  # in scaled units, between sightings from different branches
+SAME_RAY = 0.15  # between unit vectors
+
+
+@dataclass(eq=False)
+class Ray:
+    place: Array  # these two are scaled by the site's scale
+    heading: Array
+    walked: bool = False
+
+
+@dataclass(eq=False)
+class Site:
+    point: Sighting
+    track: Track
+    classes: Array
+    depth: int
+    stable: bool = False  # whether a stable branch passes through it
+    rays: list[Ray] = field(default_factory=list)
+
+
+class Mark(NamedTuple):
+    row: int
+    site: Site
+    place: Array  # of the image through which this path passes
+
+
+@dataclass(eq=False)
+class Path:
+    track: Track
+    samples: Samples
+    marks: list[Mark]
+    ends: tuple[str, str]
+    depth: int
+    notes: list[str]  # what its runs had to say, as the ends of sentences that begin with the branch's name
+
+
+def take(samples: Samples, rows: slice | Array | list[int]) -> Samples:
+    return Samples(*(column[rows] for column in samples))
+
+
+def join(first: Samples, second: Samples) -> Samples:
+    return Samples(*map(np.concatenate, zip(first, second)))
+
+
+def _reveal(unstable: Array, hidden: int, before: int) -> None:
+    """An eigenvalue that starts out too small to have a sign had, all along, the sign that it shows later."""
+    if hidden:
+        early = unstable[:before]
+        early[:] = np.maximum(early, min(early[-1], early[0] + hidden)) if len(early) else early
+
+
+class Explorer:
+    """Subclasses say what leaves a site."""
+
+    def __init__(self, setup: Setup, settings: Settings, max_branches: int) -> None:
+        self.setup, self.settings, self.max_branches = setup, settings, max_branches
+        self.symmetry = Symmetry(setup)
+        self.sites: list[Site] = []
+        self.paths: list[Path] = []
+        self.warnings: list[str] = []
+        self._waiting: list[tuple[int, bool, int, Site, Ray, Seed]] = []
+        self._order = itertools.count()
+        self._fresh: list[tuple[int, Site, Ray, Seed]] = []
+
+    def examine(self, site: Site) -> None:
+        """Complete the facts of a new site, and offer the seeds of the branches that leave it."""
+
+    def first_row(self, site: Site, seed: Seed, samples: Samples) -> Samples:
+        """The site as a point of a branch that leaves it."""
+        raise NotImplementedError
+
+    def leftovers(self) -> list[str]:
+        """Warnings about what limits left unfollowed."""
+        return []
+
+    def classes_of(self, point: Sighting, track: Track) -> Array:
+        return track.classes
+
+    def images_of(self, path: Path) -> tuple[Array, int]:
+        """The symmetries that give the images of a path, and how many branches each image stands for."""
+        return self.symmetry.listed_images(path.track.classes)
+
+    def where(self, place: Array) -> str:
+        names = self.setup.ranges
+        return ", ".join(f"{name} = {value:.8g}" for name, value in zip(names, place[-len(names) :]))
+
+    def _ray(self, site: Site, place: Array, heading: Array, classes: Array, within: float) -> Ray:
+        """The site's ray that is nearest to this one, up to symmetry, or else a new one."""
+        scale = site.point.scale
+        heading = heading / scale
+        new = Ray(place / scale, heading / max(float(heading @ heading) ** 0.5, 1e-300))
+        weights = [0.1 * within / SAME_POINT * (not self.symmetry.slides), 1.0]
+        gaps = [
+            self.symmetry.distance(classes, [new.place, new.heading], [r.place, r.heading], weights) for r in site.rays
+        ]
+        if gaps and min(gaps) < within:
+            return site.rays[gaps.index(min(gaps))]
+        site.rays.append(new)
+        return new
+
+    def offer(self, site: Site, seed: Seed, depth: int, within: float = 1e-3) -> None:
+        self._fresh.append(
+            (depth, site, self._ray(site, site.point.place, seed.heading, seed.track.classes, within), seed)
+        )
+
+    def known_site(self, point: Sighting, track: Track, just_passed: list[Mark]) -> Site | None:
+        best, nearest = None, SAME_POINT * (500 if self.symmetry.slides and track.classes.any() else 1)
+        for site in self.sites:
+            other = site.point
+            if other.type != point.type or abs(other.place[-1] - point.place[-1]) > nearest * other.scale[-1]:
+                continue
+            gap = self.symmetry.distance(track.classes, [point.place / other.scale], [other.place / other.scale], [1.0])
+            if gap < nearest and (gap < 1e-8 or not any(mark.site is site for mark in just_passed)):
+                best, nearest = site, gap
+        return best
+
+    def _walk(self, track: Track, run: Run, depth: int) -> tuple[Samples | None, list[Mark], str]:
+        """Follow a run until it ends or meets walked ground. No samples where it has nothing new."""
+        marks: list[Mark] = []
+        end, last = "", None
+        for point in run:
+            recent = [mark for mark in marks[-40:] if point.row - mark.row < 40]
+            known = self.known_site(point, track, recent)
+            if known and recent and recent[-1].site is known:
+                continue
+            site = known or Site(point, track, self.classes_of(point, track), depth)
+            arrival = self._ray(site, point.place, -point.heading, track.classes, SAME_RAY if known else 0.0)
+            if arrival.walked and not marks:
+                return None, [], ""
+            onward = self._ray(site, point.place, point.heading, track.classes, SAME_RAY if known else 1e-3)
+            marks.append(Mark(point.row, site, point.place))
+            ended = arrival.walked or onward.walked or onward is arrival
+            arrival.walked = onward.walked = True
+            if not known:
+                self.sites.append(site)
+                self.examine(site)
+            if ended:
+                end, last = "known-point", point.row + 1
+                break
+        samples = run.samples()
+        for mark in marks:
+            mark.site.stable |= bool(samples.unstable[mark.row] == 0)
+        _reveal(samples.unstable, run.hidden, marks[0].row if marks else len(samples.unstable))
+        return take(samples, slice(last)) if len(samples.unstable) else None, marks, end or run.end
+
+    def follow_both_ways(self, track: Track, y: object, direction: Array, depth: int) -> None:
+        """Follow the branch through a regular point."""
+        runs = [track.run(y, direction)]
+        samples, marks, end = self._walk(track, runs[0], depth)
+        ends = (end, end)
+        if samples is not None and end != "closed-loop":
+            runs.append(track.run(y, -direction))
+            back, back_marks, back_end = self._walk(track, runs[1], depth)
+            ends = (back_end or "known-point", end)
+            if back is not None:
+                offset = len(back.unstable) - 1
+                samples = join(take(back, slice(None, 0, -1)), samples)
+                marks = [m._replace(row=offset - m.row) for m in back_marks[::-1]] + [
+                    m._replace(row=offset + m.row) for m in marks
+                ]
+        if samples is not None:
+            self.paths.append(Path(track, samples, marks, ends, depth, [n for run in runs for n in run.warnings]))
+
+    def _follow_seed(self, site: Site, seed: Seed, depth: int) -> None:
+        run = seed.track.run(seed.y, seed.direction)
+        samples, marks, end = self._walk(seed.track, run, depth)
+        if samples is None:
+            if end:
+                self.warnings.append(
+                    f"A branch that leaves the {site.point.type} point at {self.where(site.point.place)} could not be "
+                    "taken up. Try a narrow range about that value."
+                )
+            return
+        if end == "range" and len(samples.unstable) == 1 and not self._inside(samples.parameters[0]):
+            return
+        samples = join(self.first_row(site, seed, take(samples, [0])), samples)
+        marks = [Mark(0, site, site.point.place), *(mark._replace(row=mark.row + 1) for mark in marks)]
+        self.paths.append(Path(seed.track, samples, marks, ("known-point", end), depth, run.warnings))
+
+    def _inside(self, values: Array) -> bool:
+        return bool((self.setup.lower <= values).all() and (values <= self.setup.upper).all())
+
+    def grow(self) -> None:
+        """Follow every seed: the nearest to the first branch first, and of those, ones beside a stable state."""
+        while True:
+            for depth, site, ray, seed in self._fresh:
+                heapq.heappush(self._waiting, (depth, not site.stable, next(self._order), site, ray, seed))
+            self._fresh.clear()
+            if not self._waiting or len(self.paths) >= self.max_branches:
+                return
+            depth, _, _, site, ray, seed = heapq.heappop(self._waiting)
+            if not ray.walked:
+                ray.walked = True
+                self._follow_seed(site, seed, depth)
+
+    def left_waiting(self) -> list[Site]:
+        return list(dict.fromkeys(site for *_, site, ray, _ in sorted(self._waiting) if not ray.walked))

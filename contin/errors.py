@@ -1,0 +1,47 @@
+"""How a job is refused or cut short. Each message names the cause and the remedy."""
+
+from collections.abc import Iterable
+from typing import Any
+
+
+class ContinError(Exception):
+    """Base of the errors that contin raises on purpose."""
+
+
+class InputError(ContinError, ValueError):
+    """A model, an option or a stored result cannot be used as it is. Exit status 2."""
+
+
+class ComputationError(ContinError, RuntimeError):
+    """The input is sound, but the computation could not do what was asked. Exit status 1."""
+
+
+def suggest(name: object, known: Iterable[str]) -> str:
+    """A sentence that offers the names most like a misspelt one, or else those that exist."""
+    import difflib
+
+    names, wrong = list(known), str(name)[:80]
+    close = [other for other in names if other.lower() == wrong.lower()]
+    close = close or difflib.get_close_matches(wrong, names[:2000], n=3, cutoff=0.5)
+    if close:
+        return "Did you mean " + " or ".join(f"'{other}'" for other in sorted(close)) + "?"
+    if not names:
+        return "There are none to choose from."
+    return f"Choose from: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}."
+
+
+def brief(value: object) -> str:
+    """A value as it is quoted in a message: short, and free of control characters."""
+    try:
+        text = repr(value)
+    except (ValueError, RecursionError):
+        return "a very large value"
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a job. `result` holds what was done, marked as incomplete."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__("interrupted; what was done is in this exception's `result`")
+        self.result = result

@@ -1,0 +1,122 @@
+"""The jobs whose result is a diagram."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from contin.continuation.workspace import Settings
+from contin.diagram.critical import find_critical
+from contin.diagram.equilibria import DiagramExplorer
+from contin.diagram.explorer import Explorer
+from contin.diagram.graph import BranchGraph, write_out
+from contin.diagram.search import search as search_for_branches
+from contin.diagram.solutions import check_inside, solutions_at
+from contin.errors import InputError, Interrupted
+from contin.jobs import options
+from contin.jobs.options import ModelLike, Range
+from contin.model.model import Model
+from contin.model.text import as_count, as_number
+from contin.problems.start import find_start, prepare
+from contin.results.diagram import Diagram
+
+DEEP_UNKNOWNS = 50  # up to here, switching has no limit of depth unless one is given
+_DEFAULTS = Settings()
+
+
+def _asked(model: Model, ranges: dict[str, Range], at: Any) -> list[tuple[str, float]]:
+    if not isinstance(at, Mapping | None):
+        raise InputError("`at` maps a varied parameter to values, as in at={'d2': [1010, 1100]}.")
+    asked = [(model._parameter(name), as_number(v)) for name, values in (at or {}).items() for v in np.ravel(values)]
+    for name, value in asked:
+        check_inside(ranges, name, value)
+    return list(dict.fromkeys(asked))
+
+
+def _depth(model: Model, depth: int | None) -> float:
+    if depth is None:
+        return math.inf if options.unknowns(model) <= DEEP_UNKNOWNS else 1
+    return as_count(depth, "The depth", 0)
+
+
+def _finish(
+    explorer: Explorer, work: Callable[[], None], command: str, asked: list[tuple[str, float]], **chosen: Any
+) -> Diagram:
+    """Do the work, and write out the result. After Ctrl-C, what is done travels with the exception."""
+    graph: BranchGraph | None = None
+    try:
+        with options.one_blas_thread(explorer.setup.model):
+            work()
+            explorer.warnings += explorer.leftovers()
+            graph = write_out(explorer, command)
+            warnings = list(graph.warnings)
+            solutions = [found for name, value in asked for found in solutions_at(graph, name, value, warnings)]
+    except KeyboardInterrupt:
+        graph = graph or write_out(explorer, command)
+        warning = "The run was interrupted, so the diagram is incomplete."
+        raise Interrupted(Diagram(replace(graph, warnings=(*graph.warnings, warning), complete=False))) from None
+    return Diagram(replace(graph, solutions=tuple(solutions), warnings=tuple(warnings), options=chosen))
+
+
+def trace(
+    model: ModelLike,
+    ranges: Mapping[str, Range] | None = None,
+    /,
+    *,
+    at: Mapping[str, Any] | None = None,
+    depth: int | None = None,
+    search: bool = False,
+    max_branches: int = 200,
+    tolerance: float = _DEFAULTS.tolerance,
+    min_step: float = _DEFAULTS.min_step,
+    max_step: float = _DEFAULTS.max_step,
+    max_steps: int = _DEFAULTS.max_steps,
+    **named: Range,
+) -> Diagram:
+    """The whole diagram over the range of one parameter, given as `d2=(900, 1100)` or as a mapping.
+
+    It holds the branch through the model's start, and every branch that meets it, up to `depth` switches away and up
+    to `max_branches` symmetric families. `search` also looks for branches that meet no other. `at` maps the parameter
+    to values at which the solutions are wanted.
+    """
+    model = options.as_model(model)
+    varied = options.checked_ranges(model, ranges, named, 1)
+    settings = options.checked_settings(tolerance, min_step, max_step, max_steps)
+    asked, budget = _asked(model, varied, at), as_count(max_branches, "The budget of branches")
+    options.refuse_aperiodic(model)
+    explorer = DiagramExplorer(prepare(model, varied), settings, budget, _depth(model, depth))
+
+    def work() -> None:
+        first = find_start(explorer.setup, settings, explorer.warnings)
+        explorer.follow_both_ways(first.track, first.y, first.tangent, 0)
+        explorer.grow()
+        if search:
+            search_for_branches(explorer, [value for _, value in asked])
+
+    return _finish(explorer, work, "trace", asked, depth=depth, search=bool(search), max_branches=budget)
+
+
+def critical(
+    model: ModelLike,
+    parameter: str | Mapping[str, Range] | None = None,
+    /,
+    *,
+    tolerance: float = _DEFAULTS.tolerance,
+    min_step: float = _DEFAULTS.min_step,
+    max_step: float = _DEFAULTS.max_step,
+    max_steps: int = _DEFAULTS.max_steps,
+    **named: Range,
+) -> Diagram:
+    """The nearest change of stability on each side of the model's start, as the `points` of a diagram.
+
+    Give the parameter's name alone to look a millionfold each way, or give a range as for `trace`.
+    """
+    model = options.as_model(model)
+    varied = options.critical_range(model, parameter, named)
+    settings = options.checked_settings(tolerance, min_step, max_step, max_steps)
+    options.refuse_aperiodic(model)
+    with options.one_blas_thread(model):
+        explorer = find_critical(prepare(model, varied), settings)
+    return Diagram(write_out(explorer, "critical", with_images=False))

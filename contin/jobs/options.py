@@ -1,0 +1,116 @@
+"""Checking what users pass to a job."""
+
+import functools
+import math
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from contin.continuation.workspace import Settings
+from contin.errors import InputError, brief
+from contin.model.expression import names_in
+from contin.model.formulas import TIME
+from contin.model.model import Model
+from contin.model.reader import load
+from contin.model.text import as_count, as_number
+from contin.problems.system import DENSE_UNKNOWNS
+
+ModelLike = Model | str | os.PathLike[str]
+Range = tuple[float, float]
+REACH = 1e6  # how far `critical` looks without a range
+
+
+def as_model(model: ModelLike) -> Model:
+    if not isinstance(model, Model | str | os.PathLike):
+        raise InputError(f"{brief(model)} is not a model. Give a Model, a file's path or a bundled model's name.")
+    return model if isinstance(model, Model) else load(model)
+
+
+def unknowns(model: Model) -> int:
+    return model._formulas.space.cells * len(model.variables)
+
+
+def scalar_parameter(model: Model, name: str) -> str:
+    name = model._parameter(name)
+    if not isinstance(model._values[name], float):
+        raise InputError(f"'{name}' differs between patches, so it cannot be varied. Vary a factor that multiplies it.")
+    return name
+
+
+def checked_range(model: Model, name: str, ends: Any) -> Range:
+    if not isinstance(ends, list | tuple | np.ndarray) or len(ends) != 2:
+        raise InputError(f"{name} needs a range of two numbers: {name}=LO:HI, or in Python {name}=(lo, hi).")
+    lower, upper = sorted(as_number(end) for end in ends)
+    if not 1e-12 * max(abs(lower), abs(upper)) < upper - lower < math.inf:
+        raise InputError(f"The range of {name}, {lower:g} to {upper:g}, is empty. Give two different ends.")
+    if name in model._formulas.space.lengths and lower <= 0:
+        raise InputError(f"{name} is a length, so its range must be positive.")
+    return lower, upper
+
+
+def checked_ranges(model: Model, given: Any, named: Mapping[str, Any], count: int) -> dict[str, Range]:
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"{brief(given)} is not a range. Give a mapping, such as {{'d2': (900, 1100)}}.")
+    pairs = [(scalar_parameter(model, name), ends) for name, ends in {**(given or {}), **named}.items()]
+    ranges = {name: checked_range(model, name, ends) for name, ends in pairs}
+    if len(ranges) != count:
+        wanted = "one parameter" if count == 1 else "two different parameters"
+        raise InputError(f"This job varies {wanted}, and {len(ranges)} were given. Give each with its range.")
+    return ranges
+
+
+def wide_range(value: float) -> Range:
+    ends = (value / REACH, value * REACH) if value else (-REACH, REACH)
+    return min(ends), max(ends)
+
+
+def checked_settings(tolerance: Any, min_step: Any, max_step: Any, max_steps: Any) -> Settings:
+    settings = Settings(*map(as_number, (tolerance, min_step, max_step)), as_count(max_steps, "The limit on steps"))  # type: ignore[call-arg]
+    if not 1e-15 <= settings.tolerance <= 1e-3:
+        raise InputError(f"The tolerance {settings.tolerance:g} is unusable. Choose one from 1e-15 to 1e-3.")
+    if not 0 < settings.min_step <= settings.max_step <= 1:
+        raise InputError("Steps are shares of each variable's size. They need 0 < least step <= greatest step <= 1.")
+    return settings
+
+
+def uses_time(model: Model) -> bool:
+    formulas = model._formulas
+    if "time" not in formulas.memo:
+        formulas.memo["time"] = TIME.value in names_in([*formulas.rates, *formulas.boundary.values()])
+    return formulas.memo["time"]
+
+
+def refuse_aperiodic(model: Model) -> None:
+    if uses_time(model):
+        raise InputError(
+            f"{model._origin.name}: the equations use the time t, so they have no equilibria or cycles to follow. "
+            'If they repeat, state period = "..." at the top of the file; otherwise use simulate.'
+        )
+
+
+@functools.cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be found)
+    import threadpoolctl
+
+    return threadpoolctl.ThreadpoolController()
+
+
+@contextmanager
+def one_blas_thread(model: Model) -> Iterator[None]:
+    """Threads only slow BLAS down on the thin matrices of continuation. Tiny ones never start any."""
+    if unknowns(model) <= DENSE_UNKNOWNS:
+        yield
+        return
+    with _blas().limit(limits=1, user_api="blas"):
+        yield
+
+
+def critical_range(model: Model, parameter: Any, named: Mapping[str, Any]) -> dict[str, Range]:
+    if isinstance(parameter, str):
+        name = scalar_parameter(model, parameter)
+        parameter = {name: wide_range(float(model._values[name]))}
+    return checked_ranges(model, parameter, named, 1)

@@ -1,0 +1,1 @@
+"""What the user wrote: expressions, readers, spaces, derivatives and compiled kernels. Internal."""

@@ -1,0 +1,199 @@
+"""A model's equations for one cell, in the form that the kernels compute.
+
+    terms  g = inner(u)          the arguments of laplace
+           l = L g               applied numerically, by one operator for each term
+    rates  F = outer(u, l)
+
+Lengths, fixed edges and conserved totals are written into `outer` and `inner`, so that every derivative by a parameter
+includes them, and the engine need not know of them.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from contin.arrays import Array
+from contin.model import calculus, machine_code
+from contin.model.expression import ONE, ZERO, Expr, names_in, rewrite, substitute, symbol
+from contin.model.formulas import POSITION, Formulas
+from contin.model.model import Model
+
+TOTAL = -1  # in place of an axis: the operator that sums over all cells
+
+
+class Kernel(NamedTuple):
+    address: int
+    outputs: int
+
+
+class Entries(NamedTuple):
+    """Where the derivatives that follow a kernel's values belong."""
+
+    rows: Array
+    columns: Array
+
+
+class Law(NamedTuple):
+    """A conserved total: `weights` times the state keeps the value `total`, in each cell or summed over all."""
+
+    weights: Array
+    total: Expr
+    variable: int  # the equation that restores it
+    local: bool
+
+
+RESTORING_RATE = symbol("#restore")
+
+
+class Equations:
+    """Columns of derivatives are numbered through the variables, the terms (for `outer`) and the varied parameters."""
+
+    def __init__(self, formulas: Formulas, listed: Sequence[str], varied: Sequence[str], laws: Sequence[Law]) -> None:
+        self.formulas, self.laws = formulas, laws
+        self.state = [symbol(name) for name in formulas.variables]
+        self.varied = [symbol(name) for name in varied]
+        self.inner: list[Expr] = []
+        self.axes: list[int] = []
+        self._terms: dict[tuple[Expr, int], Expr] = {}
+        self.outer = rewrite(self._placed(formulas.rates), self._without_laplace)
+        for law in laws:
+            excess = (
+                sum((float(w) * u for w, u in zip(law.weights, self.state) if w), ZERO) - self._placed([law.total])[0]
+            )
+            pull = excess if law.local else self._term(excess, TOTAL)
+            self.outer[law.variable] -= RESTORING_RATE * pull
+        self.terms = list(self._terms.values())
+        used = names_in(self.outer + self.inner) - {node.value for node in self.state + self.terms + self.varied}
+        self.local = sorted(name for name in used if name in listed or name.startswith("#cell"))
+        self.shared = [*varied, *sorted(used.difference(self.local))]
+
+    def _length(self, axis: int) -> Expr:
+        length = self.formulas.space.lengths[axis]
+        return symbol(length if isinstance(length, str) else f"#length {axis}")
+
+    def _placed(self, roots: Sequence[Expr]) -> list[Expr]:
+        axes = range(len(self.formulas.space.lengths))
+        return substitute(roots, {POSITION[k]: self._length(k) * symbol(f"#cell position {k}") for k in axes})
+
+    def _term(self, argument: Expr, axis: int) -> Expr:
+        if (argument, axis) not in self._terms:
+            self._terms[argument, axis] = symbol(f"#term {len(self.inner)}")
+            self.inner.append(argument)
+            self.axes.append(axis)
+        return self._terms[argument, axis]
+
+    def _without_laplace(self, node: Expr) -> Expr:
+        if node.op != "laplace":
+            return node
+        argument, space = node.args[0], self.formulas.space
+        if not space.is_field:
+            return self._term(argument, 0)
+        total = ZERO
+        for axis in range(space.axes):
+            term = self._term(argument, axis)
+            if space.fixed:
+                term += symbol(f"#cell edge {axis}") * (self._at_edge(argument, axis) - argument)
+            total += term / self._length(axis) ** 2
+        return total
+
+    def _at_edge(self, argument: Expr, axis: int) -> Expr:
+        """The argument of laplace on the boundary, where a variable that is not fixed has its last cell's value."""
+        boundary = self.formulas.boundary
+        fixed = substitute([argument], dict(zip(map(symbol, boundary), self._placed(list(boundary.values())))))
+        return substitute(fixed, {symbol(f"#cell position {axis}"): symbol(f"#cell side {axis}")})[0]
+
+    def _kernel(self, roots: list[Expr], recipe: str, outputs: int) -> Kernel:
+        if not roots:
+            return Kernel(0, 0)
+        terms = self.terms if roots is self.outer else []
+        unknowns = self.state + terms + self.varied
+        state, shared = self.state, [symbol(name) for name in self.shared]
+        if recipe == "jets":
+            state, terms = state + _primed(state, 1), [node for k in range(4) for node in _primed(terms, k)]
+            shared += _primed(self.varied, 1)
+
+        def expressions() -> list[Expr]:
+            if recipe == "jets":
+                return self._jets(roots)
+            if recipe == "values":
+                return roots
+            slopes = {(i, k): slope for i, k, slope in calculus.jacobian(roots, unknowns)}
+            return roots + [slopes.get((i, k), ZERO) for i, k in zip(*self._entries(roots, unknowns))] + [ONE]
+
+        inputs = (state, terms, [symbol(name) for name in self.local], shared)
+        return Kernel(machine_code.kernel(inputs, roots, f"{recipe} {len(self.varied)}", expressions), outputs)
+
+    def _jets(self, roots: list[Expr]) -> list[Expr]:
+        """Values, and three derivatives along a straight line in the state and the varied parameters."""
+        straight = self.state + self.varied
+        seeds = dict(zip(straight, _primed(straight, 1)))
+        for order in range(3):
+            seeds |= dict(zip(_primed(self.terms, order), _primed(self.terms, order + 1)))
+        orders = [roots]
+        for _ in range(3):
+            orders.append(calculus.derivative(orders[-1], seeds))
+        return [node for order in orders for node in order]
+
+    @staticmethod
+    def _entries(roots: list[Expr], unknowns: list[Expr]) -> Entries:
+        pairs = [(i, k) for i, used in enumerate(calculus.dependence(roots, unknowns)) for k in sorted(used)]
+        return Entries(*np.array(pairs, int).reshape(-1, 2).T)
+
+    @cached_property
+    def entries(self) -> tuple[Entries, Entries]:
+        """Of `inner` and of `outer`."""
+        state, varied = self.state, self.varied
+        return self._entries(self.inner, state + varied), self._entries(self.outer, state + self.terms + varied)
+
+    @cached_property
+    def values(self) -> list[Kernel]:
+        return [self._kernel(roots, "values", len(roots)) for roots in (self.inner, self.outer)]
+
+    @cached_property
+    def slopes(self) -> list[Kernel]:
+        """Each writes its values, then its derivatives in the order of `entries`, then a 1."""
+        pairs = zip((self.inner, self.outer), self.entries)
+        return [self._kernel(roots, "slopes", len(roots) + len(entries.rows) + 1) for roots, entries in pairs]
+
+    @cached_property
+    def jets(self) -> list[Kernel]:
+        return [self._kernel(roots, "jets", 4 * len(roots)) for roots in (self.inner, self.outer)]
+
+    def shared_values(self, model: Model, restoring_rate: float = 0.0) -> Array:
+        """The `shared` input of the kernels, with room at its end for the direction of a jet."""
+        hidden = {f"#length {k}": length for k, length in enumerate(model._lengths())}
+        known = model._values | hidden | {"#t": 0.0, RESTORING_RATE.value: restoring_rate}
+        return np.array([*(known[name] for name in self.shared), *(0.0 for _ in self.varied)], float)
+
+    def local_values(self, model: Model) -> Array:
+        """The `local` input of the kernels, with a row for each cell."""
+        space = self.formulas.space
+        local = np.empty((space.cells, len(self.local)))
+        for k, name in enumerate(self.local):
+            match name.split():
+                case ["#cell", "position", axis]:
+                    local[:, k] = space.position(int(axis))
+                case ["#cell", "side", axis]:
+                    local[:, k] = np.round(space.position(int(axis)))
+                case ["#cell", "edge", axis]:
+                    local[:, k] = space.edge_weight(int(axis))
+                case ["#cell", "start", variable]:
+                    local[:, k] = self.formulas.start[variable]
+                case _:
+                    local[:, k] = model._values[name]
+        return local
+
+
+def _primed(symbols: Sequence[Expr], order: int) -> list[Expr]:
+    return [symbol(node.value + "'" * order) for node in symbols]
+
+
+def equations_of(model: Model, varied: Sequence[str] = (), laws: Sequence[Law] = ()) -> Equations:
+    key = ("equations", tuple(varied), tuple((law.weights.tobytes(), *law[1:]) for law in laws))
+    memo = model._formulas.memo
+    if key not in memo:
+        listed = [name for name, value in model._values.items() if not isinstance(value, float)]
+        memo[key] = Equations(model._formulas, listed, varied, laws)
+    return memo[key]

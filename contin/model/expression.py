@@ -1,0 +1,197 @@
+"""Expressions as a graph in which equal sub-expressions are one object.
+
+Sharing keeps definitions, and derivatives of any order, linear in the size of what was written. Nothing here recurses,
+so a sum of thousands of terms is as safe as a short one.
+"""
+
+import math
+import operator
+import weakref
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": np.divide,
+    "neg": operator.neg,
+    "pow": np.power,
+    "exp": np.exp,
+    "log": np.log,
+    "log10": np.log10,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "sign": np.sign,
+    "floor": np.floor,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    "atan2": np.arctan2,
+    "sinh": np.sinh,
+    "cosh": np.cosh,
+    "tanh": np.tanh,
+    "erf": np.vectorize(math.erf, otypes=[float]),
+    "min": np.minimum,
+    "max": np.maximum,
+    "heaviside": lambda a: np.heaviside(a, 1.0),
+    "where": lambda test, a, b: np.where(test != 0, a, b),
+    # A product in which zero wins over infinity, as it does in the derivative of u*sqrt(u) at 0.
+    "times": lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b),
+}
+_STEEP = {"exp", "log", "log10", "sqrt", "cosh", "sinh"}
+
+
+class Expr:
+    """A constant, a symbol, or an operation on other expressions. Compare them with `is`."""
+
+    __slots__ = ("__weakref__", "args", "op", "steep", "value")
+    op: str
+    args: tuple["Expr", ...]
+    value: Any
+    steep: bool  # whether it, or a derivative of it, may be infinite at a harmless state
+
+    def __add__(self, other: "Expr | float") -> "Expr":
+        return apply("add", self, other)
+
+    def __radd__(self, other: float) -> "Expr":
+        return apply("add", other, self)
+
+    def __sub__(self, other: "Expr | float") -> "Expr":
+        return apply("sub", self, other)
+
+    def __rsub__(self, other: float) -> "Expr":
+        return apply("sub", other, self)
+
+    def __mul__(self, other: "Expr | float") -> "Expr":
+        return apply("mul", self, other)
+
+    def __rmul__(self, other: float) -> "Expr":
+        return apply("mul", other, self)
+
+    def __truediv__(self, other: "Expr | float") -> "Expr":
+        return apply("div", self, other)
+
+    def __rtruediv__(self, other: float) -> "Expr":
+        return apply("div", other, self)
+
+    def __pow__(self, other: "Expr | float") -> "Expr":
+        return apply("pow", self, other)
+
+    def __neg__(self) -> "Expr":
+        return apply("neg", self)
+
+
+_existing: weakref.WeakValueDictionary[tuple[Any, ...], Expr] = weakref.WeakValueDictionary()
+
+
+def _node(op: str, args: tuple[Expr, ...], value: Any = None) -> Expr:
+    key = (op, value, *map(id, args))
+    node = _existing.get(key)
+    if node is None:
+        node = _existing[key] = Expr()
+        node.op, node.args, node.value = op, args, value
+        fractional = op == "pow" and not (args[1].op == "constant" and args[1].value.is_integer())
+        node.steep = op in _STEEP or fractional or any(arg.steep for arg in args)
+    return node
+
+
+def constant(value: float) -> Expr:
+    return _node("constant", (), float(value) + 0.0)
+
+
+def symbol(name: str) -> Expr:
+    return _node("symbol", (), name)
+
+
+ZERO, ONE = constant(0), constant(1)
+
+
+def apply(op: str, *operands: Expr | float) -> Expr:
+    """An operation on expressions, with constants folded and neutral elements dropped."""
+    args = tuple(arg if isinstance(arg, Expr) else constant(arg) for arg in operands)
+    if op in OPERATIONS and all(arg.op == "constant" for arg in args):
+        with np.errstate(all="ignore"):
+            return constant(OPERATIONS[op](*(arg.value for arg in args)))
+    return _simplified(op, args[0], args[-1]) or _node(op, args)
+
+
+def _simplified(op: str, a: Expr, b: Expr) -> Expr | None:
+    match op:
+        case "add":
+            return b if a is ZERO else a if b is ZERO else None
+        case "sub":
+            return a if b is ZERO else -b if a is ZERO else ZERO if a is b else None
+        case "mul" | "times":
+            return ZERO if ZERO in (a, b) else b if a is ONE else a if b is ONE else None
+        case "div":
+            return a if a is ZERO or b is ONE else None
+        case "pow":
+            return a if b is ONE else ONE if b is ZERO else None
+        case "neg":
+            return a.args[0] if a.op == "neg" else None
+    return None
+
+
+def walk(roots: Iterable[Expr]) -> list[Expr]:
+    """Every sub-expression once, each after its arguments."""
+    order: list[Expr] = []
+    seen: set[Expr] = set()
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        node, ready = stack.pop()
+        if ready:
+            order.append(node)
+        elif node not in seen:
+            seen.add(node)
+            stack.append((node, True))
+            stack.extend((arg, False) for arg in reversed(node.args))
+    return order
+
+
+def names_in(roots: Iterable[Expr]) -> set[str]:
+    return {node.value for node in walk(roots) if node.op == "symbol"}
+
+
+def rewrite(roots: Sequence[Expr], change: Callable[[Expr], Expr]) -> list[Expr]:
+    """Rebuild expressions from the leaves up, passing each node through `change`."""
+    new: dict[Expr, Expr] = {}
+    for node in walk(roots):
+        args = tuple(new[arg] for arg in node.args)
+        new[node] = change(node if args == node.args else apply(node.op, *args))
+    return [new[root] for root in roots]
+
+
+def substitute(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
+    return rewrite(roots, lambda node: replacements.get(node, node))
+
+
+def evaluate_nodes(roots: Sequence[Expr], values: Mapping[str, Any]) -> dict[Expr, Any]:
+    """The value of every sub-expression, by numpy, for numbers or arrays. Undefined ones are nan."""
+    known: dict[Expr, Any] = {}
+    with np.errstate(all="ignore"):
+        for node in walk(roots):
+            if node.args:
+                known[node] = OPERATIONS[node.op](*(known[arg] for arg in node.args))
+            else:
+                known[node] = values[node.value] if node.op == "symbol" else node.value
+    return known
+
+
+def evaluate(roots: Sequence[Expr], values: Mapping[str, Any]) -> list[Any]:
+    if all(root.op == "constant" for root in roots):
+        return [root.value for root in roots]
+    known = evaluate_nodes(roots, values)
+    return [known[root] for root in roots]
+
+
+def fingerprint(roots: Sequence[Expr]) -> str:
+    """A text that is equal for equal expressions, in any process."""
+    index = {node: k for k, node in enumerate(walk(roots))}
+    nodes = [(node.op, node.value, *(index[arg] for arg in node.args)) for node in index]
+    return repr((nodes, [index[root] for root in roots]))

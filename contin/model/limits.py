@@ -1,0 +1,9 @@
+"""How much input contin takes. Each limit is far above what models need, and keeps a refusal quick and small."""
+
+FILE_BYTES = 2_000_000
+NETWORK_FILE_BYTES = 50_000_000
+NESTING = 100
+TERMS = 200_000  # numbers, names and operations in a whole model, once arrays and functions are expanded
+VARIABLES = 5_000
+UNKNOWNS = 5_000_000  # variables times patches or cells
+EDGES = 5_000_000

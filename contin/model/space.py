@@ -1,0 +1,158 @@
+"""Where a model lives: patches joined by edges, or a grid of cells.
+
+A space is a Laplacian for each of its axes. A network has one. An interval or rectangle has one for each direction,
+built for unit length; the equations divide by the squared length, so that the length is a parameter like any other.
+"""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from contin.arrays import Array
+from contin.errors import InputError
+from contin.model import limits
+
+FIELDS = ("interval", "rectangle")
+
+
+class Edges(NamedTuple):
+    """laplace(f) at `here` gains weight*(f[there] - f[here]). Each link is listed in both directions."""
+
+    here: Array
+    there: Array
+    weight: Array
+
+
+class Modes(NamedTuple):
+    """Eigenvalues of minus the Laplacian, with a column for each axis, and how often each occurs."""
+
+    values: Array
+    counts: Array
+
+
+def both_ways(first: Array, second: Array, weight: Array | float) -> Edges:
+    weights = np.broadcast_to(np.asarray(weight, float), first.shape)
+    return Edges(np.concatenate([first, second]), np.concatenate([second, first]), np.concatenate([weights, weights]))
+
+
+def distinct(values: Array, counts: Array | None = None) -> Modes:
+    """Eigenvalues that agree to rounding error, gathered into one mode each."""
+    order = np.argsort(values)
+    values = np.where(values < 1e-14 * values.max(), 0.0, values)[order]
+    first = np.flatnonzero(np.diff(values, prepend=-np.inf) > 1e-10 * values + 1e-14 * values[-1])
+    return Modes(values[first, None], np.add.reduceat(np.ones(len(values)) if counts is None else counts[order], first))
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    shape: str = "none"
+    grid: tuple[int, ...] = (1,)  # how many patches or cells there are along x, and then y
+    links: Edges | None = None  # of a graph
+    names: tuple[str, ...] = ()
+    lengths: tuple[float | str, ...] = ()
+    periodic: bool = False
+    fixed: dict[str, Any] = field(default_factory=dict)  # values held at the edge of a field
+
+    @cached_property
+    def cells(self) -> int:
+        return math.prod(self.grid)
+
+    @property
+    def is_field(self) -> bool:
+        return self.shape in FIELDS
+
+    @property
+    def is_point(self) -> bool:
+        """Whether a state has one number for each variable, not a list."""
+        return self.shape in ("none", "line")
+
+    @property
+    def axes(self) -> int:
+        return 2 if self.shape == "rectangle" else 1
+
+    def name(self, cell: int) -> str:
+        return self.names[cell] if self.names else str(cell + 1)
+
+    @cached_property
+    def edges(self) -> list[Edges]:
+        """The Laplacian of each axis."""
+        if self.links is not None:
+            return [self.links]
+        if self.shape == "star":
+            return [both_ways(np.zeros(self.cells - 1, int), np.arange(1, self.cells), 1.0)]
+        if self.shape == "complete":
+            if self.cells**2 > 2 * limits.EDGES:
+                raise InputError(f"The network has over {limits.EDGES:,} links. Use fewer patches, or `critical`.")
+            first, second = np.triu_indices(self.cells, 1)
+            return [both_ways(first, second, 1.0)]
+        chains = [self._chain(axis) for axis in range(len(self.grid))]
+        return [Edges(*map(np.concatenate, zip(*chains)))] if self.shape == "lattice" else chains
+
+    def _chain(self, axis: int) -> Edges:
+        count = self.grid[axis]
+        index = np.moveaxis(self._index(), -1 - axis, 0)
+        if self.periodic and count > 1:
+            index = np.concatenate([index, index[:1]])
+        return both_ways(index[:-1].ravel(), index[1:].ravel(), float(count**2 if self.is_field else 1))
+
+    def _index(self) -> Array:
+        return np.arange(self.cells).reshape(self.grid[::-1])
+
+    def position(self, axis: int) -> Array:
+        """The centre of each cell along an axis, from 0 to 1."""
+        along = np.arange(self.cells) % self.grid[0] if axis == 0 else np.arange(self.cells) // self.grid[0]
+        return (along + 0.5) / self.grid[axis]
+
+    def edge_weight(self, axis: int) -> Array:
+        """The weight of the link from each cell to the boundary, which lies half a cell away."""
+        count, position = self.grid[axis], self.position(axis)
+        return 2.0 * count**2 * ((position < 1 / count).astype(float) + (position > 1 - 1 / count))
+
+    def laplacian(self, factors: Array | tuple[float, ...] = (1.0, 1.0)) -> Any:
+        """The sum of the axes' Laplacians, each times its factor, as a sparse matrix."""
+        from scipy import sparse
+
+        shape = (self.cells, self.cells)
+        links = sum(f * sparse.csr_array((e.weight, (e.here, e.there)), shape) for f, e in zip(factors, self.edges))
+        return sparse.csr_array(links - sparse.diags_array(links.sum(axis=1)))  # type: ignore[union-attr]
+
+    @cached_property
+    def modes(self) -> Modes:
+        """The whole spectrum: by formula for the regular shapes, and from a dense solver for a graph."""
+        n = self.cells
+        if n == 1 and not self.fixed:
+            return Modes(np.zeros((1, self.axes)), np.ones(1))
+        if self.shape == "complete":
+            return Modes(np.array([[0.0], [n]]), np.array([1.0, n - 1]))
+        if self.shape == "star" and n > 2:
+            return Modes(np.array([[0.0], [1.0], [n]]), np.array([1.0, n - 2, 1.0]))
+        if self.links is not None:
+            return distinct(np.linalg.eigvalsh(-self.laplacian().toarray()))
+        along = [self._chain_modes(count) for count in self.grid]
+        values = np.stack(np.meshgrid(*(values for values, _ in along)), -1).reshape(-1, len(along))
+        counts = np.prod(np.meshgrid(*(counts for _, counts in along)), axis=0).ravel()
+        return distinct(values.sum(axis=1), counts) if self.shape == "lattice" else Modes(values, counts)
+
+    def _chain_modes(self, count: int) -> tuple[Array, Array]:
+        """4 sin^2(k h/2) / h^2, for the cosines, sines or Fourier modes that the edges allow."""
+        if self.periodic:
+            k = np.arange(0, count + 1, 2)
+            counts = np.where((k == 0) | (k == count), 1.0, 2.0)
+        else:
+            k, counts = np.arange(count) + bool(self.fixed), np.ones(count)
+        values = np.where(2 * k == count, 2.0, 4 * np.sin(np.pi * k / (2 * count)) ** 2)
+        return values * (count**2 if self.is_field else 1), counts
+
+    @property
+    def is_square(self) -> bool:
+        return self.shape == "rectangle" and self.grid[0] == self.grid[1] and self.lengths[0] == self.lengths[1]
+
+    def rigid_motions(self) -> list[Array]:
+        """Generators of the symmetries of a field, as permutations of its cells."""
+        index = self._index()
+        motions = [np.flip(index, axis) for axis in range(index.ndim)]
+        motions += [np.roll(index, 1, axis) for axis in range(index.ndim) if self.periodic]
+        return [motion.ravel() for motion in motions + [index.T] * self.is_square]

@@ -1,0 +1,1 @@
+"""The stored format, exports, tables and pictures. Internal."""

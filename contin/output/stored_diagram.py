@@ -1,0 +1,111 @@
+"""A diagram as a stored result, and back. docs/stored-format.md describes the files."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from contin.arrays import Array
+from contin.continuation.workspace import Settings
+from contin.diagram.graph import BranchGraph
+from contin.diagram.records import Branch, Point, Solution
+from contin.model.model import Model
+from contin.output import store
+from contin.output.canvas import png
+from contin.output.export import branch_columns, csv_bytes, segments
+from contin.output.plot_diagram import draw_diagram
+from contin.problems.track import Orbit, Samples
+
+_COLUMNS = ("states", "parameters", "unstable", "spectra", "periods")
+
+
+def _arrays(graph: BranchGraph) -> dict[str, Array]:
+    arrays = {}
+    for branch in graph.branches:
+        arrays[f"classes_{branch.id}"] = branch._classes
+        marks = [(row, point) for row, points in branch._marks.items() for point in points]
+        arrays[f"marks_{branch.id}"] = np.array(marks, int).reshape(-1, 2)
+        if branch.family == branch.id:
+            arrays |= {f"{name}_{branch.id}": getattr(branch._samples, name) for name in _COLUMNS}
+            if (orbits := branch._samples.orbits)[0] is not None:
+                arrays[f"intervals_{branch.id}"] = np.array([len(orbit.mesh) - 1 for orbit in orbits])
+                arrays[f"meshes_{branch.id}"] = np.concatenate([orbit.mesh for orbit in orbits])
+                arrays[f"orbits_{branch.id}"] = np.concatenate([orbit.values for orbit in orbits])
+    return arrays
+
+
+def save_diagram(graph: BranchGraph, folder: Path) -> None:
+    store.check_target(folder, "diagram")
+    header = {
+        "command": graph.command,
+        "model": store.model_entry(graph.model),
+        "ranges": graph.ranges,
+        "settings": graph.settings._asdict(),
+        "options": graph.options,
+        "typical": graph.typical.tolist(),
+        **graph.as_dict(),
+        "edges": [segment._asdict() for segment in segments(graph)],
+    }
+    views = {"branches.csv": csv_bytes(branch_columns(graph)), "diagram.png": png(lambda ax: draw_diagram(graph, ax))}
+    store.write_result(folder, "diagram", header, _arrays(graph), views)
+
+
+def _samples(arrays: Mapping[str, Array], family: int) -> Samples:
+    columns = [arrays[f"{name}_{family}"] for name in _COLUMNS]
+    orbits = np.empty(len(columns[0]), object)
+    if f"orbits_{family}" in arrays:
+        intervals, values = arrays[f"intervals_{family}"], arrays[f"orbits_{family}"]
+        meshes = np.split(arrays[f"meshes_{family}"], np.cumsum(intervals + 1)[:-1])
+        nodes = np.split(values, np.cumsum(intervals)[:-1] * (len(values) // intervals.sum()))
+        for k in range(len(orbits)):
+            orbits[k] = Orbit(meshes[k], nodes[k])
+    if any(len(column) != len(orbits) for column in columns):
+        raise ValueError(f"the arrays of branch {family} differ in length")
+    return Samples(*columns, orbits)  # type: ignore[call-arg]
+
+
+def _record(entry: Mapping[str, Any]) -> dict[str, Any]:
+    fields = {key: tuple(value) if isinstance(value, list) else value for key, value in entry.items()}
+    state = {name: np.array(v, float) if isinstance(v, list) else float(v) for name, v in entry["state"].items()}
+    return fields | {"state": state, "parameters": {name: float(v) for name, v in entry["parameters"].items()}}
+
+
+def _branch(entry: Mapping[str, Any], arrays: Mapping[str, Array], model: Model, header: Mapping[str, Any]) -> Branch:
+    samples, classes = _samples(arrays, entry["family"]), arrays[f"classes_{entry['id']}"]
+    marks: dict[int, tuple[int, ...]] = {}
+    for row, point in arrays[f"marks_{entry['id']}"].tolist():
+        if not (0 <= row < len(samples.unstable) and 0 < point <= len(header["points"])):
+            raise ValueError(f"branch {entry['id']} passes a point that is not there")
+        marks[row] = (*marks.get(row, ()), point)
+    space = model._formulas.space
+    if samples.states[0][classes].shape != (space.cells, len(model.variables)):
+        raise ValueError(f"branch {entry['id']} does not fit the model")
+    given = {key: value for key, value in entry.items() if key not in ("uniform", "steps", "ends")}
+    return Branch(
+        **given,
+        ends=tuple(entry["ends"]),
+        _samples=samples,
+        _classes=classes,
+        _marks=marks,
+        _variables=model.variables,
+        _varied=tuple(header["ranges"]),
+        _is_point=space.is_point,
+    )
+
+
+def read_diagram(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> BranchGraph:
+    model = store.read_model(header["model"])
+    return BranchGraph(
+        model,
+        str(header["command"]),
+        {model._parameter(name): (float(lower), float(upper)) for name, (lower, upper) in header["ranges"].items()},
+        tuple(_branch(entry, arrays, model, header) for entry in header["branches"]),
+        tuple(Point(**_record(entry)) for entry in header["points"]),
+        tuple(map(str, header["warnings"])),
+        Settings(**header["settings"]),
+        np.array(header["typical"], float).reshape(len(model.variables)),
+        dict(header["options"]),
+        tuple(Solution(**_record(entry)) for entry in header["solutions"]),
+        bool(header["complete"]),
+    )

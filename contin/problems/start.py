@@ -1,0 +1,145 @@
+"""From a model and a range to a regular first point of a branch, inside that range."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from contin.arrays import Array
+from contin.continuation.sparse import factorise
+from contin.continuation.workspace import Settings
+from contin.errors import ComputationError
+from contin.model.model import Model
+from contin.problems.newton import Found, damped_newton, solve_equilibrium
+from contin.problems.normal_forms import generic
+from contin.problems.sizes import natural_sizes
+from contin.problems.steady import SteadyRun, SteadyTrack
+from contin.problems.system import Setup
+
+Ranges = Mapping[str, tuple[float, float]]
+NUDGE = 4e-3
+
+
+class Start(NamedTuple):
+    track: SteadyTrack
+    y: Array
+    tangent: Array  # towards larger values of the parameter
+
+
+def prepare(model: Model, ranges: Ranges) -> Setup:
+    return Setup(model, ranges)
+
+
+def classes_at(setup: Setup, y: Array, tolerance: float = 1e-8) -> Array:
+    state = y[: setup.space.cells * setup.variables].reshape(-1, setup.variables)
+    return setup.classes_of(state, tolerance * np.maximum(np.abs(state).max(axis=0), setup.typical))
+
+
+def _uniform_to_the_edge(setup: Setup, guess: Array) -> bool:
+    """Whether the fixed edges hold the value of a uniform equilibrium, here and at other values of the parameters."""
+    whole = setup.system(setup.refiner.equitable(setup.kinds))
+    setup.uniform_to_the_edge = True
+    single = setup.system(np.zeros(setup.space.cells, int))
+    diffusing = {setup.model.variables[k] for k in setup.equations.entries[0].columns if k < setup.variables}
+    if not diffusing <= setup.space.fixed.keys() or any("edge" not in name for name in setup.equations.local):
+        return False
+    y = single.restrict(guess)
+    for _ in range(2):
+        if not (found := damped_newton(single, y)):
+            return False
+        state = whole.restrict(single.lift(found.y))
+        rates = whole.evaluate(state)
+        size = np.abs(whole.jacobian()[0].diagonal()) * setup.scale(state)[: whole.size]
+        if rates is None or (np.abs(rates) > 1e-11 * size).any():
+            return False
+        y = found.y + np.append(np.zeros(single.size), 0.013 * setup.scale(found.y)[single.size :])
+    return True
+
+
+def first_equilibrium(setup: Setup, values: Array) -> Found | None:
+    """An equilibrium near [start], on the whole space. Also sets the setup's typical sizes from it."""
+    model = setup.model
+    guess = model._state("start", 1.0, dict(zip(setup.ranges, values)))
+    y, sizes = np.append(guess, values), np.abs(guess).max(axis=0)
+    setup.typical = np.where(sizes > 0, sizes, 1.0)
+    with np.errstate(all="ignore"):
+        if setup.space.fixed:
+            setup.uniform_to_the_edge = _uniform_to_the_edge(setup, y)
+        system = setup.system(classes_at(setup, y, 1e-12))
+        if not sizes.all():
+            setup.typical = natural_sizes(system, system.restrict(y), sizes == 0)
+        if not (found := solve_equilibrium(system, system.restrict(y))):
+            return None
+        sizes = np.abs(found.y[: system.size]).reshape(-1, setup.variables).max(axis=0)
+        vanished = sizes < 1e-7 * setup.typical
+        if vanished.any():
+            natural = natural_sizes(system, found.y, vanished)
+            sizes = np.where(sizes < 1e-7 * natural, natural, sizes)
+        setup.typical = sizes
+    return Found(system.lift(found.y), found.regular)
+
+
+def leave(setup: Setup, found: Found, settings: Settings) -> Start | None:
+    """A start at an equilibrium, or just beside it if it is a bifurcation, so that the walk back will find that."""
+    y = found.y
+    track = SteadyTrack(setup, classes_at(setup, y), settings)
+    system, scale = track.system, setup.scale(y)
+    onward = np.append(np.zeros(len(y) - 1), scale[-1])
+    walker = track.walker(y, onward)
+    begun = walker.begin()
+    here = Start(track, system.lift(walker.y), system.lift(walker.tangent)) if begun else None
+    if here and found.regular and not walker.undecided().any() and here.tangent[-1] > 1e-5 * scale[-1]:
+        return here
+    with np.errstate(all="ignore"):
+        small = system.restrict(y)
+        null = factorise(system.linearise(small)[0]).solve(generic(system.size, 1)[:, 0] * setup.scale(small)[:-1])
+        null = system.lift(np.append(null / np.abs(null).max(), 0.0))
+        null /= np.linalg.norm(null / scale)
+    for direction in (onward, -onward, null, -null):
+        walker = track.walker(y + NUDGE * direction, direction)
+        inside = walker.begin() and setup.lower[0] <= walker.y[-1] <= setup.upper[0]
+        if inside and np.linalg.norm((system.lift(walker.y) - y) / scale) < 0.2:
+            return Start(track, system.lift(walker.y), system.lift(walker.tangent) * np.copysign(1, walker.tangent[-1]))
+    return here
+
+
+def _carry(setup: Setup, settings: Settings) -> Found | None:
+    """Follow the branch from the model's own value, which is outside the range, to the nearer end of the range."""
+    (name,), value = setup.ranges, float(setup.values[0])
+    target = float(np.clip(value, setup.lower[0], setup.upper[0]))
+    width = max(abs(value - target), float(setup.upper[0] - setup.lower[0]))
+    far = value - np.sign(target - value) * width  # the branch may first lead away, round a fold
+    outer = prepare(setup.model, {name: (min(far, target), max(far, target))})
+    found = first_equilibrium(outer, outer.values)
+    if not found or not (start := leave(outer, found, settings)):
+        return None
+    for sign in (1, -1) if target > value else (-1, 1):
+        run: SteadyRun = start.track.run(start.y, sign * start.tangent)
+        for _ in run.walker:
+            pass
+        if run.end == "range" and run.walker.y[-1] == target:
+            setup.typical, setup.uniform_to_the_edge = outer.typical, outer.uniform_to_the_edge
+            y = start.track.system.lift(run.walker.y)
+            sizes = np.abs(y[:-1]).reshape(-1, setup.variables).max(axis=0)
+            setup.typical = np.where(sizes > 1e-7 * setup.typical, sizes, setup.typical)
+            return Found(y, True)
+    return None
+
+
+def find_start(setup: Setup, settings: Settings, warnings: list[str]) -> Start:
+    (name,), value, lower, upper = setup.ranges, setup.values[0], setup.lower[0], setup.upper[0]
+    found = first_equilibrium(setup, setup.values) if lower <= value <= upper else _carry(setup, settings)
+    if found and (start := leave(setup, found, settings)):
+        return start
+    middle = np.sign(lower) * np.sqrt(lower * upper) if lower * upper > 0 else (lower + upper) / 2
+    for other in sorted({lower, middle, upper} - {value}, key=lambda other: abs(other - value)):
+        if (found := first_equilibrium(setup, np.array([other]))) and (start := leave(setup, found, settings)):
+            warnings.append(
+                f"No branch through an equilibrium at {name} = {value:g} was found in the range, so the diagram starts "
+                f"from an equilibrium at {name} = {other:g}. Set {name} and [start] to choose another."
+            )
+            return start
+    raise ComputationError(
+        f"{setup.model._origin.name}: no isolated equilibrium was found at {name} = {value:g}, nor at the ends or the "
+        f"middle of {lower:g} to {upper:g}. Give a closer guess in [start], or check the signs in the equations."
+    )

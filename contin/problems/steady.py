@@ -1,0 +1,146 @@
+"""Branches of equilibria: choosing the problem that suits a quotient, and naming what happens along it."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from contin import progress
+from contin.arrays import Array
+from contin.continuation.stepper import advance
+from contin.continuation.walker import Event, Walker
+from contin.continuation.workspace import Layout, Settings
+from contin.problems.equilibrium import KEPT_EIGENVALUES, advance_equilibria, small_equilibria
+from contin.problems.large import LargeEquilibria
+from contin.problems.system import DENSE_UNKNOWNS, Setup
+from contin.problems.track import Samples, Sighting
+from contin.problems.waves import LineEquilibria
+
+Bounds = tuple[Array, Array]
+
+
+def fill_events(unstable: Array) -> Array:
+    """At a special point the crossing eigenvalues are on the axis, so its count is the lesser of its neighbours'."""
+    for row in np.flatnonzero(unstable < 0):
+        unstable[row] = min((count for count in unstable[max(row - 1, 0) : row + 2] if count >= 0), default=0)
+    return unstable.astype(int)
+
+
+def laplacian_of(setup: Setup, modes: Array, parameters: Array) -> Array:
+    """The eigenvalues of minus the Laplacian, from those of each axis at unit length."""
+    lengths = setup.model._lengths(dict(zip(setup.ranges, parameters))) or [1.0]
+    return modes[..., : len(lengths)] @ np.array(lengths, float) ** -2.0
+
+
+class SteadyTrack:
+    """Equilibria that are constant on the given classes of cells. Its vectors are those of the whole space."""
+
+    kind = "equilibrium"
+
+    def __init__(self, setup: Setup, classes: Array, settings: Settings) -> None:
+        self.setup, self.classes, self.settings = setup, classes, settings
+        self.system = setup.system(classes)
+
+    @cached_property
+    def _engine(self) -> tuple[Any, Array, Any]:
+        """The problem, the number of eigenvalues behind each monitor, and the stepper."""
+        system, space, n = self.system, self.setup.space, self.setup.variables
+        if space.shape == "line":
+            return LineEquilibria(system), np.append(np.ones(n), [1.0, 2.0]), advance
+        if system.uniform and system.dense:
+            modes = self.setup.modes or space.modes
+            return small_equilibria(system, modes.values), np.repeat(modes.counts, n), advance_equilibria
+        if space.cells * n <= DENSE_UNKNOWNS and not (space.periodic and space.is_field):
+            return small_equilibria(system, None), np.ones(space.cells * n), advance_equilibria
+        problem = LargeEquilibria(system)
+        return problem, np.ones(len(problem.imaginary)), advance
+
+    def walker(self, y: Array, direction: Array, bounds: Bounds | None = None) -> Walker:
+        setup, system = self.setup, self.system
+        problem, weights, stepper = self._engine
+        typical = np.concatenate([setup.typical, setup.parameter_floors()])
+        notes = 2 * min(KEPT_EIGENVALUES, len(weights))
+        poles = not system.uniform or system.size > 3  # fewer unknowns have no room for an unseen double point
+        layout = Layout(system.size + 1, typical, *(bounds or (setup.lower, setup.upper)), weights, notes)
+        layout = layout._replace(poles=poles and stepper is not advance)
+        if stepper is advance:
+            problem.adapt(system.restrict(y), direction, setup.scale(system.restrict(y)))
+        return Walker(problem, layout, self.settings, system.restrict(y), system.restrict(direction), stepper)
+
+    def run(self, y: Array, direction: Array, bounds: Bounds | None = None) -> "SteadyRun":
+        return SteadyRun(self, self.walker(y, direction, bounds))
+
+    def sightings(self, event: Event) -> list[Sighting]:
+        problem, weights, _ = self._engine
+        system, line = self.system, isinstance(problem, LineEquilibria)
+        if not event.smooth and not event.turns:
+            return []
+        real = np.abs(problem.imaginary) <= 1e-7 * np.abs(problem.imaginary).max()
+        zeros = event.vanishing & real if event.turns or event.singular else event.crossed & real
+        pairs = event.crossed & ~real
+        found = []
+        count = round(weights[zeros].sum())
+        folds = event.turns and (not event.singular or not event.smooth)
+        if folds and count <= 1 and (count or not event.smooth):
+            found.append(("fold", zeros | event.crossed, 1))
+        elif count and (event.singular or (zeros & event.crossed).any()):
+            found.append(("branch", zeros, count))
+        if pairs.any():
+            found.append(("hopf", pairs, max(1, round(weights[pairs].sum() / 2))))
+        if not found:
+            return []
+        place, heading = system.lift(event.y), system.lift(event.tangent)
+        scale = system.lift(event.scale)
+        scale[:-1] *= (len(self.classes) / system.count) ** 0.5
+        sightings = []
+        for name, monitors, multiplicity in found:
+            j = int(np.argmax(monitors))
+            facts: dict[str, Any] = {"multiplicity": multiplicity}
+            if name == "hopf":
+                facts["frequency"] = float(abs(problem.imaginary[j]))
+            if system.uniform and system.dense and self.setup.space.shape != "none":
+                mode = problem.modes[j if line else j // system.variables]
+                facts["laplacian"] = float(laplacian_of(self.setup, mode, event.y[-1:]))
+            gains = np.sign(event.tangent[-1]) * (1 if event.rising[j] else -1)
+            excess = (multiplicity - folds) * (name == "branch")
+            sightings.append(Sighting(name, event.row, place, heading, scale, facts, excess, gains))
+        return sightings
+
+
+class SteadyRun:
+    def __init__(self, track: SteadyTrack, walker: Walker) -> None:
+        self.track, self.walker = track, walker
+        self.hidden = 0
+        self.warnings: list[str] = []
+        name = next(iter(track.setup.ranges))
+        walker.on_stretch = lambda: progress.update(f"{name} = {walker.y[-1]:.6g}, step {walker.count}")
+
+    @property
+    def end(self) -> str:
+        return self.walker.end
+
+    def __iter__(self) -> Iterator[Sighting]:
+        walker = self.walker
+        if not walker.count and not walker.begin():
+            return
+        self.hidden = int(np.count_nonzero(walker.undecided()))
+        for event in walker:
+            yield from self.track.sightings(event)
+        if isinstance(walker.problem, LargeEquilibria) and not walker.problem.spectrum.complete:
+            self.warnings.append(
+                "has more eigenvalues near the imaginary axis than contin can follow, so its unstable count may be too "
+                "low. Use a shorter domain or fewer cells to check it."
+            )
+
+    def samples(self) -> Samples:
+        rows, system = self.walker.rows(), self.track.system
+        n, count = system.size, len(rows)
+        return Samples(
+            rows[:, :n].reshape(count, system.count, system.variables),
+            rows[:, n : n + 1],
+            fill_events(rows[:, n + 1].copy()),
+            np.ascontiguousarray(rows[:, n + 2 :]).view(complex),
+            np.full(count, np.nan),
+            np.empty(count, object),
+        )

@@ -1,0 +1,74 @@
+"""What the explorer asks of anything that can be followed, and what it gets back."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+from contin.arrays import Array
+
+
+class Orbit(NamedTuple):
+    """One period of a cycle: a piecewise polynomial on `mesh`, which runs from 0 to 1, through `values`."""
+
+    mesh: Array
+    values: Array  # by node, class of cells and variable
+
+
+class Samples(NamedTuple):
+    """Points along a branch. Every field has an entry for each point."""
+
+    states: Array  # by point, class of cells and variable
+    parameters: Array
+    unstable: Array
+    spectra: Array  # leading eigenvalues or multipliers, padded with nan
+    periods: Array  # of cycles; the frequency on a curve of Hopf points; else nan
+    orbits: Array  # of Orbit objects, or None
+
+
+@dataclass(eq=False)
+class Sighting:
+    """A special point, as seen from one branch.
+
+    `place` is what identifies it, on the whole space and with the parameters last: the state of an equilibrium, or
+    measures of a cycle that do not depend on its phase. `heading` is the branch's direction in the same terms.
+    """
+
+    type: str
+    row: int
+    place: Array
+    heading: Array
+    scale: Array
+    facts: dict[str, Any] = field(default_factory=dict)  # keys of a Point
+    excess: int = 0  # at a branch point: the dimensions of the kernel besides the branch's own
+    gains: float = 0.0  # the sign of the parameter's change towards the side where the crossing eigenvalue is positive
+    detail: Any = None  # whatever the track needs to start other branches here
+
+
+class Run(Protocol):
+    """A walk in one direction. Iterating gives its special points; `end` then says why it stopped."""
+
+    end: str
+    hidden: int  # how many eigenvalues were too near zero, at the first point, for their sign to be known
+    warnings: list[str]
+
+    def __iter__(self) -> Iterator[Sighting]: ...
+
+    def samples(self) -> Samples: ...
+
+
+class Track(Protocol):
+    """A defining system on one quotient of the space."""
+
+    kind: str
+    classes: Array
+
+    def run(self, y: Any, direction: Any) -> Run: ...
+
+
+class Seed(NamedTuple):
+    """Where a branch that leaves a special point is taken up."""
+
+    track: Track
+    y: Any
+    direction: Any
+    heading: Array  # in which it leaves the point, in the terms of a Sighting

@@ -1,0 +1,110 @@
+"""Uniform states on the unbounded line, where every wave number k is allowed and mu = k^2."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from contin.arrays import Array
+from contin.continuation.eigenvalues import eigenvalues
+from contin.jit import compiled
+from contin.problems.equilibrium import with_total
+from contin.problems.large import BorderedSolves, write_spectrum
+from contin.problems.system import System
+
+
+@compiled
+def _each_spectrum(matrices: Array, real: Array, imaginary: Array) -> None:
+    for k in range(len(matrices)):
+        eigenvalues(matrices[k], real[k], imaginary[k])
+
+
+def spectra(matrices: Array) -> Array:
+    """The eigenvalues of a stack of small matrices, rightmost first."""
+    real, imaginary = np.full((2, *matrices.shape[:2]), np.nan)
+    _each_spectrum(np.array(matrices, order="C"), real, imaginary)
+    return real + 1j * imaginary
+
+
+class Dispersion:
+    """The growth exponents of a uniform state's modes: the eigenvalues of J - mu*D."""
+
+    def __init__(self, system: System, y: Array) -> None:
+        self.jacobian = system.linearise(y)[0]
+        self.diffusion = system.diffusion()
+        self.defined = bool(np.isfinite(self.jacobian).all() and np.isfinite(self.diffusion).all())
+
+    def matrices(self, modes: Array) -> Array:
+        """For `modes` with a row for each mode, and a column for each axis."""
+        return self.jacobian - np.tensordot(with_total(modes), self.diffusion, 1)
+
+    def exponents(self, modes: Array) -> Array:
+        return spectra(self.matrices(modes))
+
+    def span(self) -> tuple[float, float]:
+        """The values of mu between which diffusion and reactions compete, with a wide margin."""
+        rates = np.abs(np.concatenate([spectra(self.jacobian[None])[0], self.jacobian.diagonal()]))
+        spreads = np.abs(spectra(self.diffusion[:1])[0])
+        rates, spreads = (v[v > 1e-9 * v.max()] if v.any() else np.ones(1) for v in (rates, spreads))
+        return 1e-3 * rates.min() / spreads.max(), 1e3 * rates.max() / spreads.min()
+
+
+class Peak(NamedTuple):
+    mode: float
+    exponent: complex
+
+
+def peaks(dispersion: Dispersion, per_decade: int = 12) -> list[Peak]:
+    """The local maxima of growth over mu > 0. The largest mu counts as one if growth is still rising there."""
+
+    def leading(logs: Array) -> Array:
+        return dispersion.exponents(np.exp(logs)[:, None])[:, 0]
+
+    low, high = np.log(dispersion.span())
+    logs = np.linspace(low, high, int((high - low) / np.log(10) * per_decade) + 3)
+    values = leading(logs)
+    growth = values.real
+    margin = 1e-12 * np.abs(growth).min() + 1e-14 * np.abs(dispersion.jacobian.diagonal()).max()
+    rising = growth[1:] > growth[:-1] + margin
+    found = [Peak(float(np.exp(high)), values[-1])] if rising[-1] else []
+    for k in np.flatnonzero(rising[:-1] & ~rising[1:]) + 1:
+        top = _summit(leading, logs[k], logs[1] - logs[0])
+        found.append(Peak(float(np.exp(top)), leading(np.array([top]))[0]))
+    return found
+
+
+def _summit(leading: Callable[[Array], Array], centre: float, spacing: float) -> float:
+    """Zoom in on a maximum, and finish on a parabola, which finds its place to twice the digits that comparing can."""
+    while spacing > 1e-2:
+        logs = centre + np.linspace(-spacing, spacing, 11)
+        centre, spacing = logs[np.argmax(leading(logs).real)], spacing / 5
+    for width in (spacing, 2e-4):
+        before, middle, after = leading(centre + np.array([-width, 0, width])).real
+        if (bend := 2 * middle - before - after) > 0:
+            centre += np.clip(0.5 * width * (after - before) / bend, -spacing, spacing)
+    return centre
+
+
+class LineEquilibria(BorderedSolves):
+    """The monitors are the uniform mode's real parts, then the highest stationary and oscillating peaks of growth."""
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        self.imaginary = np.zeros(system.variables + 2)
+        self.modes = np.zeros((system.variables + 2, 1))  # behind each monitor
+
+    def dispersion(self, y: Array) -> Dispersion:
+        return Dispersion(self.system, y)
+
+    def measure(self, y: Array, monitors: Array, noise: Array, notes: Array) -> bool:
+        dispersion, n = self.dispersion(y), self.system.variables
+        if not dispersion.defined:
+            return False
+        uniform = dispersion.exponents(np.zeros((1, 1)))[0]
+        size = float(np.abs(uniform).max() + np.abs(dispersion.jacobian.diagonal()).max())
+        write_spectrum(uniform, 1e-14 * size, monitors, noise, notes, self.imaginary)
+        found = sorted(peaks(dispersion), key=lambda peak: -peak.exponent.real)
+        for j, oscillating in ((n, False), (n + 1, True)):
+            peak = next((p for p in found if bool(p.exponent.imag) == oscillating), Peak(0.0, complex(-size)))
+            monitors[j], self.imaginary[j], self.modes[j] = peak.exponent.real, peak.exponent.imag, peak.mode
+        return bool(np.isfinite(monitors).all())

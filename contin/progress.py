@@ -1,0 +1,35 @@
+"""How long work says what it is doing. Silent unless somebody listens, as the command line does."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Protocol
+
+
+class Listener(Protocol):
+    def update(self, text: str, fraction: float | None) -> None: ...
+
+    def notice(self, text: str) -> None: ...
+
+
+_listeners: list[Listener] = []
+
+
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    _listeners.append(listener)
+    try:
+        yield
+    finally:
+        _listeners.remove(listener)
+
+
+def update(text: str, fraction: float | None = None) -> None:
+    """Replace the passing status line."""
+    for listener in _listeners:
+        listener.update(text, fraction)
+
+
+def notice(text: str) -> None:
+    """Say something that stays on the screen."""
+    for listener in _listeners:
+        listener.notice(text)

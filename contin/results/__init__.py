@@ -1,0 +1,1 @@
+"""What jobs return, with the methods that show and store it. Internal."""

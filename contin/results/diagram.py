@@ -1,0 +1,143 @@
+"""The Diagram: the result of `trace`, `critical` and `curve`."""
+
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from contin.diagram.graph import BranchGraph
+from contin.diagram.records import Branch, Point, Solution
+from contin.errors import ComputationError, InputError
+from contin.model.model import Model
+from contin.model.text import as_number
+
+if TYPE_CHECKING:
+    import networkx
+    from matplotlib.axes import Axes
+
+PathLike = str | os.PathLike[str]
+
+
+class Diagram:
+    """Branches and the special points at which they meet. Made by a job or by `contin.open`; print it for a table."""
+
+    def __init__(self, graph: BranchGraph) -> None:
+        self._graph = graph
+
+    @property
+    def model(self) -> Model:
+        return self._graph.model
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        return dict(self._graph.ranges)
+
+    @property
+    def branches(self) -> list[Branch]:
+        return list(self._graph.branches)
+
+    @property
+    def points(self) -> list[Point]:
+        return list(self._graph.points)
+
+    @property
+    def solutions(self) -> list[Solution]:
+        """Those that the job's `at` asked for."""
+        return list(self._graph.solutions)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Whatever was not followed, located or explained."""
+        return list(self._graph.warnings)
+
+    @property
+    def complete(self) -> bool:
+        """False if the job was interrupted."""
+        return self._graph.complete
+
+    @cached_property
+    def graph(self) -> "networkx.MultiGraph":
+        """Special points (by id) and other ends of branches as nodes, and the segments between them as edges."""
+        from contin.output.export import network
+
+        return network(self._graph)
+
+    def at(self, value: Mapping[str, float] | None = None, /, **named: float) -> list[Solution]:
+        """Every distinct solution on the diagram at one value of a varied parameter, solved there."""
+        from contin.diagram.solutions import solutions_at
+
+        given = {**(value or {}), **named}
+        if len(given) != 1:
+            raise InputError(f"Give one value of one parameter, as in at({next(iter(self.ranges))}=1.5).")
+        ((name, number),) = given.items()
+        failures: list[str] = []
+        solutions = solutions_at(self._graph, self.model._parameter(name), as_number(number), failures)
+        if failures:
+            raise ComputationError(failures[0])
+        return solutions
+
+    def plot(
+        self, y: str | None = None, *, x: str | None = None, ax: "Axes | None" = None, file: PathLike | None = None
+    ) -> "Axes":
+        """Draw the diagram. The axes take expressions such as "u[1] - u[2]", "max(u)" or "period"."""
+        from contin.output.canvas import picture
+        from contin.output.plot_diagram import draw_diagram
+
+        return picture(lambda axes: draw_diagram(self._graph, axes, x, y), ax, file)
+
+    def plot_graph(self, *, ax: "Axes | None" = None, file: PathLike | None = None) -> "Axes":
+        """Draw which families of branches meet at which points."""
+        from contin.output.canvas import picture
+        from contin.output.plot_graph import draw_graph
+
+        return picture(lambda axes: draw_graph(self._graph, axes), ax, file)
+
+    def plot_solution(
+        self,
+        solution: Solution | Point,
+        variable: str | None = None,
+        *,
+        ax: "Axes | None" = None,
+        file: PathLike | None = None,
+    ) -> "Axes":
+        """Draw a pattern on its network or field, or the orbit of a cycle."""
+        from contin.output.canvas import picture
+        from contin.output.plot_solution import draw_solution
+
+        return picture(lambda axes: draw_solution(self._graph, solution, variable, axes), ax, file)
+
+    def save(self, folder: PathLike) -> None:
+        """Store the diagram, with a table and a picture, in a folder that is new, empty or an earlier diagram."""
+        from contin.output.stored_diagram import save_diagram
+
+        save_diagram(self._graph, Path(folder))
+
+    def export(self, file: PathLike, format: str | None = None) -> None:
+        """Write one file: "csv", "json", "graphml", "npz", "mat" or "auto". The file's ending serves as the format."""
+        from contin.output.export import export
+
+        export(self._graph, Path(file), format)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return self._graph.as_dict()
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each computed point."""
+        from contin.output.export import frame
+
+        return frame(self._graph)
+
+    def __str__(self) -> str:
+        from contin.output.summary import summary
+
+        return summary(self._graph)
+
+    def __repr__(self) -> str:
+        graph = self._graph
+        counts = f"{len(graph.branches)} branches, {len(graph.points)} points, {len(graph.warnings)} warnings"
+        return f"<Diagram in {' and '.join(graph.ranges)}: {counts}>"
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
