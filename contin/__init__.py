@@ -12,25 +12,32 @@ from contin.version import __version__
 if TYPE_CHECKING:
     from contin.diagram.records import Branch, Point, Solution
     from contin.jobs.diagrams import critical, trace
+    from contin.jobs.dynamics import dispersion, simulate
     from contin.model.model import Model
     from contin.model.reader import load
     from contin.results.diagram import Diagram
+    from contin.results.dispersion import Dispersion
     from contin.results.opening import open
+    from contin.results.simulation import Simulation
 
 __all__ = [
     "Branch",
     "ComputationError",
     "ContinError",
     "Diagram",
+    "Dispersion",
     "InputError",
     "Interrupted",
     "Model",
     "Point",
+    "Simulation",
     "Solution",
     "__version__",
     "critical",
+    "dispersion",
     "load",
     "open",
+    "simulate",
     "trace",
 ]
 
@@ -38,6 +45,9 @@ __all__ = [
 _HOMES = {
     "diagram.records": ("Branch", "Point", "Solution"),
     "jobs.diagrams": ("critical", "trace"),
+    "jobs.dynamics": ("dispersion", "simulate"),
+    "results.dispersion": ("Dispersion",),
+    "results.simulation": ("Simulation",),
     "model.model": ("Model",),
     "model.reader": ("load",),
     "results.diagram": ("Diagram",),

@@ -13,7 +13,14 @@ class InputError(ContinError, ValueError):
 
 
 class ComputationError(ContinError, RuntimeError):
-    """The input is sound, but the computation could not do what was asked. Exit status 1."""
+    """The input is sound, but the computation could not do what was asked. Exit status 1.
+
+    `result` holds what was done before the failure, where that is of use, and is None otherwise.
+    """
+
+    def __init__(self, message: str, result: Any = None) -> None:
+        super().__init__(message)
+        self.result = result
 
 
 def suggest(name: object, known: Iterable[str]) -> str:

@@ -69,6 +69,12 @@ def parser() -> argparse.ArgumentParser:
     critical = _job(commands, "critical", "the nearest change of stability on each side of the start")
     _vary(critical, "NAME[=LO:HI]", "the parameter; without a range, a millionfold each way")
 
+    _job(commands, "dispersion", "the growth rate of every spatial mode of the uniform state")
+
+    simulate = _job(commands, "simulate", "time integration, and what it settles on")
+    simulate.add_argument("--until", required=True, metavar="T", help="the time at which to stop")
+    simulate.add_argument("--tolerance", type=float, metavar="X", help="of a step (default 1e-8; 1e-6 if large)")
+
     plot = _stored(commands, "plot", "a picture of a stored result, as PNG, SVG or PDF")
     plot.add_argument("--y", metavar="EXPRESSION", help="what to show, such as 'u[1] - u[2]', 'max(u)' or period")
     plot.add_argument("--x", metavar="EXPRESSION", help="what to show it against")
@@ -79,6 +85,10 @@ def parser() -> argparse.ArgumentParser:
     plot.add_argument(
         "--branch", type=int, metavar="ID", help="with --at: the solution's branch (default: a stable one)"
     )
+
+    views = ("series", "phase", "space-time", "snapshot", "animation")
+    view.add_argument("--view", choices=views, help="of a simulation; --y then names a variable")
+    plot.add_argument("--time", type=float, metavar="T", help="of a simulation's snapshot (default: its end)")
 
     export = _stored(commands, "export", "a stored diagram as data for other programs")
     export.add_argument("--format", choices=("csv", "json", "graphml", "npz", "mat"), help="default: by --out, or csv")

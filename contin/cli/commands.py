@@ -9,7 +9,7 @@ from contin.cli import values
 from contin.errors import InputError
 
 _OPTIONS = ("depth", "search", "max_branches", "tolerance", "min_step", "max_step", "max_steps")
-STORED_AS = {"trace": "diagram", "critical": "diagram"}
+STORED_AS = {"trace": "diagram", "critical": "diagram", "dispersion": "dispersion", "simulate": "simulation"}
 
 
 def _options(arguments: Namespace) -> dict[str, Any]:
@@ -29,6 +29,10 @@ def run_job(arguments: Namespace) -> Any:
 
         check_target(Path(arguments.out), STORED_AS[arguments.command])
     options = _options(arguments)
+    if arguments.command == "dispersion":
+        return contin.dispersion(model)
+    if arguments.command == "simulate":
+        return contin.simulate(model, arguments.until, **options)
     if arguments.command == "critical":
         return contin.critical(model, _critical_parameter(arguments.vary), **options)
     return contin.trace(model, values.ranges(arguments.vary), at=values.asked(arguments.at), **options)
@@ -70,15 +74,35 @@ def _chosen_solution(diagram: Any, arguments: Namespace) -> Any:
     return max(chosen, key=lambda solution: (solution.stable, solution.branch > 1))
 
 
+def _only(arguments: Namespace, result: Any, *allowed: str) -> None:
+    for flag in ("x", "y", "graph", "point", "at", "branch", "view", "time"):
+        if flag not in allowed and getattr(arguments, flag) is not None and getattr(arguments, flag) is not False:
+            raise InputError(
+                f"--{flag} does not apply to this picture of a {type(result).__name__.lower()}. Leave it out."
+            )
+
+
 def plot(arguments: Namespace) -> str:
-    diagram = _diagram(arguments)
-    if arguments.graph:
-        diagram.plot_graph(file=(file := _target(arguments, "graph.png")))
+    result, file = contin.open(arguments.folder), _target(arguments, "plot.png")
+    if isinstance(result, contin.Simulation):
+        _only(arguments, result, "y", "view", "time")
+        if arguments.view == "animation":
+            result.animate(file := _target(arguments, "animation.gif"), arguments.y)
+        else:
+            result.plot(arguments.view, arguments.y, time=arguments.time, file=file)
+    elif not isinstance(result, contin.Diagram):
+        _only(arguments, result)
+        result.plot(file=file)
+    elif arguments.graph:
+        _only(arguments, result, "graph")
+        result.plot_graph(file=(file := _target(arguments, "graph.png")))
     elif arguments.point is not None or arguments.at:
+        _only(arguments, result, "y", "point", "at", "branch")
         file = _target(arguments, "solution.png")
-        diagram.plot_solution(_chosen_solution(diagram, arguments), arguments.y, file=file)
+        result.plot_solution(_chosen_solution(result, arguments), arguments.y, file=file)
     else:
-        diagram.plot(arguments.y, x=arguments.x, file=(file := _target(arguments, "plot.png")))
+        _only(arguments, result, "x", "y")
+        result.plot(arguments.y, x=arguments.x, file=file)
     return f"Wrote {file}"
 
 

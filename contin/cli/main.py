@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 from contin import progress
 from contin.cli.arguments import parser
 from contin.cli.terminal import Terminal
-from contin.errors import ContinError, InputError, Interrupted
+from contin.errors import ComputationError, ContinError, InputError, Interrupted
 
 INTERRUPTED = 130
 
@@ -40,6 +40,10 @@ def _execute(arguments: Namespace) -> int:
     except Interrupted as interruption:
         result, status = interruption.result, INTERRUPTED
         terminal.notice("Interrupted. What was done is kept, and marked as incomplete.")
+    except ComputationError as error:
+        if error.result is None:
+            raise
+        result, status = error.result, _refuse(error, 1)
     finally:
         terminal.close()
     _deliver(result, arguments)

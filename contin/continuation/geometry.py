@@ -99,3 +99,12 @@ def rescale(work: Work) -> None:
         for i in range(k, state, n):
             work.scale[i] = max(size, floor) * math.sqrt(state // n)
     normalise(tangent, work.scale)
+
+
+@compiled
+def outside(work: Work, slot: int) -> bool:
+    for back in range(1, work.control[0]["extras"] + 1):
+        value, margin = work.y[slot, -back], 1e-13 * work.scale[-back]
+        if not work.sizes[LOWER, -back] - margin <= value <= work.sizes[UPPER, -back] + margin:
+            return True
+    return False

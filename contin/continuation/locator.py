@@ -9,7 +9,7 @@ serves multiple points, cycles and sparse problems.
 import math
 
 from contin.continuation.corrector import CAREFUL, copy_slot, correct
-from contin.continuation.geometry import combine, dot, interpolate, normal_of
+from contin.continuation.geometry import combine, dot, interpolate, normal_of, outside
 from contin.continuation.monitors import first_crossing, mark_crossings, nearest_other_zero
 from contin.continuation.workspace import (
     EARLY,
@@ -19,6 +19,7 @@ from contin.continuation.workspace import (
     MORE,
     NEXT,
     OWN_MONITORS,
+    REGULARITY,
     ROOT,
     TURN,
     Problem,
@@ -26,7 +27,7 @@ from contin.continuation.workspace import (
 )
 from contin.jit import shared
 
-WIDEST_BRACKET = 2e-3
+WIDEST_BRACKET = 1e-3
 
 
 @shared
@@ -47,11 +48,11 @@ def _narrow(problem: Problem, work: Work) -> bool:
     width = separation(work, LEFT, NEXT)
     slack = work.control[0]["resolution"] + 1e-9
     radius = 10 * work.control[0]["step"]  # of curvature, as step control has found it
-    target, caution = max(min(WIDEST_BRACKET, (4e-10 * radius**3) ** 0.25), 100 * slack), 1.0
+    target, caution = max(min(WIDEST_BRACKET, (2e-11 * radius**3) ** 0.25), 100 * slack), 1.0
     for _ in range(40):
         if width <= 1.2 * target:
             return True
-        fraction = first_crossing(work, 0)[1]
+        fraction = first_crossing(work, TURN)[1]
         margin = min(0.25, caution * max(0.5 * target / width, 0.5 * width))
         if margin == 0.25:
             fraction = min(max(fraction, 0.3), 0.7)
@@ -70,6 +71,19 @@ def _narrow(problem: Problem, work: Work) -> bool:
         before, width = width, separation(work, LEFT, NEXT)
         caution = 1.0 if width < 2.2 * margin * before else 4 * caution
     return False
+
+
+@shared
+def _stand_back(problem: Problem, work: Work) -> None:
+    """An end that happens to lie right beside a singular point is inaccurate. Move it outwards."""
+    fraction = first_crossing(work, TURN)[1]
+    if work.crossing[REGULARITY] == 0 or 0.2 < fraction < 0.8:
+        return
+    late = fraction > 0.5
+    interpolate(work.y, work.tangent, work.scale, LEFT, NEXT, 1.6 if late else -0.6, LATE)
+    settled = _settle(problem, work, LATE, 0.2 * separation(work, LEFT, NEXT)) and not outside(work, LATE)
+    if settled and mark_crossings(work, LATE) == late:
+        copy_slot(work, LATE, NEXT if late else LEFT)
 
 
 @shared
@@ -102,6 +116,7 @@ def locate(problem: Problem, work: Work) -> bool:
     copy_slot(work, HERE, LEFT)
     if not _narrow(problem, work):
         return False
+    _stand_back(problem, work)
     width = separation(work, LEFT, NEXT)
     for slot in range(NEXT, LEFT + 1):
         if work.noise[slot, TURN] > 1e-6 and not _settle(problem, work, slot, width):

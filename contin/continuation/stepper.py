@@ -4,7 +4,7 @@ import math
 
 from contin.arrays import Array
 from contin.continuation.corrector import CAREFUL, HASTY, copy_slot, correct
-from contin.continuation.geometry import assign, combine, dot, normal_of, rescale, unit
+from contin.continuation.geometry import assign, combine, dot, normal_of, outside, rescale, unit
 from contin.continuation.locator import locate, separation
 from contin.continuation.monitors import mark_crossings, planned_step, settle_event, take_signs
 from contin.continuation.workspace import (
@@ -43,15 +43,6 @@ def _nearest_bound(work: Work) -> tuple[int, float, float]:
             if gap < distance:
                 index, bound, distance = i, limit, gap
     return index, bound, distance
-
-
-@compiled
-def _outside(work: Work, slot: int) -> bool:
-    for back in range(1, work.control[0]["extras"] + 1):
-        value, margin = work.y[slot, -back], 1e-13 * work.scale[-back]
-        if not work.sizes[LOWER, -back] - margin <= value <= work.sizes[UPPER, -back] + margin:
-            return True
-    return False
 
 
 @compiled
@@ -129,7 +120,7 @@ def advance(problem: Problem, work: Work, rows: Array) -> int:
         if begun and status == MORE:
             turn = math.acos(min(1.0, dot(work.tangent[HERE], work.tangent[NEXT], work.scale)))
             event = mark_crossings(work, NEXT)
-            if turn > GREATEST_TURN or _outside(work, NEXT) or (event and not locate(problem, work)):
+            if turn > GREATEST_TURN or outside(work, NEXT) or (event and not locate(problem, work)):
                 status = STALLED
         if status != MORE:
             control["step"] = 0.4 * step

@@ -43,7 +43,9 @@ def account_for(explorer: Explorer, path: Path, number: int, audit: bool) -> lis
     counts = samples.unstable if audit and explorer.setup.space.shape != "line" else samples.unstable > 0
     if path.track.kind != "curve":
         marked = {mark.row for mark in path.marks}
-        changes = [row for row in np.flatnonzero(np.diff(counts)) if row not in marked and row + 1 not in marked]
+        changes = [
+            row for row in np.flatnonzero(np.diff(counts)).tolist() if row not in marked and row + 1 not in marked
+        ]
         for row in changes[:3]:
             warnings.append(
                 f"{name} goes from {samples.unstable[row]} to {samples.unstable[row + 1]} unstable directions near "

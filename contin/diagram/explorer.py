@@ -27,6 +27,7 @@ class Ray:
     place: Array  # these two are scaled by the site's scale
     heading: Array
     walked: bool = False
+    offered: bool = False  # whether a seed waits for it
 
 
 @dataclass(eq=False)
@@ -120,9 +121,9 @@ class Explorer:
         return new
 
     def offer(self, site: Site, seed: Seed, depth: int, within: float = 1e-3) -> None:
-        self._fresh.append(
-            (depth, site, self._ray(site, site.point.place, seed.heading, seed.track.classes, within), seed)
-        )
+        ray = self._ray(site, site.point.place, seed.heading, seed.track.classes, within)
+        ray.offered = True
+        self._fresh.append((depth, site, ray, seed))
 
     def known_site(self, point: Sighting, track: Track, just_passed: list[Mark]) -> Site | None:
         best, nearest = None, SAME_POINT * (500 if self.symmetry.slides and track.classes.any() else 1)
@@ -150,8 +151,9 @@ class Explorer:
                 return None, [], ""
             onward = self._ray(site, point.place, point.heading, track.classes, SAME_RAY if known else 1e-3)
             marks.append(Mark(point.row, site, point.place))
-            ended = arrival.walked or onward.walked or onward is arrival
-            arrival.walked = onward.walked = True
+            mirrored = onward.offered and abs(onward.heading[-1]) < 1e-3  # the other arm of a pitchfork is a branch
+            ended = arrival.walked or onward.walked or onward is arrival or mirrored
+            arrival.walked, onward.walked = True, onward.walked or not mirrored or onward is arrival
             if not known:
                 self.sites.append(site)
                 self.examine(site)

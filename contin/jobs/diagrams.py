@@ -21,6 +21,7 @@ from contin.model.model import Model
 from contin.model.text import as_count, as_number
 from contin.problems.start import find_start, prepare
 from contin.results.diagram import Diagram
+from contin.results.simulation import Simulation
 
 DEEP_UNKNOWNS = 50  # up to here, switching has no limit of depth unless one is given
 _DEFAULTS = Settings()
@@ -33,6 +34,17 @@ def _asked(model: Model, ranges: dict[str, Range], at: Any) -> list[tuple[str, f
     for name, value in asked:
         check_inside(ranges, name, value)
     return list(dict.fromkeys(asked))
+
+
+def _starting_from(model: Model, start: Simulation | None) -> Model:
+    """The model with a simulation's last state as its guess, at the values that the simulation used."""
+    if start is None:
+        return model
+    same = isinstance(start, Simulation) and start.model.variables == model.variables
+    if not same or options.unknowns(start.model) != options.unknowns(model):
+        raise InputError("`start` must be a simulation of this model, on the same space.")
+    shared = {name: value for name, value in start.model.parameters.items() if name in model.parameters}
+    return model.with_values(shared, start=start.state)
 
 
 def _depth(model: Model, depth: int | None) -> float:
@@ -68,6 +80,7 @@ def trace(
     at: Mapping[str, Any] | None = None,
     depth: int | None = None,
     search: bool = False,
+    start: Simulation | None = None,
     max_branches: int = 200,
     tolerance: float = _DEFAULTS.tolerance,
     min_step: float = _DEFAULTS.min_step,
@@ -79,9 +92,9 @@ def trace(
 
     It holds the branch through the model's start, and every branch that meets it, up to `depth` switches away and up
     to `max_branches` symmetric families. `search` also looks for branches that meet no other. `at` maps the parameter
-    to values at which the solutions are wanted.
+    to values at which the solutions are wanted. `start` is a simulation whose end replaces the model's start.
     """
-    model = options.as_model(model)
+    model = _starting_from(options.as_model(model), start)
     varied = options.checked_ranges(model, ranges, named, 1)
     settings = options.checked_settings(tolerance, min_step, max_step, max_steps)
     asked, budget = _asked(model, varied, at), as_count(max_branches, "The budget of branches")

@@ -181,6 +181,16 @@ class Model:
         position = {f"#{'xy'[k]}": length * space.position(k) for k, length in enumerate(self._lengths(changed))}
         return self._values | dict(changed or {}) | position | {"#t": 0.0}
 
+    def _period(self, changed: Mapping[str, Any] | None = None) -> float | None:
+        """The period of the forcing, if one is stated."""
+        if self._formulas.period is None:
+            return None
+        period = float(evaluate([self._formulas.period], self._values | dict(changed or {}))[0])
+        if not 0 < period < np.inf:
+            with self._origin.at("", "period"):
+                raise InputError(f"this comes to {period:g}. It must be positive and finite, all over any range.")
+        return period
+
     def _state(self, table: str, missing: Array | float, changed: Mapping[str, Any] | None = None) -> Array:
         """[start] or [initial] as numbers, with a row for each cell."""
         state = np.empty((self._formulas.space.cells, len(self.variables)))

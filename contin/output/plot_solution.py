@@ -49,8 +49,10 @@ def _draw_network(space: Space, values: Array, axes: Any, **colouring: Any) -> A
     for cell in range(space.cells if space.cells <= 30 else 0):
         text = literal(f"{space.name(cell)}: {values[cell]:.4g}")
         axes.annotate(text, places[cell], (0, 17), textcoords="offset points", ha="center", fontsize=8)
-    axes.margins(0.15)
-    axes.set_aspect("equal", "datalim")
+    margin = 0.15 * max(np.ptp(places, axis=0).max(), 1.0)
+    axes.set_xlim(places[:, 0].min() - margin, places[:, 0].max() + margin)
+    axes.set_ylim(places[:, 1].min() - margin, places[:, 1].max() + margin)
+    axes.set_aspect("equal")
     axes.set_axis_off()
     return dots
 

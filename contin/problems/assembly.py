@@ -93,8 +93,8 @@ def products(equations: Equations, count: int, links: Array) -> Products:
 
 
 @inlined
-def run_kernels(cells: Cells, state: Array, orders: int) -> None:
-    """Fill `outer` for a state. With jets, each of the `orders` of the terms goes through the Laplacian."""
+def run_kernels(cells: Cells, state: Array, orders: int, out: Array) -> None:
+    """Write the outer kernel's outputs. With jets, each of the `orders` of the terms goes through the Laplacian."""
     count, width = cells.terms.shape
     if width:
         call_kernel(cells.inner_kernel, count, state, cells.terms, cells.local, cells.shared, cells.inner)
@@ -107,7 +107,7 @@ def run_kernels(cells: Cells, state: Array, orders: int) -> None:
                 here, there, term = link["here"], link["there"], link["term"] + offset
                 difference = cells.inner[there, term] - link["own"] * cells.inner[here, term]
                 cells.terms[here, term] += link["weight"] * difference
-    call_kernel(cells.outer_kernel, count, state, cells.terms, cells.local, cells.shared, cells.outer)
+    call_kernel(cells.outer_kernel, count, state, cells.terms, cells.local, cells.shared, out)
 
 
 @inlined
@@ -121,7 +121,7 @@ def set_parameters(cells: Cells, y: Array) -> None:
 def evaluate_rates(cells: Cells, y: Array, variables: int, rates: Array) -> bool:
     """Write the rates at y = (state, varied parameters), and say whether they and their derivatives are finite."""
     set_parameters(cells, y)
-    run_kernels(cells, y, 1)
+    run_kernels(cells, y, 1, cells.outer)
     total = 0.0
     for i in range(len(cells.outer)):
         for j in range(cells.outer.shape[1]):
@@ -135,7 +135,7 @@ def evaluate_rates(cells: Cells, y: Array, variables: int, rates: Array) -> bool
 
 @compiled
 def evaluate_jets(cells: Cells, states_and_directions: Array) -> None:
-    run_kernels(cells, states_and_directions, 4)
+    run_kernels(cells, states_and_directions, 4, cells.outer)
 
 
 @compiled

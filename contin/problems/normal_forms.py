@@ -96,7 +96,7 @@ class Singularity:
             return None
         new = line - old * (mixed @ square) / (2 * mixed @ mixed)
         new /= np.linalg.norm(new)
-        if abs(old[-1]) < abs(new[-1]) and abs(old[-1]) < 10 * FLAT:
+        if abs(old[-1]) < abs(new[-1]) and abs(old[-1]) < 100 * FLAT:
             return Crossing(new, self._pitchfork(new, old))
         return Crossing(new, self._pitchfork(old, new) if abs(new[-1]) < FLAT else "transcritical")
 

@@ -10,7 +10,7 @@ from contin.arrays import Array
 from contin.continuation.sparse import Bordered
 from contin.problems.normal_forms import Singularity
 
-RADII = (4e-3, 2e-2, 8e-2)  # a wider sphere is tried where the terms that fix a branch drown in rounding error
+RADII = (4e-3, 2e-2, 6e-2, 0.15)  # a wider sphere is tried where the terms that fix a branch drown in rounding error
 
 
 class ReducedEquations:
@@ -61,7 +61,7 @@ class ReducedEquations:
                 step = np.append(np.zeros(m), -(slopes[:, m] @ residual) / max(slopes[:, m] @ slopes[:, m], 1e-300))
             else:
                 step, _, _, singular = np.linalg.lstsq(matrix, np.append(-residual, 0.0), rcond=1e-15)
-                if iteration > 1 and singular[-1] * radius < 1e4 * self.noise:
+                if iteration > 1 and singular[-1] * radius < 1e6 * self.noise:
                     return None, True
                 if np.linalg.norm(step[:m]) < 1e-4 * radius and np.linalg.norm(step) < 1e-3 * radius:
                     return y + motion @ step, False

@@ -5,8 +5,6 @@ import numpy as np
 from contin.arrays import Array
 from contin.problems.system import System
 
-_DECADES = np.arange(-14, 15)
-
 
 def _linear_part(system: System, y: Array) -> Array | None:
     return None if system.evaluate(y) is None else system.blocks()[0][0]
@@ -17,24 +15,23 @@ def _invariants(matrix: Array) -> Array:
     return matrix * matrix.T
 
 
-def natural_sizes(system: System, y: Array, unknown: Array) -> Array:
-    """Sizes for the variables marked `unknown`, which are zero and so say nothing of their scale.
+def natural_sizes(system: System, y: Array) -> Array:
+    """Each variable's own size at y, unless it is as good as zero there, and so says nothing of its scale.
 
-    A variable's size is how far it must move to change the Jacobian by as much as the Jacobian itself. One that never
+    Then its size is how far it must move to change the Jacobian by as much as the Jacobian itself. One that never
     does is linear, and takes its size from the variables that drive it.
     """
     n, setup = system.variables, system.setup
-    sizes = np.abs(y[: system.size]).reshape(-1, n).max(axis=0)
-    base = _linear_part(system, y)
-    if base is None or n > 100:
-        return np.where(unknown, np.median(sizes[~unknown]) if (~unknown).any() else 1.0, sizes)
-    sizes[unknown] = np.nan
+    own = np.abs(y[: system.size]).reshape(-1, n).max(axis=0)
+    vanished = own <= 1e-9 * setup.typical
+    base = _linear_part(system, y) if n <= 100 else None
+    if base is None:
+        return np.where(vanished, np.median(own[~vanished]) if not vanished.all() else setup.typical, own)
     reference = np.abs(base)
-    for sign in (-1, 1):  # a coefficient that vanishes just here, at a bifurcation, is no measure
-        moved, step = y.copy(), 0.5 * setup.scale(y)[system.size :]
-        moved[system.size :] += sign * step
-        if (other := _linear_part(system, moved)) is not None:
-            reference = np.maximum(reference, np.abs(other))
+    moved = y.copy()  # a coefficient that vanishes just here, at a bifurcation, is no measure
+    moved[system.size :] += np.copysign(0.5 * setup.scale(y)[system.size :], y[system.size :])
+    if (other := _linear_part(system, moved)) is not None:
+        reference = np.maximum(reference, np.abs(other))
     rate = max(np.sqrt(_invariants(reference).max()), 1e-300)
 
     def matters(k: int, size: float) -> bool:
@@ -46,16 +43,21 @@ def natural_sizes(system: System, y: Array, unknown: Array) -> Array:
         relative = np.abs(other - base) > np.where(reference > 0, 0.5 * reference, np.inf)
         return bool(relative.any() or np.abs(_invariants(other) - _invariants(base)).max() > 0.5 * rate**2)
 
-    for k in np.flatnonzero(unknown):
-        low, high = float(_DECADES[0]), float(_DECADES[-1])
+    sizes = own.copy()
+    for k in range(n):
+        if not vanished[k] and matters(k, 1e4 * own[k]):
+            continue
+        low, high = -14.0, 14.0
         if matters(k, 10**high) and not matters(k, 10**low):
             while high - low > 0.3:
                 middle = (low + high) / 2
                 low, high = (low, middle) if matters(k, 10**middle) else (middle, high)
-            sizes[k] = 10**high
-    system.evaluate(y)
-    drive = np.abs(system.jacobian()[1][:n]) @ setup.scale(y)[system.size :]
-    for _ in range(n):
-        driven = (reference @ np.nan_to_num(sizes) + drive) / rate
-        sizes = np.where(np.isnan(sizes) & (driven > 0) & (driven < 1e100), driven, sizes)
-    return np.nan_to_num(sizes, nan=1.0)
+            sizes[k] = max(own[k], 10**high * (1.0 if vanished[k] else 0.01))
+        elif vanished[k]:
+            sizes[k] = np.nan
+    if np.isnan(sizes).any():
+        drive = np.abs(system.linearise(y)[1][:n]) @ setup.scale(y)[system.size :]
+        for _ in range(n):
+            driven = (reference @ np.nan_to_num(sizes) + drive) / rate
+            sizes = np.where(np.isnan(sizes) & (driven > 0) & (driven < 1e100), np.maximum(driven, own), sizes)
+    return np.where(np.isnan(sizes), setup.typical, sizes)

@@ -67,15 +67,10 @@ def first_equilibrium(setup: Setup, values: Array) -> Found | None:
             setup.uniform_to_the_edge = _uniform_to_the_edge(setup, y)
         system = setup.system(classes_at(setup, y, 1e-12))
         if not sizes.all():
-            setup.typical = natural_sizes(system, system.restrict(y), sizes == 0)
+            setup.typical = natural_sizes(system, system.restrict(y))
         if not (found := solve_equilibrium(system, system.restrict(y))):
             return None
-        sizes = np.abs(found.y[: system.size]).reshape(-1, setup.variables).max(axis=0)
-        vanished = sizes < 1e-7 * setup.typical
-        if vanished.any():
-            natural = natural_sizes(system, found.y, vanished)
-            sizes = np.where(sizes < 1e-7 * natural, natural, sizes)
-        setup.typical = sizes
+        setup.typical = natural_sizes(system, found.y)
     return Found(system.lift(found.y), found.regular)
 
 

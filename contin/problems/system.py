@@ -107,6 +107,14 @@ class Setup:
     def whole(self) -> "System":
         return System(self, np.arange(self.space.cells))
 
+    def without_restoring(self, spectra: Array) -> Array:
+        """Rows of eigenvalues, with those that only restore a conserved total moved to the end, as nan."""
+        if not self.restoring_rate:
+            return spectra
+        artificial = np.abs(spectra + self.restoring_rate) < 1e-6 * self.restoring_rate
+        order = np.argsort(artificial, axis=1, kind="stable")
+        return np.take_along_axis(np.where(artificial, np.nan, spectra), order, 1)
+
     def parameter_floors(self) -> Array:
         """Below these sizes a parameter is measured absolutely. A range that keeps its sign is measured relatively."""
         floors = []

@@ -49,6 +49,10 @@ class Dispersion:
         return 1e-3 * rates.min() / spreads.max(), 1e3 * rates.max() / spreads.min()
 
 
+def dispersion_at(system: System, y: Array) -> Dispersion:
+    return Dispersion(system, y)
+
+
 class Peak(NamedTuple):
     mode: float
     exponent: complex
@@ -93,11 +97,8 @@ class LineEquilibria(BorderedSolves):
         self.imaginary = np.zeros(system.variables + 2)
         self.modes = np.zeros((system.variables + 2, 1))  # behind each monitor
 
-    def dispersion(self, y: Array) -> Dispersion:
-        return Dispersion(self.system, y)
-
     def measure(self, y: Array, monitors: Array, noise: Array, notes: Array) -> bool:
-        dispersion, n = self.dispersion(y), self.system.variables
+        dispersion, n = dispersion_at(self.system, y), self.system.variables
         if not dispersion.defined:
             return False
         uniform = dispersion.exponents(np.zeros((1, 1)))[0]

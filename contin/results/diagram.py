@@ -1,6 +1,5 @@
 """The Diagram: the result of `trace`, `critical` and `curve`."""
 
-import os
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
@@ -11,15 +10,14 @@ from contin.diagram.records import Branch, Point, Solution
 from contin.errors import ComputationError, InputError
 from contin.model.model import Model
 from contin.model.text import as_number
+from contin.results.base import PathLike, Result
 
 if TYPE_CHECKING:
     import networkx
     from matplotlib.axes import Axes
 
-PathLike = str | os.PathLike[str]
 
-
-class Diagram:
+class Diagram(Result):
     """Branches and the special points at which they meet. Made by a job or by `contin.open`; print it for a table."""
 
     def __init__(self, graph: BranchGraph) -> None:
@@ -81,17 +79,15 @@ class Diagram:
         self, y: str | None = None, *, x: str | None = None, ax: "Axes | None" = None, file: PathLike | None = None
     ) -> "Axes":
         """Draw the diagram. The axes take expressions such as "u[1] - u[2]", "max(u)" or "period"."""
-        from contin.output.canvas import picture
         from contin.output.plot_diagram import draw_diagram
 
-        return picture(lambda axes: draw_diagram(self._graph, axes, x, y), ax, file)
+        return self._picture(lambda axes: draw_diagram(self._graph, axes, x, y), ax, file)
 
     def plot_graph(self, *, ax: "Axes | None" = None, file: PathLike | None = None) -> "Axes":
         """Draw which families of branches meet at which points."""
-        from contin.output.canvas import picture
         from contin.output.plot_graph import draw_graph
 
-        return picture(lambda axes: draw_graph(self._graph, axes), ax, file)
+        return self._picture(lambda axes: draw_graph(self._graph, axes), ax, file)
 
     def plot_solution(
         self,
@@ -102,10 +98,9 @@ class Diagram:
         file: PathLike | None = None,
     ) -> "Axes":
         """Draw a pattern on its network or field, or the orbit of a cycle."""
-        from contin.output.canvas import picture
         from contin.output.plot_solution import draw_solution
 
-        return picture(lambda axes: draw_solution(self._graph, solution, variable, axes), ax, file)
+        return self._picture(lambda axes: draw_solution(self._graph, solution, variable, axes), ax, file)
 
     def save(self, folder: PathLike) -> None:
         """Store the diagram, with a table and a picture, in a folder that is new, empty or an earlier diagram."""
@@ -138,6 +133,3 @@ class Diagram:
         graph = self._graph
         counts = f"{len(graph.branches)} branches, {len(graph.points)} points, {len(graph.warnings)} warnings"
         return f"<Diagram in {' and '.join(graph.ranges)}: {counts}>"
-
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))

@@ -7,9 +7,17 @@ from typing import Any
 from contin.output.store import reading
 from contin.output.stored_diagram import read_diagram
 from contin.results.diagram import Diagram
+from contin.results.dispersion import Dispersion
+from contin.results.simulation import Simulation
+
+_READERS: dict[str, Any] = {
+    "diagram": lambda header, arrays: Diagram(read_diagram(header, arrays)),
+    "dispersion": Dispersion._read,
+    "simulation": Simulation._read,
+}
 
 
 def open(folder: str | os.PathLike[str]) -> Any:
     """The result that `save` or `--out` stored in a folder. Nothing in it is run as code."""
-    with reading(Path(folder)) as (_, header, arrays):
-        return Diagram(read_diagram(header, arrays))
+    with reading(Path(folder)) as (kind, header, arrays):
+        return _READERS[kind](header, arrays)

@@ -1,0 +1,1 @@
+"""Time integration, and naming its outcome. Internal."""

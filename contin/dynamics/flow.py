@@ -1,0 +1,201 @@
+"""A trajectory: explicit steps while they are cheap, and one of scipy's implicit methods once stiffness rules them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from contin.arrays import Array
+from contin.continuation.sparse import WIDEST_BAND
+from contin.dynamics.explicit import BUSY, CLOCK, CROSSED, FAILED, REACHED, Field, Stepper, field_rates, integrate
+from contin.model.equations import Equations
+from contin.problems import assembly
+from contin.problems.system import Setup
+
+TINY_DENSITY = 1e-45  # a density is controlled relative to itself down to this share of its usual size
+
+
+class Breakdown(Exception):
+    """The integrator cannot go on."""
+
+
+class Dynamics:
+    """A model's rates and Jacobian as functions of time and state."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup, equations, space = setup, setup.equations, setup.space
+        self.size = space.cells * setup.variables
+        slot = equations.shared.index("#t") if "#t" in equations.shared else -1
+        grid = space.grid if space.shape == "rectangle" and equations.terms else (0, 0)
+        cells = self._grid_cells(equations) if grid[0] else setup.whole().make_cells(equations.values)
+        self.field = Field(
+            cells, setup.variables, slot, grid[0], grid[1], space.periodic, np.array(equations.axes, int)
+        )
+        self._system: Any = None
+
+    def _grid_cells(self, equations: Equations) -> assembly.Cells:
+        setup = self.setup
+        rows = np.zeros((3 * setup.space.grid[0], 0))
+        cells = assembly.make_cells(equations, equations.values, setup.shared.copy(), rows, np.zeros(0, assembly.LINK))
+        return cells._replace(local=setup.local)
+
+    def rates(self, time: float, y: Array) -> Array:
+        rates = np.empty(self.size)
+        field_rates(self.field, float(time), y, rates)
+        return rates
+
+    def jacobian(self, time: float, y: Array) -> Any:
+        self._system = self._system or self.setup.whole()
+        if self.field.time_slot >= 0:
+            self._system.cells.shared[self.field.time_slot] = time
+        return self._system.linearise(y)[0]
+
+    def densities(self, y: Array, sizes: Array) -> Array:
+        """Which variables start non-negative, and seem never to be driven below zero from zero."""
+        n, random = self.setup.variables, np.random.default_rng(0)
+        dense = (y.reshape(-1, n) >= 0).all(axis=0)
+        for attempt in range(40 if self.size < 5000 else 4):
+            state = sizes * 10 ** random.uniform(-3, 3, (self.size // n, n))
+            state *= np.where(dense, random.random(state.shape) < 0.6, random.choice([-1, 1], state.shape))
+            dense &= ~((state == 0) & (self.rates(0.7 * attempt, state.ravel()).reshape(-1, n) < 0)).any(axis=0)
+        return dense
+
+    def spectral_radius(self, time: float, y: Array, scale: Array) -> float:
+        """By power iteration on differences of the rates."""
+        vector, base, growth = np.cos(np.arange(self.size) ** 2.0), self.rates(time, y), []
+        for _ in range(10):
+            vector = (self.rates(time, y + 1e-7 * scale * vector / np.abs(vector).max()) - base) / (1e-7 * scale)
+            growth.append(np.abs(vector).max())
+            if not 0 < growth[-1] < np.inf:
+                return 0.0
+        return float(np.exp(np.log(growth[-4:]).mean()))
+
+
+class Flow:
+    """`y` at `time`. It is meant to run no further than `horizon`, by which it judges whether stiffness matters."""
+
+    def __init__(
+        self, dynamics: Dynamics, time: float, y: Array, floors: Array, tolerance: float, horizon: float
+    ) -> None:
+        self.dynamics, self.floors, self.tolerance, self.horizon = dynamics, floors, tolerance, horizon
+        clock = np.array([(time, time, 1e-7 * (horizon - time), 1e-4, tolerance, 0.0, 0.0)], CLOCK)
+        self.state = Stepper(
+            y.copy(), y.copy(), y.copy(), np.empty((7, len(y))), floors, clock, np.zeros(0), np.zeros(0)
+        )
+        self.clock = clock[0]
+        self.implicit: Any = None
+        self.on_work: Callable[[], None] = lambda: None
+        self._next_check = 300.0
+        self.restart(y)
+
+    @property
+    def time(self) -> float:
+        return float(self.clock["time"])
+
+    @property
+    def y(self) -> Array:
+        return self.state.y
+
+    def fork(self, time: float, y: Array, horizon: float) -> "Flow":
+        other = Flow(self.dynamics, time, y, self.floors, self.tolerance, horizon)
+        other.on_work = self.on_work
+        if self.implicit:
+            other._go_implicit()
+        else:
+            other.clock["step"] = self.clock["step"]
+        return other
+
+    def restart(self, y: Array) -> None:
+        self.y[:] = y
+        self.state.slopes[0] = self.dynamics.rates(self.time, self.y)
+        if self.implicit:
+            self._go_implicit()
+
+    def watch(self, anchor: Array, normal: Array) -> None:
+        """From now on, stop after each step that passes this plane in the direction of its normal."""
+        self.state = self.state._replace(anchor=anchor.copy(), normal=normal)
+
+    def advance(self, until: float) -> bool:
+        """Go on to a time. False if the watched plane was crossed first, between `clock["before"]` and now."""
+        batch = max(1, 200_000 // (len(self.y) + 20))
+        while True:
+            status = (
+                self._implicit_steps(until)
+                if self.implicit
+                else integrate(self.dynamics.field, self.state, until, batch)
+            )
+            if status == FAILED:
+                raise Breakdown
+            if not self.implicit and self.clock["steps"] > self._next_check:
+                self._next_check = 1.5 * self.clock["steps"]
+                if self._is_stiff():
+                    self._go_implicit()
+            if status != BUSY:
+                return status == REACHED
+            self.on_work()
+
+    def _is_stiff(self) -> bool:
+        """Whether stability holds the step down, and so far down that implicit steps will repay their cost."""
+        step, size = self.clock["step"], len(self.y)
+        repays = 100_000 if self.dynamics.field.columns and size > 5000 else max(20_000, 4_000_000 // (size + 10))
+        if (self.horizon - self.time) / step < repays:
+            return False
+        scale = np.abs(self.y).reshape(-1, self.dynamics.setup.variables).max(axis=0) + 1e-300
+        return step * self.dynamics.spectral_radius(self.time, self.y, np.resize(scale, size)) > 1.0
+
+    def _go_implicit(self) -> None:
+        from scipy.integrate import BDF, LSODA
+
+        dynamics, least = self.dynamics, -1e3 * self.floors
+
+        def rates(time: float, y: Array) -> Array:
+            return dynamics.rates(time, np.where((y < 0) & (y > least), 0.0, y))
+
+        def finite(time: float, y: Array) -> Any:
+            matrix = dynamics.jacobian(time, np.ascontiguousarray(y))
+            np.nan_to_num(matrix if isinstance(matrix, np.ndarray) else matrix.data, False, 0.0, 0.0, 0.0)
+            return matrix
+
+        method, options, pattern = LSODA, dict[str, Any](jac=finite), finite(self.time, self.y)
+        if not isinstance(pattern, np.ndarray):
+            columns = np.repeat(np.arange(len(self.y)), np.diff(pattern.indptr))
+            offsets = pattern.indices - columns
+            if (width := int(np.abs(offsets).max())) > WIDEST_BAND:
+                method = BDF
+            else:
+
+                def banded(time: float, y: Array) -> Array:
+                    band = np.zeros((2 * width + 1, len(y)))
+                    band[width + offsets, columns] = finite(time, y).data
+                    return band
+
+                options = {"jac": banded, "lband": width, "uband": width}
+        self.implicit = method(
+            rates,
+            self.time,
+            self.y.copy(),
+            np.inf,
+            rtol=self.tolerance,
+            atol=self.floors,
+            first_step=float(self.clock["step"]),
+            **options,
+        )
+
+    def _implicit_steps(self, until: float) -> int:
+        solver, state, clock = self.implicit, self.state, self.clock
+        for _ in range(max(1, 20_000 // (len(self.y) + 200))):
+            if self.time >= until:
+                return REACHED
+            if solver.t <= self.time:
+                solver.step()
+                if solver.status == "failed" or solver.t <= self.time or not np.isfinite(solver.y).all():
+                    return FAILED
+            state.previous[:] = self.y
+            clock["before"], clock["time"] = self.time, min(solver.t, until)
+            y = solver.y if solver.t <= until else solver.dense_output()(until)
+            self.y[:] = np.where((y < 0) & (y > -1e3 * self.floors), 0.0, y)
+            if len(state.normal):
+                before, clock["side"] = float(clock["side"]), state.normal @ (self.y - state.anchor)
+                if before < 0 <= clock["side"]:
+                    return CROSSED
+        return BUSY

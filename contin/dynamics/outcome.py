@@ -1,0 +1,109 @@
+"""What a trajectory has settled on, judged by following its last state further."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from contin.arrays import Array
+from contin.continuation.sparse import factorise
+from contin.dynamics.flow import Flow
+
+STILL = 1e-5  # how far from rest a steady state may be, as a share of each variable's size
+CLOSED = 1e-4  # how far from its start a periodic orbit may return, as a share of its own size
+SLICES = 64
+
+
+class Outcome(NamedTuple):
+    name: str
+    period: float | None = None
+    exponent: float | None = None  # the largest Lyapunov exponent
+
+
+def _distance(a: Array, b: Array, scale: Array) -> float:
+    return float(np.abs((a - b) / scale).max())
+
+
+def _at_rest(flow: Flow, scale: Array, span: float) -> bool:
+    """One implicit Euler step as long as the run says how far the state still has to go."""
+    dynamics = flow.dynamics
+    rates = dynamics.rates(flow.time, flow.y)
+    if dynamics.field.time_slot >= 0:
+        return False
+    if np.abs(rates / scale).max() * span < STILL:
+        return True
+    if np.abs(rates / scale).max() > 10 * STILL * dynamics.spectral_radius(flow.time, flow.y, scale):
+        return False
+    return bool(np.abs(factorise(dynamics.jacobian(flow.time, flow.y), 1 / span).solve(rates) / scale).max() < STILL)
+
+
+def _crossing(probe: Flow) -> tuple[float, Array]:
+    """The time and state at which the last step met the watched plane."""
+    state, time = probe.state, float(probe.clock["before"])
+    before, after = (state.normal @ (y - state.anchor) for y in (state.previous, probe.y))
+    guess = time + (probe.time - time) * before / (before - after)
+    short = probe.fork(time, state.previous, probe.time)
+    short.advance(guess)
+    rates = probe.dynamics.rates(guess, short.y)
+    delay = -(state.normal @ (short.y - state.anchor)) / (state.normal @ rates)
+    return guess + delay, short.y + delay * rates
+
+
+def _returns(flow: Flow, scale: Array, span: float, forcing: float | None) -> Outcome | Array:
+    """An outcome if the state stays put or comes back exactly; else how far off each return is, for the orbit's size.
+
+    A return is a passage through the plane across the flow, or under forcing a whole number of periods.
+    """
+    start, origin = flow.time, flow.y.copy()
+    probe = flow.fork(start, origin, start + span)
+    if not forcing:
+        probe.watch(origin, flow.dynamics.rates(start, origin) / scale**2)
+    pace = forcing / 8 if forcing else min(span / 200, 0.02 / (np.abs(probe.state.slopes[0] / scale).max() + 1e-300))
+    extent, gaps, looks = 0.0, [], 0
+    while probe.time < start + span:
+        looks += 1
+        wait = pace if forcing else min(max(pace, (probe.time - start) / 8), span / 100)
+        crossed = not probe.advance(probe.time + wait)
+        extent = max(extent, _distance(probe.y, origin, scale))
+        if extent > STILL and (crossed or (forcing and looks % 8 == 0)):
+            time, y = _crossing(probe) if crossed else (probe.time, probe.y)
+            gaps.append(_distance(y, origin, scale))
+            if gaps[-1] < CLOSED * extent and len(gaps) <= 64:
+                return Outcome("periodic", time - start)
+    return Outcome("steady") if extent <= STILL else np.array(gaps) / extent
+
+
+def _separation(flow: Flow, scale: Array, span: float) -> Array:
+    """How many times a small difference multiplies by e in each slice of the span, by Benettin's method."""
+    gap = min(1e-4, 1000 * flow.tolerance)
+    first, second = (flow.fork(flow.time, flow.y, flow.time + span) for _ in range(2))
+    difference = np.cos(np.arange(len(scale)) ** 2.0) * np.minimum(np.abs(flow.y) + 1e3 * flow.floors / gap, scale)
+    growth, parts = np.zeros(SLICES), 1
+    for k in range(SLICES):
+        for _ in range(parts):
+            second.restart(first.y + difference * (gap / (np.abs(difference / scale).max() + 1e-300)))
+            for each in (first, second):
+                each.advance(each.time + span / SLICES / parts)
+            difference = second.y - first.y
+            growth[k] += np.log(np.abs(difference / scale).max() / gap + 1e-300)
+        parts = int(np.clip(np.ceil(growth[k] / 2), 1, min(4 * parts, 1000)))
+    return growth
+
+
+def judge(flow: Flow, scale: Array, duration: float, forcing: float | None) -> Outcome:
+    """The last state is followed for at most half as long again as the run."""
+    if _at_rest(flow, scale, duration):
+        return Outcome("steady")
+    span = duration / 2
+    gaps = _returns(flow, scale, span, forcing)
+    if isinstance(gaps, Outcome):
+        return gaps
+    if len(gaps) < 12:
+        return Outcome("undecided")
+    growth = _separation(flow, scale, span)
+    exponent, late = float(growth[SLICES // 8 :].mean() * SLICES / span), gaps[len(gaps) // 2 :]
+    if min(half.sum() for half in np.split(growth, 2)) > 5 and np.ptp(late) > 0.05:
+        return Outcome("chaotic", exponent=exponent)
+    recurs = late.min() < max(0.03, 0.1 * late.max()) * min(1, 10 * late.max()) and late.max() > 10 * CLOSED
+    lasting = 0.9 < late.max() / gaps[: len(gaps) // 2].max() < 1.1
+    neutral = abs(growth[SLICES // 2 :].sum()) < 2.5
+    return Outcome("quasi-periodic" if recurs and lasting and neutral else "undecided", exponent=exponent)
