@@ -41,6 +41,7 @@ def _exploring(parser: Any) -> None:
     parser.add_argument("--at", action="append", default=[], metavar="NAME=V1,V2", help="list the solutions there")
     depth = "how many switches away from the first branch (default: no limit up to 50 unknowns, else 1)"
     parser.add_argument("--depth", type=int, metavar="N", help=depth)
+    parser.add_argument("--cycles", action="store_true", help="follow periodic orbits from Hopf points")
     parser.add_argument("--search", action="store_true", help="look for branches that meet no other")
     parser.add_argument("--max-branches", type=int, metavar="N", help="budget of symmetric families (default 200)")
 

@@ -2,8 +2,8 @@
 
 Newton's method is singular at a branch point, so the locator never corrects near the zero. It closes a bracket on it
 from both sides, and then finds it on the cubic through the bracket's ends. With a bracket of width w the cubic is
-wrong by w^4 and its ends by epsilon/w; w is chosen to keep both near 1e-12. No defining system is needed, so the same code
-serves multiple points, cycles and sparse problems.
+wrong by w^4 and its ends by epsilon/w; w is chosen to keep both near 1e-12. No defining system is needed, so
+the same code serves multiple points, cycles and sparse problems.
 """
 
 import math

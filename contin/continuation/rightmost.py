@@ -74,6 +74,7 @@ class Rightmost:
         self.random = np.random.default_rng(1)
         self.basis = np.zeros((size, 0))
         self.most = max(8, min(MOST_VECTORS, MOST_NUMBERS // size))
+        self.run = 2  # iterations between orthogonalisations: as many as leave the weakest vector some digits
         self.dense = False
         self.complete = True
 
@@ -104,11 +105,12 @@ class Rightmost:
         basis, times = basis[:, : m - 1], 8
         for _ in range(60):
             basis = np.hstack([basis, self.random.standard_normal((n, fresh))])
-            for first in range(0, times, 8):
-                basis = _orthonormal(_inverse_power(solver, basis, radius, min(8, times - first)))
+            for first in range(0, times, self.run):
+                basis = _orthonormal(_inverse_power(solver, basis, radius, min(self.run, times - first)))
             image = basis.T @ _inverse_power(solver, basis, radius, 1)
             ritz = _eigenvalues(np.linalg.solve(basis.T @ basis, image) if wanted < 1e-6 else image, ignored, basis)
             moduli, m = np.sort(np.abs(ritz)), basis.shape[1]
+            self.run = int(np.clip(9 / math.log10(2 + moduli[-1] / (moduli[0] + 1e-300)), 1, 8))
             contraction, fresh = max(float(moduli[min(1, len(moduli) - 1)]), 0.02), 0
             if contraction > CONTRACTION and m < self.most:
                 fresh, error = min(max(3, m // 3), self.most - m), 1.0
@@ -116,7 +118,7 @@ class Rightmost:
                     return None
                 continue
             self.complete &= contraction < 0.95
-            values = shift + radius / ritz[np.abs(ritz) > max(contraction, 1e-100) * (1 - 1e-9)]
+            values = shift + radius / ritz[np.abs(ritz) >= moduli[min(1, len(moduli) - 1)]]
             contraction = min(contraction, 0.95)
             error *= contraction**times
             nearest = float(np.abs(values.real).min())

@@ -62,7 +62,9 @@ class _General:
         from scipy import sparse
         from scipy.sparse.linalg import splu
 
-        options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01, "options": {"SymmetricMode": True}}
+        # Pivots stay on the diagonal unless that is hopeless: any other choice fills the factors in.
+        ordering = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
+        options = ordering | {"diag_pivot_thresh": 1e-6, "relax": 1, "panel_size": 6}
         try:
             self.lu = splu(matrix.tocsc(), **options)
         except RuntimeError:

@@ -31,7 +31,6 @@ _ENDS = {
     workspace.REBUILD: "rebuild",
 }
 _STRETCH_SECONDS = 0.05
-_LONGEST_STRETCH = 128
 
 
 class Event(NamedTuple):
@@ -104,16 +103,16 @@ class Walker:
         return (np.abs(work.monitor[HERE]) <= np.maximum(work.noise[HERE], 1e-9 * np.abs(work.rate)))[OWN_MONITORS:]
 
     def __iter__(self) -> Iterator[Event]:
-        length = _LONGEST_STRETCH if self.layout.unknowns + len(self.layout.weights) < 50 else 2
+        length = self.layout.stretch if self.layout.unknowns + len(self.layout.weights) < 50 else 2
         while not self.end:
             began = time.perf_counter()
             status = self._stretch(min(length, self.settings.max_steps + 1 - self.count))
             slow = time.perf_counter() - began > _STRETCH_SECONDS
-            length = max(1, length // 2) if slow else min(2 * length, _LONGEST_STRETCH)
+            length = max(1, length // 2) if slow else min(2 * length, self.layout.stretch)
             self.on_stretch()
             if status == EVENT:
                 yield self._event()
-            elif status != MORE:
+            elif status != MORE and not self.end:
                 self.end = _ENDS[status]
                 if self.end == "range" and (event := self._event_at_end()):
                     yield event

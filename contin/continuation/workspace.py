@@ -85,6 +85,7 @@ class Layout(NamedTuple):
     careful: bool = False  # whether `measure` relies on the factorisation
     poles: bool = False  # whether to watch POLE
     loops: bool = True  # whether unknowns keep their meaning along the curve, so that its start can be recognised
+    stretch: int = 128  # the most steps between two returns to Python
 
 
 class Settings(NamedTuple):

@@ -2,45 +2,62 @@
 
 import numpy as np
 
-from contin.continuation.workspace import HERE, OWN_MONITORS, Settings
+from contin.continuation.workspace import Settings
 from contin.diagram.equilibria import DiagramExplorer, add_normal_form, local_system, residual_at
 from contin.diagram.explorer import Mark, Path, Site, join, take
 from contin.diagram.switching import Switcher
+from contin.problems.cycles import Cycle, CycleTrack
 from contin.problems.sampled_modes import SampledModes, needs_sampling
-from contin.problems.start import Start, find_start
+from contin.problems.start import find_start
 from contin.problems.system import Setup
-from contin.problems.track import Samples, Sighting
+from contin.problems.track import Run, Samples, Sighting, Track
+
+Side = tuple[Samples, Sighting | None, str]
 
 
-def _first_change(start: Start, sign: int) -> tuple[Samples, Sighting | None, str]:
-    run = start.track.run(start.y, sign * start.tangent)
-    work = run.walker.work
+def _first_change(run: Run) -> Side:
     for point in run:
         samples = run.samples()
         before, after = samples.unstable[point.row - 1], samples.unstable[min(point.row + 1, len(samples.unstable) - 1)]
-        if (before == 0) != (after == 0) or (run.end and (work.monitor[HERE, OWN_MONITORS:] <= 1e-9).all()):
+        at_the_end = point.row + 1 == len(samples.unstable)
+        if (before == 0) != (after == 0) or (at_the_end and before == 0):
             return samples, point, "critical"
     return run.samples(), None, run.end
+
+
+def _both_sides(low: Side, high: Side) -> Samples:
+    return join(take(low[0], slice(None, 0, -1)), high[0])
+
+
+def _record(explorer: DiagramExplorer, track: Track, low: Side, high: Side) -> None:
+    marks, offset = [], len(low[0].unstable) - 1
+    for point, sign in ((low[1], -1), (high[1], 1)):
+        if point and not explorer.known_site(point, track, []):
+            explorer.sites.append(Site(point, track, explorer.classes_of(point, track), 0))
+            marks.append(Mark(offset + sign * point.row, explorer.sites[-1], point.place))
+    explorer.paths.append(Path(track, _both_sides(low, high), marks, (low[2], high[2]), 0, []))
 
 
 def find_critical(setup: Setup, settings: Settings, normal_forms: bool = True) -> DiagramExplorer:
     explorer = DiagramExplorer(setup, settings, 1, 0)
     sampled = SampledModes(setup) if needs_sampling(setup) else None
     while True:
-        start = find_start(setup, settings, explorer.warnings)
-        (below, low, low_end), (above, high, high_end) = (_first_change(start, sign) for sign in (-1, 1))
-        samples = join(take(below, slice(None, 0, -1)), above)
-        if not sampled or not start.track.system.uniform or not sampled.extend(start.track.system, samples):
+        track, y, tangent = find_start(setup, settings, explorer.warnings)
+        low, high = (_first_change(track.run(y, sign * tangent)) for sign in (-1, 1))
+        if not sampled or not track.system.uniform or not sampled.extend(track.system, _both_sides(low, high)):
             break
-    marks, offset = [], len(below.unstable) - 1
-    for point, sign in ((low, -1), (high, 1)):
-        if point and not explorer.known_site(point, start.track, []):
-            site = Site(point, start.track, explorer.classes_of(point, start.track), 0)
-            explorer.sites.append(site)
-            marks.append(Mark(offset + sign * point.row, site, point.place))
-            if normal_forms:
-                _describe(explorer, site)
-    explorer.paths.append(Path(start.track, samples, marks, (low_end, high_end), 0, []))
+    _record(explorer, track, low, high)
+    for site in explorer.sites if normal_forms else ():
+        _describe(explorer, site)
+    return explorer
+
+
+def find_critical_cycle(
+    setup: Setup, settings: Settings, track: CycleTrack, cycle: Cycle, tangent: Cycle
+) -> DiagramExplorer:
+    explorer = DiagramExplorer(setup, settings, 1, 0)
+    low, high = (_first_change(track.run(cycle, tangent.like(sign * tangent.flat()))) for sign in (-1, 1))
+    _record(explorer, track, low, high)
     return explorer
 
 

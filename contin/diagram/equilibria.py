@@ -22,8 +22,8 @@ def residual_at(setup: Setup, point: Sighting, classes: Array) -> float:
 
 
 def local_system(setup: Setup, point: Sighting) -> bool:
-    """Whether a normal form can be computed: on the line that is so only for the uniform mode."""
-    return setup.space.shape != "line" or not point.facts.get("laplacian")
+    """Whether a normal form can be computed: not under forcing, and on the line only for the uniform mode."""
+    return not setup.forced and (setup.space.shape != "line" or not point.facts.get("laplacian"))
 
 
 def add_normal_form(explorer: Explorer, site: Site) -> None:
@@ -67,6 +67,11 @@ class DiagramExplorer(Explorer):
                 self._switch(site)
                 return
             self.unswitched.append(site)
+        elif self.setup.forced and point.type != "fold":
+            self.warnings.append(
+                f"What appears at {self.where(point.place)} oscillates with the forcing, and was not followed. "
+                "Simulate beyond that value, and start a trace from there."
+            )
         elif point.type == "branch":
             self.warnings.append(
                 f"Patterns begin at {self.where(point.place)}, but the line has no branches of them to follow. "

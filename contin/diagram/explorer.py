@@ -91,6 +91,10 @@ class Explorer:
         """The site as a point of a branch that leaves it."""
         raise NotImplementedError
 
+    def admits(self, point: Sighting, track: Track) -> bool:
+        """Whether a sighting that matches no known site is good enough to become one."""
+        return True
+
     def leftovers(self) -> list[str]:
         """Warnings about what limits left unfollowed."""
         return []
@@ -145,6 +149,8 @@ class Explorer:
             known = self.known_site(point, track, recent)
             if known and recent and recent[-1].site is known:
                 continue
+            if not known and not self.admits(point, track):
+                continue
             site = known or Site(point, track, self.classes_of(point, track), depth)
             arrival = self._ray(site, point.place, -point.heading, track.classes, SAME_RAY if known else 0.0)
             if arrival.walked and not marks:
@@ -152,7 +158,7 @@ class Explorer:
             onward = self._ray(site, point.place, point.heading, track.classes, SAME_RAY if known else 1e-3)
             marks.append(Mark(point.row, site, point.place))
             mirrored = onward.offered and abs(onward.heading[-1]) < 1e-3  # the other arm of a pitchfork is a branch
-            ended = arrival.walked or onward.walked or onward is arrival or mirrored
+            ended = point.final or arrival.walked or onward.walked or onward is arrival or mirrored
             arrival.walked, onward.walked = True, onward.walked or not mirrored or onward is arrival
             if not known:
                 self.sites.append(site)
@@ -166,13 +172,13 @@ class Explorer:
         _reveal(samples.unstable, run.hidden, marks[0].row if marks else len(samples.unstable))
         return take(samples, slice(last)) if len(samples.unstable) else None, marks, end or run.end
 
-    def follow_both_ways(self, track: Track, y: object, direction: Array, depth: int) -> None:
+    def follow_both_ways(self, track: Track, y: object, forward: object, backward: object, depth: int = 0) -> None:
         """Follow the branch through a regular point."""
-        runs = [track.run(y, direction)]
+        runs = [track.run(y, forward)]
         samples, marks, end = self._walk(track, runs[0], depth)
         ends = (end, end)
         if samples is not None and end != "closed-loop":
-            runs.append(track.run(y, -direction))
+            runs.append(track.run(y, backward))
             back, back_marks, back_end = self._walk(track, runs[1], depth)
             ends = (back_end or "known-point", end)
             if back is not None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from contin.arrays import Array
+from contin.problems.mesh import node_times, on_mesh
 from contin.problems.track import Samples
 
 State = Mapping[str, Any]  # each variable's value: a number, or an array with one for each patch or cell
@@ -27,7 +28,17 @@ def state_array(state: State) -> Array:
 
 def extremes(samples: Samples) -> Array:
     """The least and then the greatest values over space and time, by point and variable."""
+    if samples.orbits[0] is not None:
+        detail = 128 if len(samples.orbits) == 1 else 12
+        orbits = (on_mesh(orbit, orbit.mesh, detail) for orbit in samples.orbits)
+        return np.array([(orbit.min(axis=(0, 1)), orbit.max(axis=(0, 1))) for orbit in orbits]).swapaxes(0, 1)
     return np.array([samples.states.min(axis=1), samples.states.max(axis=1)])
+
+
+def closed_orbit(samples: Samples, row: int) -> tuple[Array, Array]:
+    """The times and states of one cycle, with its first point repeated at the end."""
+    mesh, values = samples.orbits[row]
+    return np.append(node_times(mesh), 1.0) * samples.periods[row], np.concatenate([values, values[:1]])
 
 
 def plain(value: Any) -> Any:
@@ -92,6 +103,8 @@ class Solution:
     period: float | None = None
     frequency: float | None = None
     multipliers: tuple[float, ...] | None = None
+    times: Array | None = None  # over one period of a cycle
+    orbit: State | None = None  # each variable, with a row for each of `times`
     copies: int = 1
 
     def __repr__(self) -> str:

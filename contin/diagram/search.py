@@ -89,7 +89,7 @@ def search(explorer: Explorer, asked: Iterable[float]) -> None:
             if min(gaps, default=1.0) < (1e-2 if explorer.symmetry.slides else 1e-5):
                 continue
             if start := leave(setup, found, explorer.settings):
-                explorer.follow_both_ways(start.track, start.y, start.tangent, 0)
+                explorer.follow_both_ways(start.track, start.y, start.tangent, -start.tangent)
                 explorer.grow()
             known = np.concatenate([_known_states(explorer, value), found.y[:-1].reshape(1, *known.shape[1:])])
             idle = 0 if attempt < 2000 else idle

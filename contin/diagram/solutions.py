@@ -1,15 +1,18 @@
 """Every solution on a diagram at one value of a parameter: solved there, by stepping from the nearest stored point."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from contin.arrays import Array
-from contin.continuation.workspace import Settings
+from contin.continuation.workspace import HERE, OWN_MONITORS, Settings
 from contin.diagram.explorer import take
 from contin.diagram.graph import BranchGraph
-from contin.diagram.records import Branch, Solution, named_state
+from contin.diagram.records import Branch, Solution, closed_orbit, extremes, named_state
 from contin.errors import InputError
+from contin.problems.cycles import Cycle, CycleTrack
+from contin.problems.mesh import fitted_mesh
 from contin.problems.start import prepare
 from contin.problems.steady import Bounds, SteadyTrack
 from contin.problems.system import Setup
@@ -25,6 +28,35 @@ def _solve_steady(setup: Setup, settings: Settings, classes: Array, pair: Sample
     return take(run.samples(), [-1]) if run.end == "range" else None
 
 
+def _solve_cycle(setup: Setup, settings: Settings, classes: Array, pair: Samples, bounds: Bounds) -> Samples | None:
+    """Step to the value, and there solve again on a mesh fine enough for the smallest multipliers."""
+    track = CycleTrack(setup, not classes.any(), settings)
+    near, far = (Cycle(orbit, 1.0, values[0]) for orbit, values in zip(pair.orbits, pair.parameters))
+    periods = [period / track.true_period(cycle) for period, cycle in zip(pair.periods, (near, far))]
+    near, far = near._replace(period=periods[0]), far._replace(period=periods[1]).moved_to(near.orbit.mesh)
+    run = track.run(near, near.like(far.flat() - near.flat()), bounds)
+    for _ in run:
+        pass
+    if run.end != "range":
+        return None
+    cycle = run.latest()[0]
+    system = setup.system(track.classes)
+    rates = [
+        np.abs(system.linearise(np.append(x, cycle.parameter))[0].diagonal()).max() for x in cycle.orbit.values[::16]
+    ]
+    fine = cycle.moved_to(
+        fitted_mesh(cycle.orbit, track.sizes(cycle), 2.0, min(max(rates) * track.true_period(cycle), 600))
+    )
+    polish = track.run(fine, fine.like(np.append(0 * fine.flat()[:-1], 1.0)))
+    run = polish if polish.walker.begin() and abs(polish.walker.y[-2] / cycle.period - 1) < 1e-3 else run
+    logs = np.repeat(run.walker.work.monitor[HERE, OWN_MONITORS:], run.walker.layout.weights.astype(int))
+    logs = setup.without_restoring(-np.sort(-logs)[None, :200] / track.true_period(cycle))[0] * track.true_period(cycle)
+    return take(run.samples(), [-1])._replace(spectra=np.exp(np.minimum(logs, 700))[None] + 0j)
+
+
+_SOLVERS = {"equilibrium": _solve_steady, "cycle": _solve_cycle}
+
+
 def crossings(
     setup: Setup, settings: Settings, branch: Branch, column: int, value: float, warnings: list[str]
 ) -> Iterator[Samples]:
@@ -34,13 +66,17 @@ def crossings(
     special = np.zeros(len(gaps), bool)
     special[list(branch._marks)] = True
     gaps = np.where(special & (np.abs(gaps) < 1e-11 * min(width, abs(value) or width)), 0.0, gaps)
+    pairs = [(row, row + 1) for row in np.flatnonzero(gaps[:-1] * gaps[1:] < 0)]
     for row in np.flatnonzero(gaps == 0):
-        yield take(samples, [row])
-    for row in np.flatnonzero(gaps[:-1] * gaps[1:] < 0):
-        near, far = sorted((row, row + 1), key=lambda k: (special[k], abs(gaps[k])))
+        if branch.kind == "cycle" and not special[row] and branch.steps:
+            pairs.append((row, row - 1 if row else 1))
+        elif branch.kind != "cycle" or np.ptp(samples.orbits[row].values, axis=0).any():
+            yield take(samples, [row])
+    for pair in pairs:
+        near, far = sorted(pair, key=lambda k: (special[k], abs(gaps[k])))
         lower, upper = setup.lower.copy(), setup.upper.copy()
-        lower[column], upper[column] = (value - width, value) if gaps[near] < 0 else (value, value + width)
-        found = _solve_steady(setup, settings, branch._classes, take(samples, [near, far]), (lower, upper))
+        lower[column], upper[column] = (value - width, value) if gaps[far] > gaps[near] else (value, value + width)
+        found = _SOLVERS[branch.kind](setup, settings, branch._classes, take(samples, [near, far]), (lower, upper))
         if found is not None and abs(found.parameters[0, column] - value) <= 1e-12 * width:
             found.parameters[0, column] = value
             yield found
@@ -53,7 +89,17 @@ def crossings(
 
 def _solution(branch: Branch, found: Samples) -> Solution:
     names, state = branch._variables, found.states[0][branch._classes]
+    least, greatest = extremes(found)[:, 0].tolist()
+    more: dict[str, Any] = {}
+    if found.orbits[0] is not None:
+        times, orbit = closed_orbit(found, 0)
+        moduli = np.abs(found.spectra[0])
+        more = {"period": float(found.periods[0]), "multipliers": tuple(moduli[np.isfinite(moduli)].tolist())}
+        more |= {"times": times, "orbit": named_state(names, orbit[:, branch._classes], branch._is_point)}
+    elif np.isfinite(found.periods[0]):
+        more = {"frequency": float(found.periods[0])}
     return Solution(
+        **more,
         parameters=dict(zip(branch._varied, found.parameters[0].tolist())),
         branch=branch.id,
         kind=branch.kind,
@@ -61,8 +107,8 @@ def _solution(branch: Branch, found: Samples) -> Solution:
         stable=bool(found.unstable[0] == 0),
         unstable=int(found.unstable[0]),
         state=named_state(names, state, branch._is_point),
-        minimum=dict(zip(names, state.min(axis=0).tolist())),
-        maximum=dict(zip(names, state.max(axis=0).tolist())),
+        minimum=dict(zip(names, least)),
+        maximum=dict(zip(names, greatest)),
         copies=branch.copies,
     )
 
@@ -93,8 +139,15 @@ def solutions_at(graph: BranchGraph, name: str, value: float, warnings: list[str
             solved[branch.id] = list(crossings(setup, graph.settings, branch, column, value, warnings))
         for found in solved[branch.family]:
             y = np.append(found.states[0][branch._classes], found.parameters[0])
+            scale = setup.scale(y)
+            if found.orbits[0] is not None:
+                cycle = Cycle(found.orbits[0], found.periods[0], value)
+                y = np.append(cycle.signature(branch._classes), found.parameters[0])
+                scale = 100 * np.append(
+                    CycleTrack(setup, False, graph.settings).signature_scale(cycle), scale[-len(graph.ranges) :]
+                )
             others = seen.get((branch.kind, branch.type), np.zeros((0, len(y))))
-            if not (np.linalg.norm((others - y) / setup.scale(y), axis=1) < 1e-7).any():
+            if not (np.linalg.norm((others - y) / scale, axis=1) < 1e-7).any():
                 seen[branch.kind, branch.type] = np.vstack([others, y])
                 solutions.append(_solution(branch, found))
     return solutions

@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 
 from contin.continuation.workspace import Settings
-from contin.diagram.critical import find_critical
+from contin.diagram.critical import find_critical, find_critical_cycle
+from contin.diagram.cycles import CycleExplorer, check_memory
 from contin.diagram.equilibria import DiagramExplorer
 from contin.diagram.explorer import Explorer
 from contin.diagram.graph import BranchGraph, write_out
 from contin.diagram.search import search as search_for_branches
 from contin.diagram.solutions import check_inside, solutions_at
 from contin.errors import InputError, Interrupted
-from contin.jobs import options
+from contin.jobs import options, orbits
 from contin.jobs.options import ModelLike, Range
 from contin.model.model import Model
 from contin.model.text import as_count, as_number
+from contin.problems.cycles import Cycle, CycleTrack
 from contin.problems.start import find_start, prepare
 from contin.results.diagram import Diagram
 from contin.results.simulation import Simulation
@@ -44,6 +46,8 @@ def _starting_from(model: Model, start: Simulation | None) -> Model:
     if not same or options.unknowns(start.model) != options.unknowns(model):
         raise InputError("`start` must be a simulation of this model, on the same space.")
     shared = {name: value for name, value in start.model.parameters.items() if name in model.parameters}
+    if start.period:
+        return model.with_values(shared, initial=start.model._tables.get("initial", {}))
     return model.with_values(shared, start=start.state)
 
 
@@ -79,6 +83,7 @@ def trace(
     *,
     at: Mapping[str, Any] | None = None,
     depth: int | None = None,
+    cycles: bool = False,
     search: bool = False,
     start: Simulation | None = None,
     max_branches: int = 200,
@@ -91,24 +96,50 @@ def trace(
     """The whole diagram over the range of one parameter, given as `d2=(900, 1100)` or as a mapping.
 
     It holds the branch through the model's start, and every branch that meets it, up to `depth` switches away and up
-    to `max_branches` symmetric families. `search` also looks for branches that meet no other. `at` maps the parameter
-    to values at which the solutions are wanted. `start` is a simulation whose end replaces the model's start.
+    to `max_branches` symmetric families. `cycles` adds periodic orbits, and `search` looks for branches that meet
+    no other. `at` maps the parameter to values at which the solutions are wanted. `start` is a simulation whose end,
+    an equilibrium or a cycle, is where the diagram begins.
     """
     model = _starting_from(options.as_model(model), start)
     varied = options.checked_ranges(model, ranges, named, 1)
     settings = options.checked_settings(tolerance, min_step, max_step, max_steps)
     asked, budget = _asked(model, varied, at), as_count(max_branches, "The budget of branches")
     options.refuse_aperiodic(model)
-    explorer = DiagramExplorer(prepare(model, varied), settings, budget, _depth(model, depth))
+    setup = prepare(model, varied)
+    cyclic, moving = start is not None and start.period is not None, orbits.forcing_moves_the_state(setup)
+    explorer = (CycleExplorer if cycles or cyclic or moving else DiagramExplorer)(
+        setup, settings, budget, _depth(model, depth)
+    )
+
+    def follow_cycle(track: CycleTrack, cycle: Cycle, tangent: Cycle) -> None:
+        explorer.follow_both_ways(track, cycle, tangent, tangent.like(-tangent.flat()))
 
     def work() -> None:
-        first = find_start(explorer.setup, settings, explorer.warnings)
-        explorer.follow_both_ways(first.track, first.y, first.tangent, 0)
+        if not moving:
+            first = find_start(setup, settings, explorer.warnings)
+            if cycles:
+                check_memory(first.track.system.size if first.track.system.uniform else options.unknowns(model))
+            explorer.follow_both_ways(first.track, first.y, first.tangent, -first.tangent)
+        if start is not None and start.period:
+            follow_cycle(*orbits.simulated_cycle(setup, settings, start.state, start.time, start.period))
+        elif moving:
+            follow_cycle(*orbits.forced_cycle(setup, settings))
         explorer.grow()
-        if search:
+        if search and not moving:
             search_for_branches(explorer, [value for _, value in asked])
 
-    return _finish(explorer, work, "trace", asked, depth=depth, search=bool(search), max_branches=budget)
+    return _finish(
+        explorer, work, "trace", asked, depth=depth, cycles=bool(cycles), search=bool(search), max_branches=budget
+    )
+
+
+def critical_explorer(
+    model: Model, varied: dict[str, Range], settings: Settings, normal_forms: bool = True
+) -> Explorer:
+    setup = prepare(model, varied)
+    if orbits.forcing_moves_the_state(setup):
+        return find_critical_cycle(setup, settings, *orbits.forced_cycle(setup, settings))
+    return find_critical(setup, settings, normal_forms)
 
 
 def critical(
@@ -131,5 +162,5 @@ def critical(
     settings = options.checked_settings(tolerance, min_step, max_step, max_steps)
     options.refuse_aperiodic(model)
     with options.one_blas_thread(model):
-        explorer = find_critical(prepare(model, varied), settings)
+        explorer = critical_explorer(model, varied, settings)
     return Diagram(write_out(explorer, "critical", with_images=False))

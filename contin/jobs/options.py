@@ -84,7 +84,7 @@ def uses_time(model: Model) -> bool:
 
 
 def refuse_aperiodic(model: Model) -> None:
-    if uses_time(model):
+    if uses_time(model) and model._period() is None:
         raise InputError(
             f"{model._origin.name}: the equations use the time t, so they have no equilibria or cycles to follow. "
             'If they repeat, state period = "..." at the top of the file; otherwise use simulate.'

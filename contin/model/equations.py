@@ -17,7 +17,7 @@ import numpy as np
 from contin.arrays import Array
 from contin.model import calculus, machine_code
 from contin.model.expression import ONE, ZERO, Expr, names_in, rewrite, substitute, symbol
-from contin.model.formulas import POSITION, Formulas
+from contin.model.formulas import POSITION, TIME, Formulas
 from contin.model.model import Model
 
 TOTAL = -1  # in place of an axis: the operator that sums over all cells
@@ -50,7 +50,9 @@ RESTORING_RATE = symbol("#restore")
 class Equations:
     """Columns of derivatives are numbered through the variables, the terms (for `outer`) and the varied parameters."""
 
-    def __init__(self, formulas: Formulas, listed: Sequence[str], varied: Sequence[str], laws: Sequence[Law]) -> None:
+    def __init__(
+        self, formulas: Formulas, listed: Sequence[str], varied: Sequence[str], laws: Sequence[Law], by_phase: bool
+    ) -> None:
         self.formulas, self.laws = formulas, laws
         self.state = [symbol(name) for name in formulas.variables]
         self.varied = [symbol(name) for name in varied]
@@ -64,6 +66,10 @@ class Equations:
             )
             pull = excess if law.local else self._term(excess, TOTAL)
             self.outer[law.variable] -= RESTORING_RATE * pull
+        if by_phase and formulas.period:  # time is counted in periods, and differs from cell to cell
+            clock = {TIME: formulas.period * symbol("#cell phase")}
+            self.inner = substitute(self.inner, clock)
+            self.outer = [formulas.period * rate for rate in substitute(self.outer, clock)]
         self.terms = list(self._terms.values())
         used = names_in(self.outer + self.inner) - {node.value for node in self.state + self.terms + self.varied}
         self.local = sorted(name for name in used if name in listed or name.startswith("#cell"))
@@ -179,6 +185,8 @@ class Equations:
                     local[:, k] = np.round(space.position(int(axis)))
                 case ["#cell", "edge", axis]:
                     local[:, k] = space.edge_weight(int(axis))
+                case ["#cell", "phase"]:
+                    local[:, k] = 0.0
                 case ["#cell", "start", variable]:
                     local[:, k] = self.formulas.start[variable]
                 case _:
@@ -190,10 +198,12 @@ def _primed(symbols: Sequence[Expr], order: int) -> list[Expr]:
     return [symbol(node.value + "'" * order) for node in symbols]
 
 
-def equations_of(model: Model, varied: Sequence[str] = (), laws: Sequence[Law] = ()) -> Equations:
-    key = ("equations", tuple(varied), tuple((law.weights.tobytes(), *law[1:]) for law in laws))
+def equations_of(
+    model: Model, varied: Sequence[str] = (), laws: Sequence[Law] = (), by_phase: bool = False
+) -> Equations:
+    key = ("equations", by_phase, tuple(varied), tuple((law.weights.tobytes(), *law[1:]) for law in laws))
     memo = model._formulas.memo
     if key not in memo:
         listed = [name for name, value in model._values.items() if not isinstance(value, float)]
-        memo[key] = Equations(model._formulas, listed, varied, laws)
+        memo[key] = Equations(model._formulas, listed, varied, laws, by_phase)
     return memo[key]

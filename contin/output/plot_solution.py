@@ -7,7 +7,7 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.diagram.graph import BranchGraph
-from contin.diagram.records import Point, Solution, state_array
+from contin.diagram.records import Point, Solution, closed_orbit, state_array
 from contin.errors import InputError, brief, suggest
 from contin.model.model import Model
 from contin.model.space import Space
@@ -80,8 +80,33 @@ def draw_state(
         finish(axes, title, "x", "y")
 
 
+def _draw_cycle(graph: BranchGraph, cycle: Solution | Point, variable: str | None, axes: Any, title: str) -> None:
+    """The orbit in the plane of the first two variables, or one variable against time."""
+    names, space = graph.model.variables, graph.model._formulas.space
+    if isinstance(cycle, Point):
+        branch = graph.branches[cycle.branches[0] - 1]
+        times, orbit = closed_orbit(branch._samples, next(row for row, ids in branch._marks.items() if cycle.id in ids))
+        orbit = orbit[:, branch._classes]
+    else:
+        times = np.asarray(cycle.times)
+        orbit = np.stack([values.reshape(len(times), -1) for values in (cycle.orbit or {}).values()], -1)
+    if space.is_point and variable is None and len(names) > 1:
+        axes.plot(orbit[:, 0, 0], orbit[:, 0, 1], color=COLOURS[0])
+        finish(axes, title, names[0], names[1])
+        return
+    k = chosen_variable(graph.model, variable)
+    for cell in range(0, space.cells, 1 + space.cells // 8):
+        axes.plot(times, orbit[:, cell, k], color=COLOURS[cell % 7], label=" " + literal(space.name(cell)))
+    if space.cells > 1:
+        axes.legend(title="patch", frameon=False)
+    finish(axes, title, "t", names[k])
+
+
 def draw_solution(graph: BranchGraph, solution: Solution | Point, variable: str | None, axes: Any) -> None:
     if not isinstance(solution, Solution | Point):
         raise InputError("Give one of the diagram's points, or one solution from its at().")
     title = repr(solution)[1:-1].removeprefix("Solution: ")
+    if solution.period:
+        _draw_cycle(graph, solution, variable, axes, title)
+        return
     draw_state(graph.model, state_array(solution.state), variable, axes, title, solution.parameters)

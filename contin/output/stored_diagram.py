@@ -68,6 +68,11 @@ def _samples(arrays: Mapping[str, Array], family: int) -> Samples:
 def _record(entry: Mapping[str, Any]) -> dict[str, Any]:
     fields = {key: tuple(value) if isinstance(value, list) else value for key, value in entry.items()}
     state = {name: np.array(v, float) if isinstance(v, list) else float(v) for name, v in entry["state"].items()}
+    if "orbit" in entry:
+        fields |= {
+            "times": np.array(entry["times"], float),
+            "orbit": {k: np.array(v, float) for k, v in entry["orbit"].items()},
+        }
     return fields | {"state": state, "parameters": {name: float(v) for name, v in entry["parameters"].items()}}
 
 

@@ -146,3 +146,16 @@ def assemble(inner: Array, outer: Array, table: Array, entries: Array) -> None:
     for k in range(len(table)):
         item = table[k]
         entries[item["place"]] += item["weight"] * outer.flat[item["outer"]] * inner.flat[item["inner"]]
+
+
+@compiled
+def linearise_over_time(
+    cells: Cells, y: Array, slot: int, times: Array, first: Array, second: Array, split: int, rows: Array
+) -> None:
+    """For each time, a row with the entries of one table and then, from `split` on, those of another."""
+    for k in range(len(times)):
+        cells.shared[slot] = times[k]
+        evaluate_rates(cells, y, 0, rows[k])
+        assemble(cells.inner, cells.outer, first, rows[k, :split])
+        assemble(cells.inner, cells.outer, second, rows[k, split:])
+    cells.shared[slot] = 0.0

@@ -24,6 +24,19 @@ def shifts(setup: Setup, y: Array, scale: Array) -> Array:
     return vectors[:, lengths > max(1e-7, 1e-6 * lengths[0])]
 
 
+def pins_of(system: System, y: Array, scale: Array) -> Array:
+    """The directions of sliding that lie within a quotient. A pattern that must keep a mirror axis has none."""
+    space = system.setup.space
+    if not (space.periodic and space.is_field) or system.count == 1:
+        return np.zeros((system.size, 0))
+    sliding = shifts(system.setup, system.lift(y), system.lift(scale))
+    kept = np.zeros((system.count, system.variables, sliding.shape[1]))
+    np.add.at(kept, system.classes, sliding.reshape(len(system.classes), *kept.shape[1:]))
+    kept /= np.bincount(system.classes)[:, None, None] ** 0.5
+    vectors, lengths, _ = np.linalg.svd(kept.reshape(system.size, sliding.shape[1]), full_matrices=False)
+    return vectors[:, lengths > 0.5]
+
+
 def unstable_box(system: System) -> tuple[Array, float, float]:
     """A scaling of the variables, and bounds on the real and imaginary parts of any unstable eigenvalue.
 
@@ -122,15 +135,8 @@ class LargeEquilibria(BorderedSolves):
         return found is not None
 
     def adapt(self, y: Array, tangent: Array, scale: Array) -> bool:
-        """Pin the phase of a pattern that can slide within its quotient. One that has a mirror axis cannot."""
-        system = self.system
-        if system.setup.space.periodic:
-            sliding = shifts(system.setup, system.lift(y), system.lift(scale))
-            kept = np.zeros((system.count, system.variables, sliding.shape[1]))
-            np.add.at(kept, system.classes, sliding.reshape(len(system.classes), *kept.shape[1:]))
-            kept /= np.bincount(system.classes)[:, None, None] ** 0.5
-            vectors, lengths, _ = np.linalg.svd(kept.reshape(system.size, sliding.shape[1]), full_matrices=False)
-            pins = vectors[:, lengths > 0.5]
+        if self.system.setup.space.periodic:
+            pins = pins_of(self.system, y, scale)
             if pins.shape == self.pins.shape:  # keep their orientation, and so the determinant's sign
                 pins = pins @ (pins.T @ self.pins)
             self.pins = pins / np.linalg.norm(pins, axis=0)

@@ -8,9 +8,10 @@ from contin.arrays import Array
 from contin.errors import ComputationError
 from contin.model.model import Model
 from contin.model.space import distinct
+from contin.problems.forcing import dispersion_at, stays_constant
 from contin.problems.start import classes_at, first_equilibrium, prepare
 from contin.problems.steady import laplacian_of
-from contin.problems.waves import dispersion_at, peaks
+from contin.problems.waves import peaks
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,8 @@ def growth_of_modes(model: Model) -> Growth:
         raise ComputationError(
             f"{name}: the equilibrium is not uniform, so it does not split into modes. Use trace for its stability."
         )
+    if setup.forced and not stays_constant(setup, found.y, system.classes):
+        raise ComputationError(f"{name}: the forcing moves the state itself. Use trace, which follows its orbit.")
     y = system.restrict(found.y)
     dispersion = dispersion_at(system, y)
     if setup.space.shape == "line":

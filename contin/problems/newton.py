@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from contin.arrays import Array
-from contin.continuation.sparse import factorise
+from contin.continuation.sparse import Bordered, factorise
+from contin.problems.large import pins_of
 from contin.problems.system import System
 
 
@@ -18,6 +19,15 @@ class Found(NamedTuple):
 def _length(vector: Array, scale: Array) -> float:
     scaled = vector / scale
     return float(scaled @ scaled) ** 0.5
+
+
+def _solver(system: System, y: Array, scale: Array) -> Callable[[Array], Array]:
+    """Solves with the Jacobian, holding still a pattern that could slide."""
+    matrix, pins = system.jacobian()[0], pins_of(system, y[: system.size], scale)
+    if not (count := pins.shape[1]):
+        return factorise(matrix).solve
+    solver = Bordered(matrix, pins * scale[:, None], np.pad(pins.T / scale, ((0, 0), (0, count))))
+    return lambda rates: solver.solve(np.pad(rates, (0, count)))[:-count]
 
 
 def damped_newton(system: System, y: Array, deflation: Callable[[Array, Array], float] | None = None) -> Found | None:
@@ -33,8 +43,9 @@ def damped_newton(system: System, y: Array, deflation: Callable[[Array, Array], 
             return None
         if not rates.any():
             return Found(y, True)
-        solver, scale = factorise(system.jacobian()[0]), system.setup.scale(y)[:n]
-        step = -solver.solve(rates)
+        scale = system.setup.scale(y)[:n]
+        solve = _solver(system, y, scale)
+        step = -solve(rates)
         size = _length(step, scale)
         if not size < 1e100:
             return None
@@ -51,7 +62,7 @@ def damped_newton(system: System, y: Array, deflation: Callable[[Array, Array], 
             trial = y.copy()
             trial[:n] += damping * step
             rates = system.evaluate(trial)
-            if rates is not None and (size < 1e-7 or _length(solver.solve(rates), scale) < (1 - damping / 4) * size):
+            if rates is not None and (size < 1e-7 or _length(solve(rates), scale) < (1 - damping / 4) * size):
                 break
             damping *= 0.4
             if damping < 1e-5:

@@ -15,7 +15,7 @@ from contin.problems.equilibrium import KEPT_EIGENVALUES, advance_equilibria, sm
 from contin.problems.large import LargeEquilibria
 from contin.problems.system import DENSE_UNKNOWNS, Setup
 from contin.problems.track import Samples, Sighting
-from contin.problems.waves import LineEquilibria
+from contin.problems.uniform import ForcedEquilibria, LineEquilibria
 
 Bounds = tuple[Array, Array]
 
@@ -50,6 +50,8 @@ class SteadyTrack:
             return LineEquilibria(system), np.append(np.ones(n), [1.0, 2.0]), advance
         if system.uniform and system.dense:
             modes = self.setup.modes or space.modes
+            if self.setup.forced:
+                return ForcedEquilibria(system, modes.values), np.repeat(modes.counts, n), advance
             return small_equilibria(system, modes.values), np.repeat(modes.counts, n), advance_equilibria
         if space.cells * n <= DENSE_UNKNOWNS and not (space.periodic and space.is_field):
             return small_equilibria(system, None), np.ones(space.cells * n), advance_equilibria
@@ -86,7 +88,12 @@ class SteadyTrack:
             found.append(("fold", zeros | event.crossed, 1))
         elif count and (event.singular or (zeros & event.crossed).any()):
             found.append(("branch", zeros, count))
-        if pairs.any():
+        if self.setup.forced:
+            period = self.setup.model._period(dict.fromkeys(self.setup.ranges, event.y[-1])) or 1.0
+            flips = np.abs(problem.imaginary) * period > np.pi - 1e-6
+            for name, monitors, each in (("period-doubling", pairs & flips, 1 + line), ("torus", pairs & ~flips, 2)):
+                found += [(name, monitors, max(1, round(weights[monitors].sum() / each)))] * bool(monitors.any())
+        elif pairs.any():
             found.append(("hopf", pairs, max(1, round(weights[pairs].sum() / 2))))
         if not found:
             return []
@@ -97,7 +104,7 @@ class SteadyTrack:
         for name, monitors, multiplicity in found:
             j = int(np.argmax(monitors))
             facts: dict[str, Any] = {"multiplicity": multiplicity}
-            if name == "hopf":
+            if name in ("hopf", "torus"):
                 facts["frequency"] = float(abs(problem.imaginary[j]))
             if system.uniform and system.dense and self.setup.space.shape != "none":
                 mode = problem.modes[j if line else j // system.variables]

@@ -39,7 +39,7 @@ class Structure:
 
     @cached_property
     def sparse_table(self) -> tuple[Array, Array, Array]:
-        """For the entries of f_x in CSC order, followed by the dense columns f_p; and f_x's row indices and pointers."""
+        """For the entries of f_x in CSC order, then the dense columns f_p; and f_x's indices and pointers."""
         products, n = assembly.products(self.equations, self.count, self.links), self.size
         keys = products.columns.astype(np.int64) * n + products.rows
         always = np.concatenate([np.arange(n) * (n + 1), n * n + np.arange(n * len(self.equations.varied))])
@@ -66,11 +66,17 @@ class Setup:
     """A model with some parameters set free: what all problems of one job share."""
 
     def __init__(
-        self, model: Model, ranges: Mapping[str, tuple[float, float]], laws: tuple[Law, ...] = (), rate: float = 0.0
+        self,
+        model: Model,
+        ranges: Mapping[str, tuple[float, float]],
+        laws: tuple[Law, ...] = (),
+        rate: float = 0.0,
+        by_phase: bool = False,
     ) -> None:
         self.model, self.ranges, self.space = model, dict(ranges), model._formulas.space
         self.variables = len(model.variables)
-        self.equations = equations_of(model, list(ranges), laws)
+        self.equations = equations_of(model, list(ranges), laws, by_phase)
+        self.forced = "#t" in self.equations.shared
         self.restoring_rate = rate
         self.shared = self.equations.shared_values(model, rate)
         self.local = self.equations.local_values(model)
@@ -82,6 +88,13 @@ class Setup:
         self.kinds = np.zeros(self.space.cells, int)  # cells of one kind have the same coefficients
         if self.local.size:
             self.kinds = partition.cluster(self.local, 0.0)
+
+    @cached_property
+    def orbit_setup(self) -> "Setup":
+        """The setup for cycles, which under forcing counts time in periods."""
+        if not self.forced:
+            return self
+        return Setup(self.model, self.ranges, tuple(self.equations.laws), self.restoring_rate, by_phase=True)
 
     @property
     def refiner(self) -> partition.Refiner:
@@ -205,6 +218,24 @@ class System:
         entries = np.empty((self.setup.space.axes + 1) * n * n)
         assembly.assemble(self.cells.inner, self.cells.outer, self.structure.diffusion_table, entries)
         return entries.reshape(-1, n, n)
+
+    def over_time(self, y: Array, times: Array) -> Array:
+        """For a single cell under forcing: J and then the matrices D, at each of these times."""
+        n, structure = self.variables, self.structure
+        parts = np.empty((len(times), n * (n + self.cells.varied) + (self.setup.space.axes + 1) * n * n))
+        slot = self.equations.shared.index("#t")
+        assembly.linearise_over_time(
+            self.cells,
+            y,
+            slot,
+            times,
+            structure.dense_table,
+            structure.diffusion_table,
+            n * (n + self.cells.varied),
+            parts,
+        )
+        jacobians, rest = np.split(parts, [n * (n + self.cells.varied)], axis=1)
+        return np.concatenate([jacobians.reshape(len(times), 1, n, -1)[..., :n], rest.reshape(len(times), -1, n, n)], 1)
 
     def blocks(self) -> tuple[Array, Array]:
         """For each cell, where `evaluate` was last called: F_u, and F_l g_u summed over the axes."""

@@ -42,6 +42,7 @@ class Sighting:
     excess: int = 0  # at a branch point: the dimensions of the kernel besides the branch's own
     gains: float = 0.0  # the sign of the parameter's change towards the side where the crossing eigenvalue is positive
     detail: Any = None  # whatever the track needs to start other branches here
+    final: bool = False  # whether the branch cannot go on through it
 
 
 class Run(Protocol):
@@ -72,3 +73,4 @@ class Seed(NamedTuple):
     y: Any
     direction: Any
     heading: Array  # in which it leaves the point, in the terms of a Sighting
+    origin: Any = None  # the point itself, as the track sees it

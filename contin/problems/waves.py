@@ -1,4 +1,4 @@
-"""Uniform states on the unbounded line, where every wave number k is allowed and mu = k^2."""
+"""The dispersion relation of a uniform state: how fast each mode mu grows. On a field, mu = k^2."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -9,7 +9,6 @@ from contin.arrays import Array
 from contin.continuation.eigenvalues import eigenvalues
 from contin.jit import compiled
 from contin.problems.equilibrium import with_total
-from contin.problems.large import BorderedSolves, write_spectrum
 from contin.problems.system import System
 
 
@@ -49,10 +48,6 @@ class Dispersion:
         return 1e-3 * rates.min() / spreads.max(), 1e3 * rates.max() / spreads.min()
 
 
-def dispersion_at(system: System, y: Array) -> Dispersion:
-    return Dispersion(system, y)
-
-
 class Peak(NamedTuple):
     mode: float
     exponent: complex
@@ -87,25 +82,3 @@ def _summit(leading: Callable[[Array], Array], centre: float, spacing: float) ->
         if (bend := 2 * middle - before - after) > 0:
             centre += np.clip(0.5 * width * (after - before) / bend, -spacing, spacing)
     return centre
-
-
-class LineEquilibria(BorderedSolves):
-    """The monitors are the uniform mode's real parts, then the highest stationary and oscillating peaks of growth."""
-
-    def __init__(self, system: System) -> None:
-        super().__init__(system)
-        self.imaginary = np.zeros(system.variables + 2)
-        self.modes = np.zeros((system.variables + 2, 1))  # behind each monitor
-
-    def measure(self, y: Array, monitors: Array, noise: Array, notes: Array) -> bool:
-        dispersion, n = dispersion_at(self.system, y), self.system.variables
-        if not dispersion.defined:
-            return False
-        uniform = dispersion.exponents(np.zeros((1, 1)))[0]
-        size = float(np.abs(uniform).max() + np.abs(dispersion.jacobian.diagonal()).max())
-        write_spectrum(uniform, 1e-14 * size, monitors, noise, notes, self.imaginary)
-        found = sorted(peaks(dispersion), key=lambda peak: -peak.exponent.real)
-        for j, oscillating in ((n, False), (n + 1, True)):
-            peak = next((p for p in found if bool(p.exponent.imag) == oscillating), Peak(0.0, complex(-size)))
-            monitors[j], self.imaginary[j], self.modes[j] = peak.exponent.real, peak.exponent.imag, peak.mode
-        return bool(np.isfinite(monitors).all())

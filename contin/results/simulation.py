@@ -130,7 +130,8 @@ class Simulation(Result):
         detail = f", with period {self.period:.8g}" if self.period else ""
         if self.lyapunov_exponent is not None:
             detail = f" (largest Lyapunov exponent {self.lyapunov_exponent:.2g})"
-        heading = f"{self.model.title or self.model._origin.name}\nAt t = {self.time:.8g} the outcome is {self.outcome}{detail}."
+        title = self.model.title or self.model._origin.name
+        heading = f"{title}\nAt t = {self.time:.8g} the outcome is {self.outcome}{detail}."
         columns = ["value"] if self.model._formulas.space.is_point else ["total", "least", "greatest"]
         rows = [
             [name, *(f"{v:.8g}" for v in row[: len(columns)])]

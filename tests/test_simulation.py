@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from scipy.special import ellipk
+
+import contin
+from contin.dynamics.flow import Dynamics
+from contin.problems.system import Setup
+
+LORENZ = {"x": "10*(y - x)", "y": "x*(28 - z) - y", "z": "x*y - 8/3*z"}
+TORUS = {"x": "x - y - x*(x^2 + y^2)", "y": "x + y - y*(x^2 + y^2)", "u": "-sqrt(2)*v", "v": "sqrt(2)*u"}
+
+
+def run(rates, until, initial=None, **tables):
+    return contin.simulate(contin.Model(rates, initial=initial or dict.fromkeys(rates, 1), **tables), until)
+
+
+def test_a_pendulum_has_its_exact_period():
+    result = run({"a": "w", "w": "-sin(a)"}, 50, {"a": 2, "w": 0})
+    assert (result.outcome, result.period) == ("periodic", pytest.approx(4 * ellipk(np.sin(1) ** 2), rel=1e-6))
+
+
+def test_chaos_has_its_known_exponent():
+    result = run(LORENZ, 600)
+    assert (result.outcome, result.lyapunov_exponent) == ("chaotic", pytest.approx(0.906, rel=0.1))
+
+
+@pytest.mark.parametrize(
+    ("rates", "until", "outcome"),
+    [
+        (TORUS, 2000, "quasi-periodic"),
+        ({"x": "2 - x"}, 50, "steady"),
+        ({"x": "2 - x"}, 2, "undecided"),
+        ({"x": "y", "y": "-x - 0.002*y"}, 500, "undecided"),
+        ({"x": "sin(t) - x"}, 100, "periodic"),
+    ],
+)
+def test_outcomes_are_named(rates, until, outcome):
+    assert run(rates, until).outcome == outcome
+
+
+def test_robertsons_stiff_reactions():
+    rates = {"a": "-0.04*a + 1e4*b*c", "b": "0.04*a - 1e4*b*c - 3e7*b^2", "c": "3e7*b^2"}
+    assert run(rates, 4e5, {"a": 1, "b": 0, "c": 0}).state["a"] == pytest.approx(4.938275e-3, rel=1e-5)
+
+
+def test_a_density_comes_back_from_1e_minus_30():
+    assert run({"u": "(t - 12)*u"}, 24).state["u"] == pytest.approx(1, rel=1e-5)
+
+
+def test_an_invasion_never_goes_negative():
+    result = contin.simulate(contin.load("leslie-gower-1d").with_values(b=0.197), 200)
+    assert min(field.min() for field in result.snapshots.values()) == 0
+    assert result.totals["u"].min() > 0 and result.totals["u"].max() < 100
+
+
+def test_a_blow_up_is_reported_with_its_time():
+    with pytest.raises(contin.ComputationError, match="x blows up at t = 1") as failure:
+        run({"x": "x^2"}, 2)
+    assert failure.value.result.time == pytest.approx(1, rel=1e-6)
+
+
+@pytest.mark.parametrize("boundary", ["no-flux", "periodic", {"u": "1 + x*y"}])
+def test_the_grid_stencil_equals_the_sparse_laplacian(boundary):
+    space = {"shape": "rectangle", "length": [2, 3], "cells": [5, 4], "boundary": boundary}
+    setup = Setup(contin.Model({"u": "x*v + laplace(u*v)", "v": "u*laplace(v) - y"}, space=space), {})
+    y = np.random.default_rng(0).random(40)
+    np.testing.assert_allclose(Dynamics(setup).rates(0, y), setup.whole().evaluate(y), rtol=1e-12)
+
+
+@pytest.mark.parametrize("shape", [("interval", 1, 400), ("rectangle", [1, 0.001], [30, 30])])
+def test_stiff_diffusion_decays_at_its_exact_rate(shape):
+    space = dict(zip(("shape", "length", "cells"), shape))
+    cells = np.ravel(shape[2])[0]
+    final = run({"u": "laplace(u)"}, 0.3, {"u": "2 + cos(pi*x)"}, space=space).state["u"]
+    decay = np.exp(-0.3 * (2 * cells * np.sin(np.pi / 2 / cells)) ** 2)
+    assert final[0] - 2 == pytest.approx(decay * np.cos(np.pi / 2 / cells), rel=1e-4)
+
+
+def test_a_stored_simulation_opens_and_draws(command, monkeypatch):
+    monkeypatch.setattr("contin.output.plot_simulation.MOST_FRAMES", 3)
+    assert command("simulate", "segel-jackson", "--set", "space.cells=30", "--until", 5, "--out", "run")[0] == 0
+    for view in ("series", "phase", "space-time", "snapshot", "animation"):
+        assert command("plot", "run", "--view", view)[0] == 0
+    assert contin.open("run").totals["u"][-1] == pytest.approx(20, rel=1e-3)
