@@ -11,14 +11,16 @@ from contin.version import __version__
 
 if TYPE_CHECKING:
     from contin.diagram.records import Branch, Point, Solution
-    from contin.jobs.diagrams import critical, trace
+    from contin.jobs.diagrams import critical, curve, trace
     from contin.jobs.dynamics import dispersion, simulate
+    from contin.jobs.sweep import sweep
     from contin.model.model import Model
     from contin.model.reader import load
     from contin.results.diagram import Diagram
     from contin.results.dispersion import Dispersion
     from contin.results.opening import open
     from contin.results.simulation import Simulation
+    from contin.results.sweep import Sweep
 
 __all__ = [
     "Branch",
@@ -32,19 +34,24 @@ __all__ = [
     "Point",
     "Simulation",
     "Solution",
+    "Sweep",
     "__version__",
     "critical",
+    "curve",
     "dispersion",
     "load",
     "open",
     "simulate",
+    "sweep",
     "trace",
 ]
 
 # Imports cost as much as a small job, so each waits until its name is used.
 _HOMES = {
     "diagram.records": ("Branch", "Point", "Solution"),
-    "jobs.diagrams": ("critical", "trace"),
+    "jobs.diagrams": ("critical", "curve", "trace"),
+    "jobs.sweep": ("sweep",),
+    "results.sweep": ("Sweep",),
     "jobs.dynamics": ("dispersion", "simulate"),
     "results.dispersion": ("Dispersion",),
     "results.simulation": ("Simulation",),

@@ -70,6 +70,16 @@ def parser() -> argparse.ArgumentParser:
     critical = _job(commands, "critical", "the nearest change of stability on each side of the start")
     _vary(critical, "NAME[=LO:HI]", "the parameter; without a range, a millionfold each way")
 
+    curve = _job(commands, "curve", "curves of special points in two parameters")
+    _vary(curve, "NAME=LO:HI", "given twice: the parameter to trace in, and then the second")
+    _exploring(curve)
+
+    sweep = _job(commands, "sweep", "critical on a grid of other parameters, in parallel")
+    _vary(sweep, "NAME[=LO:HI]", "the parameter whose critical value is wanted")
+    sweep.add_argument("--over", action="append", required=True, metavar="NAME=LO:HI:N", help="an axis of the grid")
+    sweep.add_argument("--workers", type=int, metavar="N", help="local processes (default: one for each core)")
+    sweep.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+
     _job(commands, "dispersion", "the growth rate of every spatial mode of the uniform state")
 
     simulate = _job(commands, "simulate", "time integration, and what it settles on")

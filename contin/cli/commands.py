@@ -9,7 +9,14 @@ from contin.cli import values
 from contin.errors import InputError
 
 _OPTIONS = ("depth", "cycles", "search", "max_branches", "tolerance", "min_step", "max_step", "max_steps")
-STORED_AS = {"trace": "diagram", "critical": "diagram", "dispersion": "dispersion", "simulate": "simulation"}
+STORED_AS = {
+    "trace": "diagram",
+    "critical": "diagram",
+    "dispersion": "dispersion",
+    "simulate": "simulation",
+    "curve": "diagram",
+    "sweep": "sweep",
+}
 
 
 def _options(arguments: Namespace) -> dict[str, Any]:
@@ -35,7 +42,11 @@ def run_job(arguments: Namespace) -> Any:
         return contin.simulate(model, arguments.until, **options)
     if arguments.command == "critical":
         return contin.critical(model, _critical_parameter(arguments.vary), **options)
-    return contin.trace(model, values.ranges(arguments.vary), at=values.asked(arguments.at), **options)
+    if arguments.command == "sweep":
+        where = {"out": arguments.out, "workers": arguments.workers, "scheduler": arguments.scheduler}
+        return contin.sweep(model, _critical_parameter(arguments.vary), values.grid(arguments.over), **where, **options)
+    job = contin.trace if arguments.command == "trace" else contin.curve
+    return job(model, values.ranges(arguments.vary), at=values.asked(arguments.at), **options)
 
 
 def models(arguments: Namespace) -> str:

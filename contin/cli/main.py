@@ -19,7 +19,7 @@ INTERRUPTED = 130
 def _deliver(result: Any, arguments: Namespace) -> None:
     """Print the result even if storing it fails, so that the work is not lost."""
     try:
-        if arguments.out is not None:
+        if arguments.out is not None and not (arguments.command == "sweep" and result.complete):  # that one is stored
             result.save(arguments.out)
     finally:
         print(json.dumps(result.to_dict()) if arguments.json else result)

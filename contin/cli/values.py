@@ -40,6 +40,17 @@ def asked(texts: list[str]) -> dict[str, list[float]]:
     return found
 
 
+def grid(texts: list[str]) -> dict[str, Any]:
+    import numpy as np
+
+    axes = {}
+    for name, (lower, upper, count) in (numbers("--over", text, "NAME=LO:HI:N", ":", 3) for text in texts):
+        if name in axes or not 1 <= count <= 5e6 or not count.is_integer():
+            raise InputError(f"--over {name}: name each parameter once, with a whole number of values from 1.")
+        axes[name] = [float(f"{value:.14g}") for value in np.linspace(lower, upper, int(count))]
+    return axes
+
+
 def changes(texts: list[str]) -> dict[str, Any]:
     """Each value is a number, a list or table as TOML writes them, or else text."""
     found: dict[str, Any] = {}

@@ -10,6 +10,9 @@ from contin.problems.track import Samples
 
 _REASONS = {
     "divergence": "the state grows without bound. Narrow the range to leave that part out",
+    "destroyed": "the branch point comes apart beyond it",
+    "inaccurate": "the multipliers lose their accuracy beyond it",
+    "resonance": "the two multipliers become real there, and the curve that goes on from it was not started",
     "limit": "it reached the limit on steps. Raise --max-steps, or narrow the range",
     "stalled": "no step, however short, converged. Look for a kink or a singular term there, or narrow the range",
     "undefined": "the equations are undefined beyond it. Narrow the range, or rewrite the term",

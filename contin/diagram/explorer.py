@@ -26,6 +26,7 @@ SAME_RAY = 0.15  # between unit vectors
 class Ray:
     place: Array  # these two are scaled by the site's scale
     heading: Array
+    label: object  # rays of different kinds of curve never match, though they may be tangent
     walked: bool = False
     offered: bool = False  # whether a seed waits for it
 
@@ -110,22 +111,23 @@ class Explorer:
         names = self.setup.ranges
         return ", ".join(f"{name} = {value:.8g}" for name, value in zip(names, place[-len(names) :]))
 
-    def _ray(self, site: Site, place: Array, heading: Array, classes: Array, within: float) -> Ray:
+    def _ray(self, site: Site, place: Array, heading: Array, track: Track, within: float) -> Ray:
         """The site's ray that is nearest to this one, up to symmetry, or else a new one."""
         scale = site.point.scale
         heading = heading / scale
-        new = Ray(place / scale, heading / max(float(heading @ heading) ** 0.5, 1e-300))
+        new = Ray(place / scale, heading / max(float(heading @ heading) ** 0.5, 1e-300), getattr(track, "label", None))
         weights = [0.1 * within / SAME_POINT * (not self.symmetry.slides), 1.0]
+        rays = [ray for ray in site.rays if ray.label == new.label]
         gaps = [
-            self.symmetry.distance(classes, [new.place, new.heading], [r.place, r.heading], weights) for r in site.rays
+            self.symmetry.distance(track.classes, [new.place, new.heading], [r.place, r.heading], weights) for r in rays
         ]
         if gaps and min(gaps) < within:
-            return site.rays[gaps.index(min(gaps))]
+            return rays[gaps.index(min(gaps))]
         site.rays.append(new)
         return new
 
     def offer(self, site: Site, seed: Seed, depth: int, within: float = 1e-3) -> None:
-        ray = self._ray(site, site.point.place, seed.heading, seed.track.classes, within)
+        ray = self._ray(site, site.point.place, seed.heading, seed.track, within)
         ray.offered = True
         self._fresh.append((depth, site, ray, seed))
 
@@ -152,12 +154,14 @@ class Explorer:
             if not known and not self.admits(point, track):
                 continue
             site = known or Site(point, track, self.classes_of(point, track), depth)
-            arrival = self._ray(site, point.place, -point.heading, track.classes, SAME_RAY if known else 0.0)
-            if arrival.walked and not marks:
+            arrival = self._ray(site, point.place, -point.heading, track, SAME_RAY if known else 0.0)
+            if arrival.walked and not marks and not point.final:
                 return None, [], ""
-            onward = self._ray(site, point.place, point.heading, track.classes, SAME_RAY if known else 1e-3)
+            onward = self._ray(site, point.place, point.heading, track, SAME_RAY if known else 1e-3)
             marks.append(Mark(point.row, site, point.place))
-            mirrored = onward.offered and abs(onward.heading[-1]) < 1e-3  # the other arm of a pitchfork is a branch
+            mirrored = (
+                onward.offered and not onward.label and abs(onward.heading[-1]) < 1e-3
+            )  # the other arm of a pitchfork is a branch
             ended = point.final or arrival.walked or onward.walked or onward is arrival or mirrored
             arrival.walked, onward.walked = True, onward.walked or not mirrored or onward is arrival
             if not known:

@@ -19,8 +19,17 @@ from contin.problems.system import Setup
 from contin.problems.track import Samples
 
 
-def _solve_steady(setup: Setup, settings: Settings, classes: Array, pair: Samples, bounds: Bounds) -> Samples | None:
-    track = SteadyTrack(setup, classes, settings)
+def _cycles(setup: Setup, pair: Samples) -> tuple[Cycle, Cycle]:
+    """Two stored cycles, on the mesh of the first."""
+    near, far = (
+        Cycle(orbit, period / ((setup.forced and setup.model._period(dict(zip(setup.ranges, values)))) or 1), values[0])
+        for orbit, period, values in zip(pair.orbits, pair.periods, pair.parameters)
+    )
+    return near, far.moved_to(near.orbit.mesh)
+
+
+def _solve_steady(setup: Setup, settings: Settings, branch: Branch, pair: Samples, bounds: Bounds) -> Samples | None:
+    track = SteadyTrack(setup, classes := branch._classes, settings)
     near, far = (np.append(state[classes], values) for state, values in zip(pair.states, pair.parameters))
     run = track.run(near, far - near, bounds)
     for _ in run.walker:
@@ -28,12 +37,9 @@ def _solve_steady(setup: Setup, settings: Settings, classes: Array, pair: Sample
     return take(run.samples(), [-1]) if run.end == "range" else None
 
 
-def _solve_cycle(setup: Setup, settings: Settings, classes: Array, pair: Samples, bounds: Bounds) -> Samples | None:
+def _solve_cycle(setup: Setup, settings: Settings, branch: Branch, pair: Samples, bounds: Bounds) -> Samples | None:
     """Step to the value, and there solve again on a mesh fine enough for the smallest multipliers."""
-    track = CycleTrack(setup, not classes.any(), settings)
-    near, far = (Cycle(orbit, 1.0, values[0]) for orbit, values in zip(pair.orbits, pair.parameters))
-    periods = [period / track.true_period(cycle) for period, cycle in zip(pair.periods, (near, far))]
-    near, far = near._replace(period=periods[0]), far._replace(period=periods[1]).moved_to(near.orbit.mesh)
+    track, (near, far) = CycleTrack(setup, not branch._classes.any(), settings), _cycles(setup, pair)
     run = track.run(near, near.like(far.flat() - near.flat()), bounds)
     for _ in run:
         pass
@@ -54,7 +60,27 @@ def _solve_cycle(setup: Setup, settings: Settings, classes: Array, pair: Samples
     return take(run.samples(), [-1])._replace(spectra=np.exp(np.minimum(logs, 700))[None] + 0j)
 
 
-_SOLVERS = {"equilibrium": _solve_steady, "cycle": _solve_cycle}
+def _solve_curve(setup: Setup, settings: Settings, branch: Branch, pair: Samples, bounds: Bounds) -> Samples | None:
+    from contin.problems.curves import CurvePoint, CurveTrack
+    from contin.problems.cycle_curves import CycleCurveTrack
+
+    run: Any
+    if pair.orbits[0] is None:
+        near, far = (np.append(state[branch._classes], values) for state, values in zip(pair.states, pair.parameters))
+        point, frequencies = CurvePoint(near, float(np.nan_to_num(pair.periods[0]))), np.nan_to_num(pair.periods)
+        with np.errstate(all="ignore"):
+            track = CurveTrack(setup, settings, branch.type, branch._classes, point)
+        run = track.run(point, CurvePoint(far - near, frequencies[1] ** 2 - frequencies[0] ** 2), bounds)
+    else:
+        curve = CycleCurveTrack(setup, settings, str(branch.type), not branch._classes.any())
+        (start, end), seconds = _cycles(setup, pair), pair.parameters[:, 1]
+        run = curve.run((start, seconds[0]), (start.like(end.flat() - start.flat()), seconds[1] - seconds[0]), bounds)
+    for _ in run:
+        pass
+    return take(run.samples(), [-1]) if run.end == "range" else None
+
+
+_SOLVERS = {"equilibrium": _solve_steady, "cycle": _solve_cycle, "curve": _solve_curve}
 
 
 def crossings(
@@ -76,7 +102,7 @@ def crossings(
         near, far = sorted(pair, key=lambda k: (special[k], abs(gaps[k])))
         lower, upper = setup.lower.copy(), setup.upper.copy()
         lower[column], upper[column] = (value - width, value) if gaps[far] > gaps[near] else (value, value + width)
-        found = _SOLVERS[branch.kind](setup, settings, branch._classes, take(samples, [near, far]), (lower, upper))
+        found = _SOLVERS[branch.kind](setup, settings, branch, take(samples, [near, far]), (lower, upper))
         if found is not None and abs(found.parameters[0, column] - value) <= 1e-12 * width:
             found.parameters[0, column] = value
             yield found
@@ -94,7 +120,7 @@ def _solution(branch: Branch, found: Samples) -> Solution:
     if found.orbits[0] is not None:
         times, orbit = closed_orbit(found, 0)
         moduli = np.abs(found.spectra[0])
-        more = {"period": float(found.periods[0]), "multipliers": tuple(moduli[np.isfinite(moduli)].tolist())}
+        more = {"period": float(found.periods[0]), "multipliers": tuple(moduli[np.isfinite(moduli)].tolist()) or None}
         more |= {"times": times, "orbit": named_state(names, orbit[:, branch._classes], branch._is_point)}
     elif np.isfinite(found.periods[0]):
         more = {"frequency": float(found.periods[0])}
@@ -142,10 +168,9 @@ def solutions_at(graph: BranchGraph, name: str, value: float, warnings: list[str
             scale = setup.scale(y)
             if found.orbits[0] is not None:
                 cycle = Cycle(found.orbits[0], found.periods[0], value)
-                y = np.append(cycle.signature(branch._classes), found.parameters[0])
-                scale = 100 * np.append(
-                    CycleTrack(setup, False, graph.settings).signature_scale(cycle), scale[-len(graph.ranges) :]
-                )
+                y = np.append(cycle.signature(branch._classes)[:-1], found.parameters[0])
+                sizes = np.append([scale[: setup.variables]] * 2, cycle.period)
+                scale = 100 * np.append(np.resize(sizes, len(y) - len(graph.ranges)), scale[-len(graph.ranges) :])
             others = seen.get((branch.kind, branch.type), np.zeros((0, len(y))))
             if not (np.linalg.norm((others - y) / scale, axis=1) < 1e-7).any():
                 seen[branch.kind, branch.type] = np.vstack([others, y])

@@ -21,7 +21,8 @@ from contin.jobs.options import ModelLike, Range
 from contin.model.model import Model
 from contin.model.text import as_count, as_number
 from contin.problems.cycles import Cycle, CycleTrack
-from contin.problems.start import find_start, prepare
+from contin.problems.start import carried_into, find_start, prepare
+from contin.problems.system import Setup
 from contin.results.diagram import Diagram
 from contin.results.simulation import Simulation
 
@@ -76,6 +77,39 @@ def _finish(
     return Diagram(replace(graph, solutions=tuple(solutions), warnings=tuple(warnings), options=chosen))
 
 
+def _one_parameter(
+    setup: Setup,
+    settings: Settings,
+    budget: int,
+    depth: float,
+    cycles: bool,
+    start: Simulation | None,
+    search_at: list[float] | None,
+) -> tuple[Explorer, Callable[[], None]]:
+    """An explorer, and the work that grows its diagram."""
+    cyclic, moving = start is not None and start.period is not None, orbits.forcing_moves_the_state(setup)
+    explorer = (CycleExplorer if cycles or cyclic or moving else DiagramExplorer)(setup, settings, budget, depth)
+
+    def follow_cycle(track: CycleTrack, cycle: Cycle, tangent: Cycle) -> None:
+        explorer.follow_both_ways(track, cycle, tangent, tangent.like(-tangent.flat()))
+
+    def work() -> None:
+        if not moving:
+            first = find_start(setup, settings, explorer.warnings)
+            if cycles:
+                check_memory(first.track.system.size if first.track.system.uniform else options.unknowns(setup.model))
+            explorer.follow_both_ways(first.track, first.y, first.tangent, -first.tangent)
+        if start is not None and start.period:
+            follow_cycle(*orbits.simulated_cycle(setup, settings, start.state, start.time, start.period))
+        elif moving:
+            follow_cycle(*orbits.forced_cycle(setup, settings))
+        explorer.grow()
+        if search_at is not None and not moving:
+            search_for_branches(explorer, search_at)
+
+    return explorer, work
+
+
 def trace(
     model: ModelLike,
     ranges: Mapping[str, Range] | None = None,
@@ -105,31 +139,66 @@ def trace(
     settings = options.checked_settings(tolerance, min_step, max_step, max_steps)
     asked, budget = _asked(model, varied, at), as_count(max_branches, "The budget of branches")
     options.refuse_aperiodic(model)
-    setup = prepare(model, varied)
-    cyclic, moving = start is not None and start.period is not None, orbits.forcing_moves_the_state(setup)
-    explorer = (CycleExplorer if cycles or cyclic or moving else DiagramExplorer)(
-        setup, settings, budget, _depth(model, depth)
+    explorer, work = _one_parameter(
+        prepare(model, varied),
+        settings,
+        budget,
+        _depth(model, depth),
+        cycles,
+        start,
+        [value for _, value in asked] if search else None,
     )
-
-    def follow_cycle(track: CycleTrack, cycle: Cycle, tangent: Cycle) -> None:
-        explorer.follow_both_ways(track, cycle, tangent, tangent.like(-tangent.flat()))
-
-    def work() -> None:
-        if not moving:
-            first = find_start(setup, settings, explorer.warnings)
-            if cycles:
-                check_memory(first.track.system.size if first.track.system.uniform else options.unknowns(model))
-            explorer.follow_both_ways(first.track, first.y, first.tangent, -first.tangent)
-        if start is not None and start.period:
-            follow_cycle(*orbits.simulated_cycle(setup, settings, start.state, start.time, start.period))
-        elif moving:
-            follow_cycle(*orbits.forced_cycle(setup, settings))
-        explorer.grow()
-        if search and not moving:
-            search_for_branches(explorer, [value for _, value in asked])
-
     return _finish(
         explorer, work, "trace", asked, depth=depth, cycles=bool(cycles), search=bool(search), max_branches=budget
+    )
+
+
+def curve(
+    model: ModelLike,
+    ranges: Mapping[str, Range] | None = None,
+    /,
+    *,
+    at: Mapping[str, Any] | None = None,
+    depth: int | None = None,
+    cycles: bool = False,
+    search: bool = False,
+    start: Simulation | None = None,
+    max_branches: int = 200,
+    tolerance: float = _DEFAULTS.tolerance,
+    min_step: float = _DEFAULTS.min_step,
+    max_step: float = _DEFAULTS.max_step,
+    max_steps: int = _DEFAULTS.max_steps,
+    **named: Range,
+) -> Diagram:
+    """Trace in the first of two parameters, then follow each special point in both. Options are those of `trace`."""
+    from contin.diagram.curves import CurveExplorer
+
+    model = _starting_from(options.as_model(model), start)
+    varied = options.checked_ranges(model, ranges, named, 2)
+    settings = options.checked_settings(tolerance, min_step, max_step, max_steps)
+    asked, budget = _asked(model, varied, at), as_count(max_branches, "The budget of branches")
+    options.refuse_aperiodic(model)
+    (first, ends), (second, (lower, upper)) = varied.items()
+    if not lower <= model._values[second] <= upper:
+        model = carried_into(model, second, (lower, upper), settings)
+    deepest = _depth(model, depth)
+    diagram, trace_first = _one_parameter(
+        prepare(model, {first: ends}), settings, budget, deepest, cycles, start, [] if search else None
+    )
+    explorer = CurveExplorer(prepare(model, varied), settings, budget, deepest)
+
+    def work() -> None:
+        trace_first()
+        line = f"In the diagram at {second} = {model._values[second]:g}"
+        explorer.warnings += [
+            f"{line}: {text}" for text in (*diagram.leftovers(), *write_out(diagram, "trace").warnings)
+        ]
+        if not diagram.sites:
+            explorer.warnings.append(f"{line} there is no special point to follow. Try another value of {second}.")
+        explorer.follow_points_of(diagram)
+
+    return _finish(
+        explorer, work, "curve", asked, depth=depth, cycles=bool(cycles), search=bool(search), max_branches=budget
     )
 
 

@@ -14,7 +14,7 @@ from contin.model.model import Model
 from contin.output import store
 from contin.output.canvas import png
 from contin.output.export import branch_columns, csv_bytes, segments
-from contin.output.plot_diagram import draw_diagram
+from contin.output.plot_map import draw
 from contin.problems.track import Orbit, Samples
 
 _COLUMNS = ("states", "parameters", "unstable", "spectra", "periods")
@@ -47,7 +47,7 @@ def save_diagram(graph: BranchGraph, folder: Path) -> None:
         **graph.as_dict(),
         "edges": [segment._asdict() for segment in segments(graph)],
     }
-    views = {"branches.csv": csv_bytes(branch_columns(graph)), "diagram.png": png(lambda ax: draw_diagram(graph, ax))}
+    views = {"branches.csv": csv_bytes(branch_columns(graph)), "diagram.png": png(lambda ax: draw(graph, ax))}
     store.write_result(folder, "diagram", header, _arrays(graph), views)
 
 

@@ -24,7 +24,6 @@ POINT_NAMES = {
     "zero-hopf": "zero-Hopf point",
     "double-hopf": "double Hopf point",
     "double-branch": "double branch point",
-    "generalised-pitchfork": "change of criticality",
 }
 _EVENTS = {
     "fold": "two equilibria meet and vanish",
@@ -51,6 +50,8 @@ def event(point: Point) -> str:
     if point.type == "hopf" and point.frequency:
         kind = "oscillating patterns" if point.laplacian else "oscillations"
         return f"{name}: {kind} of period {2 * np.pi / point.frequency:.5g} set in{onset}"
+    if point.type == "cusp" and point.criticality:
+        return "cusp: a pitchfork changes between supercritical and subcritical"
     if point.type == "branch":
         if point.laplacian:
             return f"{name}: patterns set in{onset}"

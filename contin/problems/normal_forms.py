@@ -152,3 +152,17 @@ def hopf_criticality(system: System, y: Array, scale: Array, frequency: float) -
     if not abs(value) > 1e-9 * np.abs(terms).sum():
         return 0.0, "degenerate"
     return value, "supercritical" if value < 0 else "subcritical"
+
+
+def pitchfork_terms(system: System, y: Array, scale: Array, checked: bool = False) -> Array:
+    """The two parts of the cubic coefficient at a simple zero eigenvalue. If `checked`, zero but at a pitchfork."""
+    matrix, units = system.linearise(y)[0], scale[: system.size]
+    right, left = (vector.real for vector in eigenvectors(matrix, 0.0, units))
+    length = np.linalg.norm(right / units)
+    right, left = right / length, left * length
+    jets = system.jets(y, right)
+    if checked and abs(left @ jets[2]) > 1e-6 * (np.abs(left) @ np.abs(jets[2])):
+        return np.zeros(2)
+    border = (left * units**2)[:, None]
+    bend = Bordered(matrix, border, np.append(right / units**2, 0.0)[None]).solve(np.append(-jets[2], 0.0))[:-1]
+    return np.array([left @ jets[3], 3 * left @ bilinear(system, y, scale, right, bend)])

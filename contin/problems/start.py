@@ -121,6 +121,16 @@ def _carry(setup: Setup, settings: Settings) -> Found | None:
     return None
 
 
+def carried_into(model: Model, name: str, ends: tuple[float, float], settings: Settings) -> Model:
+    """The model with a parameter moved to the nearer end of a range, and its start carried along if it can be."""
+    setup = prepare(model, {name: ends})
+    moved = model.with_values({name: float(np.clip(setup.values[0], *ends))})
+    if setup.equations.laws or not (found := _carry(setup, settings)):
+        return moved
+    state = found.y[:-1].reshape(-1, setup.variables)
+    return moved.with_values(start=dict(zip(model.variables, state.T if np.ptp(state, axis=0).any() else state[0])))
+
+
 def find_start(setup: Setup, settings: Settings, warnings: list[str]) -> Start:
     (name,), value, lower, upper = setup.ranges, setup.values[0], setup.lower[0], setup.upper[0]
     found = first_equilibrium(setup, setup.values) if lower <= value <= upper else _carry(setup, settings)

@@ -1,6 +1,5 @@
 """The dispersion relation of a uniform state: how fast each mode mu grows. On a field, mu = k^2."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -53,32 +52,31 @@ class Peak(NamedTuple):
     exponent: complex
 
 
+def _leading(dispersion: Dispersion, logs: Array) -> Array:
+    return dispersion.exponents(np.exp(logs)[:, None])[:, 0]
+
+
 def peaks(dispersion: Dispersion, per_decade: int = 12) -> list[Peak]:
     """The local maxima of growth over mu > 0. The largest mu counts as one if growth is still rising there."""
-
-    def leading(logs: Array) -> Array:
-        return dispersion.exponents(np.exp(logs)[:, None])[:, 0]
-
     low, high = np.log(dispersion.span())
     logs = np.linspace(low, high, int((high - low) / np.log(10) * per_decade) + 3)
-    values = leading(logs)
+    values = _leading(dispersion, logs)
     growth = values.real
     margin = 1e-12 * np.abs(growth).min() + 1e-14 * np.abs(dispersion.jacobian.diagonal()).max()
     rising = growth[1:] > growth[:-1] + margin
-    found = [Peak(float(np.exp(high)), values[-1])] if rising[-1] else []
-    for k in np.flatnonzero(rising[:-1] & ~rising[1:]) + 1:
-        top = _summit(leading, logs[k], logs[1] - logs[0])
-        found.append(Peak(float(np.exp(top)), leading(np.array([top]))[0]))
-    return found
+    tops = np.exp(logs[np.flatnonzero(rising[:-1] & ~rising[1:]) + 1])
+    last = [Peak(float(np.exp(high)), values[-1])] if rising[-1] else []
+    return last + [summit(dispersion, top, logs[1] - logs[0]) for top in tops]
 
 
-def _summit(leading: Callable[[Array], Array], centre: float, spacing: float) -> float:
-    """Zoom in on a maximum, and finish on a parabola, which finds its place to twice the digits that comparing can."""
+def summit(dispersion: Dispersion, mode: float, spacing: float) -> Peak:
+    """The peak within a factor exp(spacing) of a mode. A last parabola places it to twice the digits of comparing."""
+    centre = np.log(mode)
     while spacing > 1e-2:
         logs = centre + np.linspace(-spacing, spacing, 11)
-        centre, spacing = logs[np.argmax(leading(logs).real)], spacing / 5
+        centre, spacing = logs[np.argmax(_leading(dispersion, logs).real)], spacing / 5
     for width in (spacing, 2e-4):
-        before, middle, after = leading(centre + np.array([-width, 0, width])).real
+        before, middle, after = _leading(dispersion, centre + np.array([-width, 0, width])).real
         if (bend := 2 * middle - before - after) > 0:
             centre += np.clip(0.5 * width * (after - before) / bend, -spacing, spacing)
-    return centre
+    return Peak(float(np.exp(centre)), _leading(dispersion, np.array([centre]))[0])

@@ -79,9 +79,9 @@ class Diagram(Result):
         self, y: str | None = None, *, x: str | None = None, ax: "Axes | None" = None, file: PathLike | None = None
     ) -> "Axes":
         """Draw the diagram. The axes take expressions such as "u[1] - u[2]", "max(u)" or "period"."""
-        from contin.output.plot_diagram import draw_diagram
+        from contin.output.plot_map import draw
 
-        return self._picture(lambda axes: draw_diagram(self._graph, axes, x, y), ax, file)
+        return self._picture(lambda axes: draw(self._graph, axes, x, y), ax, file)
 
     def plot_graph(self, *, ax: "Axes | None" = None, file: PathLike | None = None) -> "Axes":
         """Draw which families of branches meet at which points."""

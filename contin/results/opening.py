@@ -4,11 +4,13 @@ import os
 from pathlib import Path
 from typing import Any
 
+from contin.output.journal import read_records
 from contin.output.store import reading
 from contin.output.stored_diagram import read_diagram
 from contin.results.diagram import Diagram
 from contin.results.dispersion import Dispersion
 from contin.results.simulation import Simulation
+from contin.results.sweep import Sweep
 
 _READERS: dict[str, Any] = {
     "diagram": lambda header, arrays: Diagram(read_diagram(header, arrays)),
@@ -20,4 +22,6 @@ _READERS: dict[str, Any] = {
 def open(folder: str | os.PathLike[str]) -> Any:
     """The result that `save` or `--out` stored in a folder. Nothing in it is run as code."""
     with reading(Path(folder)) as (kind, header, arrays):
+        if kind == "sweep":
+            return Sweep(header, read_records(Path(folder), arrays))
         return _READERS[kind](header, arrays)

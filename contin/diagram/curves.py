@@ -1,0 +1,130 @@
+"""The explorer of two-parameter diagrams."""
+
+import numpy as np
+
+from contin.arrays import Array
+from contin.continuation.workspace import Settings
+from contin.diagram.equilibria import DiagramExplorer, residual_at
+from contin.diagram.explorer import Explorer, Path, Site
+from contin.diagram.graph import write_out
+from contin.diagram.solutions import crossings
+from contin.problems.curves import CurvePoint, CurveTrack
+from contin.problems.cycle_curves import CycleCurveTrack
+from contin.problems.cycles import CycleTrack
+from contin.problems.partition import first_cells
+from contin.problems.system import Setup
+from contin.problems.track import Samples, Seed, Sighting, Track
+
+FIRST_STEP = 2e-3
+
+
+class CurveExplorer(DiagramExplorer):
+    def __init__(self, setup: Setup, settings: Settings, max_branches: int, depth: float) -> None:
+        super().__init__(setup, settings, max_branches, depth)
+        self._met: dict[Path, list[Samples]] = {}
+
+    def classes_of(self, point: Sighting, track: Track) -> Array:
+        return track.classes
+
+    def _already_followed(self, site: Site, value: float) -> bool:
+        """Whether a point of the one-parameter diagram lies on a curve that is done."""
+        point, count = site.point, len(self._met)
+        if len(self.paths) > count:
+            families = [branch for branch in write_out(self, "curve").branches if branch.family == branch.id]
+            for path, branch in zip(self.paths[count:], families[count:]):
+                self._met[path] = list(crossings(self.setup, self.settings, branch, 1, value, []))
+        place = np.append(point.place, value)
+        scale = self.setup.scale(place) if site.track.kind != "cycle" else np.append(point.scale, 1.0)
+        for path, found in ((path, found) for path, each in self._met.items() for found in each):
+            if getattr(path.track, "type", "") != point.type or (found.orbits[0] is None) == (
+                site.track.kind == "cycle"
+            ):
+                continue
+            if abs(found.parameters[0, 0] - point.place[-1]) < 1e-5 * point.scale[-1]:
+                if site.track.kind == "cycle":
+                    if abs(found.periods[0] / point.facts["period"] - 1) < 1e-4:
+                        return True
+                    continue
+                other = np.append(found.states[0][path.track.classes], found.parameters[0])
+                if self.symmetry.distance(path.track.classes, [other / scale], [place / scale], [1.0]) < 1e-4:
+                    return True
+        return False
+
+    def follow_points_of(self, diagram: Explorer) -> None:
+        setup, value = self.setup, float(self.setup.values[1])
+        setup.typical, setup.uniform_to_the_edge = diagram.setup.typical, diagram.setup.uniform_to_the_edge
+        for site in diagram.sites:
+            place = f"the {site.point.type} point at {diagram.where(site.point.place)}"
+            if len(self.paths) >= self.max_branches:
+                self.warnings.append(
+                    f"From {place} on, points were left: the budget was used up. Raise --max-branches."
+                )
+                return
+            if site.point.type == "cycle-branch":
+                self.warnings.append(f"Curves of branch points of cycles are not followed, so {place} was left.")
+            elif not self._already_followed(site, value):
+                count = len(self.paths)
+                self._follow_site(site, value)
+                if len(self.paths) == count:
+                    self.warnings.append(
+                        f"No curve could be started from {place}. Try another value of {list(setup.ranges)[1]}."
+                    )
+                elif (
+                    self.paths[-1].ends == ("destroyed", "destroyed")
+                    or "destroyed" in self.paths[-1].ends
+                    and len(self.paths[-1].samples.unstable) < 5
+                ):
+                    self.paths.pop()
+                    self.warnings.append(
+                        f"Changing {list(setup.ranges)[1]} destroys {place}: the branches there come apart, so it has "
+                        "no curve. Start from another value to follow the folds that take its place."
+                    )
+                self.grow()
+
+    def _follow_site(self, site: Site, value: float) -> None:
+        point = site.point
+        if isinstance(site.track, CycleTrack):
+            cycle = point.detail[0]
+            track = CycleCurveTrack(self.setup, self.settings, point.type, not site.track.classes.any())
+            still = cycle.like(0 * cycle.flat())
+            self.follow_both_ways(track, (cycle, value), (still, 1.0), (still, -1.0))
+            return
+        start = CurvePoint(np.append(point.place, value), point.facts.get("frequency", 0.0))
+        with np.errstate(all="ignore"):
+            curve = CurveTrack(self.setup, self.settings, point.type, site.classes, start)
+        if tangent := curve.tangent(start):
+            self.follow_both_ways(curve, start, tangent, CurvePoint(-tangent.y, -tangent.frequency))
+
+    def examine(self, site: Site) -> None:
+        """Where a second eigenvalue reaches the axis, a second curve passes."""
+        point, track = site.point, site.track
+        point.facts["residual"] = residual_at(self.setup, point, site.classes)
+        if point.detail is None or not isinstance(track, CurveTrack):
+            return
+        (row, frequency), jordan = point.detail, point.type == "bogdanov-takens"
+        if not jordan and site.depth >= self.depth:
+            self.unswitched.append(site)
+            return
+        start = CurvePoint(point.place, frequency)
+        kind = "hopf" if frequency or (jordan and track.type != "hopf") else None
+        tangent = None
+        if not (point.type == "double-branch" and row in track.rows) and not (self.setup.forced and frequency):
+            with np.errstate(all="ignore"):
+                other = CurveTrack(self.setup, self.settings, kind, site.classes, start, row, jordan)
+                tangent = other.tangent(start)
+        if tangent is None:
+            self.warnings.append(
+                f"The second curve through the {point.type} point at {self.where(point.place)} was not started there."
+            )
+            return
+        for sign in (1,) if jordan and kind else (1, -1):
+            step = CurvePoint(sign * tangent.y, sign * tangent.frequency)
+            first = CurvePoint(
+                start.y + FIRST_STEP * step.y, max(frequency**2 + FIRST_STEP * step.frequency, 0.0) ** 0.5
+            )
+            self.offer(site, Seed(other, first, step, step.y), site.depth + (not jordan), 0.05)
+
+    def first_row(self, site: Site, seed: Seed, samples: Samples) -> Samples:
+        place = site.point.place
+        state = place[:-2].reshape(len(site.classes), -1)[first_cells(seed.track.classes)]
+        return samples._replace(states=state[None], parameters=place[None, -2:])

@@ -1,0 +1,87 @@
+"""`critical` on a grid of other parameters."""
+
+import contextlib
+import itertools
+import json
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from contin import progress
+from contin.continuation.workspace import Settings
+from contin.errors import InputError, Interrupted
+from contin.jobs import options
+from contin.jobs.options import ModelLike, Range
+from contin.jobs.workers import local_cores, run_locally, run_on_cluster
+from contin.model.model import Model
+from contin.model.text import as_count, as_number
+from contin.output import store
+from contin.output.journal import Journal
+from contin.results.base import PathLike
+from contin.results.sweep import Sweep
+
+MOST_POINTS = 5_000_000
+_DEFAULTS = Settings()
+
+
+def _grid(model: Model, varied: str, over: Any) -> dict[str, list[float]]:
+    if not isinstance(over, Mapping) or not over:
+        raise InputError("A sweep needs `over`: a mapping from other parameters to their values.")
+    grid = {
+        options.scalar_parameter(model, name): [as_number(v) for v in np.ravel(values)] for name, values in over.items()
+    }
+    if varied in grid:
+        raise InputError(f"{varied} cannot be both varied and swept over. Sweep over another parameter.")
+    if not 0 < math.prod(map(len, grid.values())) <= MOST_POINTS:
+        raise InputError(f"The grid must have from 1 to {MOST_POINTS:,} points. Change the numbers of values.")
+    return grid
+
+
+def sweep(
+    model: ModelLike,
+    parameter: str | Mapping[str, Range],
+    /,
+    over: Mapping[str, Iterable[float]],
+    *,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    tolerance: float = _DEFAULTS.tolerance,
+    min_step: float = _DEFAULTS.min_step,
+    max_step: float = _DEFAULTS.max_step,
+    max_steps: int = _DEFAULTS.max_steps,
+) -> Sweep:
+    """Run `critical` in one parameter at every combination of the values that `over` gives for others.
+
+    It uses `workers` local processes, by default one for each core, or the Dask `scheduler`: an address or a client.
+    With `out`, results are written there as they arrive, and the same sweep resumes where it stopped.
+    """
+    model = options.as_model(model)
+    settings = options.checked_settings(tolerance, min_step, max_step, max_steps)
+    ((name, ends),) = options.critical_range(model, parameter, {}).items()
+    grid, cores = (
+        _grid(model, name, over),
+        local_cores() if workers is None else as_count(workers, "The number of workers"),
+    )
+    options.refuse_aperiodic(model)
+    task = {"model": store.model_entry(model), "parameter": {name: list(ends)}, "settings": settings._asdict()}
+    plan = json.loads(json.dumps(task | {"over": grid}))
+    journal = Journal(None if out is None else Path(out), plan)
+    combinations = enumerate(itertools.product(*grid.values()))
+    cells = [(index, dict(zip(grid, values))) for index, values in combinations if index not in journal.records]
+    total, text = len(cells) + len(journal.records), json.dumps(task)
+    results = run_locally(text, cells, cores) if scheduler is None else run_on_cluster(text, cells, scheduler)
+    try:
+        with contextlib.closing(results):  # type: ignore[type-var]
+            for records in results:
+                journal.add(records)
+                progress.update(f"{len(journal.records):,} of {total:,} grid points", len(journal.records) / total)
+    except KeyboardInterrupt:
+        raise Interrupted(Sweep(plan, journal.records)) from None
+    result = Sweep(plan, journal.records)
+    if out is not None:
+        result.save(out)
+    return result

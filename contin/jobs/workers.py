@@ -1,0 +1,161 @@
+"""Where a sweep's grid points are computed: in this process, in helper processes, or on a Dask cluster.
+
+A task is JSON text that holds the model's tables, so a worker needs no file, and compiles the model once.
+"""
+
+import contextlib
+import functools
+import json
+import os
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from contin.continuation.workspace import Settings
+from contin.diagram.graph import write_out
+from contin.errors import ComputationError, ContinError, InputError
+from contin.jobs import options
+from contin.jobs.diagrams import critical_explorer
+from contin.model.model import Model
+from contin.output.store import read_model
+
+Cell = tuple[int, dict[str, float]]  # a grid point's number, and its values
+Record = dict[str, Any]
+_ALONE_SECONDS = 0.3  # a sweep that is done sooner starts no helpers
+_BATCH_SECONDS = 0.1
+
+
+@functools.lru_cache(maxsize=4)
+def _unpacked(task: str) -> tuple[Model, Any, Settings]:
+    entry = json.loads(task)
+    return read_model(entry["model"]), entry["parameter"], Settings(**entry["settings"])
+
+
+def _failure(cell: Cell, reason: str) -> Record:
+    return {"index": cell[0], "points": [], "warnings": [], "error": reason}
+
+
+def compute(task: str, cells: list[Cell]) -> list[Record]:
+    base, parameter, settings = _unpacked(task)
+    records = []
+    for index, values in cells:
+        try:
+            model = base.with_values(values)
+            with options.one_blas_thread(model):
+                explorer = critical_explorer(model, options.critical_range(model, parameter, {}), settings, False)
+            graph = write_out(explorer, "critical", with_images=False)
+            left_out = ("id", "branches", "family", *["state"] * (options.unknowns(model) > 50))
+            points = [{k: v for k, v in point._as_dict().items() if k not in left_out} for point in graph.points]
+            records.append({"index": index, "points": points, "warnings": list(graph.warnings)})
+        except (ContinError, ArithmeticError, ValueError, MemoryError) as error:
+            records.append(_failure((index, values), str(error) or type(error).__name__))
+    return records
+
+
+def serve() -> None:
+    """A helper process: a line with the task, then a line of answers for each line of cells."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    task = sys.stdin.readline()
+    compute(task, json.loads(sys.stdin.readline()))
+    print("[]", flush=True)
+    for line in sys.stdin:
+        print(json.dumps(compute(task, json.loads(line))), flush=True)
+
+
+def _feed(helper: Any, opening: str, batches: "queue.SimpleQueue[list[Cell]]", done: "queue.SimpleQueue[Any]") -> None:
+    """Hand batches to one helper, once it is ready. If it dies, its batch goes back to this process."""
+    batch: list[Cell] = []
+    try:
+        line = opening
+        while True:
+            helper.stdin.write(line + "\n")
+            helper.stdin.flush()
+            done.put(json.loads(helper.stdout.readline()))
+            batch = []
+            line = json.dumps(batch := batches.get_nowait())
+    except queue.Empty:
+        pass
+    except (OSError, ValueError):
+        batches.put(batch)
+
+
+def local_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_locally(task: str, cells: list[Cell], workers: int) -> Iterator[list[Record]]:
+    """This process works too. Helpers are fresh interpreters, so a user's script needs no guard against re-import."""
+    if not cells:
+        return
+    yield compute(task, cells[:1])
+    began, count = time.perf_counter(), 1
+    while count < len(cells) and (workers == 1 or count < 4 or time.perf_counter() - began < 0.02):
+        yield compute(task, cells[count : count + 1])
+        count += 1
+    each, left = (time.perf_counter() - began) / max(count - 1, 1), len(cells) - count
+    size = max(1, int(_BATCH_SECONDS / each))
+    batches, done = queue.SimpleQueue[list[Cell]](), queue.SimpleQueue[Any]()
+    for first in range(count, len(cells), size):
+        batches.put(cells[first : first + size])
+    program = f"import sys; sys.path.insert(0, {str(Path(__file__).parents[2])!r}); import {__name__} as w; w.serve()"
+    pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    helpers = [
+        subprocess.Popen([sys.executable, "-P", "-c", program], **pipes)
+        for _ in range(min(workers - 1, int(left * each / _ALONE_SECONDS)))
+    ]
+    try:
+        for helper in helpers:
+            threading.Thread(
+                target=_feed, args=(helper, f"{task}\n{json.dumps(cells[:1])}", batches, done), daemon=True
+            ).start()
+        while left:
+            with contextlib.suppress(queue.Empty):
+                records = (
+                    done.get(timeout=0.1)
+                    if batches.empty() or not done.empty()
+                    else compute(task, batches.get_nowait())
+                )
+                left -= len(records)
+                yield records
+    finally:
+        for helper in helpers:
+            helper.kill()
+            with contextlib.suppress(OSError, ValueError):
+                helper.communicate()
+
+
+def run_on_cluster(task: str, cells: list[Cell], scheduler: Any) -> Iterator[list[Record]]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError('A scheduler needs Dask. Install contin with its extra: pip install ".[cluster]".') from None
+    with contextlib.ExitStack() as stack:
+        try:
+            client = (
+                scheduler
+                if hasattr(scheduler, "submit")
+                else stack.enter_context(distributed.Client(scheduler, timeout=10, set_as_default=False))
+            )
+        except (OSError, ValueError, TypeError) as error:
+            raise ComputationError(
+                f"No Dask scheduler answers at {scheduler} ({error}). Start one, or check the address."
+            ) from None
+        size = max(1, min(50, len(cells) // 40))
+        batches = [cells[first : first + size] for first in range(0, len(cells), size)]
+        futures = dict(zip(client.map(functools.partial(compute, task), batches, pure=False, retries=1), batches))
+        stack.callback(client.cancel, list(futures))
+        for future in distributed.as_completed(futures, loop=client.loop):
+            if future.cancelled():
+                raise ComputationError("The scheduler went away. Run the same sweep again, and it will resume.")
+            error = future.exception()
+            yield (
+                [_failure(cell, f"the worker failed: {error!r}") for cell in futures[future]]
+                if error
+                else future.result()
+            )

@@ -1,0 +1,156 @@
+"""The result of `sweep`."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from contin.arrays import Array
+from contin.model.model import Model
+from contin.output import canvas, journal, store
+from contin.output.export import csv_bytes
+from contin.output.table import page, table
+from contin.results.base import PathLike, Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Sweep(Result):
+    """Critical values of one parameter over a grid of others."""
+
+    def __init__(self, plan: Mapping[str, Any], records: journal.Records) -> None:
+        self._plan, self._records = {key: plan[key] for key in ("model", "parameter", "settings", "over")}, records
+        self._model, (self._name,) = store.read_model(plan["model"]), plan["parameter"]
+
+    @property
+    def model(self) -> Model:
+        return self._model
+
+    @property
+    def over(self) -> dict[str, Array]:
+        return {name: np.array(values, float) for name, values in self._plan["over"].items()}
+
+    @property
+    def complete(self) -> bool:
+        return len(self._records) == math.prod(map(len, self._plan["over"].values()))
+
+    def _cells(self) -> Iterator[tuple[dict[str, float], dict[str, Any]]]:
+        for index, values in enumerate(itertools.product(*self._plan["over"].values())):
+            if index in self._records:
+                yield dict(zip(self._plan["over"], values)), self._records[index]
+
+    @property
+    def points(self) -> list[dict[str, Any]]:
+        """Every change of stability, in the order of the grid, as `--json` prints it."""
+        return [
+            p | {"parameters": values | p["parameters"]} for values, record in self._cells() for p in record["points"]
+        ]
+
+    @property
+    def failures(self) -> list[dict[str, Any]]:
+        """The grid points that could not be computed: their `parameters`, and the `reason`."""
+        return [
+            {"parameters": values, "reason": record["error"]} for values, record in self._cells() if "error" in record
+        ]
+
+    def _side(self, above: bool) -> Array:
+        values = np.full([len(axis) for axis in self._plan["over"].values()], np.nan)
+        for index, record in self._records.items():
+            for value in (point["parameters"][self._name] for point in record["points"]):
+                if (value >= self._model._values[self._name]) == above:
+                    values.flat[index] = value
+        return values
+
+    @property
+    def above(self) -> Array:
+        """The critical value above the model's own, with an axis for each parameter of `over`; nan where none."""
+        return self._side(True)
+
+    @property
+    def below(self) -> Array:
+        return self._side(False)
+
+    @property
+    def warnings(self) -> list[str]:
+        noted = [
+            (values, text)
+            for values, r in self._cells()
+            for text in [*r["warnings"], *[r.get("error")] * ("error" in r)]
+        ]
+        warnings = [f"At {', '.join(f'{k} = {v:g}' for k, v in values.items())}: {text}" for values, text in noted[:20]]
+        warnings += [f"{len(noted) - 20} more notes on grid points are in the table's last column."] * (len(noted) > 20)
+        return warnings + ["The sweep is incomplete. Run it again with the same --out to resume."] * (not self.complete)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return {"points": self.points, "failures": self.failures, "warnings": self.warnings, "complete": self.complete}
+
+    def _columns(self) -> dict[str, Any]:
+        """A row for each change of stability, and one for each grid point that has none."""
+        rows = [
+            (
+                *values.values(),
+                p.get("parameters", {}).get(self._name),
+                p.get("type"),
+                p.get("laplacian"),
+                p.get("frequency"),
+            )
+            + (record.get("error") or " ".join(record["warnings"]),)
+            for values, record in self._cells()
+            for p in record["points"] or [{}]
+        ]
+        fixed = ("type", "laplacian", "frequency", "note")
+        names = [name + "_" * (name in fixed) for name in (*self._plan["over"], self._name)] + list(fixed)
+        return {name: [row[k] for row in rows] for k, name in enumerate(names)}
+
+    def _draw(self, axes: Any) -> None:
+        """Lines over one parameter; over more, a heat map of the first two, at the first values of the rest."""
+        from matplotlib.colors import LogNorm
+
+        (name, x), *others = self.over.items()
+        sides = {word: v for word, v in (("above", self.above), ("below", self.below)) if np.isfinite(v).any()}
+        title, label = self.model.title, f"critical {self._name}"
+        if not others:
+            for colour, (word, values) in zip(canvas.COLOURS, sides.items()):
+                axes.plot(x, values, ".-", color=colour, label=f"{word} the start")
+            if len(sides) > 1:
+                axes.legend(frameon=False)
+        elif sides:
+            word, values = max(sides.items(), key=lambda side: np.isfinite(side[1]).sum())
+            if len(sides) > 1:
+                own, word = self._model._values[self._name], "nearest to"
+                nearer = np.isnan(self.above) | (own - self.below < self.above - own)
+                values = np.where(nearer, self.below, self.above)
+            values = values.reshape(len(x), len(others[0][1]), -1)[:, :, 0]
+            finite = values[np.isfinite(values)]
+            norm = LogNorm() if len(finite) and finite.max() > 30 * finite.min() > 0 else None
+            shown = axes.pcolormesh(x, others[0][1], values.T, shading="nearest", norm=norm, rasterized=True)
+            axes.figure.colorbar(shown, ax=axes, label=f"{label}, {word} the start; blank where there is none")
+            title += "".join(f", {other} = {axis[0]:g}" for other, axis in others[1:])
+        canvas.finish(axes, title, name, others[0][0] if others else label)
+
+    def plot(self, *, ax: "Axes | None" = None, file: PathLike | None = None) -> "Axes":
+        return self._picture(self._draw, ax, file)
+
+    def save(self, folder: PathLike) -> None:
+        views = {"sweep.csv": csv_bytes(self._columns()), "sweep.png": canvas.png(self._draw), journal.JOURNAL: b""}
+        store.write_result(Path(folder), "sweep", self._plan, journal.packed(self._records), views)
+
+    def __str__(self) -> str:
+        columns = dict(list(self._columns().items())[:-3])
+        rows = [[f"{v:.10g}" if isinstance(v, float) else v or "none" for v in row] for row in zip(*columns.values())]
+        kinds = Counter(
+            "failed" if "error" in r else "with a change of stability" if r["points"] else "with none"
+            for r in self._records.values()
+        )
+        heading = f"{self.model.title or self.model._origin.name}: critical {self._name}"
+        tally = "Grid points: " + ", ".join(f"{count} {kind}" for kind, count in kinds.items()) + "."
+        return page([heading, table(list(columns), rows, 25), tally], self.warnings)
+
+    def __repr__(self) -> str:
+        return f"<Sweep of {self._name} over {', '.join(self._plan['over'])}: {len(self._records)} grid points>"
