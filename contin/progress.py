@@ -12,6 +12,14 @@ class Listener(Protocol):
 
 
 _listeners: list[Listener] = []
+deferred: list[BaseException] = []  # raised in a callback from compiled code, and to be raised again outside it
+
+
+def raise_deferred() -> None:
+    if deferred:
+        error = deferred[0]
+        deferred.clear()
+        raise error
 
 
 @contextmanager
@@ -25,6 +33,7 @@ def listening(listener: Listener) -> Iterator[None]:
 
 def update(text: str, fraction: float | None = None) -> None:
     """Replace the passing status line."""
+    raise_deferred()
     for listener in _listeners:
         listener.update(text, fraction)
 

@@ -137,7 +137,7 @@ def test_mathieus_equation_loses_stability_through_a_multiplier_of_minus_one():
     rates = {"x": "y", "y": "-(a + 2*cos(2*t))*x - 1e-6*y"}
     model = contin.Model(rates, parameters={"a": 3}, start={"x": 0, "y": 0}, period="pi")
     found = [(point.type, point.parameters["a"]) for point in contin.critical(model, a=(1, 5)).points]
-    assert found == [("period-doubling", pytest.approx(1.859108072)), ("branch", pytest.approx(3.917024773))]
+    assert found == [("period-doubling", pytest.approx(1.859108072, rel=1e-6)), ("branch", pytest.approx(3.917024773))]
 
 
 def test_forcing_that_moves_the_state_gives_its_periodic_orbit():

@@ -37,8 +37,8 @@ class OnProgress:
 def test_helper_processes_give_the_formula(holling, monkeypatch):
     monkeypatch.setattr(workers, "_ALONE_SECONDS", 1e-6)
     result = contin.sweep(holling, "d2", {"d1": D1, "r2": [1] * 15}, workers=2)
-    np.testing.assert_allclose(result.above, np.tile(exact(D1), (15, 1)).T, rtol=1e-10)
-    assert np.isnan(result.below).all() and result.complete
+    np.testing.assert_allclose(result.values, np.tile(exact(D1), (15, 1)).T, rtol=1e-10)
+    assert result.complete
 
 
 def test_a_failed_point_is_recorded_and_the_rest_go_on(command):
@@ -58,7 +58,7 @@ def test_an_interrupted_sweep_resumes_where_it_stopped(holling, tmp_path, monkey
     assert len(contin.open(tmp_path).points) == 31
     computed, compute = [], workers.compute
     monkeypatch.setattr(workers, "compute", lambda task, cells: computed.extend(cells) or compute(task, cells))
-    np.testing.assert_allclose(contin.sweep(holling, "d2", {"d1": D1}, out=tmp_path, workers=1).above, exact(D1))
+    np.testing.assert_allclose(contin.sweep(holling, "d2", {"d1": D1}, out=tmp_path, workers=1).values, exact(D1))
     assert len(computed) == 29 and contin.open(tmp_path).complete
     with pytest.raises(contin.InputError, match="different sweep"):
         contin.sweep(holling, "d2", {"d1": D1[1:]}, out=tmp_path)
@@ -99,5 +99,5 @@ def test_a_cluster_finishes_although_a_worker_is_killed(holling, tmp_path):
         for process in processes:
             process.kill()
             process.wait()
-    np.testing.assert_allclose(result.above[:, 4], exact(D1), rtol=1e-10)
+    np.testing.assert_allclose(result.values[:, 4], exact(D1), rtol=1e-10)
     assert result.failures == []

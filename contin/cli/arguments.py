@@ -43,6 +43,7 @@ def _exploring(parser: Any) -> None:
     parser.add_argument("--depth", type=int, metavar="N", help=depth)
     parser.add_argument("--cycles", action="store_true", help="follow periodic orbits from Hopf points")
     parser.add_argument("--search", action="store_true", help="look for branches that meet no other")
+    parser.add_argument("--positive", action="store_true", help="leave out parts where a population is negative")
     parser.add_argument("--max-branches", type=int, metavar="N", help="budget of symmetric families (default 200)")
 
 
@@ -102,7 +103,9 @@ def parser() -> argparse.ArgumentParser:
     plot.add_argument("--time", type=float, metavar="T", help="of a simulation's snapshot (default: its end)")
 
     export = _stored(commands, "export", "a stored diagram as data for other programs")
-    export.add_argument("--format", choices=("csv", "json", "graphml", "npz", "mat"), help="default: by --out, or csv")
+    export.add_argument(
+        "--format", choices=("csv", "json", "graphml", "npz", "mat", "auto"), help="default: by --out, or csv"
+    )
 
     models = commands.add_parser("models", help="list the bundled models, or print one to copy and edit")
     models.add_argument("model", nargs="?", metavar="NAME", help="a bundled model, or a file to print as TOML")

@@ -8,7 +8,7 @@ import contin
 from contin.cli import values
 from contin.errors import InputError
 
-_OPTIONS = ("depth", "cycles", "search", "max_branches", "tolerance", "min_step", "max_step", "max_steps")
+_OPTIONS = ("depth", "cycles", "search", "positive", "max_branches", "tolerance", "min_step", "max_step", "max_steps")
 STORED_AS = {
     "trace": "diagram",
     "critical": "diagram",

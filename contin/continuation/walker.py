@@ -80,7 +80,9 @@ class Walker:
     def rows(self) -> Array:
         """A row for each point: the unknowns, the unstable count (-1 at an event) and the problem's notes."""
         if len(self.stretches) != 1:
-            self.stretches = [np.concatenate(self.stretches)]
+            self.stretches = [
+                np.concatenate([np.empty((0, self.layout.unknowns + 1 + self.layout.notes)), *self.stretches])
+            ]
         return self.stretches[0]
 
     def _stretch(self, length: int) -> int:

@@ -35,6 +35,11 @@ def add_normal_form(explorer: Explorer, site: Site) -> None:
         if point.type == "hopf":
             found = hopf_criticality(setup.whole(), point.place, point.scale, point.facts["frequency"])
             point.facts["lyapunov"], point.facts["criticality"] = found
+            if found[0] is None:
+                place = explorer.where(point.place)
+                explorer.warnings.append(
+                    f"The Hopf point at {place} has no criticality: a derivative is undefined there."
+                )
         elif point.type == "branch":
             switcher = Switcher(setup, explorer.symmetry, explorer.settings, point, site.classes)
             point.facts["criticality"] = switcher.criticality()

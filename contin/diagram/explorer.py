@@ -7,6 +7,7 @@ is followed once: a walk stops at a site whose onward ray is walked, and a seed 
 
 import heapq
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -82,6 +83,7 @@ class Explorer:
         self.paths: list[Path] = []
         self.warnings: list[str] = []
         self._waiting: list[tuple[int, bool, int, Site, Ray, Seed]] = []
+        self.interrupted = False
         self._order = itertools.count()
         self._fresh: list[tuple[int, Site, Ray, Seed]] = []
 
@@ -142,11 +144,23 @@ class Explorer:
                 best, nearest = site, gap
         return best
 
+    def _until_interrupted(self, run: Run) -> Iterator[Sighting]:
+        """Ctrl-C ends the walk like any other reason, so that the part that is done is kept."""
+        try:
+            yield from run
+        except KeyboardInterrupt:
+            self.interrupted = True
+
+    def _keep(self, path: Path | None) -> None:
+        self.paths += [path] if path else []
+        if self.interrupted:
+            raise KeyboardInterrupt
+
     def _walk(self, track: Track, run: Run, depth: int) -> tuple[Samples | None, list[Mark], str]:
         """Follow a run until it ends or meets walked ground. No samples where it has nothing new."""
         marks: list[Mark] = []
         end, last = "", None
-        for point in run:
+        for point in self._until_interrupted(run):
             recent = [mark for mark in marks[-40:] if point.row - mark.row < 40]
             known = self.known_site(point, track, recent)
             if known and recent and recent[-1].site is known:
@@ -170,6 +184,8 @@ class Explorer:
             if ended:
                 end, last = "known-point", point.row + 1
                 break
+        if self.interrupted:
+            end = "interrupted"
         samples = run.samples()
         for mark in marks:
             mark.site.stable |= bool(samples.unstable[mark.row] == 0)
@@ -181,7 +197,7 @@ class Explorer:
         runs = [track.run(y, forward)]
         samples, marks, end = self._walk(track, runs[0], depth)
         ends = (end, end)
-        if samples is not None and end != "closed-loop":
+        if samples is not None and end not in ("closed-loop", "interrupted"):
             runs.append(track.run(y, backward))
             back, back_marks, back_end = self._walk(track, runs[1], depth)
             ends = (back_end or "known-point", end)
@@ -191,13 +207,15 @@ class Explorer:
                 marks = [m._replace(row=offset - m.row) for m in back_marks[::-1]] + [
                     m._replace(row=offset + m.row) for m in marks
                 ]
-        if samples is not None:
-            self.paths.append(Path(track, samples, marks, ends, depth, [n for run in runs for n in run.warnings]))
+        self._keep(
+            samples and Path(track, samples, marks, ends, depth, [note for run in runs for note in run.warnings])
+        )
 
     def _follow_seed(self, site: Site, seed: Seed, depth: int) -> None:
         run = seed.track.run(seed.y, seed.direction)
         samples, marks, end = self._walk(seed.track, run, depth)
         if samples is None:
+            self._keep(None)
             if end:
                 self.warnings.append(
                     f"A branch that leaves the {site.point.type} point at {self.where(site.point.place)} could not be "
@@ -208,7 +226,7 @@ class Explorer:
             return
         samples = join(self.first_row(site, seed, take(samples, [0])), samples)
         marks = [Mark(0, site, site.point.place), *(mark._replace(row=mark.row + 1) for mark in marks)]
-        self.paths.append(Path(seed.track, samples, marks, ("known-point", end), depth, run.warnings))
+        self._keep(Path(seed.track, samples, marks, ("known-point", end), depth, run.warnings))
 
     def _inside(self, values: Array) -> bool:
         return bool((self.setup.lower <= values).all() and (values <= self.setup.upper).all())

@@ -9,6 +9,7 @@ from contin.arrays import Array
 from contin.continuation.workspace import Settings
 from contin.diagram.account import account_for
 from contin.diagram.explorer import Explorer, Mark, Path, Site
+from contin.diagram.negative import negative_rows
 from contin.diagram.records import Branch, Point, Solution, named_state
 from contin.model.model import Model
 
@@ -77,6 +78,7 @@ def write_out(explorer: Explorer, command: str, with_images: bool = True) -> Bra
     for path in explorer.paths:
         classes, family = path.track.classes, len(branches) + 1
         images, copies = explorer.images_of(path) if with_images else (np.arange(len(classes))[None], 1)
+        negative = bool(negative_rows(setup, path.samples).any())
         for image in images:
             number, marks = len(branches) + 1, dict[int, tuple[int, ...]]()
             for mark in path.marks:
@@ -90,6 +92,7 @@ def write_out(explorer: Explorer, command: str, with_images: bool = True) -> Bra
                     depth=path.depth,
                     family=family,
                     copies=copies,
+                    negative=negative,
                     _samples=path.samples,
                     _classes=classes[image],
                     _marks=marks,

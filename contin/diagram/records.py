@@ -97,6 +97,7 @@ class Solution:
     type: str | None = None
     stable: bool
     unstable: int
+    negative: bool = False  # whether a population is
     state: State
     minimum: Mapping[str, float]
     maximum: Mapping[str, float]
@@ -126,6 +127,7 @@ class Branch:
     depth: int
     family: int
     copies: int = 1
+    negative: bool = False  # whether a population is negative on any part of it
     _samples: Samples
     _classes: Array  # for each cell, its row in the samples' states
     _marks: Mapping[int, tuple[int, ...]] = field(default_factory=dict)  # the special points in each row that has any

@@ -45,10 +45,11 @@ def _lines(graph: BranchGraph, values: Array, start: Start) -> Iterator[Line]:
 def stable_region(graph: BranchGraph) -> list[Line]:
     """Empty where forcing moves the state, or no equilibrium is found."""
     (first, ends), (second, (lower, upper)) = graph.ranges.items()
-    setup, space = prepare(graph.model, {first: ends}), graph.model._formulas.space
-    if any(branch._samples.orbits[0] is not None for branch in graph.branches) and setup.forced:
-        return []
+    space = graph.model._formulas.space
     try:
+        setup = prepare(graph.model, {first: ends})
+        if any(branch._samples.orbits[0] is not None for branch in graph.branches) and setup.forced:
+            return []
         start = find_start(setup, graph.settings._replace(max_step=0.15), [])
     except ContinError:
         return []

@@ -9,6 +9,7 @@ from contin.arrays import Array
 from contin.continuation.workspace import HERE, OWN_MONITORS, Settings
 from contin.diagram.explorer import take
 from contin.diagram.graph import BranchGraph
+from contin.diagram.negative import negative_rows
 from contin.diagram.records import Branch, Solution, closed_orbit, extremes, named_state
 from contin.errors import InputError
 from contin.problems.cycles import Cycle, CycleTrack
@@ -32,7 +33,7 @@ def _solve_steady(setup: Setup, settings: Settings, branch: Branch, pair: Sample
     track = SteadyTrack(setup, classes := branch._classes, settings)
     near, far = (np.append(state[classes], values) for state, values in zip(pair.states, pair.parameters))
     run = track.run(near, far - near, bounds)
-    for _ in run.walker:
+    for _ in run:
         pass
     return take(run.samples(), [-1]) if run.end == "range" else None
 
@@ -113,7 +114,7 @@ def crossings(
             )
 
 
-def _solution(branch: Branch, found: Samples) -> Solution:
+def _solution(setup: Setup, branch: Branch, found: Samples) -> Solution:
     names, state = branch._variables, found.states[0][branch._classes]
     least, greatest = extremes(found)[:, 0].tolist()
     more: dict[str, Any] = {}
@@ -132,6 +133,7 @@ def _solution(branch: Branch, found: Samples) -> Solution:
         type=branch.type,
         stable=bool(found.unstable[0] == 0),
         unstable=int(found.unstable[0]),
+        negative=branch.negative and bool(negative_rows(setup, found)[0]),
         state=named_state(names, state, branch._is_point),
         minimum=dict(zip(names, least)),
         maximum=dict(zip(names, greatest)),
@@ -174,5 +176,5 @@ def solutions_at(graph: BranchGraph, name: str, value: float, warnings: list[str
             others = seen.get((branch.kind, branch.type), np.zeros((0, len(y))))
             if not (np.linalg.norm((others - y) / scale, axis=1) < 1e-7).any():
                 seen[branch.kind, branch.type] = np.vstack([others, y])
-                solutions.append(_solution(branch, found))
+                solutions.append(_solution(setup, branch, found))
     return solutions

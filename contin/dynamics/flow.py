@@ -50,16 +50,6 @@ class Dynamics:
             self._system.cells.shared[self.field.time_slot] = time
         return self._system.linearise(y)[0]
 
-    def densities(self, y: Array, sizes: Array) -> Array:
-        """Which variables start non-negative, and seem never to be driven below zero from zero."""
-        n, random = self.setup.variables, np.random.default_rng(0)
-        dense = (y.reshape(-1, n) >= 0).all(axis=0)
-        for attempt in range(40 if self.size < 5000 else 4):
-            state = sizes * 10 ** random.uniform(-3, 3, (self.size // n, n))
-            state *= np.where(dense, random.random(state.shape) < 0.6, random.choice([-1, 1], state.shape))
-            dense &= ~((state == 0) & (self.rates(0.7 * attempt, state.ravel()).reshape(-1, n) < 0)).any(axis=0)
-        return dense
-
     def spectral_radius(self, time: float, y: Array, scale: Array) -> float:
         """By power iteration on differences of the rates."""
         vector, base, growth = np.cos(np.arange(self.size) ** 2.0), self.rates(time, y), []

@@ -10,6 +10,7 @@ from contin.dynamics.flow import TINY_DENSITY, Breakdown, Dynamics, Flow
 from contin.dynamics.outcome import Outcome, judge
 from contin.errors import ComputationError
 from contin.model.model import Model
+from contin.problems.populations import keep_their_sign
 from contin.problems.start import first_equilibrium, prepare
 from contin.problems.system import Setup
 
@@ -54,7 +55,9 @@ class Recorder:
         n = len(model.variables)
         sizes = np.abs(y).reshape(-1, n).max(axis=0)
         sizes = np.where(sizes > 0, sizes, sizes[sizes > 0].min(initial=1.0))
-        floors = sizes * np.where(dynamics.densities(y, sizes), TINY_DENSITY, 1e-3 * tolerance)
+        floors = sizes * np.where(
+            keep_their_sign(dynamics.rates, y.reshape(-1, n), sizes), TINY_DENSITY, 1e-3 * tolerance
+        )
         self.flow = Flow(dynamics, 0.0, y, np.resize(floors, len(y)), tolerance, until)
         self.samples = 10_000 if len(y) <= SMALL else 2000 if len(y) <= 5000 else 200
         frames = self.samples if len(y) <= SMALL else min(400, max(1, SNAPSHOT_NUMBERS // len(y)))

@@ -13,6 +13,7 @@ from contin.diagram.cycles import CycleExplorer, check_memory
 from contin.diagram.equilibria import DiagramExplorer
 from contin.diagram.explorer import Explorer
 from contin.diagram.graph import BranchGraph, write_out
+from contin.diagram.negative import leave_out_negative
 from contin.diagram.search import search as search_for_branches
 from contin.diagram.solutions import check_inside, solutions_at
 from contin.errors import InputError, Interrupted
@@ -64,9 +65,11 @@ def _finish(
     """Do the work, and write out the result. After Ctrl-C, what is done travels with the exception."""
     graph: BranchGraph | None = None
     try:
-        with options.one_blas_thread(explorer.setup.model):
+        with options.engine_running(explorer.setup.model):
             work()
             explorer.warnings += explorer.leftovers()
+            if chosen["positive"]:
+                leave_out_negative(explorer)
             graph = write_out(explorer, command)
             warnings = list(graph.warnings)
             solutions = [found for name, value in asked for found in solutions_at(graph, name, value, warnings)]
@@ -119,6 +122,7 @@ def trace(
     depth: int | None = None,
     cycles: bool = False,
     search: bool = False,
+    positive: bool = False,
     start: Simulation | None = None,
     max_branches: int = 200,
     tolerance: float = _DEFAULTS.tolerance,
@@ -131,8 +135,8 @@ def trace(
 
     It holds the branch through the model's start, and every branch that meets it, up to `depth` switches away and up
     to `max_branches` symmetric families. `cycles` adds periodic orbits, and `search` looks for branches that meet
-    no other. `at` maps the parameter to values at which the solutions are wanted. `start` is a simulation whose end,
-    an equilibrium or a cycle, is where the diagram begins.
+    no other. `positive` leaves out the parts where a population is negative. `at` maps the parameter to values at which
+    the solutions are wanted. `start` is a simulation whose end, an equilibrium or a cycle, begins the diagram.
     """
     model = _starting_from(options.as_model(model), start)
     varied = options.checked_ranges(model, ranges, named, 1)
@@ -149,7 +153,15 @@ def trace(
         [value for _, value in asked] if search else None,
     )
     return _finish(
-        explorer, work, "trace", asked, depth=depth, cycles=bool(cycles), search=bool(search), max_branches=budget
+        explorer,
+        work,
+        "trace",
+        asked,
+        depth=depth,
+        cycles=bool(cycles),
+        search=bool(search),
+        positive=bool(positive),
+        max_branches=budget,
     )
 
 
@@ -162,6 +174,7 @@ def curve(
     depth: int | None = None,
     cycles: bool = False,
     search: bool = False,
+    positive: bool = False,
     start: Simulation | None = None,
     max_branches: int = 200,
     tolerance: float = _DEFAULTS.tolerance,
@@ -198,7 +211,15 @@ def curve(
         explorer.follow_points_of(diagram)
 
     return _finish(
-        explorer, work, "curve", asked, depth=depth, cycles=bool(cycles), search=bool(search), max_branches=budget
+        explorer,
+        work,
+        "curve",
+        asked,
+        depth=depth,
+        cycles=bool(cycles),
+        search=bool(search),
+        positive=bool(positive),
+        max_branches=budget,
     )
 
 
@@ -230,6 +251,6 @@ def critical(
     varied = options.critical_range(model, parameter, named)
     settings = options.checked_settings(tolerance, min_step, max_step, max_steps)
     options.refuse_aperiodic(model)
-    with options.one_blas_thread(model):
+    with options.engine_running(model):
         explorer = critical_explorer(model, varied, settings)
     return Diagram(write_out(explorer, "critical", with_images=False))

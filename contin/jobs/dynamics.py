@@ -38,7 +38,7 @@ def simulate(model: ModelLike, /, until: float, *, tolerance: float | None = Non
         raise InputError("A simulation needs a positive time to run until, and a tolerance from 1e-13 to 0.01.")
     if model._formulas.space.shape == "line":
         raise InputError('The unbounded line cannot be simulated. Use shape = "interval", with a length and cells.')
-    with np.errstate(all="ignore"), options.one_blas_thread(model):
+    with np.errstate(all="ignore"), options.engine_running(model):
         recorder = Recorder(model, until, tolerance)
         try:
             return Simulation(recorder.run())

@@ -4,11 +4,12 @@ import functools
 import math
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
 
+from contin import progress
 from contin.continuation.workspace import Settings
 from contin.errors import InputError, brief
 from contin.model.expression import names_in
@@ -85,9 +86,10 @@ def uses_time(model: Model) -> bool:
 
 def refuse_aperiodic(model: Model) -> None:
     if uses_time(model) and model._period() is None:
+        line = f", line {model._origin.time_line}" if model._origin.time_line else ""
         raise InputError(
-            f"{model._origin.name}: the equations use the time t, so they have no equilibria or cycles to follow. "
-            'If they repeat, state period = "..." at the top of the file; otherwise use simulate.'
+            f"{model._origin.name}{line}: the equations use the time t, so they have no equilibria or cycles to follow. "
+            'If they repeat, state period = "..." at the top of a TOML file; otherwise use simulate.'
         )
 
 
@@ -100,13 +102,13 @@ def _blas() -> Any:
 
 
 @contextmanager
-def one_blas_thread(model: Model) -> Iterator[None]:
-    """Threads only slow BLAS down on the thin matrices of continuation. Tiny ones never start any."""
-    if unknowns(model) <= DENSE_UNKNOWNS:
-        yield
-        return
-    with _blas().limit(limits=1, user_api="blas"):
-        yield
+def engine_running(model: Model) -> Iterator[None]:
+    """Hold BLAS to one thread, as more only slow it on thin matrices. Tiny ones never start any."""
+    with _blas().limit(limits=1, user_api="blas") if unknowns(model) > DENSE_UNKNOWNS else nullcontext():
+        try:
+            yield
+        finally:
+            progress.raise_deferred()
 
 
 def critical_range(model: Model, parameter: Any, named: Mapping[str, Any]) -> dict[str, Range]:

@@ -15,7 +15,7 @@ from contin.continuation.workspace import Settings
 from contin.errors import InputError, Interrupted
 from contin.jobs import options
 from contin.jobs.options import ModelLike, Range
-from contin.jobs.workers import local_cores, run_locally, run_on_cluster
+from contin.jobs.workers import compute, local_cores, run_locally, run_on_cluster
 from contin.model.model import Model
 from contin.model.text import as_count, as_number
 from contin.output import store
@@ -74,6 +74,10 @@ def sweep(
     cells = [(index, dict(zip(grid, values))) for index, values in combinations if index not in journal.records]
     total, text = len(cells) + len(journal.records), json.dumps(task)
     results = run_locally(text, cells, cores) if scheduler is None else run_on_cluster(text, cells, scheduler)
+    if model._origin.function:  # it cannot be sent as data
+        if scheduler is not None:
+            raise InputError("A function that cannot be traced cannot go to a cluster. Write its equations as text.")
+        results = (compute(text, [cell], model) for cell in cells)
     try:
         with contextlib.closing(results):  # type: ignore[type-var]
             for records in results:

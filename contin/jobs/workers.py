@@ -41,13 +41,14 @@ def _failure(cell: Cell, reason: str) -> Record:
     return {"index": cell[0], "points": [], "warnings": [], "error": reason}
 
 
-def compute(task: str, cells: list[Cell]) -> list[Record]:
+def compute(task: str, cells: list[Cell], function_model: Model | None = None) -> list[Record]:
     base, parameter, settings = _unpacked(task)
+    base = function_model or base
     records = []
     for index, values in cells:
         try:
             model = base.with_values(values)
-            with options.one_blas_thread(model):
+            with options.engine_running(model):
                 explorer = critical_explorer(model, options.critical_range(model, parameter, {}), settings, False)
             graph = write_out(explorer, "critical", with_images=False)
             left_out = ("id", "branches", "family", *["state"] * (options.unknowns(model) > 50))

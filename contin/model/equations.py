@@ -19,6 +19,7 @@ from contin.model import calculus, machine_code
 from contin.model.expression import ONE, ZERO, Expr, names_in, rewrite, substitute, symbol
 from contin.model.formulas import POSITION, TIME, Formulas
 from contin.model.model import Model
+from contin.model.regularise import regularised
 
 TOTAL = -1  # in place of an axis: the operator that sums over all cells
 
@@ -59,7 +60,7 @@ class Equations:
         self.inner: list[Expr] = []
         self.axes: list[int] = []
         self._terms: dict[tuple[Expr, int], Expr] = {}
-        self.outer = rewrite(self._placed(formulas.rates), self._without_laplace)
+        self.outer = rewrite(self._placed(regularised(formulas.rates, formulas.variables)), self._without_laplace)
         for law in laws:
             excess = (
                 sum((float(w) * u for w, u in zip(law.weights, self.state) if w), ZERO) - self._placed([law.total])[0]
@@ -203,6 +204,10 @@ def equations_of(
 ) -> Equations:
     key = ("equations", by_phase, tuple(varied), tuple((law.weights.tobytes(), *law[1:]) for law in laws))
     memo = model._formulas.memo
+    if key not in memo and model._origin.function:
+        from contin.model.black_box import BlackBoxEquations
+
+        memo[key] = BlackBoxEquations(model, varied)
     if key not in memo:
         listed = [name for name, value in model._values.items() if not isinstance(value, float)]
         memo[key] = Equations(model._formulas, listed, varied, laws, by_phase)

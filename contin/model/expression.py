@@ -138,7 +138,7 @@ def _simplified(op: str, a: Expr, b: Expr) -> Expr | None:
     return None
 
 
-def walk(roots: Iterable[Expr]) -> list[Expr]:
+def walk(roots: Iterable[Expr], is_leaf: Callable[[Expr], bool] | None = None) -> list[Expr]:
     """Every sub-expression once, each after its arguments."""
     order: list[Expr] = []
     seen: set[Expr] = set()
@@ -150,7 +150,8 @@ def walk(roots: Iterable[Expr]) -> list[Expr]:
         elif node not in seen:
             seen.add(node)
             stack.append((node, True))
-            stack.extend((arg, False) for arg in reversed(node.args))
+            if not (is_leaf and is_leaf(node)):
+                stack.extend((arg, False) for arg in reversed(node.args))
     return order
 
 

@@ -32,6 +32,8 @@ class Origin:
     folder: Path = Path()
     ignores_case: bool = False
     notes: tuple[str, ...] = ()  # what the reader had to guess; these become warnings
+    time_line: int | None = None  # where an XPPAUT file uses t
+    function: Any = None  # a BlackBox, where the equations are a Python function
 
     def line(self, table: str, key: str) -> int | None:
         current = ""
@@ -98,9 +100,9 @@ def _check_names(tables: Mapping[str, Any], origin: Origin) -> None:
                     raise InputError(f"this is not a variable. {suggest(name, tables['equations'])}")
 
 
-def _check_laplace(rate: Expr, space: Space) -> None:
+def _check_laplace(rates: list[Expr], space: Space) -> None:
     spatial: set[Expr] = set()
-    for node in walk([rate]):
+    for node in walk(rates):
         inner = [arg in spatial for arg in node.args]
         if node.op == "laplace":
             if space.shape == "none":
@@ -205,7 +207,12 @@ def read_formulas(tables: Mapping[str, Any], origin: Origin) -> tuple[Formulas, 
     for name, text in tables["equations"].items():
         with origin.at("equations", name):
             rates.append(reader.expression(text))
-            _check_laplace(rates[-1], space)
+    try:
+        _check_laplace(rates, space)
+    except InputError:  # only now is each equation worth a look of its own
+        for name, rate in zip(reader.variables, rates):
+            with origin.at("equations", name):
+                _check_laplace([rate], space)
     with origin.at("space", "boundary"):
         boundary = {name: reader.given(value) for name, value in space.fixed.items()}
     with origin.at("", "period"):

@@ -1,9 +1,10 @@
 """The Model: equations, values and a space."""
 
 import copy
+import html
 import json
 import numbers
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
@@ -77,6 +78,27 @@ class Model:
         self._read({key: value for key, value in given.items() if value is not None}, Origin())
 
     @classmethod
+    def from_function(
+        cls,
+        rhs: Callable[..., Any],
+        start: Sequence[float] | Mapping[str, float],
+        parameters: Mapping[str, float],
+        *,
+        jacobian: Callable[..., Any] | None = None,
+        title: str = "",
+    ) -> "Model":
+        """A model from `rhs(state, parameters)`, which takes an array and a dict, and returns the rates.
+
+        The variables are named by `start` if it is a mapping, and x1, x2, ... otherwise. Plain numpy arithmetic is
+        traced, and gets exact derivatives and compiled speed. Any other function is called as it is, with derivatives
+        from `jacobian(state, parameters)` or by finite differences.
+        """
+        from contin.model.function import function_tables
+
+        tables, origin = function_tables(rhs, start, parameters, jacobian)
+        return cls._from_tables(({"title": title} if title else {}) | tables, origin)
+
+    @classmethod
     def _from_tables(cls, tables: Mapping[str, Any], origin: Origin) -> "Model":
         model = cls.__new__(cls)
         model._read(tables, origin)
@@ -126,6 +148,8 @@ class Model:
         for name, value in sorted(changes.items(), key=lambda change: change[0] != "space.shape"):
             self._set(tables, str(name), value)
         origin = self._origin
+        if origin.function and "space" in tables:
+            raise InputError(f"{origin.name}: a Python function has no laplace, so it takes no space. Use equations.")
         model = Model._from_tables(tables, Origin(f"{origin.name} (with values changed)"))
         model._origin = origin
         return model
@@ -209,7 +233,9 @@ class Model:
         """The model as the text of a model file."""
         lines = [f"{key} = {_toml(self._tables[key])}" for key in (*TEXTS, "period") if key in self._tables]
         for table in TABLES:
-            if entries := self._tables.get(table):
+            if table == "equations" and self._origin.function:
+                lines += ["", "# The equations are a Python function."]
+            elif entries := self._tables.get(table):
                 lines += ["", f"[{table}]", *(f"{_toml_key(key)} = {_toml(value)}" for key, value in entries.items())]
         return "\n".join(lines).lstrip("\n") + "\n"
 
@@ -217,6 +243,9 @@ class Model:
         space = self._formulas.space
         where = "" if space.shape == "none" else f" on a {space.shape}" + f" of {space.cells}" * (not space.is_point)
         return f"<Model {self.title or self._origin.name!r}: {', '.join(self.variables[:8])}{where}>"
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self)[:20_000])}</pre>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Model._from_tables, (self._tables, self._origin)

@@ -50,6 +50,8 @@ def _advice(line: str) -> str:
 
 
 def parse_model(text: str, name: str, folder: Path = Path()) -> Model:
+    if re.search(r"(\.\s?[\"']?\w{1,99}[\"']?\s?){40}", text):
+        raise InputError(f"{name}: has a key with dozens of dots. Tables in a model are not nested.")
     try:
         tables = tomllib.loads(_lenient(text))
     except (ValueError, RecursionError) as error:
@@ -63,7 +65,7 @@ def parse_model(text: str, name: str, folder: Path = Path()) -> Model:
 
 
 def load(model: str | os.PathLike[str]) -> Model:
-    """The model in a .toml file, or the bundled model of that name."""
+    """The model in a .toml or .ode file, or the bundled model of that name."""
     path = Path(model)
     if not os.path.isfile(path):
         models = bundled()
@@ -71,4 +73,9 @@ def load(model: str | os.PathLike[str]) -> Model:
             return parse_model(read_text(models[str(model)], limits.FILE_BYTES), str(model))
         if not path.suffix and len(path.parts) == 1:
             raise InputError(f"{brief(str(model))} is no file and no bundled model. {suggest(model, models)}")
-    return parse_model(read_text(path, limits.FILE_BYTES), str(path), path.parent)
+    text = read_text(path, limits.FILE_BYTES)
+    if path.name.lower().endswith((".ode", ".ode.txt")):
+        from contin.model.xppaut import parse_ode
+
+        return parse_ode(text, str(path), path.parent)
+    return parse_model(text, str(path), path.parent)

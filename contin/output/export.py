@@ -14,6 +14,7 @@ from contin.diagram.graph import BranchGraph
 from contin.diagram.records import Branch, plain
 from contin.errors import InputError, brief, suggest
 from contin.output import store
+from contin.output.auto_table import auto_table
 
 WIDEST_STATE = 50  # a table holds the whole state up to this many unknowns, and its extremes and mean beyond
 
@@ -178,6 +179,7 @@ FORMATS: dict[str, Callable[[BranchGraph], bytes]] = {
     "graphml": _graphml,
     "npz": lambda graph: store.archive(_flat_arrays(graph)),
     "mat": _mat,
+    "auto": auto_table,
 }
 
 

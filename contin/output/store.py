@@ -6,6 +6,7 @@ hidden one.
 """
 
 import contextlib
+import dataclasses
 import hashlib
 import io
 import json
@@ -96,11 +97,16 @@ def model_entry(model: Model) -> dict[str, Any]:
         "text": origin.text or str(model),
         "tables": model._tables,
         "ignores_case": origin.ignores_case,
+        "function": bool(origin.function),
     }
 
 
 def read_model(entry: Mapping[str, Any]) -> Model:
     origin = Origin(str(entry["name"]), str(entry["text"]), ignores_case=bool(entry["ignores_case"]))
+    if entry["function"]:
+        from contin.model.black_box import BlackBox
+
+        origin = dataclasses.replace(origin, function=BlackBox())
     if "file" in entry["tables"].get("space", {}):
         raise ValueError("its model names a file")
     return Model._from_tables(entry["tables"], origin)

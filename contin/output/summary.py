@@ -1,5 +1,7 @@
 """A diagram as short tables: what happens, at which value, and what is stable afterwards."""
 
+import math
+
 import numpy as np
 
 from contin.arrays import Array
@@ -10,6 +12,12 @@ from contin.output.table import page, table
 from contin.output.words import branch_words, copies_of, event, family_ids, listing
 
 _ENDS = {"known-point": "point", "closed-loop": "closed loop", "critical": "point"}
+
+
+def _digits(graph: BranchGraph, value: float, count: int = 10) -> str:
+    """A parameter's value, with rounding error about zero shown as 0."""
+    lower, upper = next(iter(graph.ranges.values()))
+    return f"{0 if lower * upper <= 0 and abs(value) < 1e-13 * min(upper - lower, 10) else value:.{count}g}"
 
 
 def _stable_beside(graph: BranchGraph, point: Point) -> str:
@@ -33,7 +41,7 @@ def _points(graph: BranchGraph) -> str:
     rows = [
         [
             family_ids(graph.points, p.id),
-            *(f"{value:.13g}" if graph.command == "critical" else f"{value:.10g}" for value in p.parameters.values()),
+            *(_digits(graph, value, 13 if graph.command == "critical" else 10) for value in p.parameters.values()),
             event(p),
         ]
         + ([] if curves else [_stable_beside(graph, p)])
@@ -50,14 +58,19 @@ def is_neutral(branch: Branch, rows: slice) -> bool:
     return branch.kind == "equilibrium" and bool(np.count_nonzero(on_axis) > max(2, 0.9 * len(leading)))
 
 
-def _stable_ranges(branch: Branch) -> str:
+def _stable_ranges(graph: BranchGraph, branch: Branch) -> str:
     values = branch._samples.parameters[:, 0]
     spans = [
-        f"{'neutral, ' * is_neutral(branch, rows)}{values[rows].min():.6g} to {values[rows].max():.6g}"
+        f"{'neutral, ' * is_neutral(branch, rows)}"
+        + " to ".join(_digits(graph, end, 6) for end in (values[rows].min(), values[rows].max()))
         for rows, stable in stable_runs(branch)
         if stable
     ]
     return listing(spans, 3) or "nowhere"
+
+
+def _count(number: int) -> str:
+    return f"{number:,}" if number < 10**9 else f"about 1e{math.log10(number):.0f}"
 
 
 def _branches(graph: BranchGraph) -> str:
@@ -69,8 +82,9 @@ def _branches(graph: BranchGraph) -> str:
                 f"point {branch._marks[row][0]}" if row in branch._marks else _ENDS.get(end, end)
                 for end, row in zip(branch.ends, (0, branch.steps))
             ]
-            words = branch_words(graph, branch) + f"; {copies:.6g} copies" * (copies > 1) if copies < 1e300 else ""
-            rows.append([family_ids(graph.branches, branch.id), words, _stable_ranges(branch), ", ".join(ends)])
+            words = branch_words(graph, branch) + (f"; {_count(copies)} copies" if copies > 1 else "")
+            words += "; has negative populations" * branch.negative
+            rows.append([family_ids(graph.branches, branch.id), words, _stable_ranges(graph, branch), ", ".join(ends)])
     if len(graph.ranges) > 1:
         return table(["curve", "of", "ends"], [row[:2] + row[3:] for row in rows]) if rows else ""
     return table(["branch", "state", f"stable for {next(iter(graph.ranges))}", "ends"], rows)
@@ -92,7 +106,10 @@ def _state(solution: Solution, typical: Array) -> str:
 def _solutions(graph: BranchGraph) -> str:
     rows = [
         [*(f"{value:.10g}" for value in s.parameters.values()), str(s.branch)]
-        + [s.type or ("stable" if s.stable else f"unstable ({s.unstable})"), _state(s, graph.typical)]
+        + [
+            s.type or ("stable" if s.stable else f"unstable ({s.unstable})") + ", negative" * s.negative,
+            _state(s, graph.typical),
+        ]
         for s in graph.solutions
     ]
     return table([*graph.ranges, "branch", "", "solution"], rows, 60) if rows else ""

@@ -306,7 +306,8 @@ class CycleRun:
                 spectra.append(row[n + 2 + points :])
         orbits = np.fromiter((cycle.orbit for cycle in cycles), object, len(cycles))
         parameters = np.array([cycle.parameter for cycle in cycles])
-        if (poor := parameters[np.array(errors) > POOR_MULTIPLIERS]).size:
+        poor = parameters[np.array(errors) > POOR_MULTIPLIERS]
+        if poor.size and not (self.end == "infinite-period" and np.ptp(poor) < 1e-6 * self.walker.work.scale[-1]):
             self.warnings.append(
                 f"has inaccurate multipliers from {poor.min():.8g} to {poor.max():.8g}: the trivial one is not near 1. "
                 "Stability there is carried over from where it was clear, and special points are not reported."

@@ -98,6 +98,10 @@ class SmallEquilibria(NamedTuple):
             size = eigenvalues(matrix, monitors[first : first + n], self.imaginary[first : first + n])
             if not math.isfinite(size):
                 return False
+            if n > 2:  # a stiff system's matrix is graded, and its slow eigenvalues are far better than its size says
+                size = min(
+                    size, 1e7 * (abs(monitors[first + n // 2]) + abs(self.imaginary[first + n // 2])) + 1e-6 * size
+                )
             for j in range(first, first + n):
                 noise[j] = max(4 * n * EPSILON * size, NEUTRAL * abs(self.imaginary[j]))
         keep_rightmost(monitors, self.imaginary, notes)

@@ -146,9 +146,11 @@ def lyapunov_terms(system: System, y: Array, scale: Array, frequency: float, sta
     return harmonics @ p / (2 * frequency)
 
 
-def hopf_criticality(system: System, y: Array, scale: Array, frequency: float) -> tuple[float, str]:
+def hopf_criticality(system: System, y: Array, scale: Array, frequency: float) -> tuple[float | None, str | None]:
     terms = lyapunov_terms(system, y, scale, frequency)
     value = float(terms.sum().real)
+    if not np.isfinite(value):
+        return None, None
     if not abs(value) > 1e-9 * np.abs(terms).sum():
         return 0.0, "degenerate"
     return value, "supercritical" if value < 0 else "subcritical"

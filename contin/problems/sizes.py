@@ -24,6 +24,8 @@ def natural_sizes(system: System, y: Array) -> Array:
     n, setup = system.variables, system.setup
     own = np.abs(y[: system.size]).reshape(-1, n).max(axis=0)
     vanished = own <= 1e-9 * setup.typical
+    cleaned = np.append(y[: system.size] * np.resize(~vanished, system.size), y[system.size :])
+    y = cleaned if vanished.any() and system.evaluate(cleaned) is not None else y
     base = _linear_part(system, y) if n <= 100 else None
     if base is None:
         return np.where(vanished, np.median(own[~vanished]) if not vanished.all() else setup.typical, own)

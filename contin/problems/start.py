@@ -9,6 +9,7 @@ from contin.arrays import Array
 from contin.continuation.sparse import factorise
 from contin.continuation.workspace import Settings
 from contin.errors import ComputationError
+from contin.model.conservation import conserved_totals
 from contin.model.model import Model
 from contin.problems.newton import Found, damped_newton, solve_equilibrium
 from contin.problems.normal_forms import generic
@@ -27,7 +28,16 @@ class Start(NamedTuple):
 
 
 def prepare(model: Model, ranges: Ranges) -> Setup:
-    return Setup(model, ranges)
+    """The setup for equilibria and cycles, with any conserved totals held at their values in [start]."""
+    laws = conserved_totals(model, ranges)
+    setup = Setup(model, ranges, laws)
+    if not laws:
+        return setup
+    system = setup.system(np.zeros(setup.space.cells, int))
+    system.evaluate(np.append(model._state("start", 1.0).mean(axis=0), setup.values))
+    rates = np.abs(system.blocks()[0][0].diagonal())
+    rates = rates[(rates > 0) & np.isfinite(rates)]
+    return Setup(model, ranges, laws, 0.7317 * float(np.exp(np.log(rates).mean())) if len(rates) else 1.0)
 
 
 def classes_at(setup: Setup, y: Array, tolerance: float = 1e-8) -> Array:
@@ -110,7 +120,7 @@ def _carry(setup: Setup, settings: Settings) -> Found | None:
         return None
     for sign in (1, -1) if target > value else (-1, 1):
         run: SteadyRun = start.track.run(start.y, sign * start.tangent)
-        for _ in run.walker:
+        for _ in run:
             pass
         if run.end == "range" and run.walker.y[-1] == target:
             setup.typical, setup.uniform_to_the_edge = outer.typical, outer.uniform_to_the_edge
@@ -133,6 +143,12 @@ def carried_into(model: Model, name: str, ends: tuple[float, float], settings: S
 
 def find_start(setup: Setup, settings: Settings, warnings: list[str]) -> Start:
     (name,), value, lower, upper = setup.ranges, setup.values[0], setup.lower[0], setup.upper[0]
+    for law in setup.equations.laws:
+        names = [name for name, weight in zip(setup.model.variables, law.weights) if weight]
+        if not setup.model._formulas.start.keys() >= set(names):
+            warnings.append(
+                f"A total of {', '.join(names)} is conserved, and [start] sets it. Those missing there count as 1."
+            )
     found = first_equilibrium(setup, setup.values) if lower <= value <= upper else _carry(setup, settings)
     if found and (start := leave(setup, found, settings)):
         return start

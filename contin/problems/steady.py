@@ -8,16 +8,20 @@ import numpy as np
 
 from contin import progress
 from contin.arrays import Array
+from contin.continuation.sparse import Bordered
 from contin.continuation.stepper import advance
 from contin.continuation.walker import Event, Walker
 from contin.continuation.workspace import Layout, Settings
 from contin.problems.equilibrium import KEPT_EIGENVALUES, advance_equilibria, small_equilibria
 from contin.problems.large import LargeEquilibria
+from contin.problems.normal_forms import generic
 from contin.problems.system import DENSE_UNKNOWNS, Setup
 from contin.problems.track import Samples, Sighting
 from contin.problems.uniform import ForcedEquilibria, LineEquilibria
 
 Bounds = tuple[Array, Array]
+CORNER = 1e-5  # the step across a kink
+MOST_CORNERS = 1000
 
 
 def fill_events(unstable: Array) -> Array:
@@ -71,7 +75,7 @@ class SteadyTrack:
         return Walker(problem, layout, self.settings, system.restrict(y), system.restrict(direction), stepper)
 
     def run(self, y: Array, direction: Array, bounds: Bounds | None = None) -> "SteadyRun":
-        return SteadyRun(self, self.walker(y, direction, bounds))
+        return SteadyRun(self, self.walker(y, direction, bounds), bounds)
 
     def sightings(self, event: Event) -> list[Sighting]:
         problem, weights, _ = self._engine
@@ -79,6 +83,9 @@ class SteadyTrack:
         if not event.smooth and not event.turns:
             return []
         real = np.abs(problem.imaginary) <= 1e-7 * np.abs(problem.imaginary).max()
+        if self.setup.forced:  # how far each multiplier turns in a period
+            angles = np.abs(problem.imaginary) * self.setup.model._period(dict.fromkeys(self.setup.ranges, event.y[-1]))
+            real = angles < 2e-3
         zeros = event.vanishing & real if event.turns or event.singular else event.crossed & real
         pairs = event.crossed & ~real
         found = []
@@ -89,8 +96,7 @@ class SteadyTrack:
         elif count and (event.singular or (zeros & event.crossed).any()):
             found.append(("branch", zeros, count))
         if self.setup.forced:
-            period = self.setup.model._period(dict.fromkeys(self.setup.ranges, event.y[-1])) or 1.0
-            flips = np.abs(problem.imaginary) * period > np.pi - 1e-6
+            flips = angles > np.pi - 2e-3
             for name, monitors, each in (("period-doubling", pairs & flips, 1 + line), ("torus", pairs & ~flips, 2)):
                 found += [(name, monitors, max(1, round(weights[monitors].sum() / each)))] * bool(monitors.any())
         elif pairs.any():
@@ -116,12 +122,12 @@ class SteadyTrack:
 
 
 class SteadyRun:
-    def __init__(self, track: SteadyTrack, walker: Walker) -> None:
-        self.track, self.walker = track, walker
+    def __init__(self, track: SteadyTrack, walker: Walker, bounds: Bounds | None) -> None:
+        self.track, self.walker, self.bounds = track, walker, bounds
         self.hidden = 0
         self.warnings: list[str] = []
         name = next(iter(track.setup.ranges))
-        walker.on_stretch = lambda: progress.update(f"{name} = {walker.y[-1]:.6g}, step {walker.count}")
+        walker.on_stretch = lambda: progress.update(f"{name} = {self.walker.y[-1]:.6g}, step {self.walker.count}")
 
     @property
     def end(self) -> str:
@@ -132,12 +138,46 @@ class SteadyRun:
         if not walker.count and not walker.begin():
             return
         self.hidden = int(np.count_nonzero(walker.undecided()))
-        for event in walker:
-            yield from self.track.sightings(event)
+        for _ in range(MOST_CORNERS):
+            for event in self.walker:
+                yield from self.track.sightings(event)
+            if self.walker.end != "stalled" or not (beyond := self._beyond_corner()):
+                break
+            yield from self._turn_corner(beyond)
         if isinstance(walker.problem, LargeEquilibria) and not walker.problem.spectrum.complete:
             self.warnings.append(
                 "has more eigenvalues near the imaginary axis than contin can follow, so its unstable count may be too "
                 "low. Use a shorter domain or fewer cells to check it."
+            )
+
+    def _beyond_corner(self) -> Walker | None:
+        """At a kink from abs, min or max, take up the branch along the tangent that holds just across it."""
+        walker, system, scale = self.walker, self.track.system, self.walker.work.scale
+        with np.errstate(all="ignore"):
+            matrix, columns = system.linearise(walker.y + 0.1 * CORNER * walker.tangent)
+            across = Bordered(matrix, columns, generic(len(scale), 1).T / scale).solve(
+                np.append(np.zeros(system.size), 1.0)
+            )
+            across /= np.linalg.norm(across / scale)
+        if not abs(across @ (walker.tangent / scale**2)) < 0.999:
+            return None
+        for direction in (across, -across):
+            beyond = self.track.walker(system.lift(walker.y + CORNER * direction), system.lift(direction), self.bounds)
+            if beyond.begin() and np.linalg.norm((beyond.y - walker.y) / scale) < 2 * CORNER:
+                tangent = beyond.tangent / scale
+                if tangent @ (direction / scale) > 0.9999 * np.linalg.norm(tangent):
+                    return beyond
+        return None
+
+    def _turn_corner(self, beyond: Walker) -> Iterator[Sighting]:
+        before = self.walker
+        beyond.stretches, beyond.count = [before.rows(), *beyond.stretches], before.count + beyond.count
+        self.walker, beyond.on_stretch = beyond, before.on_stretch
+        if before.tangent[-1] * beyond.tangent[-1] < 0:
+            before.rows()[-1, len(before.y)] = -1
+            place, scale = self.track.system.lift(before.y), self.track.setup.scale(self.track.system.lift(before.y))
+            yield Sighting(
+                "fold", before.count - 1, place, self.track.system.lift(before.tangent), scale, {"multiplicity": 1}
             )
 
     def samples(self) -> Samples:

@@ -83,6 +83,7 @@ class Setup:
         self.values = self.shared[: len(ranges)].copy()
         self.lower, self.upper = np.array(list(ranges.values()), float).reshape(-1, 2).T
         self.typical = np.ones(self.variables)
+        self.populations: Array | None = None  # which variables cannot be negative, once that is needed
         self.modes: Modes | None = None  # a part of the spectrum, where the whole is too costly
         self.uniform_to_the_edge = False  # whether fixed edges are held at the uniform state itself
         self.kinds = np.zeros(self.space.cells, int)  # cells of one kind have the same coefficients

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -58,22 +58,17 @@ class Sweep(Result):
             {"parameters": values, "reason": record["error"]} for values, record in self._cells() if "error" in record
         ]
 
-    def _side(self, above: bool) -> Array:
+    def _chosen(self, choose: Callable[[list[float]], float]) -> Array:
         values = np.full([len(axis) for axis in self._plan["over"].values()], np.nan)
         for index, record in self._records.items():
-            for value in (point["parameters"][self._name] for point in record["points"]):
-                if (value >= self._model._values[self._name]) == above:
-                    values.flat[index] = value
+            if record["points"]:
+                values.flat[index] = choose([point["parameters"][self._name] for point in record["points"]])
         return values
 
     @property
-    def above(self) -> Array:
-        """The critical value above the model's own, with an axis for each parameter of `over`; nan where none."""
-        return self._side(True)
-
-    @property
-    def below(self) -> Array:
-        return self._side(False)
+    def values(self) -> Array:
+        """The critical value nearest the model's own, with an axis for each parameter of `over`; nan where none."""
+        return self._chosen(lambda found: min(found, key=lambda value: abs(value - self._model._values[self._name])))
 
     @property
     def warnings(self) -> list[str]:
@@ -113,24 +108,17 @@ class Sweep(Result):
         from matplotlib.colors import LogNorm
 
         (name, x), *others = self.over.items()
-        sides = {word: v for word, v in (("above", self.above), ("below", self.below)) if np.isfinite(v).any()}
         title, label = self.model.title, f"critical {self._name}"
         if not others:
-            for colour, (word, values) in zip(canvas.COLOURS, sides.items()):
-                axes.plot(x, values, ".-", color=colour, label=f"{word} the start")
-            if len(sides) > 1:
-                axes.legend(frameon=False)
-        elif sides:
-            word, values = max(sides.items(), key=lambda side: np.isfinite(side[1]).sum())
-            if len(sides) > 1:
-                own, word = self._model._values[self._name], "nearest to"
-                nearer = np.isnan(self.above) | (own - self.below < self.above - own)
-                values = np.where(nearer, self.below, self.above)
-            values = values.reshape(len(x), len(others[0][1]), -1)[:, :, 0]
+            lowest, highest = self._chosen(min), self._chosen(max)
+            axes.plot(x, lowest, ".-", color=canvas.COLOURS[0])
+            axes.plot(x, np.where(highest > lowest, highest, np.nan), ".-", color=canvas.COLOURS[1])
+        else:
+            values = self.values.reshape(len(x), len(others[0][1]), -1)[:, :, 0]
             finite = values[np.isfinite(values)]
             norm = LogNorm() if len(finite) and finite.max() > 30 * finite.min() > 0 else None
             shown = axes.pcolormesh(x, others[0][1], values.T, shading="nearest", norm=norm, rasterized=True)
-            axes.figure.colorbar(shown, ax=axes, label=f"{label}, {word} the start; blank where there is none")
+            axes.figure.colorbar(shown, ax=axes, label=f"{label}; blank where there is none")
             title += "".join(f", {other} = {axis[0]:g}" for other, axis in others[1:])
         canvas.finish(axes, title, name, others[0][0] if others else label)
 

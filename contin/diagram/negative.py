@@ -1,0 +1,52 @@
+"""The parts of a diagram on which a population is negative."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from contin.arrays import Array
+from contin.diagram.explorer import Explorer, take
+from contin.problems.populations import keep_their_sign
+from contin.problems.system import Setup
+from contin.problems.track import Samples
+
+
+def populations(setup: Setup) -> Array:
+    """Judged with the varied parameters in the middle of their ranges, where a rate that starts at 0 is not 0."""
+    if setup.populations is None:
+        model = setup.model
+        system, values = Setup(model, setup.ranges).whole(), (setup.lower + setup.upper) / 2
+        with np.errstate(all="ignore"):
+            setup.populations = keep_their_sign(
+                lambda _, y: system.evaluate(np.append(y, values)), model._state("start", 1.0), setup.typical
+            )
+    return setup.populations
+
+
+def negative_rows(setup: Setup, samples: Samples) -> Array:
+    cyclic = samples.orbits[0] is not None
+    least = (
+        np.array([orbit.values.min(axis=(0, 1)) for orbit in samples.orbits]) if cyclic else samples.states.min(axis=1)
+    )
+    below = least < -(1e-6 if cyclic else 1e-9) * setup.typical
+    return (below & populations(setup)).any(axis=1) if below.any() else below[:, 0]
+
+
+def leave_out_negative(explorer: Explorer) -> None:
+    """Cut each path down to its stretches of two or more points that are not negative."""
+    if not populations(explorer.setup).any():
+        explorer.warnings.append("--positive left nothing out: the equations let every variable pass through zero.")
+    paths = []
+    for path in explorer.paths:
+        kept = ~negative_rows(explorer.setup, path.samples)
+        for first, stop in np.flatnonzero(np.diff(kept, prepend=False, append=False)).reshape(-1, 2).tolist():
+            if stop - first > 1:
+                marks = [mark._replace(row=mark.row - first) for mark in path.marks if first <= mark.row < stop]
+                ends = [
+                    end if whole and (end != "closed-loop" or kept.all()) else "negative"
+                    for end, whole in zip(path.ends, (first == 0, stop == len(kept)))
+                ]
+                paths.append(
+                    replace(path, samples=take(path.samples, slice(first, stop)), marks=marks, ends=(ends[0], ends[1]))
+                )
+    explorer.paths = paths

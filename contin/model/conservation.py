@@ -1,0 +1,146 @@
+"""Linear totals that the equations conserve, such as S + I + R.
+
+They are the combinations of the rates that vanish at every state, and are found from the rates at random states. A
+total makes the Jacobian singular. So one equation of each gains a term that pulls the total back to its value in
+[start]. That leaves every solution and every other eigenvalue as it was, and moves the zero eigenvalue to the left.
+"""
+
+from collections.abc import Collection, Mapping
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from contin.arrays import Array
+from contin.errors import ComputationError
+from contin.model.equations import Law
+from contin.model.expression import ZERO, Expr, constant, evaluate, names_in, rewrite, symbol
+from contin.model.model import Model
+
+
+def _rates(model: Model, values: Mapping[str, Any], flows: int, seed: int = 0) -> Array:
+    """The rates at scattered states, many with zeros, so that a slow reaction is seen without the fast ones.
+
+    Each laplace is 0 (`flows` 0), a random number at each state (1), or one number for all states (2).
+    """
+    n, random, fixed = len(model.variables), np.random.default_rng(seed), np.random.default_rng(1)
+    count = 3 * n + 60
+    states = np.exp(random.standard_normal((n, count)) * random.choice([0.5, 3.0], count))
+    states *= random.random((n, count)) >= random.choice([0.0, 0.5, 1 - 2 / (n + 2)], count)
+    names = {name: random.random(count) for name in ("#t", "#x", "#y")} | dict(zip(model.variables, states))
+
+    def flow(node: Expr) -> Expr:
+        if node.op != "laplace":
+            return node
+        names[name := f"#flow {len(names)}"] = (0.0, random.standard_normal(count), fixed.random())[flows]
+        return symbol(name)
+
+    rates = rewrite(model._formulas.rates, flow)
+    return np.array([np.broadcast_to(rate, count) for rate in evaluate(rates, dict(values) | names)], float)
+
+
+def _null_space(rates: Array) -> Array:
+    """Rows c with c . rates = 0, to rounding error in every column."""
+    rates = rates[:, (np.abs(rates) < 1e100).all(axis=0)]
+    if rates.shape[1] < len(rates) + 5:
+        return np.zeros((0, len(rates)))
+    units = np.array([np.median(np.abs(row[row != 0])) if row.any() else 1.0 for row in rates])
+    scaled = rates / units[:, None]
+    scaled /= np.abs(scaled).max(axis=0) + 1e-300
+    lengths = np.linalg.norm(scaled, axis=1, keepdims=True)
+    lengths[lengths == 0] = 1.0
+    vectors, singular, _ = np.linalg.svd(scaled / lengths, full_matrices=False)
+    found = _echelon(vectors[:, singular < 1e-11].T, np.ones(len(rates)))[0] / (units * lengths[:, 0])
+    return found[(np.abs(found @ rates) <= 1e-8 * (np.abs(found) @ np.abs(rates))).mean(axis=1) > 0.97]
+
+
+def _echelon(rows: Array, sizes: Array, first: int = 0) -> tuple[Array, list[int]]:
+    """Reduce rows so that each has a variable of its own, the largest that it can. The `first` rows stay unmixed."""
+    rows, pivots = rows.copy(), list[int]()
+    original = np.abs(rows * sizes).max(axis=1, initial=0)
+    kept = []
+    for k, row in enumerate(rows):
+        if np.abs(row * sizes).max() > 1e-9 * original[k]:
+            pivots.append(int(np.argmax(np.abs(row * sizes))))
+            row /= row[pivots[-1]]
+            for other in (j for j in range(first * (k >= first), len(rows)) if j != k):
+                change = rows[other, pivots[-1]] * row
+                rows[other] = np.where(np.abs(rows[other] - change) < 1e-9 * np.abs(change), 0.0, rows[other] - change)
+            kept.append(k)
+    if (sizes == 1).all():
+        rows[np.abs(rows) < 1e-9] = 0.0
+    return rows[kept], pivots
+
+
+def _tidy(weight: float) -> float:
+    simple = float(Fraction(weight).limit_denominator(1000))
+    return simple if abs(simple - weight) <= 1e-9 * abs(weight) else weight
+
+
+def _totals(model: Model, values: Mapping[str, Any]) -> tuple[Array, int]:
+    """The weights of the totals, and how many of them, the first, hold in every cell by itself."""
+    space, still = model._formulas.space, _rates(model, values, 0)
+    overall = _null_space(still)
+    if space.shape == "none" or not len(overall):
+        return overall, len(overall)
+    local = _null_space(_rates(model, values, 1))
+    flows = overall @ (_rates(model, values, 2) - still)
+    flows = flows[:, np.isfinite(flows).all(axis=0)]
+    held = [model.variables.index(name) for name in space.fixed]
+    kept = (np.ptp(flows, axis=1) <= 1e-6 * np.abs(flows).max(axis=1)) & ~overall[:, held].any(axis=1)
+    return np.vstack([local, overall[kept]]), len(local)
+
+
+def _total(model: Model, weights: Array, local: bool) -> Expr:
+    total, start = ZERO, model._formulas.start
+    for k in np.flatnonzero(weights):
+        name = model.variables[k]
+        entry = start.get(name, constant(1))
+        uneven = not isinstance(entry, Expr) or bool(names_in([entry]) & {"#x", "#y"})
+        if uneven and not local and model._formulas.space.links is None:
+            entry = constant(model._state("start", 1.0)[:, k].mean())
+        total += float(weights[k]) * (entry if isinstance(entry, Expr) else symbol(f"#cell start {name}"))
+    return total
+
+
+def _same(first: Array, second: Array) -> bool:
+    return first.shape == second.shape and (
+        not len(first)
+        or np.linalg.matrix_rank(np.vstack([first, second]), rtol=1e-9) == np.linalg.matrix_rank(first, rtol=1e-9)
+    )
+
+
+def conserved_totals(model: Model, varied: Collection[str]) -> tuple[Law, ...]:
+    """The parameters are first given harmless values, in which zeros, ones and equal values stay so."""
+    if model._origin.function:
+        return ()
+    seen = {0.0: 0, 1.0: 1}
+    pattern = tuple(
+        seen.setdefault(value, len(seen)) if isinstance(value, float) and name not in varied else -1 - k
+        for k, (name, value) in enumerate(model._values.items())
+    )
+
+    def harmless(turn: float) -> dict[str, float]:
+        return {name: k if k in (0, 1) else 1.1 + 0.6 * np.sin(turn * k) for name, k in zip(model._values, pattern)}
+
+    memo = model._formulas.memo
+    if ("totals", pattern) not in memo:
+        first = _totals(model, harmless(1.3))
+        memo["totals", pattern] = (
+            first if not len(first[0]) or _same(first[0], _totals(model, harmless(2.9))[0]) else None
+        )
+    found = memo["totals", pattern]
+    if found is None:  # the weights depend on parameters, as with volumes
+        own = {name: float(np.mean(value)) for name, value in model._values.items()}
+        found = _totals(model, own | {name: 0.83 * own[name] + 0.01 for name in varied})
+        if not _same(found[0], _totals(model, own | {name: 1.21 * own[name] + 0.02 for name in varied})[0]):
+            raise ComputationError(
+                f"{model._origin.name}: the equations conserve a total whose weights depend on {' or '.join(varied)}. "
+                "Write one variable in terms of that total, and drop its equation."
+            )
+    if not len(found[0]):
+        return ()
+    sizes = np.abs(model._state("start", 1.0)).max(axis=0)
+    rows, pivots = _echelon(found[0], np.maximum(sizes, 1e-3 * sizes.max() + 1e-300) * 1.5, found[1])
+    rows = np.vectorize(_tidy, otypes=[float])(rows)
+    return tuple(Law(row, _total(model, row, k < found[1]), pivots[k], k < found[1]) for k, row in enumerate(rows))

@@ -1,0 +1,44 @@
+"""A diagram in the layout of AUTO's b. files, which many plotting scripts read."""
+
+import numpy as np
+
+from contin.diagram.graph import BranchGraph
+from contin.problems.mesh import moments
+
+_TYPES = {"branch": 1, "fold": 2, "hopf": 3, "cycle-fold": 5, "cycle-branch": 6, "period-doubling": 7, "torus": 8}
+_TYPES |= {
+    "bogdanov-takens": -21,
+    "cusp": -22,
+    "zero-hopf": -23,
+    "bautin": -32,
+    "double-hopf": -34,
+    "double-branch": 11,
+}
+_END, _WIDEST = 9, 6
+
+
+def auto_table(graph: BranchGraph) -> bytes:
+    """A branch's number is negative for cycles, and a point's number is negative where it is stable."""
+    lines, label = [], 0
+    for branch in graph.branches:
+        samples, cyclic = branch._samples, branch._samples.orbits[0] is not None
+        states = samples.states[:, branch._classes].reshape(branch.steps + 1, -1)
+        norms = np.linalg.norm(states, axis=1)
+        if cyclic:
+            norms = np.array([np.linalg.norm(np.array(moments(orbit))[:, branch._classes]) for orbit in samples.orbits])
+            states = np.array([orbit.values.max(axis=0)[branch._classes].ravel() for orbit in samples.orbits])
+        states = states[:, :_WIDEST]
+        names = ["PAR(1)", "L2-NORM", *(f"{'MAX ' * cyclic}U({k + 1})" for k in range(states.shape[1]))]
+        names += ["PAR(2)"] * (len(graph.ranges) - 1) + ["PERIOD"] * cyclic
+        lines.append("   0    PT  TY  LAB" + "".join(name.center(19) for name in names))
+        columns = [samples.parameters[:, 0], norms, states, samples.parameters[:, 1:], *[branch.period] * cyclic]
+        for row, numbers in enumerate(np.column_stack(columns)):
+            kind = (
+                _TYPES[graph.points[branch._marks[row][0] - 1].type]
+                if row in branch._marks
+                else _END * (row in (0, branch.steps))
+            )
+            label += bool(kind)
+            head = f"{-branch.id if cyclic else branch.id:4d} {(row + 1) * (-1 if branch.stable[row] else 1):5d}"
+            lines.append(f"{head}{kind:4d} {label * bool(kind):4d}" + "".join(f"{value:19.10E}" for value in numbers))
+    return ("\n".join(lines) + "\n").encode()

@@ -1,0 +1,18 @@
+"""Which variables are populations or concentrations: those that the equations never drive below zero."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from contin.arrays import Array
+
+
+def keep_their_sign(rates: Callable[[float, Array], Array | None], start: Array, sizes: Array) -> Array:
+    """Of the variables that are not negative in `start`, those whose rate is not negative at zero in any trial."""
+    random, kept = np.random.default_rng(0), (start >= 0).all(axis=0)
+    for attempt in range(60 if start.size < 5000 else 4):
+        state = sizes * 10 ** random.uniform(-3, 3, start.shape)
+        state *= np.where(kept, random.random(state.shape) < 0.6, random.choice([-1, 1], state.shape))
+        if kept.any() and (found := rates(0.7 * attempt, state.ravel())) is not None:
+            kept &= ~((state == 0) & (found.reshape(state.shape) < 0)).any(axis=0)
+    return kept
