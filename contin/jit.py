@@ -4,6 +4,7 @@ Compiled code here allocates nothing, so it is built without numba's reference c
 the arrays of a named tuple at every call would cost more than the arithmetic of a small step.
 """
 
+import copy
 import functools
 import hashlib
 import inspect
@@ -16,7 +17,7 @@ from typing import Any, TypeVar
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils, compiler, serialize, types
+from numba.core import cgutils, codegen, compiler, serialize, types
 from numba.core.caching import NullCache
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, lower_getattr_generic, models, overload_method, register_jitable, register_model
@@ -26,21 +27,45 @@ from contin import cache, progress
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
-_INLINE = _OPTIONS | {"forceinline": True}
+
 _compiled_modules: set[str] = set()
 _last_notice = [-1e9]
+
+
+class _PartLibrary(codegen.JITCodeLibrary):
+    """Code that only ever runs inside its callers, so it is optimised and turned into machine code only with them.
+
+    Numba would do both again at every level of a chain of calls, which more than doubles the first run's wait.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._codegen = copy.copy(self._codegen)
+        self._codegen.set_env = lambda *_: None  # there is no machine code to hold an environment
+
+
+class _PartCompiler(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.library = _PartLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        return super().define_pipelines()
+
+
+_PART = _OPTIONS | {"pipeline_class": _PartCompiler}
 
 
 def shared(function: Function) -> Function:
     """Compiled when compiled code calls it, and plain Python otherwise."""
     _compiled_modules.add(function.__module__)
-    return register_jitable(**_OPTIONS)(function)
+    return register_jitable(**_PART)(function)
 
 
 def inlined(function: Function) -> Function:
     """Like `shared`, for a function so short that calling it would cost more than running it."""
     _compiled_modules.add(function.__module__)
-    return register_jitable(**_INLINE)(function)
+    return register_jitable(forceinline=True, **_PART)(function)
 
 
 def compiled(function: Function) -> Function:
@@ -101,7 +126,7 @@ def callable_when_compiled(method: Function) -> Function:
         return getattr(self.target.instance_class, method.__name__, None)
 
     choose.__signature__ = inspect.signature(method)  # type: ignore[attr-defined]
-    overload_method(_Reference, method.__name__, strict=False, jit_options=_OPTIONS)(choose)
+    overload_method(_Reference, method.__name__, strict=False, jit_options=_PART)(choose)
     return method
 
 

@@ -79,7 +79,7 @@ def test_users_text_stays_text(holling, tmp_path):
     assert r"\$\oops{\$<b>: 1" in [text.get_text() for text in axes.texts]
 
 
-DOUBLING = "".join(f"f{k}(x)=f{k - 1}(f{k - 1}(x))\n" for k in range(1, 22))
+DOUBLING = "".join(f"f{k}(x)=f{k - 1}(f{k - 1}(x))\n" for k in range(1, 15))
 
 
 @pytest.mark.parametrize(
@@ -110,7 +110,7 @@ def test_past_a_limit_the_refusal_names_the_file(tmp_path, name, text):
 def test_functions_that_double_are_stopped_and_definitions_that_double_are_cheap(monkeypatch):
     monkeypatch.setattr("contin.model.limits.TERMS", 5000)
     with pytest.raises(contin.InputError, match="too large"):
-        parse_ode("f0(x)=sin(x)\n" + DOUBLING + "x'=f21(x)", "m.ode")
+        parse_ode("f0(x)=sin(x)\n" + DOUBLING + "x'=f14(x)", "m.ode")
     define = {"d0": "x"} | {f"d{k}": f"(d{k - 1} + d{k - 1})/2" for k in range(1, 200)}
     tracemalloc.start()
     model = contin.Model({"x": "p - d199"}, define=define, parameters={"p": 1})

@@ -103,7 +103,7 @@ def _blas() -> Any:
 
 @contextmanager
 def engine_running(model: Model) -> Iterator[None]:
-    """Hold BLAS to one thread, as more only slow it on thin matrices. Tiny ones never start any."""
+    """Hold BLAS to one thread: more only slow it on thin matrices. Tiny ones never start any."""
     with _blas().limit(limits=1, user_api="blas") if unknowns(model) > DENSE_UNKNOWNS else nullcontext():
         try:
             yield

@@ -78,9 +78,9 @@ def _on_field(space: Space, values: Array) -> str:
         count = ndimage.label(high)[1]
         return f"{count} high {'stripe' if any(flat) else 'region'}{'s' * (count > 1)}"
     if space.periodic:
-        count = np.count_nonzero(high != np.roll(high, 1)) // 2
+        count = int(np.count_nonzero(high != np.roll(high, 1))) // 2
         return f"{count} peak{'s' * (count > 1)}"
-    count = np.count_nonzero(high[1:] != high[:-1])
+    count = int(np.count_nonzero(high[1:] != high[:-1]))
     return f"{count} half wave{'s' * (count > 1)}, {'high' if high[0] else 'low'} at x = 0"
 
 
