@@ -7,6 +7,7 @@ unknowns LAPACK's set-up costs several times the arithmetic, and the spectrum is
 import math
 
 from contin.arrays import Array
+from contin.continuation.dense import eliminate
 from contin.jit import compiled, inlined, shared
 
 EPSILON = 2.220446049250313e-16
@@ -169,3 +170,39 @@ def eigenvalues(a: Array, real: Array, imaginary: Array) -> float:
         size = _francis(a, real, imaginary)
     sort_descending(real, imaginary)
     return size
+
+
+@shared
+def refine_slow_eigenvalues(wide: Array, pivots: Array, size: float, real: Array, imaginary: Array) -> None:
+    """Replace the eigenvalues far below `size`, which QR gets only to epsilon*size, by those of a shifted inverse.
+
+    Elimination is accurate row by row, so it keeps a stiff system's slow rates. `wide` holds the matrix in its first
+    columns, with room for twice as many and two more rows.
+    """
+    n, shift = len(real), 1.37e-9 * size
+    matrix, inverse, parts = wide[:n], wide[:n, n:], wide[n:]
+    for i in range(n):
+        largest = shift
+        matrix[i, i] -= shift
+        for j in range(n):
+            largest = max(largest, abs(matrix[i, j]))
+        for j in range(n):
+            matrix[i, j], inverse[i, j] = matrix[i, j] / largest, (1.0 if i == j else 0.0) / largest
+    eliminate(matrix, pivots, n)
+    for i in range(n - 1, -1, -1):
+        for k in range(n):
+            for j in range(i + 1, n):
+                inverse[i, k] -= matrix[i, j] * inverse[j, k]
+            inverse[i, k] *= matrix[i, i]
+    if not math.isfinite(eigenvalues(inverse, parts[0, :n], parts[1, :n])):
+        return
+    for j in range(n):
+        if math.hypot(real[j], imaginary[j]) < 1e-5 * size:
+            best = 0
+            for k in range(n):
+                if math.hypot(parts[0, k], parts[1, k]) > math.hypot(parts[0, best], parts[1, best]):
+                    best = k
+            square = parts[0, best] ** 2 + parts[1, best] ** 2
+            real[j], imaginary[j] = shift + parts[0, best] / square, parts[1, best] / square
+            parts[0, best] = parts[1, best] = 0.0
+    sort_descending(real, imaginary)

@@ -62,7 +62,7 @@ def _orthonormal(block: Array) -> Array:
 
     gram = block.T @ block
     factor, failed = lapack.dpotrf(gram)
-    if failed or (factor.diagonal() ** 2 < 1e-6 * gram.diagonal()).any():
+    if failed or (factor.diagonal() ** 2 < 1e-9 * gram.diagonal()).any():
         return np.linalg.qr(block)[0]
     return block @ lapack.dtrtri(factor)[0]
 
@@ -75,6 +75,7 @@ class Rightmost:
         self.basis = np.zeros((size, 0))
         self.most = max(8, min(MOST_VECTORS, MOST_NUMBERS // size))
         self.run = 2  # iterations between orthogonalisations: as many as leave the weakest vector some digits
+        self.times = 8  # iterations that the last matrix would have needed
         self.dense = False
         self.complete = True
 
@@ -102,9 +103,10 @@ class Rightmost:
         error, wanted, contraction = 0.1, 1e-3, CONTRACTION
         basis = self.basis
         fresh = 1 if m else 5  # a random vector each time lets in an eigenvalue that has come from afar
-        basis, times = basis[:, : m - 1], 8
+        basis, times = basis[:, : m - 1], self.times
         for _ in range(60):
-            basis = np.hstack([basis, self.random.standard_normal((n, fresh))])
+            added = self.random.standard_normal((n, fresh))
+            basis = np.hstack([basis, added - basis @ (basis.T @ added)])
             for first in range(0, times, self.run):
                 basis = _orthonormal(_inverse_power(solver, basis, radius, min(self.run, times - first)))
             image = basis.T @ _inverse_power(solver, basis, radius, 1)
@@ -123,6 +125,7 @@ class Rightmost:
             error *= contraction**times
             nearest = float(np.abs(values.real).min())
             wanted = 1e-13 if nearest < 1e-3 * radius else min(2e-3, 0.03 * nearest / radius)
+            self.times = math.ceil(math.log(min(2e-3, max(wanted, 1e-5)) / 0.2) / math.log(contraction))
             if error <= wanted:
                 break
             times = min(64, math.ceil(math.log(wanted / error) / math.log(contraction)))

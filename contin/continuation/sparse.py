@@ -150,4 +150,7 @@ class Bordered:
         return np.concatenate([x + dx, z + dz])
 
     def sign(self) -> float:
-        return self.inner.sign() * (1.0 if self.dense else _Dense(self._side(False)[4]).sign())
+        if self.dense:
+            return self.inner.sign()
+        inverse = self._side(False)[4]
+        return self.inner.sign() * (float(np.sign(inverse[0, 0])) if len(inverse) == 1 else _Dense(inverse).sign())

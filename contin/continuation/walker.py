@@ -116,7 +116,9 @@ class Walker:
                 yield self._event()
             elif status != MORE and not self.end:
                 self.end = _ENDS[status]
-                if self.end == "range" and (event := self._event_at_end()):
+                if self.end == "stalled" and self._at_a_bound():  # equations often degenerate just where a range ends
+                    self.end = "range"
+                elif self.end == "range" and (event := self._event_at_end()):
                     yield event
             if not self.end and self.count > self.settings.max_steps:
                 self.end = "limit"
@@ -134,12 +136,17 @@ class Walker:
             work.tangent[ROOT].copy(),
             work.scale.copy(),
             crossed[OWN_MONITORS:],
-            work.crossing[OWN_MONITORS:] != 0,
+            (work.crossing * work.sign)[OWN_MONITORS:] != 0,
             work.sign[OWN_MONITORS:] > 0,
             bool(crossed[TURN]),
             bool(work.crossing[REGULARITY]),
             bool(small[OWN_MONITORS:][crossed[OWN_MONITORS:]].all()),
         )
+
+    def _at_a_bound(self) -> bool:
+        extras = len(self.layout.lower)
+        gaps = np.minimum(self.y[-extras:] - self.layout.lower, self.layout.upper - self.y[-extras:])
+        return self.count > 1 and bool((gaps < 1e-6 * self.work.scale[-extras:]).any())
 
     def _event_at_end(self) -> Event | None:
         """A monitor that reaches zero just at the end of the range has no room to change its sign."""

@@ -60,8 +60,8 @@ class CurveExplorer(DiagramExplorer):
                     f"From {place} on, points were left: the budget was used up. Raise --max-branches."
                 )
                 return
-            if site.point.type == "cycle-branch":
-                self.warnings.append(f"Curves of branch points of cycles are not followed, so {place} was left.")
+            if site.point.type == "cycle-branch" or site.point.final:
+                self.warnings.append(f"No curve is followed from {place}: its cycles are not isolated there.")
             elif not self._already_followed(site, value):
                 count = len(self.paths)
                 self._follow_site(site, value)

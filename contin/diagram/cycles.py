@@ -6,7 +6,7 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.diagram.equilibria import DiagramExplorer
-from contin.diagram.explorer import Mark, Path, Site
+from contin.diagram.explorer import SAME_POINT, Mark, Path, Site
 from contin.errors import ComputationError
 from contin.problems import partition
 from contin.problems.cycles import Cycle, CycleTrack, memory_needed
@@ -48,10 +48,12 @@ class CycleExplorer(DiagramExplorer):
         signature, scale = cycle.signature(path.track.classes), path.track.signature_scale(cycle)
         return self.symmetry.listed_images(self._pattern(path.track, signature, scale))
 
-    def known_site(self, point: Sighting, track: Track, just_passed: list[Mark]) -> Site | None:
+    def known_site(
+        self, point: Sighting, track: Track, just_passed: list[Mark], within: float = SAME_POINT
+    ) -> Site | None:
         """A family that shrinks to nothing stops just short of its Hopf point, which is then matched loosely."""
         if point.type != "hopf" or track.kind != "cycle":
-            return super().known_site(point, track, just_passed)
+            return super().known_site(point, track, just_passed, 30 * SAME_POINT if point.final else SAME_POINT)
         best, nearest = None, 0.02
         for site in (site for site in self.sites if site.point.type == "hopf"):
             images = self.symmetry.listed_images(site.classes)[0]
@@ -127,7 +129,7 @@ class CycleExplorer(DiagramExplorer):
         self.offer(site, Seed(track, first, rest.like(direction), 0 * point.place, rest), site.depth)
 
     def _switch_cycles(self, site: Site, track: CycleTrack) -> None:
-        cycle, tangent, _ = site.point.detail
+        cycle, tangent = site.point.detail
         if track.classes.any():
             cycle, tangent = cycle.lifted(site.track.classes), tangent.lifted(site.track.classes)
         if doubling := site.point.type == "period-doubling":

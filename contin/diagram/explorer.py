@@ -20,6 +20,7 @@ from contin.problems.system import Setup
 from contin.problems.track import Run, Samples, Seed, Sighting, Track
 
 SAME_POINT = 2e-5  # in scaled units, between sightings from different branches
+CYCLE_COST = 8  # a family of cycles takes this much of the budget of branches
 SAME_RAY = 0.15  # between unit vectors
 
 
@@ -133,8 +134,10 @@ class Explorer:
         ray.offered = True
         self._fresh.append((depth, site, ray, seed))
 
-    def known_site(self, point: Sighting, track: Track, just_passed: list[Mark]) -> Site | None:
-        best, nearest = None, SAME_POINT * (500 if self.symmetry.slides and track.classes.any() else 1)
+    def known_site(
+        self, point: Sighting, track: Track, just_passed: list[Mark], within: float = SAME_POINT
+    ) -> Site | None:
+        best, nearest = None, within * (500 if self.symmetry.slides and track.classes.any() else 1)
         for site in self.sites:
             other = site.point
             if other.type != point.type or abs(other.place[-1] - point.place[-1]) > nearest * other.scale[-1]:
@@ -237,7 +240,10 @@ class Explorer:
             for depth, site, ray, seed in self._fresh:
                 heapq.heappush(self._waiting, (depth, not site.stable, next(self._order), site, ray, seed))
             self._fresh.clear()
-            if not self._waiting or len(self.paths) >= self.max_branches:
+            if (
+                not self._waiting
+                or sum(CYCLE_COST if path.track.kind == "cycle" else 1 for path in self.paths) >= self.max_branches
+            ):
                 return
             depth, _, _, site, ray, seed = heapq.heappop(self._waiting)
             if not ray.walked:

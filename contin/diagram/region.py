@@ -37,6 +37,8 @@ def _lines(graph: BranchGraph, values: Array, start: Start) -> Iterator[Line]:
         system = setup.system(classes_at(setup, y))
         with np.errstate(all="ignore"):
             found = damped_newton(system, system.restrict(y))
+        if found and np.linalg.norm((system.lift(found.y) - y) / setup.scale(y)) > 0.5:  # another state altogether
+            found = None
         onward = found and leave(setup, found._replace(y=system.lift(found.y)), start.track.settings)
         intervals, y = _sheet(onward) if onward else ([], y)
         yield value, intervals

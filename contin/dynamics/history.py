@@ -45,7 +45,11 @@ def initial_state(model: Model) -> Array:
     if given:
         return model._state("initial", state)
     noise, zero = np.random.default_rng(0).uniform(-1, 1, state.shape), np.abs(state) < 1e-12 * setup.typical
-    return state + DISTURBANCE * np.where(zero, np.abs(noise) * setup.typical, noise * np.abs(state))
+    change = DISTURBANCE * np.where(zero, np.abs(noise) * setup.typical, noise * np.abs(state))
+    for law in setup.equations.laws:  # a disturbance must not alter a conserved total
+        excess = change @ law.weights
+        change[:, law.variable] -= excess if law.local else excess.mean()
+    return state + change
 
 
 class Recorder:

@@ -88,7 +88,7 @@ def refuse_aperiodic(model: Model) -> None:
     if uses_time(model) and model._period() is None:
         line = f", line {model._origin.time_line}" if model._origin.time_line else ""
         raise InputError(
-            f"{model._origin.name}{line}: the equations use the time t, so they have no equilibria or cycles to follow. "
+            f"{model._origin.name}{line}: the equations use the time t, so they have no branches to follow. "
             'If they repeat, state period = "..." at the top of a TOML file; otherwise use simulate.'
         )
 

@@ -28,6 +28,8 @@ def _chain(node: Expr, slopes: Sequence[Expr]) -> Expr:
             return _times(_times(b, a ** (b - 1)), da) + _times(_times(node, apply("log", a)), db)
         case "exp":
             return _times(node, da)
+        case "log":
+            return da / a
         case "sqrt":
             return _times(0.5 / node, da)
         case "abs":

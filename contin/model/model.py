@@ -1,6 +1,5 @@
 """The Model: equations, values and a space."""
 
-import copy
 import html
 import json
 import numbers
@@ -13,7 +12,7 @@ import numpy as np
 from contin.arrays import Array
 from contin.errors import InputError, brief, suggest
 from contin.model.expression import Expr, evaluate
-from contin.model.formulas import Origin, read_formulas
+from contin.model.formulas import Formulas, Origin, read_formulas
 from contin.model.printer import number, text_of
 from contin.model.space_reader import KEYS, inline_space
 from contin.model.text import as_number
@@ -117,8 +116,11 @@ class Model:
                 if key in TABLES and not isinstance(value, Mapping):
                     raise InputError(f"this must be a table: a line [{key}], with name = value lines below it.")
                 tables[key] = _plain(value)
-        self._tables, self._origin = tables, origin
-        self._formulas, self._values = read_formulas(tables, origin)
+        self._tables: dict[str, Any] = tables
+        self._origin: Origin = origin
+        formulas, values = read_formulas(tables, origin)
+        self._formulas: Formulas = formulas
+        self._values: dict[str, Any] = values
 
     @property
     def title(self) -> str:
@@ -140,7 +142,8 @@ class Model:
         """
         changes = {**(values or {}), **more}
         if all(self._is_plain_number(name, value) for name, value in changes.items()):
-            model = copy.copy(self)
+            model = Model.__new__(Model)
+            model._origin, model._formulas = self._origin, self._formulas
             model._values = self._values | {name: float(value) for name, value in changes.items()}
             model._tables = self._tables | {"parameters": self._tables.get("parameters", {}) | _plain(changes)}
             return model

@@ -53,9 +53,11 @@ def _points(graph: BranchGraph) -> str:
 
 def is_neutral(branch: Branch, rows: slice) -> bool:
     """Whether the leading eigenvalues lie on the imaginary axis throughout, as a centre's do."""
+    if branch.kind != "equilibrium":
+        return False
     leading = branch.eigenvalues[rows, 0]
     on_axis = np.abs(leading.real) <= 1e-9 * np.abs(leading)
-    return branch.kind == "equilibrium" and bool(np.count_nonzero(on_axis) > max(2, 0.9 * len(leading)))
+    return bool(np.count_nonzero(on_axis) > max(2, 0.9 * len(leading)))
 
 
 def _stable_ranges(graph: BranchGraph, branch: Branch) -> str:

@@ -64,6 +64,11 @@ def _fill_block(self: "Collocation", j: int, period: float, mode: int, block: Ar
                 for i in range(n):
                     for k in range(n):
                         jacobian[i * (n + 1) + k] -= self.modes[mode, axis] * self.diffusion[(axis * n + i) * n + k]
+        if g == 1 and not mode:
+            fastest = growth = 0.0
+            for i in range(n):
+                fastest, growth = max(fastest, abs(jacobian[i * (n + 2)])), max(growth, jacobian[i * (n + 2)])
+            self.stiffness[0, j], self.stiffness[1, j] = period * width * fastest, period * width * growth
         for i in range(n):
             row, unit = block[g * n + i], 1 / sizes[i]
             for node in range(DEGREE + 1):
@@ -152,6 +157,8 @@ class Collocation(NamedTuple):
     flow: Array
     frames: Frames
     angles: Array
+    stiffness: Array  # for each interval, its length times the fastest rate, and times the fastest growth
+    wanted: Array  # how many intervals the last orbit needs
     spare: Array  # two rows, each as long as the unknowns
 
     def evaluate(self, y: Array, residual: Array) -> bool:
@@ -284,7 +291,14 @@ class Collocation(NamedTuple):
         n, mesh, count = len(self.sizes), self.mesh, len(self.mesh) - 1
         effort, target, moved = self.spare[1, :count], self.spare[1, count : 2 * count + 1], self.spare[0]
         total, greatest = measure_effort(mesh, y, n, self.sizes, effort), 0.0
+        fast = growing = 0.0
         for j in range(count):
+            fast, growing = fast + self.stiffness[0, j], growing + self.stiffness[1, j]
+        # On a canard, growth and decay nearly cancel in the multipliers, so the mesh must resolve both.
+        share = min(max(growing / 8 - 1, 0.0), 1.0) * EFFORT_PER_INTERVAL * min(0.5, 600 / (fast + 1))
+        total += share * fast
+        for j in range(count):
+            effort[j] += share * self.stiffness[0, j]
             greatest = max(greatest, effort[j])
         if greatest > 1.25 * total / count:
             equidistribute(mesh, effort, total, target)
@@ -295,8 +309,14 @@ class Collocation(NamedTuple):
             for j in range(count + 1):
                 mesh[j] = target[j]
         set_phase(self, y)
-        needed = min(max(total / EFFORT_PER_INTERVAL, FEWEST_INTERVALS), MOST_INTERVALS)
+        needed = self.wanted[0] = min(max(total / EFFORT_PER_INTERVAL, FEWEST_INTERVALS), MOST_INTERVALS)
         return 0.5 * count < needed < 1.3 * count
+
+
+def resized_mesh(problem: Collocation) -> Array:
+    """The problem's mesh, graded as it is, with as many intervals as are wanted."""
+    shares = np.linspace(0, 1, int(1.05 * problem.wanted[0]) + 1)
+    return np.interp(shares, np.linspace(0, 1, len(problem.mesh)), problem.mesh)
 
 
 @compiled

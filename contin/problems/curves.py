@@ -78,7 +78,7 @@ class CurveProblem(Augmented):
     def _without_critical(self, values: Array) -> Array:
         """Near a Jordan block two eigenvalues have half their digits, and their sum has all. So the rest gets it."""
         track, frequency = self.track, self.frequency()
-        far = -2 * np.abs(values).max() - 1e-300
+        far = -2 * np.abs(values).max() - track.rate
         for row in track.rows:
             for target in (
                 [1j * frequency, -1j * frequency] * track.count if track.type == "hopf" else [0.0] * track.count
@@ -294,7 +294,9 @@ class CurveRun:
             sighting = self._sighting(name, event.row, event.y, event.tangent, frequency=own or other or None)
             sighting.detail = (row, other)
             yield sighting
-        elif event.crossed[-1]:
+        elif event.crossed[-1] and not (
+            own and own < 1e-3 * track.rate and own**2 < 1e-5 * self.walker.layout.typical[-3]
+        ):
             facts = {"criticality": "degenerate"} if track.type == "branch" else {"frequency": own}
             yield self._sighting(
                 "bautin" if track.type == "hopf" else "cusp", event.row, event.y, event.tangent, **facts

@@ -13,9 +13,8 @@ from contin.arrays import Array
 from contin.continuation.walker import Walker
 from contin.continuation.workspace import Layout, Settings
 from contin.jit import compiled, reference
-from contin.problems.collocation import Collocation
+from contin.problems.collocation import Collocation, resized_mesh
 from contin.problems.cycles import POOR_MULTIPLIERS, Cycle, CycleTrack, make_problem
-from contin.problems.mesh import fitted_mesh
 from contin.problems.start import prepare
 from contin.problems.steady import Bounds, fill_events
 from contin.problems.system import Setup
@@ -182,7 +181,7 @@ class CycleCurveRun:
             cycle, direction = (
                 self._cycle(vector, walker.problem.collocation.mesh) for vector in (walker.y, walker.tangent)
             )
-            mesh = fitted_mesh(cycle.orbit, self.track.inner.sizes(cycle), 1.05)
+            mesh = resized_mesh(walker.problem.collocation)
             self._start((cycle.moved_to(mesh), walker.y[-1]), (direction.moved_to(mesh), walker.tangent[-1]))
         self.end = "limit" if self.walker.end == "rebuild" else self.walker.end
         if self.end == "range" and self.walker.y[-3] >= self.longest:

@@ -13,7 +13,7 @@ from contin.problems import assembly, collocation
 from contin.problems.collocation import Collocation
 from contin.problems.equilibrium import KEPT_EIGENVALUES, with_total
 from contin.problems.floquet import make_frames
-from contin.problems.mesh import DEGREE, fitted_mesh, moments, on_mesh
+from contin.problems.mesh import DEGREE, moments, on_mesh
 from contin.problems.newton import damped_newton
 from contin.problems.steady import Bounds, fill_events, laplacian_of
 from contin.problems.system import Setup, System
@@ -98,6 +98,8 @@ def make_problem(system: System, cycle: Cycle, sizes: Array) -> Collocation:
         flow=np.zeros((count, n)),
         frames=make_frames(n),
         angles=np.zeros(len(modes) * n),
+        stiffness=np.zeros((2, count)),
+        wanted=np.full(1, float(count)),
         spare=np.zeros((2, points * n + 2)),
     )
     collocation.set_phase(problem, cycle.flat())
@@ -207,7 +209,7 @@ class CycleRun:
             if self.walker.end != "rebuild" or before + self.walker.count > track.settings.max_steps:
                 break
             cycle, direction = self.latest()
-            mesh = fitted_mesh(cycle.orbit, track.sizes(cycle), 1.05)
+            mesh = collocation.resized_mesh(self.walker.problem)
             self._start(cycle.moved_to(mesh), direction.moved_to(mesh))
         self.end = {"rebuild": "limit"}.get(self.walker.end, self.walker.end)
         if self.end == "range" and self.walker.y[-2] >= LONGEST_PERIOD * self.first_period:
@@ -259,6 +261,11 @@ class CycleRun:
             facts = {"frequency": 2 * np.pi / cycle.period}
             yield Sighting("hopf", row, place, 0 * place, track.setup.scale(place), facts, final=True)
             return
+        if event.turns and self._goes_round_twice(cycle):  # a doubled family is back at a period doubling
+            half = cycle._replace(period=cycle.period / 2)
+            place, facts = half.signature(track.classes), {"multiplicity": 1, "period": track.true_period(half)}
+            yield Sighting("period-doubling", row, place, 0 * place, track.signature_scale(half), facts, final=True)
+            return
         if notes[0] > POOR_MULTIPLIERS or not event.smooth:
             return
         weights, angles = self.walker.layout.weights[:-1], np.abs(problem.angles[: len(event.crossed) - 1])
@@ -284,16 +291,15 @@ class CycleRun:
             mode = (int(np.argmax(monitors)) + (not track.forced)) // track.system.size
             if problem.modes.size:
                 facts["laplacian"] = float(laplacian_of(track.setup, problem.modes[mode], event.y[-1:]))
-            seen, heading = cycle, track.heading(cycle, tangent)
-            if halved := name == "cycle-branch" and event.turns and self._goes_round_twice(cycle):
-                name, seen, heading = "period-doubling", cycle._replace(period=cycle.period / 2), 0 * heading
-                facts["period"] = track.true_period(seen)
-            place, scale = seen.signature(track.classes), track.signature_scale(seen)
-            yield Sighting(name, row, place, heading, scale, facts, detail=(cycle, tangent, mode), final=halved)
+            place, heading = cycle.signature(track.classes), track.heading(cycle, tangent)
+            yield Sighting(name, row, place, heading, track.signature_scale(cycle), facts, detail=(cycle, tangent))
 
     def _goes_round_twice(self, cycle: Cycle) -> bool:
         first, second = np.split(cycle.moved_to(np.linspace(0, 1, 41)).orbit.values, 2)
-        return bool(np.abs((first - second) / self.track.sizes(cycle)).max() < 1e-3)
+        return bool(
+            np.abs((first - second) / self.track.sizes(cycle)).max()
+            < 2e-3 * np.ptp(first / self.track.sizes(cycle), axis=0).max()
+        )
 
     def samples(self) -> Samples:
         cycles, unstable, spectra, errors = [], [], [], []

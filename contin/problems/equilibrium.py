@@ -11,7 +11,7 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.continuation.dense import backward, eliminate, forward
-from contin.continuation.eigenvalues import EPSILON, eigenvalues
+from contin.continuation.eigenvalues import EPSILON, eigenvalues, refine_slow_eigenvalues
 from contin.continuation.stepper import advance
 from contin.continuation.workspace import Work
 from contin.jit import compiled, inlined, reference
@@ -55,6 +55,8 @@ class SmallEquilibria(NamedTuple):
     jacobian: Array  # flat, with the parameter's column
     diffusion: Array
     scratch: Array
+    wide: Array
+    wide_pivots: Array
     imaginary: Array  # of the eigenvalue behind each monitor
 
     def evaluate(self, y: Array, residual: Array) -> bool:
@@ -81,7 +83,7 @@ class SmallEquilibria(NamedTuple):
         backward(self.matrix, len(vector), vector)
 
     def measure(self, y: Array, monitors: Array, noise: Array, notes: Array) -> bool:
-        n, whole, matrix = len(self.scratch), self.whole, self.scratch
+        n, whole, matrix, wide = len(self.scratch), self.whole, self.scratch, self.wide
         for i in range(n + 1):
             self.lifted[i] = y[self.lift[i]]
         if not evaluate_rates(whole, self.lifted, 0, self.jacobian):
@@ -94,14 +96,17 @@ class SmallEquilibria(NamedTuple):
                     matrix[i, j] = self.jacobian[i * (n + 1) + j]
                     for axis in range(self.modes.shape[1]):
                         matrix[i, j] -= self.modes[mode, axis] * self.diffusion[(axis * n + i) * n + j]
-            first = mode * n
-            size = eigenvalues(matrix, monitors[first : first + n], self.imaginary[first : first + n])
+                    wide[i, j] = matrix[i, j]
+            first, slow = mode * n, 0
+            real, imaginary = monitors[first : first + n], self.imaginary[first : first + n]
+            size = eigenvalues(matrix, real, imaginary)
             if not math.isfinite(size):
                 return False
-            if n > 2:  # a stiff system's matrix is graded, and its slow eigenvalues are far better than its size says
-                size = min(
-                    size, 1e7 * (abs(monitors[first + n // 2]) + abs(self.imaginary[first + n // 2])) + 1e-6 * size
-                )
+            for j in range(n):
+                slow += abs(real[j]) + abs(imaginary[j]) < 1e-7 * size
+            if slow > 1 and n > 2:
+                refine_slow_eigenvalues(wide, self.wide_pivots, size, real, imaginary)
+                size *= 1e-5
             for j in range(first, first + n):
                 noise[j] = max(4 * n * EPSILON * size, NEUTRAL * abs(self.imaginary[j]))
         keep_rightmost(monitors, self.imaginary, notes)
@@ -145,5 +150,7 @@ def small_equilibria(system: System, modes: Array | None) -> SmallEquilibria:
         np.zeros(size * (size + 1)),
         np.zeros(columns.shape[1] * size * size),
         np.zeros((size, size)),
+        np.zeros((size + 2, 2 * size)),
+        np.zeros(size, np.int64),
         np.zeros(len(columns) * size),
     )

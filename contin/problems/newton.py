@@ -100,7 +100,8 @@ def solve_equilibrium(system: System, y: Array) -> Found | None:
     n = system.size
 
     def plausible(found: Found | None) -> bool:
-        return found is not None and not ((y[:n] > 0) & (found.y[:n] < -0.5 * y[:n])).any()
+        least = -0.5 if system.setup.model._formulas.start else 1e-9  # with no guess, an extinct state is a poor answer
+        return found is not None and not ((y[:n] > 0) & (found.y[:n] < least * y[:n])).any()
 
     with np.errstate(all="ignore"):
         first = damped_newton(system, y)

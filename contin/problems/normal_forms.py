@@ -114,10 +114,10 @@ class Singularity:
         return "supercritical" if terms.sum() < 0 else "subcritical"
 
 
-def eigenvectors(matrix: Any, value: complex, units: Array, start: Array | None = None) -> tuple[Array, Array]:
+def eigenvectors(matrix: Any, value: complex, units: Array) -> tuple[Array, Array]:
     """The right and left vectors q, p of a simple eigenvalue, by inverse iteration, with |q| = 1 and p.q = 1."""
     solver = factorise(matrix, value * (1 + 1e-12))
-    seed = generic(len(units), 1)[:, 0] + 0j if start is None else start / units
+    seed = generic(len(units), 1)[:, 0] + 0 * value
     right, left = seed * units, seed / units
     for _ in range(2):
         right, left = solver.solve(right), solver.solve(left, transposed=True)
@@ -126,7 +126,7 @@ def eigenvectors(matrix: Any, value: complex, units: Array, start: Array | None 
     return right, left / (left @ right)
 
 
-def lyapunov_terms(system: System, y: Array, scale: Array, frequency: float, start: Array | None = None) -> Array:
+def lyapunov_terms(system: System, y: Array, scale: Array, frequency: float) -> Array:
     """The two parts, cubic and quadratic, of the first Lyapunov coefficient (Kuznetsov, Elements, formula 5.39):
 
         l1 = Re p.( C(q, q, q*) + 2 B(q, h11) + B(q*, h20) ) / (2 w)
@@ -135,7 +135,7 @@ def lyapunov_terms(system: System, y: Array, scale: Array, frequency: float, sta
     The complex forms are Fourier coefficients of real ones around the ellipse x = q e^(i a) + c.c.
     """
     matrix = system.linearise(y)[0]
-    q, p = eigenvectors(matrix, 1j * frequency, scale[: system.size], start)
+    q, p = eigenvectors(matrix, 1j * frequency, scale[: system.size])
     turns = np.exp(1j * np.pi * np.arange(4) / 4)
     ellipse = [2 * (q * turn).real for turn in turns]
     jets = np.array([system.jets(y, x) for x in ellipse])

@@ -81,6 +81,9 @@ def first_equilibrium(setup: Setup, values: Array) -> Found | None:
         if not (found := solve_equilibrium(system, system.restrict(y))):
             return None
         setup.typical = natural_sizes(system, found.y)
+        state = found.y[: system.size].reshape(system.count, -1)
+        if setup.space.fixed and not system.uniform and (np.ptp(state, axis=0) < 1e-9 * setup.typical).all():
+            setup.uniform_to_the_edge = _uniform_to_the_edge(setup, system.lift(found.y))
     return Found(system.lift(found.y), found.regular)
 
 

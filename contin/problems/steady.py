@@ -11,7 +11,7 @@ from contin.arrays import Array
 from contin.continuation.sparse import Bordered
 from contin.continuation.stepper import advance
 from contin.continuation.walker import Event, Walker
-from contin.continuation.workspace import Layout, Settings
+from contin.continuation.workspace import OWN_MONITORS, Layout, Settings
 from contin.problems.equilibrium import KEPT_EIGENVALUES, advance_equilibria, small_equilibria
 from contin.problems.large import LargeEquilibria
 from contin.problems.normal_forms import generic
@@ -144,6 +144,12 @@ class SteadyRun:
             if self.walker.end != "stalled" or not (beyond := self._beyond_corner()):
                 break
             yield from self._turn_corner(beyond)
+        silent = self.walker.work.sign[OWN_MONITORS:] == 0
+        if self.hidden and self.walker.count > 10 and not walker.problem.imaginary[silent].all():
+            self.warnings.append(
+                "has an eigenvalue that is zero all along it, so its equilibria may not be isolated, and branch points "
+                "on it cannot be told. Look for parameters with special values."
+            )
         if isinstance(walker.problem, LargeEquilibria) and not walker.problem.spectrum.complete:
             self.warnings.append(
                 "has more eigenvalues near the imaginary axis than contin can follow, so its unstable count may be too "
