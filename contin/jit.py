@@ -13,9 +13,10 @@ import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, codegen, compiler, serialize, types
 from numba.core.caching import NullCache
@@ -38,6 +39,8 @@ class _PartLibrary(codegen.JITCodeLibrary):
     Numba would do both again at every level of a chain of calls, which more than doubles the first run's wait.
     """
 
+    _codegen: Any
+
     def _optimize_final_module(self) -> None:
         pass
 
@@ -54,6 +57,11 @@ class _PartCompiler(compiler.Compiler):
 
 
 _PART = _OPTIONS | {"pipeline_class": _PartCompiler}
+
+
+def unspecialised(number: int) -> int:
+    """A constant to pass to compiled functions. Numba would compile one anew for each plain int."""
+    return cast(int, np.int64(number))
 
 
 def shared(function: Function) -> Function:

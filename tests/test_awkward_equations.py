@@ -123,3 +123,18 @@ def test_negative_populations_are_marked_and_can_be_left_out():
     positive = contin.trace(epidemic(), beta=(0.002, 0.02), positive=True)
     assert (len(positive.branches), len(positive.at(beta=0.003)), len(positive.at(beta=0.01))) == (2, 1, 2)
     assert not contin.trace(scalar("p - x - 2", p=1), p=(0, 3)).branches[0].negative
+
+
+def test_an_eigenvalue_that_is_always_zero_gives_a_warning_and_no_points():
+    rates = {"x": "x*(1 - x - a*y)", "y": "y*(1 - y - x)"}
+    diagram = contin.trace(contin.Model(rates, parameters={"a": 0.5}, start={"x": 0.9, "y": 0.2}), a=(0, 0.99))
+    assert diagram.points == [] and "zero all along" in " ".join(diagram.warnings)
+
+
+def test_without_a_guess_a_living_state_is_preferred():
+    budworm = contin.Model({"u": "r*u*(1 - u/10) - u^2/(1 + u^2)"}, parameters={"r": 0.3})
+    assert values(contin.trace(budworm, r=(0.1, 1)), "fold") == pytest.approx([0.38397073, 0.55952501])
+
+
+def test_the_disturbance_of_a_simulation_keeps_a_conserved_total():
+    assert sum(contin.simulate(epidemic(), 1).state.values()) == pytest.approx(100, rel=1e-12)

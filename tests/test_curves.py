@@ -93,3 +93,10 @@ def test_symmetry_breaking_on_a_pattern():
 def test_a_forced_threshold_as_the_amplitude_varies():
     diagram = contin.curve("plankton-forced", beta=(12, 15), alpha=(2, 5), at={"alpha": 2}, max_step=0.2)
     assert [s.parameters["beta"] for s in diagram.solutions] == pytest.approx([13.3827556042], rel=1e-8)
+
+
+def test_gray_scott_has_its_bautin_and_bogdanov_takens_points_and_no_more():
+    system = model({"u": "F*(1 - u) - u*v^2", "v": "u*v^2 - (F + k)*v"}, {"u": 0.2, "v": 0.4}, k=0.04, F=0.04)
+    diagram = contin.curve(system, k=(0.01, 0.08), F=(0.005, 0.2), at={"F": 0.04})
+    assert found(diagram) == [("bautin", 9 / 256, 3 / 256), ("bogdanov-takens", 1 / 16, 1 / 16)]
+    assert [s.parameters["k"] for s in diagram.solutions if s.type == "fold"] == pytest.approx([0.06])

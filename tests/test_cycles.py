@@ -146,3 +146,11 @@ def test_forcing_that_moves_the_state_gives_its_periodic_orbit():
     assert (orbit.period, orbit.maximum["x"], *orbit.multipliers) == pytest.approx((np.pi, 5**-0.5, np.exp(-np.pi)))
     with pytest.raises(contin.InputError, match="use the time t"):
         contin.trace(contin.Model({"x": "sin(w*t) - x"}, parameters={"w": 1}), w=(0.5, 3))
+
+
+def test_a_van_der_pol_canard_has_no_special_cycles():
+    model = contin.Model(
+        {"x": "(y + x - x^3/3)/0.02", "y": "a - x"}, parameters={"a": 1.3}, start={"x": 1.3, "y": -0.5}
+    )
+    diagram = contin.trace(model, a=(0.5, 1.5), cycles=True)
+    assert [point.type for point in diagram.points] == ["hopf"] and diagram.branches[1].stable.all()

@@ -107,6 +107,8 @@ def parser() -> argparse.ArgumentParser:
         "--format", choices=("csv", "json", "graphml", "npz", "mat", "auto"), help="default: by --out, or csv"
     )
 
+    _stored(commands, "report", "a stored diagram as an interactive web page")
+
     models = commands.add_parser("models", help="list the bundled models, or print one to copy and edit")
     models.add_argument("model", nargs="?", metavar="NAME", help="a bundled model, or a file to print as TOML")
     return top

@@ -117,6 +117,11 @@ def plot(arguments: Namespace) -> str:
     return f"Wrote {file}"
 
 
+def report(arguments: Namespace) -> str:
+    _diagram(arguments).report(file := _target(arguments, "report.html"))
+    return f"Wrote {file}"
+
+
 def export(arguments: Namespace) -> str:
     file = _target(arguments, "b.export" if arguments.format == "auto" else f"export.{arguments.format or 'csv'}")
     _diagram(arguments).export(file, arguments.format)

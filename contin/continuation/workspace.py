@@ -5,15 +5,15 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from contin.arrays import Array
-from contin.jit import callable_when_compiled
+from contin.jit import callable_when_compiled, unspecialised
 
-# Slots, each of which holds one point of the curve. Numba would compile a function anew for each plain int.
-HERE, NEXT, LEFT, ROOT, EARLY, LATE, ORIGIN = np.arange(7)
+# Slots, each of which holds one point of the curve.
+HERE, NEXT, LEFT, ROOT, EARLY, LATE, ORIGIN = map(unspecialised, range(7))
 
 # The stepper's own monitors come before the problem's. TURN is the parameter's part of the tangent. REGULARITY passes
 # through zero, with the determinant, where the bordered Jacobian is singular. POLE does so at a multiple singularity
 # too, where the determinant keeps its sign; it also has zeros that mean nothing.
-TURN, REGULARITY, POLE, OWN_MONITORS = np.arange(4)
+TURN, REGULARITY, POLE, OWN_MONITORS = map(unspecialised, range(4))
 
 # Why the stepper returned.
 MORE, EVENT, RANGE, CLOSED, STALLED, UNDEFINED, REBUILD = range(7)

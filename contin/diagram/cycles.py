@@ -74,7 +74,7 @@ class CycleExplorer(DiagramExplorer):
                 "that is not in the diagram. Use --search to find it."
             )
             return False
-        return True
+        return super().admits(point, track)
 
     def _skip(self, site: Site, reason: str) -> None:
         point = site.point

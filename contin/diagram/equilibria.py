@@ -9,8 +9,9 @@ from contin.diagram.switching import Switcher
 from contin.problems.normal_forms import hopf_criticality
 from contin.problems.partition import first_cells
 from contin.problems.start import classes_at
-from contin.problems.system import Setup
+from contin.problems.system import DENSE_UNKNOWNS, Setup
 from contin.problems.track import Samples, Seed, Sighting, Track
+from contin.problems.waves import spectra
 
 
 def residual_at(setup: Setup, point: Sighting, classes: Array) -> float:
@@ -64,6 +65,25 @@ class DiagramExplorer(Explorer):
         state[:] = (sums / np.bincount(classes)[:, None])[classes]
         return classes
 
+    def admits(self, point: Sighting, track: Track) -> bool:
+        """Where an eigenvalue is zero all along a branch, its changes of sign are rounding error."""
+        if point.type != "branch" or len(point.place) > DENSE_UNKNOWNS or point.excess > 1 or self.setup.space.is_field:
+            return True
+        system = self.setup.whole()
+        for sign in (1, -1):
+            matrix = system.linearise(point.place + sign * 0.02 * point.heading)[0]
+            sizes = np.abs(spectra(matrix[None]))
+            if not sizes.min() < 1e-7 * sizes.max():
+                return True
+        with np.errstate(all="ignore"):
+            if Switcher(self.setup, self.symmetry, self.settings, point, track.classes).criticality() != "degenerate":
+                return True
+        self.warnings.append(
+            "An eigenvalue is zero all along a branch, so its stability and its branch points cannot be told. "
+            "Look for parameters with special values."
+        )
+        return False
+
     def examine(self, site: Site) -> None:
         point = site.point
         point.facts["residual"] = residual_at(self.setup, point, site.classes)
@@ -100,8 +120,8 @@ class DiagramExplorer(Explorer):
 
     def first_row(self, site: Site, seed: Seed, samples: Samples) -> Samples:
         state = site.point.place[:-1].reshape(len(site.classes), -1)[first_cells(seed.track.classes)]
-        spectra = np.full_like(samples.spectra, np.nan)
-        return samples._replace(states=state[None], parameters=site.point.place[None, -1:], spectra=spectra)
+        unknown = np.full_like(samples.spectra, np.nan)
+        return samples._replace(states=state[None], parameters=site.point.place[None, -1:], spectra=unknown)
 
     def leftovers(self) -> list[str]:
         """What the depth and the budget left unfollowed."""

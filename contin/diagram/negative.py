@@ -29,7 +29,7 @@ def negative_rows(setup: Setup, samples: Samples) -> Array:
         np.array([orbit.values.min(axis=(0, 1)) for orbit in samples.orbits]) if cyclic else samples.states.min(axis=1)
     )
     below = least < -(1e-6 if cyclic else 1e-9) * setup.typical
-    return (below & populations(setup)).any(axis=1) if below.any() else below[:, 0]
+    return np.asarray((below & populations(setup)).any(axis=1)) if below.any() else below[:, 0]
 
 
 def leave_out_negative(explorer: Explorer) -> None:

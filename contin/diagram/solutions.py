@@ -93,8 +93,8 @@ def crossings(
     special = np.zeros(len(gaps), bool)
     special[list(branch._marks)] = True
     gaps = np.where(special & (np.abs(gaps) < 1e-11 * min(width, abs(value) or width)), 0.0, gaps)
-    pairs = [(row, row + 1) for row in np.flatnonzero(gaps[:-1] * gaps[1:] < 0)]
-    for row in np.flatnonzero(gaps == 0):
+    pairs = [(row, row + 1) for row in np.flatnonzero(gaps[:-1] * gaps[1:] < 0).tolist()]
+    for row in np.flatnonzero(gaps == 0).tolist():
         if branch.kind == "cycle" and not special[row] and branch.steps:
             pairs.append((row, row - 1 if row else 1))
         elif branch.kind != "cycle" or np.ptp(samples.orbits[row].values, axis=0).any():

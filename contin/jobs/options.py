@@ -69,7 +69,8 @@ def wide_range(value: float) -> Range:
 
 
 def checked_settings(tolerance: Any, min_step: Any, max_step: Any, max_steps: Any) -> Settings:
-    settings = Settings(*map(as_number, (tolerance, min_step, max_step)), as_count(max_steps, "The limit on steps"))  # type: ignore[call-arg]
+    limit = as_count(max_steps, "The limit on steps")
+    settings = Settings(as_number(tolerance), as_number(min_step), as_number(max_step), limit)
     if not 1e-15 <= settings.tolerance <= 1e-3:
         raise InputError(f"The tolerance {settings.tolerance:g} is unusable. Choose one from 1e-15 to 1e-3.")
     if not 0 < settings.min_step <= settings.max_step <= 1:

@@ -154,9 +154,7 @@ def run_on_cluster(task: str, cells: list[Cell], scheduler: Any) -> Iterator[lis
         for future in distributed.as_completed(futures, loop=client.loop):
             if future.cancelled():
                 raise ComputationError("The scheduler went away. Run the same sweep again, and it will resume.")
-            error = future.exception()
-            yield (
-                [_failure(cell, f"the worker failed: {error!r}") for cell in futures[future]]
-                if error
-                else future.result()
-            )
+            if fault := future.exception():
+                yield [_failure(cell, f"the worker failed: {fault!r}") for cell in futures[future]]
+            else:
+                yield future.result()

@@ -189,7 +189,7 @@ class Equations:
                 case ["#cell", "phase"]:
                     local[:, k] = 0.0
                 case ["#cell", "start", variable]:
-                    local[:, k] = self.formulas.start[variable]
+                    local[:, k] = np.asarray(self.formulas.start[variable])
                 case _:
                     local[:, k] = model._values[name]
         return local

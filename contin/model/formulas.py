@@ -54,7 +54,7 @@ class Origin:
         except InputError as error:
             line = self.line(table, str(key))
             entry = " ".join(filter(None, [table and f"[{table[:40]}]", str(key)[:40]]))
-            place = ", ".join(filter(None, [self.name, line and f"line {line}", entry]))  # type: ignore[arg-type]
+            place = ", ".join(filter(None, [self.name, f"line {line}" * bool(line), entry]))
             raise InputError(f"{place}: {error}") from None
 
 

@@ -1,10 +1,10 @@
 """Text files and numbers, as people save and type them."""
 
 import codecs
-import math
 import numbers
 import re
 from pathlib import Path
+from typing import cast
 
 from contin.errors import InputError, brief
 from contin.model.parser import plain_signs
@@ -60,7 +60,7 @@ def as_number(value: object, decimal_comma: bool = False) -> float:
         value = float(text.replace(",", "."))
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{brief(value)} is not a number. Write one such as 2, 0.5 or 1e-3.")
-    if abs(value) > 1.7e308 or math.isnan(value):
+    if not abs(cast(float, value)) < 1.7e308:
         raise InputError(f"{brief(value)} is not a finite number. Use one below 1e308.")
     return float(value)
 

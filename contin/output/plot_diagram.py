@@ -25,7 +25,7 @@ def stable_runs(branch: Branch) -> list[tuple[slice, bool]]:
     return runs_of(branch.stable[:-1] & branch.stable[1:])
 
 
-def line_key(label: str, colour: str = "0.3", style: str = "-", **more: Any) -> Any:
+def line_key(label: str, colour: str = "0.3", style: Any = "-", **more: Any) -> Any:
     from matplotlib.lines import Line2D
 
     return Line2D([], [], color=colour, linestyle=style, label=literal(label), **more)
@@ -33,7 +33,7 @@ def line_key(label: str, colour: str = "0.3", style: str = "-", **more: Any) -> 
 
 def mark_points(axes: Any, graph: BranchGraph, places: dict[tuple[int, float, float], int], values: bool) -> list[Any]:
     """Draw the special points at their places, labelled while there is room, and return the legend's keys."""
-    style = {"markerfacecolor": "white", "markeredgecolor": "black", "markersize": 6, "zorder": 5}
+    style: dict[str, Any] = {"markerfacecolor": "white", "markeredgecolor": "black", "markersize": 6, "zorder": 5}
     labelled: list[Array] = []
     axes.autoscale_view()
     for (_, x, y), number in places.items():

@@ -23,12 +23,12 @@ def draw_graph(graph: BranchGraph, axes: Any) -> None:
             ends = [graph.points[n - 1].family if isinstance(n, int) else n for n in (segment.source, segment.target)]
             for node, row in zip(ends, (segment.first, segment.last)):
                 nodes.setdefault(node, (float(f"{branch.parameters[name][row]:.8g}"), lane))
-            edges.append((*ends, lane, segment.stable))
+            edges.append((ends, lane, segment.stable))
     values = sorted({value for value, _ in nodes.values()})
     place = {node: np.array([values.index(value), lane], float) for node, (value, lane) in nodes.items()}
     passes: Counter[tuple[int, int]] = Counter()
     share = np.linspace(0, 1, 30)[:, None]
-    for source, target, lane, stable in edges:
+    for (source, target), lane, stable in edges:
         a, b = place[source], place[target]
         spans = [(lane, k) for k in range(int(min(a[0], b[0])), int(max(a[0], b[0])))]
         lift = lane + 0.45 * max((passes[span] for span in spans), default=0)

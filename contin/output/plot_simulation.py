@@ -36,7 +36,7 @@ def series_columns(history: History) -> dict[str, Array]:
 
 
 def _series(history: History, axes: Any, variable: str | None) -> None:
-    keys = []
+    keys: list[Any] = []
     for label, values in list(series_columns(history).items())[1:]:
         name = label.removeprefix("total(").rstrip(")").partition("[")[0]
         if name in history.model.variables and variable in (None, name) and len(keys) < 14:
@@ -104,7 +104,7 @@ def animate(history: History, path: Path, variable: str | None) -> None:
     k, frames = chosen_variable(history.model, variable), []
     for row in np.unique(np.linspace(0, len(history.snapshots) - 1, MOST_FRAMES).astype(int)):
         axes, buffer = new_axes(), io.BytesIO()
-        draw(history, axes, "snapshot", variable, history.snapshot_times[row])
+        draw(history, axes, "snapshot", variable, float(history.snapshot_times[row]))
         if coloured := [*axes.images, *axes.collections]:
             coloured[-1].set_clim(history.series[:, 1, k].min(), history.series[:, 2, k].max())
         else:

@@ -21,7 +21,7 @@ from contin.arrays import Array
 from contin.continuation.dense import backward, eliminate, forward
 from contin.continuation.stepper import advance
 from contin.continuation.workspace import Work
-from contin.jit import compiled, inlined, reference, shared
+from contin.jit import compiled, inlined, reference, shared, unspecialised
 from contin.problems.assembly import Cells, assemble, run_kernels
 from contin.problems.equilibrium import keep_rightmost
 from contin.problems.floquet import Frames, multipliers
@@ -39,7 +39,7 @@ from contin.problems.mesh import (
     resample,
 )
 
-_UNIFORM = np.int64(0)
+_UNIFORM, _NODES = unspecialised(0), unspecialised(DEGREE)
 SMALLEST_SWING = 1.5e-3  # below this, as a share of the variables' sizes, a cycle has shrunk onto its equilibrium
 
 
@@ -303,7 +303,7 @@ class Collocation(NamedTuple):
         if greatest > 1.25 * total / count:
             equidistribute(mesh, effort, total, target)
             for vector in (y, tangent):
-                resample(mesh, vector, target, np.int64(DEGREE), n, moved)
+                resample(mesh, vector, target, _NODES, n, moved)
                 for k in range(len(y) - 2):
                     vector[k] = moved[k]
             for j in range(count + 1):

@@ -126,7 +126,7 @@ class ZeroEigenvalue(Condition):
         return np.array([np.trace(self.mixing @ corner)])
 
     def _gradient(self, y: Array, scale: Array, left: Array, right: Array) -> Array:
-        return -sum(self.operator.gradient(y, scale, w, v) for w, v in zip((left @ self.mixing.T).T, right.T))
+        return -np.sum([self.operator.gradient(y, scale, w, v) for w, v in zip(self.mixing @ left.T, right.T)], axis=0)
 
     def gradients(self, y: Array, scale: Array) -> tuple[Array, Array]:
         return self._gradient(y, scale, self.left, self.right)[None], np.zeros((1, 0))

@@ -9,6 +9,7 @@ from contin import progress
 from contin.arrays import Array
 from contin.continuation.walker import Event, Walker
 from contin.continuation.workspace import Layout, Settings
+from contin.model.space import Modes
 from contin.problems.curve_systems import (
     Augmented,
     Condition,
@@ -37,7 +38,7 @@ class Spectrum:
         space = system.setup.space
         self.system, self.line = system, space.shape == "line"
         self.by_modes = system.uniform and system.dense
-        self.modes, self.counts = space.modes if self.by_modes else (np.zeros((1, 1)), np.ones(1))
+        self.modes, self.counts = space.modes if self.by_modes else Modes(np.zeros((1, 1)), np.ones(1))
         self.large = None if self.by_modes else LargeEquilibria(system)
         self.width = len(self.large.imaginary) if self.large else system.variables
         if self.line:

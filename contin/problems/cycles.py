@@ -168,6 +168,8 @@ class CycleTrack:
 
 
 class CycleRun:
+    walker: Walker
+
     def __init__(self, track: CycleTrack, cycle: Cycle, direction: Cycle, bounds: Bounds | None) -> None:
         self.track, self.bounds, self.first_period = track, bounds, cycle.period
         self.end, self.hidden = "", 0

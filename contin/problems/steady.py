@@ -68,8 +68,8 @@ class SteadyTrack:
         typical = np.concatenate([setup.typical, setup.parameter_floors()])
         notes = 2 * min(KEPT_EIGENVALUES, len(weights))
         poles = not system.uniform or system.size > 3  # fewer unknowns have no room for an unseen double point
-        layout = Layout(system.size + 1, typical, *(bounds or (setup.lower, setup.upper)), weights, notes)
-        layout = layout._replace(poles=poles and stepper is not advance)
+        lower, upper = bounds or (setup.lower, setup.upper)
+        layout = Layout(system.size + 1, typical, lower, upper, weights, notes, poles=poles and stepper is not advance)
         if stepper is advance:
             problem.adapt(system.restrict(y), direction, setup.scale(system.restrict(y)))
         return Walker(problem, layout, self.settings, system.restrict(y), system.restrict(direction), stepper)

@@ -48,9 +48,11 @@ class Sighting:
 class Run(Protocol):
     """A walk in one direction. Iterating gives its special points; `end` then says why it stopped."""
 
-    end: str
     hidden: int  # how many eigenvalues were too near zero, at the first point, for their sign to be known
     warnings: list[str]
+
+    @property
+    def end(self) -> str: ...
 
     def __iter__(self) -> Iterator[Sighting]: ...
 

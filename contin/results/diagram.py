@@ -114,6 +114,12 @@ class Diagram(Result):
 
         export(self._graph, Path(file), format)
 
+    def report(self, file: PathLike) -> None:
+        """Write a self-contained web page on which the diagram can be explored. Needs plotly."""
+        from contin.output.report import write_report
+
+        write_report(self._graph, Path(file))
+
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         return self._graph.as_dict()

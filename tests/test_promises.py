@@ -1,0 +1,61 @@
+"""What a release must keep: the public names and signatures, the stored formats, and the manual's examples."""
+
+import dataclasses
+import inspect
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import contin
+from contin.cli.arguments import parser
+
+HERE = Path(__file__).parent
+
+
+def signature(function):
+    parameters = [p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values()]
+    return str(inspect.Signature(parameters))
+
+
+def public_surface():
+    for name in contin.__all__:
+        value = getattr(contin, name)
+        yield name + (signature(value) if inspect.isfunction(value) or name == "Model" else "")
+        if inspect.isclass(value) and not issubclass(value, BaseException):
+            fields = [field.name for field in dataclasses.fields(value)] if dataclasses.is_dataclass(value) else []
+            for member in sorted(each for each in {*dir(value), *fields} if not each.startswith("_")):
+                found = getattr(value, member, None)
+                yield f"{name}.{member}{signature(found) if callable(found) else ''}"
+    for name, command in parser()._subparsers._group_actions[0].choices.items():
+        yield " ".join(["contin", name, *sorted(flag for flag in command._option_string_actions if flag[1] == "-")])
+
+
+def test_the_public_surface_is_as_pinned():
+    assert list(public_surface()) == (HERE / "fixtures" / "public.txt").read_text().splitlines()
+
+
+def test_results_of_format_1_open_whole():
+    folder = HERE / "fixtures" / "format-1"
+    diagram = contin.open(folder / "diagram")
+    assert [point.type for point in diagram.points] == ["hopf", "cycle-fold"]
+    assert [s.period for s in diagram.at(b=0.22)[1:]] == pytest.approx([20.9238576, 24.66322091])
+    assert contin.open(folder / "simulation").outcome == "periodic"
+    assert contin.open(folder / "dispersion").fastest.laplacian == 2
+    assert contin.open(folder / "sweep").values == pytest.approx([539.3241042, 14117 / 14])
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+def test_the_manuals_examples_run_and_print_what_it_says(page, command):
+    output, names = "", {}
+    for language, text in re.findall(r"```(\w+)\n(.*?)```", (HERE.parent / page).read_text("utf-8"), re.DOTALL):
+        if language == "toml":
+            Path(text.split("\n")[0].lstrip("# ")).write_text(text)
+        elif language == "python":
+            exec(text, names)
+        elif language == "text":
+            assert set(text.split()) <= set(output.split())
+        for line in re.findall(r"(?:^|\.venv/bin/)contin (.*)", text, re.MULTILINE) if language == "sh" else ():
+            status, output, errors = command(*shlex.split(line))
+            assert status == 0, errors
