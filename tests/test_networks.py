@@ -133,3 +133,8 @@ def test_a_directed_network_is_refused_by_name(space):
 
 def test_the_table_names_patterns():
     assert "patches 1, 2 high; 3, 4 low; 4 copies" in str(contin.trace(on(nx.cycle_graph(range(1, 5))), d2=(100, 600)))
+
+
+def test_a_double_zero_that_rounding_makes_complex_is_no_hopf_point():
+    diagram = contin.trace(written_out(nx.cycle_graph(3)), d2=(100, 500), depth=0)
+    assert [(point.type, point.multiplicity) for point in diagram.points] == [("branch", 2)]

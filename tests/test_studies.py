@@ -34,5 +34,6 @@ EXPECTED = {
 def test_a_study_in_quick_mode(name, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[1] / "studies")
     study = importlib.import_module(name).run(["--quick", "--out", str(tmp_path)])
-    assert {label: study.results[label] for label in EXPECTED[name]} == pytest.approx(EXPECTED[name], rel=1e-8)
+    for label, value in EXPECTED[name].items():
+        assert study.results[label] == (pytest.approx(value, rel=1e-8) if isinstance(value, float) else value)
     assert (tmp_path / f"{study.name}.png").stat().st_size > 5000

@@ -1,5 +1,7 @@
 """Gaussian elimination for small matrices, where a call to LAPACK costs more than the work."""
 
+import numpy as np
+
 from contin.arrays import Array
 from contin.jit import inlined
 
@@ -31,7 +33,7 @@ def eliminate(matrix: Array, pivots: Array, candidates: int) -> float:
         for i in range(k + 1, rows):
             if matrix[i, k] != 0:
                 factor = matrix[i, k] = matrix[i, k] * inverse
-                for j in range(k + 1, columns):
+                for j in range(np.uint64(k + 1), np.uint64(columns)):  # unsigned, so that numba does not wrap them
                     matrix[i, j] -= factor * matrix[k, j]
     return sign
 

@@ -43,6 +43,7 @@ class Event(NamedTuple):
     crossed: Array  # for each of the problem's monitors: whether it changed sign
     vanishing: Array  # whether it is zero, with or without a change of sign
     rising: Array  # whether it is positive afterwards
+    swing: Array  # how far from zero it is just beside the event
     turns: bool  # whether the parameter turns back
     singular: bool  # whether other curves may meet this one
     smooth: bool  # False where the monitors jump across zero, as at a kink
@@ -138,6 +139,7 @@ class Walker:
             crossed[OWN_MONITORS:],
             (work.crossing * work.sign)[OWN_MONITORS:] != 0,
             work.sign[OWN_MONITORS:] > 0,
+            beside[OWN_MONITORS:],
             bool(crossed[TURN]),
             bool(work.crossing[REGULARITY]),
             bool(small[OWN_MONITORS:][crossed[OWN_MONITORS:]].all()),
@@ -164,7 +166,9 @@ class Walker:
         rising = (work.sign[OWN_MONITORS:] > 0) ^ vanishing
         rows[-1, len(self.y)] = -1
         place = (self.count - 1, self.y.copy(), tangent, work.scale.copy())
-        return Event(*place, vanishing, vanishing, rising, turns, not turns, True)
+        return Event(
+            *place, vanishing, vanishing, rising, 1e-3 * np.abs(work.rate[OWN_MONITORS:]), turns, not turns, True
+        )
 
     def _diverges(self) -> bool:
         """Whether the state has grown a thousandfold, far beyond its usual size, while the parameter stood still."""

@@ -9,6 +9,7 @@ from contin.diagram.switching import Switcher
 from contin.problems.normal_forms import hopf_criticality
 from contin.problems.partition import first_cells
 from contin.problems.start import classes_at
+from contin.problems.steady import ALWAYS_ZERO
 from contin.problems.system import DENSE_UNKNOWNS, Setup
 from contin.problems.track import Samples, Seed, Sighting, Track
 from contin.problems.waves import spectra
@@ -78,10 +79,7 @@ class DiagramExplorer(Explorer):
         with np.errstate(all="ignore"):
             if Switcher(self.setup, self.symmetry, self.settings, point, track.classes).criticality() != "degenerate":
                 return True
-        self.warnings.append(
-            "An eigenvalue is zero all along a branch, so its stability and its branch points cannot be told. "
-            "Look for parameters with special values."
-        )
+        self.warnings.append(f"A branch {ALWAYS_ZERO}")
         return False
 
     def examine(self, site: Site) -> None:

@@ -78,6 +78,8 @@ def write_out(explorer: Explorer, command: str, with_images: bool = True) -> Bra
     for path in explorer.paths:
         classes, family = path.track.classes, len(branches) + 1
         images, copies = explorer.images_of(path) if with_images else (np.arange(len(classes))[None], 1)
+        middle = path.samples.states[len(path.samples.states) // 2, :, 0]
+        images = images[np.lexsort(-middle[classes[images]].T[:50][::-1])]  # first the one that is high in patch 1
         negative = bool(negative_rows(setup, path.samples).any())
         for image in images:
             number, marks = len(branches) + 1, dict[int, tuple[int, ...]]()

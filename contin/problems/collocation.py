@@ -190,6 +190,7 @@ class Collocation(NamedTuple):
 
     def factor(self, row: Array, scale: Array) -> float:
         n, count, links, closing, sign = len(self.sizes), len(self.mesh) - 1, self.links, self.closing, 1.0
+        phase_row = self.phase_row
         for i in range(n):
             self.sizes[i] = scale[i] / math.sqrt(DEGREE * count * self.per_time)
         for j in range(count):
@@ -197,7 +198,7 @@ class Collocation(NamedTuple):
             _fill_block(self, j, self.spare[1, -2], _UNIFORM, block)
             for node in range(DEGREE + 1):
                 for i in range(n):
-                    block[4 * n, _column(node, n) + i] = self.phase_row[j, node, i]
+                    block[4 * n, _column(node, n) + i] = phase_row[j, node, i]
                     block[4 * n + 1, _column(node, n) + i] = row[(DEGREE * j + node) * n + i] if node < DEGREE else 0.0
             block[4 * n, 5 * n] = 1.0 if j == 0 and self.phase_column >= 0 else 0.0
             block[4 * n, 5 * n + 1] = 0.0
@@ -228,10 +229,11 @@ class Collocation(NamedTuple):
 
     def solve(self, vector: Array) -> None:
         n, count, blocks, links = len(self.sizes), len(self.mesh) - 1, self.block_vectors, self.link_vectors
+        sizes = self.sizes
         for j in range(count):
             for g in range(DEGREE):
                 for i in range(n):
-                    blocks[j, g * n + i] = vector[(DEGREE * j + g) * n + i] / self.sizes[i]
+                    blocks[j, g * n + i] = vector[(DEGREE * j + g) * n + i] / sizes[i]
             for k in range(2):
                 blocks[j, 4 * n + k] = links[j - 1, 2 * n + k] if j else vector[k - 2]
             forward(self.blocks[j], self.block_pivots[j], blocks[j])

@@ -146,7 +146,7 @@ class CycleTrack:
         typical = np.concatenate([setup.typical, [0.1 * cycle.period], setup.parameter_floors()])
         notes = len(problem.mesh) + 1 + 2 * min(KEPT_EIGENVALUES, len(weights) - 1)
         layout = Layout(len(y), typical, np.append(0.0, lower), np.append(longest, upper), weights, notes, 1e-6)
-        layout = layout._replace(careful=True, loops=False, stretch=8)
+        layout = layout._replace(careful=True, loops=False, stretch=16)
         return Walker(problem, layout, self.settings, y, direction.flat(), collocation.advance_cycles)
 
     def run(self, y: Cycle, direction: Cycle, bounds: Bounds | None = None) -> "CycleRun":
@@ -304,24 +304,26 @@ class CycleRun:
         )
 
     def samples(self) -> Samples:
-        cycles, unstable, spectra, errors = [], [], [], []
+        cycles, columns = [], []
         for walker in self.walkers:
-            n, points = walker.layout.unknowns, len(walker.problem.mesh)
-            for row in walker.rows():
-                cycles.append(self._cycle(row[:n], row[n + 2 : n + 2 + points]))
-                unstable.append(row[n])
-                errors.append(row[n + 1])
-                spectra.append(row[n + 2 + points :])
+            n, points, rows = walker.layout.unknowns, len(walker.problem.mesh), walker.rows()
+            values = rows[:, : n - 2].reshape(
+                len(rows), DEGREE * (points - 1), self.track.system.count, self.track.setup.variables
+            )
+            each = map(Orbit, rows[:, n + 2 : n + 2 + points], values)
+            cycles += list(map(Cycle, each, rows[:, n - 2].tolist(), rows[:, n - 1].tolist()))
+            columns.append(np.hstack([rows[:, n : n + 2], rows[:, n + 2 + points :]]))
+        unstable, errors, logs = np.split(np.concatenate(columns), [1, 2], axis=1)
         orbits = np.fromiter((cycle.orbit for cycle in cycles), object, len(cycles))
         parameters = np.array([cycle.parameter for cycle in cycles])
-        poor = parameters[np.array(errors) > POOR_MULTIPLIERS]
+        poor = parameters[errors[:, 0] > POOR_MULTIPLIERS]
         if poor.size and not (self.end == "infinite-period" and np.ptp(poor) < 1e-6 * self.walker.work.scale[-1]):
             self.warnings.append(
                 f"has inaccurate multipliers from {poor.min():.8g} to {poor.max():.8g}: the trivial one is not near 1. "
                 "Stability there is carried over from where it was clear, and special points are not reported."
             )
-        logs = np.array(spectra).reshape(len(cycles), -1 if cycles else 0).view(complex)
+        logs = np.ascontiguousarray(logs).view(complex)
         periods = np.array([self.track.true_period(cycle) for cycle in cycles])
         states = np.array([orbit.values[0] for orbit in orbits])
         multipliers = np.exp(np.minimum(logs.real, 700) + 1j * logs.imag)
-        return Samples(states, parameters[:, None], fill_events(np.array(unstable)), multipliers, periods, orbits)
+        return Samples(states, parameters[:, None], fill_events(unstable[:, 0]), multipliers, periods, orbits)

@@ -11,7 +11,7 @@ from contin.arrays import Array
 from contin.continuation.sparse import Bordered
 from contin.continuation.stepper import advance
 from contin.continuation.walker import Event, Walker
-from contin.continuation.workspace import OWN_MONITORS, Layout, Settings
+from contin.continuation.workspace import Layout, Settings
 from contin.problems.equilibrium import KEPT_EIGENVALUES, advance_equilibria, small_equilibria
 from contin.problems.large import LargeEquilibria
 from contin.problems.normal_forms import generic
@@ -20,6 +20,10 @@ from contin.problems.track import Samples, Sighting
 from contin.problems.uniform import ForcedEquilibria, LineEquilibria
 
 Bounds = tuple[Array, Array]
+ALWAYS_ZERO = (
+    "has an eigenvalue that is zero all along it, or nearly, so its stability and its branch points may be wrong. "
+    "Look for parameters with special values."
+)
 CORNER = 1e-5  # the step across a kink
 MOST_CORNERS = 1000
 
@@ -82,7 +86,7 @@ class SteadyTrack:
         system, line = self.system, isinstance(problem, LineEquilibria)
         if not event.smooth and not event.turns:
             return []
-        real = np.abs(problem.imaginary) <= 1e-7 * np.abs(problem.imaginary).max()
+        real = np.abs(problem.imaginary) <= 1e-3 * event.swing  # rounding can make a double zero a complex pair
         if self.setup.forced:  # how far each multiplier turns in a period
             angles = np.abs(problem.imaginary) * self.setup.model._period(dict.fromkeys(self.setup.ranges, event.y[-1]))
             real = angles < 2e-3
@@ -144,12 +148,9 @@ class SteadyRun:
             if self.walker.end != "stalled" or not (beyond := self._beyond_corner()):
                 break
             yield from self._turn_corner(beyond)
-        silent = self.walker.work.sign[OWN_MONITORS:] == 0
-        if self.hidden and self.walker.count > 10 and not walker.problem.imaginary[silent].all():
-            self.warnings.append(
-                "has an eigenvalue that is zero all along it, so its equilibria may not be isolated, and branch points "
-                "on it cannot be told. Look for parameters with special values."
-            )
+        sizes = np.sort(np.abs(self.samples().spectra), axis=1)
+        if len(sizes) > 10 and sizes.shape[1] > 1 and sizes[:, 0].max() < 1e-7 * sizes[:, 1].min():
+            self.warnings.append(ALWAYS_ZERO)
         if isinstance(walker.problem, LargeEquilibria) and not walker.problem.spectrum.complete:
             self.warnings.append(
                 "has more eigenvalues near the imaginary axis than contin can follow, so its unstable count may be too "
