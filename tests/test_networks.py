@@ -138,3 +138,15 @@ def test_the_table_names_patterns():
 def test_a_double_zero_that_rounding_makes_complex_is_no_hopf_point():
     diagram = contin.trace(written_out(nx.cycle_graph(3)), d2=(100, 500), depth=0)
     assert [(point.type, point.multiplicity) for point in diagram.points] == [("branch", 2)]
+
+
+@pytest.mark.parametrize(("size", "count"), [(3, 15), (4, 65)])
+def test_odd_equations_have_branches_that_the_networks_symmetry_does_not_predict(size, count):
+    diagram = contin.trace(bistable(nx.cycle_graph(size)), p=(-1, 9))
+    assert (len(diagram.at(p=8.37)), diagram.warnings) == (count, [])
+
+
+def test_a_flat_pitchfork_is_seen_from_its_side_branch():
+    rates = {"u": "0.1 - u + u^2*v + 0.1*laplace(u)", "v": "0.9 - u^2*v + p*laplace(v)"}
+    diagram = contin.trace(contin.Model(rates, parameters={"p": 0.3}, space=nx.cycle_graph(5)), p=(0.3, 6))
+    assert (len(diagram.at(p=5.58)), diagram.warnings) == (31, [])

@@ -42,6 +42,11 @@ class Site:
     stable: bool = False  # whether a stable branch passes through it
     rays: list[Ray] = field(default_factory=list)
 
+    @property
+    def blur(self) -> float:
+        """A branch that comes into a multiple point sees it through eigenvalues of high order, and so less sharply."""
+        return 40.0 if self.point.excess > 1 else 1.0
+
 
 class Mark(NamedTuple):
     row: int
@@ -119,7 +124,7 @@ class Explorer:
         scale = site.point.scale
         heading = heading / scale
         new = Ray(place / scale, heading / max(float(heading @ heading) ** 0.5, 1e-300), getattr(track, "label", None))
-        weights = [0.1 * within / SAME_POINT * (not self.symmetry.slides), 1.0]
+        weights = [0.1 * within / (SAME_POINT * site.blur) * (not self.symmetry.slides), 1.0]
         rays = [ray for ray in site.rays if ray.label == new.label]
         gaps = [
             self.symmetry.distance(track.classes, [new.place, new.heading], [r.place, r.heading], weights) for r in rays
@@ -140,11 +145,12 @@ class Explorer:
         best, nearest = None, within * (500 if self.symmetry.slides and track.classes.any() else 1)
         for site in self.sites:
             other = site.point
-            if other.type != point.type or abs(other.place[-1] - point.place[-1]) > nearest * other.scale[-1]:
+            reach = nearest * site.blur
+            if other.type != point.type or abs(other.place[-1] - point.place[-1]) > reach * other.scale[-1]:
                 continue
             gap = self.symmetry.distance(track.classes, [point.place / other.scale], [other.place / other.scale], [1.0])
-            if gap < nearest and (gap < 1e-8 or not any(mark.site is site for mark in just_passed)):
-                best, nearest = site, gap
+            if gap < reach and (gap < 1e-8 or not any(mark.site is site for mark in just_passed)):
+                best, nearest = site, gap / site.blur
         return best
 
     def _until_interrupted(self, run: Run) -> Iterator[Sighting]:
@@ -159,7 +165,9 @@ class Explorer:
         if self.interrupted:
             raise KeyboardInterrupt
 
-    def _walk(self, track: Track, run: Run, depth: int) -> tuple[Samples | None, list[Mark], str]:
+    def _walk(
+        self, track: Track, run: Run, depth: int, origin: Site | None = None
+    ) -> tuple[Samples | None, list[Mark], str]:
         """Follow a run until it ends or meets walked ground. No samples where it has nothing new."""
         marks: list[Mark] = []
         end, last = "", None
@@ -172,7 +180,7 @@ class Explorer:
                 continue
             site = known or Site(point, track, self.classes_of(point, track), depth)
             arrival = self._ray(site, point.place, -point.heading, track, SAME_RAY if known else 0.0)
-            if arrival.walked and not marks and not point.final:
+            if arrival.walked and not marks and not point.final and site is not origin:
                 return None, [], ""
             onward = self._ray(site, point.place, point.heading, track, SAME_RAY if known else 1e-3)
             marks.append(Mark(point.row, site, point.place))
@@ -216,7 +224,7 @@ class Explorer:
 
     def _follow_seed(self, site: Site, seed: Seed, depth: int) -> None:
         run = seed.track.run(seed.y, seed.direction)
-        samples, marks, end = self._walk(seed.track, run, depth)
+        samples, marks, end = self._walk(seed.track, run, depth, site)
         if samples is None:
             self._keep(None)
             if end:

@@ -38,10 +38,11 @@ class Switcher:
         return self.setup.classes_of(state, tolerance * max(np.abs(state).max(), len(state) ** -0.5), self.classes)
 
     def _add(self, direction: Array, classes: Array, y: Array | None = None, apart: float = 2e-2) -> bool:
-        """Keep a branch, unless it is an image of one already kept."""
+        """Keep a branch, unless a symmetry of the point maps it to one already kept."""
+        place, stiffness = self.point.place / self.point.scale, 0.0 if self.symmetry.slides else 1e3
         apart = 0.1 if self.symmetry.slides else apart
         for _, other, _ in self.found:
-            if self.symmetry.distance(classes, [direction], [other], [1.0]) < apart:
+            if self.symmetry.distance(classes, [place, direction], [place, other], [stiffness, 1.0]) < apart:
                 return False
         first = self.point.place + FIRST_STEP * direction * self.point.scale if y is None else y
         self.found.append((classes, direction, first))
@@ -93,8 +94,12 @@ class Switcher:
             return ""
         if m > LARGEST_SOLVED_KERNEL or (self.symmetry.slides and predicted):
             return f"its kernel has {m} dimensions, and only branches with much symmetry were sought"
-        doubt = self._solve_reduced(m, RADII[:1] if predicted else RADII)
-        return "" if predicted and m == 2 else doubt
+        doubt = self._solve_reduced(m, RADII if self.singularity.system.dense or not predicted else RADII[:1])
+        # In a plane, dihedral symmetry leaves only the branches that it predicts; but equations that are odd have more.
+        odd = np.linalg.norm(self.singularity.jets(kernel[:, 0])[2]) < 1e-9 * np.linalg.norm(
+            self.singularity.jets(kernel[:, 0])[3]
+        )
+        return "" if predicted and m == 2 and not (odd and len(self.classes) % 2) else doubt
 
     def _axes(self, kernel: Array) -> Iterator[tuple[Array, Array]]:
         """Lines of the kernel that are all of it within some equitable partition. Each carries a branch.
@@ -122,7 +127,8 @@ class Switcher:
             if basis.shape[1] != 1:
                 continue
             line = kernel @ basis[:, 0]
-            key = np.sort(np.round(np.abs(line) / (1e3 * tolerance))).tobytes()
+            sizes = np.round(np.abs(line[:-1]).reshape(cells, -1).sum(axis=1) / (1e3 * tolerance))
+            key = sizes[np.lexsort((sizes, self.classes))].tobytes()
             if key not in seen:
                 seen.add(key)
                 classes = self._classes_of(line)
@@ -145,13 +151,14 @@ class Switcher:
         equations, point = ReducedEquations(self.singularity), self.point
         patience = 6 if self.singularity.system.size > 2000 else 8 * m
         for radius in radii:
-            idle = drowned = tries = 0
+            idle = drowned = tries = solved = 0
             while idle < patience + 6 * len(self.found) and tries < 400 * m and not (drowned > 4 + tries / 2):
                 y, lost = equations.solve(self.random.standard_normal(m), radius)
                 tries, idle, drowned = tries + 1, idle + 1, drowned + lost
+                solved += y is not None
                 if y is not None and self._keep(y, radius):
                     idle = 0
-            if drowned <= tries / 2:
+            if drowned <= solved / 4 and solved > tries / (2 * m):
                 if tries == 400 * m or not self.found:
                     return f"its {m} reduced equations were not solved in full"
                 return ""

@@ -41,7 +41,7 @@ function drawDiagram() {
   const rows = data.points.map((point) => point.row);
   const points = {
     x: rows.map((row) => x[row]), y: rows.map((row) => y[row]), customdata: rows, name: "special points",
-    mode: rows.length < 40 ? "markers+text" : "markers", text: data.points.map((point) => point.id), textposition: "top left",
+    mode: rows.length < 40 ? "markers+text" : "markers", text: data.points.map((point) => (point.first ? point.id : "")), textposition: "top left",
     hovertext: data.points.map((point) => literal(point.words)), marker: { color: "white", size: 9, line: { width: 1.5, color: "black" } },
   };
   const corners = (k) => data.region.flatMap((shape) => [...shape, shape[0]].map((corner) => corner[k]).concat([null]));

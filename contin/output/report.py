@@ -84,7 +84,8 @@ def _data(graph: BranchGraph) -> dict[str, Any]:
         ],
         "details": _details(graph),
         "points": [
-            {"id": p.id, "row": rows[p.id], "words": event(p), "parameters": p.parameters} for p in graph.points
+            {"id": p.id, "first": p.id == p.family, "row": rows[p.id], "words": event(p), "parameters": p.parameters}
+            for p in graph.points
         ],
         "warnings": graph.warnings,
     }

@@ -76,7 +76,7 @@ class Singularity:
         axes = np.linalg.svd(slopes[None])[2]
         return self.span @ axes[0], self.span @ axes[1:].T
 
-    def _jets(self, direction: Array) -> Array:
+    def jets(self, direction: Array) -> Array:
         return self.system.jets(self.y, direction * self.scale) / self.scale[:-1]
 
     def _project(self, a: Array, b: Array) -> Array:
@@ -90,7 +90,7 @@ class Singularity:
 
         One root is `old` itself, so the other follows from a linear equation. None where the two are tangent.
         """
-        jets = self._jets(line)
+        jets = self.jets(line)
         mixed, square = self._project(old, line), self.left.T @ jets[2]
         if not np.linalg.norm(mixed) > 1e-7 * np.linalg.norm(square):
             return None
@@ -102,7 +102,7 @@ class Singularity:
 
     def _pitchfork(self, trunk: Array, side: Array) -> str:
         """Supercritical where the cubic term of the reduced equation opposes growth along `side`."""
-        jets, units = self._jets(side), self.scale[:-1, None]
+        jets, units = self.jets(side), self.scale[:-1, None]
         kernel = np.hstack([self.split()[1][:-1, : self.left.shape[1]], self.sliding])
         columns = np.hstack([self.left, self.sliding]) * units
         rows = np.hstack([(kernel / units).T, np.zeros((kernel.shape[1],) * 2)])

@@ -61,7 +61,7 @@ class ReducedEquations:
                 step = np.append(np.zeros(m), -(slopes[:, m] @ residual) / max(slopes[:, m] @ slopes[:, m], 1e-300))
             else:
                 step, _, _, singular = np.linalg.lstsq(matrix, np.append(-residual, 0.0), rcond=1e-15)
-                if iteration > 1 and singular[-1] * radius < 1e6 * self.noise:
+                if singular[-1] * radius < 1e6 * self.noise:
                     return None, True
                 if np.linalg.norm(step[:m]) < 1e-4 * radius and np.linalg.norm(step) < 1e-3 * radius:
                     return y + motion @ step, False

@@ -91,6 +91,8 @@ class SteadyTrack:
             angles = np.abs(problem.imaginary) * self.setup.model._period(dict.fromkeys(self.setup.ranges, event.y[-1]))
             real = angles < 2e-3
         zeros = event.vanishing & real if event.turns or event.singular else event.crossed & real
+        if event.turns and event.singular and not zeros.any():  # the eigenvalue only touches zero, lost in its error
+            zeros = (event.swing == event.swing.min()) & real
         pairs = event.crossed & ~real
         found = []
         count = round(weights[zeros].sum())
