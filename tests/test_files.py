@@ -61,7 +61,13 @@ def test_edge_lists_as_people_save_them(tmp_path, text):
 
 
 @pytest.mark.parametrize(
-    ("text", "words"), [("a,b,weight\nx,y,0,5", "line 2"), ('x,y,"1,500"', "ambiguous"), ("0,1\n1,2", "patch 0")]
+    ("text", "words"),
+    [
+        ("a,b,weight\nx,y,0,5", "line 2"),
+        ('x,y,"1,500"', "ambiguous"),
+        ("0,1\n1,2", "patch 0"),
+        ("a,east\nEast,b", "one patch"),
+    ],
 )
 def test_an_ambiguous_edge_list_is_refused(tmp_path, text, words):
     (tmp_path / "e.csv").write_text(text)

@@ -167,8 +167,9 @@ class Switcher:
     def _keep(self, y: Array, radius: float) -> bool:
         point = self.point
         chord = (y - point.place) / point.scale
-        direction = chord / np.linalg.norm(chord)
-        if not self._add(direction, self._classes_of(direction, 1e-4), y, max(0.05, 3 * radius)):
+        direction = self.singularity.span @ (self.singularity.span.T @ chord)  # without the branch's bend
+        direction /= np.linalg.norm(direction)
+        if not self._add(direction, self._classes_of(chord / np.linalg.norm(chord), 1e-4), y, max(0.05, radius)):
             return False
         if min(np.linalg.norm(direction - sign * self.singularity.along) for sign in (1, -1)) > 0.05:
             tilt = direction[-1] * point.gains

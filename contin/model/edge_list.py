@@ -1,6 +1,7 @@
 """Networks given by their edges."""
 
 import numbers
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,6 +22,14 @@ def _label(value: Any) -> str:
 def _patches(labels: list[str]) -> list[str]:
     """Numbers stand for themselves; names are ordered as they first appear."""
     if not all(label.isascii() and label.isdigit() and len(label) < 10 for label in labels):
+        spellings: dict[str, str] = {}
+        for label in labels:
+            other = spellings.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
+            if other != label:
+                raise InputError(
+                    f"{brief(other)} and {brief(label)} look like one patch. Spell it one way, or if they are two, "
+                    "list all patches: patches = [...]."
+                )
         return labels
     numbers = sorted(map(int, labels))
     if numbers[0] == 0 or numbers[-1] > len(numbers):

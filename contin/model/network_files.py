@@ -20,11 +20,11 @@ _COLUMNS = [
 Row = tuple[int, list[str]]
 
 
-def read_network(path: Path) -> dict[str, Any]:
+def read_network(path: Path, patches: Any) -> dict[str, Any]:
     text = read_text(path, limits.NETWORK_FILE_BYTES)
     try:
         table = _graphml(text) if path.suffix.lower() in (".graphml", ".xml") else _edge_list(text)
-        read_edges(table["edges"], table.get("patches"))
+        read_edges(table["edges"], table.get("patches", patches))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return table
@@ -56,11 +56,12 @@ def _rows(text: str) -> tuple[list[Row], str]:
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}. Check its quotation marks.") from None
     rows = [(line, row) for line, row in rows if any(row) and not row[0].startswith(("#", "sep="))]
-    margin = min((next(k for k, cell in enumerate(row) if cell) for _, row in rows), default=0)
+    used = sorted({k for _, row in rows for k, cell in enumerate(row) if cell})
+    rows = [(line, [row[k] for k in used if k < len(row)]) for line, row in rows]
     for _, row in rows:
         while not row[-1]:
             row.pop()
-    return [(line, row[margin:]) for line, row in rows], delimiter
+    return rows, delimiter
 
 
 def _header(rows: list[Row]) -> tuple[int, list[int] | None]:

@@ -31,7 +31,9 @@ def inline_space(table: Any, folder: Path) -> dict[str, Any]:
         raise InputError('a graph needs either edges = [[1, 2], ...] or file = "edges.csv".')
     from contin.model.network_files import read_network
 
-    return {key: value for key, value in table.items() if key != "file"} | read_network(folder / table["file"])
+    return {key: value for key, value in table.items() if key != "file"} | read_network(
+        folder / table["file"], table.get("patches")
+    )
 
 
 def _pair(table: Mapping[str, Any], key: str) -> list[Any]:
