@@ -26,6 +26,8 @@ def run(words: list[str] | None = None) -> Study:
                 study.report(f"threshold at alpha = {alpha}, omega = {omega}", f"above {constant:.4f}", beta)
     for alpha, row in list(zip(over["alpha"], thresholds))[::2]:
         axes[1].semilogx(over["omega"], row, ".-", label=f"α = {alpha}")
+    axes[1].set_xticks(over["omega"], map(str, over["omega"]))
+    axes[1].minorticks_off()
     for ax, label in zip(axes, ("amplitude α", "frequency ω")):
         ax.axhline(constant, color="0.6", linestyle=":")
         ax.set(xlabel=label, ylabel="threshold in β")
