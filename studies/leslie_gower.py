@@ -27,7 +27,7 @@ def without_space(study: Study, ax) -> None:
 
 def on_an_interval(study: Study, ax) -> None:
     until = 1200 if study.quick else 6000
-    figure, axes = study.figure(2, 3)
+    figure, axes = study.figure(1, len(REGIMES))
     for panel, (b, printed) in enumerate(list(REGIMES.items())[:: 4 if study.quick else 1]):
         run = invasion(b, 200, until)
         study.report(f"1-D, b = {b}", printed, run.outcome)
@@ -35,12 +35,14 @@ def on_an_interval(study: Study, ax) -> None:
             [] if study.quick else [("400 cells, tolerance 1e-10", invasion(b, 400, until, 1e-10))]
         ):
             study.report(f"  U at b = {b}, {label}", "", f"{late(each).min():.5g} to {late(each).max():.5g}")
-        axes[panel].plot(late(run), late(run, "v"), ".-" if run.outcome == "steady" else "-", linewidth=0.6)
+        onward = contin.simulate(run.model.with_values(initial=run.state), 300).totals
+        axes[panel].plot(run.totals["u"][:100], run.totals["v"][:100], ".", color="0.8", markersize=2)
+        axes[panel].plot(onward["u"], onward["v"], "o" if run.outcome == "steady" else "-", linewidth=0.6)
         axes[panel].set(title=f"b = {b}", xlabel="U", ylabel="V")
     study.save(figure, "-portraits")
-    figure, axes = study.figure(1, 3)
+    figure, axes = study.figure(2, 3)
     run = invasion(0.256, 200, 1200)
-    for panel, time in zip(axes, (250, 750, 1200)):
+    for panel, time in zip(axes, (9, 30, 90, 250, 750, 1200)):
         run.plot("snapshot", time=time, ax=panel)
     study.save(figure, "-profiles")
     values = np.linspace(0.195, 0.26, 2 if study.quick else 27)

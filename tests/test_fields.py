@@ -110,3 +110,10 @@ def test_a_centre_is_neutral_and_has_no_hopf_points():
 def test_the_fastest_mode_survives_storage(tmp_path):
     contin.dispersion(contin.load("segel-jackson").with_values(kappa=0.08)).save(tmp_path)
     assert contin.open(tmp_path).fastest == pytest.approx((4.831235635856, 0.03056366835354, 0, 1))
+
+
+def test_two_cells_between_fixed_edges_feel_those_edges():
+    space = {"shape": "interval", "length": 3, "cells": 2, "boundary": {"u": 0}}
+    model = contin.Model({"u": "r*u - u^3 + laplace(u)"}, parameters={"r": 0}, start={"u": 0}, space=space)
+    found = [s.maximum["u"] for s in contin.trace(model, r=(0, 1.5)).at(r=1.5) if s.stable]
+    assert sorted(found) == pytest.approx([-((1.5 - 8 / 9) ** 0.5), (1.5 - 8 / 9) ** 0.5])

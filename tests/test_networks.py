@@ -150,3 +150,8 @@ def test_a_flat_pitchfork_is_seen_from_its_side_branch():
     rates = {"u": "0.1 - u + u^2*v + 0.1*laplace(u)", "v": "0.9 - u^2*v + p*laplace(v)"}
     diagram = contin.trace(contin.Model(rates, parameters={"p": 0.3}, space=nx.cycle_graph(5)), p=(0.3, 6))
     assert (len(diagram.at(p=5.58)), diagram.warnings) == (31, [])
+
+
+def test_two_separate_pairs_of_patches_have_two_supercritical_pitchforks(holling):
+    diagram = contin.trace(holling.with_values(space=nx.Graph([(1, 2), (3, 4)])), d2=(900, 1100))
+    assert (len(diagram.branches), diagram.points[0].criticality, diagram.warnings) == (9, "supercritical", [])

@@ -169,9 +169,21 @@ class Switcher:
         chord = (y - point.place) / point.scale
         direction = self.singularity.span @ (self.singularity.span.T @ chord)  # without the branch's bend
         direction /= np.linalg.norm(direction)
+        trunk, kernel = self.singularity.split()
+        line = kernel @ (kernel.T @ direction)
+        # Off a trunk that is itself a branch, the sphere gives the line, and the normal form its exact tilt.
+        crossing = (
+            trunk is not None
+            and self.singularity.is_branch(trunk)
+            and self.singularity.crossing(trunk, line / np.linalg.norm(line))
+        )
+        direction = crossing.direction if crossing else direction
         if not self._add(direction, self._classes_of(chord / np.linalg.norm(chord), 1e-4), y, max(0.05, radius)):
             return False
-        if min(np.linalg.norm(direction - sign * self.singularity.along) for sign in (1, -1)) > 0.05:
-            tilt = direction[-1] * point.gains
-            self.kinds.add("transcritical" if abs(tilt) > 0.1 else "supercritical" if tilt > 0 else "subcritical")
+        tilt = direction[-1] * point.gains
+        if crossing and abs(direction[-1]) < 1e-6:
+            self.kinds.add(crossing.criticality)
+        elif min(np.linalg.norm(direction - sign * self.singularity.along) for sign in (1, -1)) > 0.05:
+            side = chord[-1] * point.gains
+            self.kinds.add("transcritical" if abs(tilt) > 0.1 else "supercritical" if side > 0 else "subcritical")
         return True

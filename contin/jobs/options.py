@@ -46,7 +46,9 @@ def checked_range(model: Model, name: str, ends: Any) -> Range:
         raise InputError(f"{name} needs a range of two numbers: {name}=LO:HI, or in Python {name}=(lo, hi).")
     lower, upper = sorted(as_number(end) for end in ends)
     if not 1e-12 * max(abs(lower), abs(upper)) < upper - lower < math.inf:
-        raise InputError(f"The range of {name}, {lower:g} to {upper:g}, is empty. Give two different ends.")
+        raise InputError(
+            f"The range of {name}, {lower:g} to {upper:g}, is empty or endless. Give two ends that differ."
+        )
     if name in model._formulas.space.lengths and lower <= 0:
         raise InputError(f"{name} is a length, so its range must be positive.")
     return lower, upper

@@ -5,6 +5,7 @@ A task is JSON text that holds the model's tables, so a worker needs no file, an
 
 import contextlib
 import functools
+import gc
 import json
 import os
 import queue
@@ -27,8 +28,8 @@ from contin.output.store import read_model
 
 Cell = tuple[int, dict[str, float]]  # a grid point's number, and its values
 Record = dict[str, Any]
-_ALONE_SECONDS = 0.3  # a sweep that is done sooner starts no helpers
-_BATCH_SECONDS = 0.1
+_ALONE_SECONDS = 1.0  # a sweep that is done sooner starts no helpers
+_BATCH_SECONDS = 0.3
 
 
 @functools.lru_cache(maxsize=4)
@@ -64,6 +65,7 @@ def serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     task = sys.stdin.readline()
     compute(task, json.loads(sys.stdin.readline()))
+    gc.freeze()  # the imports' objects would otherwise be searched for garbage again and again
     print("[]", flush=True)
     for line in sys.stdin:
         print(json.dumps(compute(task, json.loads(line))), flush=True)
@@ -100,7 +102,7 @@ def run_locally(task: str, cells: list[Cell], workers: int) -> Iterator[list[Rec
         yield compute(task, cells[count : count + 1])
         count += 1
     each, left = (time.perf_counter() - began) / max(count - 1, 1), len(cells) - count
-    size = max(1, int(_BATCH_SECONDS / each))
+    size = max(1, min(int(_BATCH_SECONDS / each), left // (8 * workers)))
     batches, done = queue.SimpleQueue[list[Cell]](), queue.SimpleQueue[Any]()
     for first in range(count, len(cells), size):
         batches.put(cells[first : first + size])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from contin.errors import InputError
+from contin.errors import InputError, brief
 from contin.model.black_box import BlackBox
 from contin.model.formulas import Origin
 from contin.model.printer import as_definitions
@@ -24,6 +24,10 @@ def function_tables(
     parameters: Mapping[str, float],
     jacobian: Callable[..., Any] | None,
 ) -> tuple[dict[str, Any], Origin]:
+    if not callable(rhs) or not isinstance(parameters, Mapping) or not np.size(start):
+        raise InputError(
+            "from_function needs a function, a start with a number for each variable, and a dict of parameters."
+        )
     if not isinstance(start, Mapping):
         stem = next(stem for stem in ("x", "u", "state") if f"{stem}1" not in parameters)
         start = {f"{stem}{k}": value for k, value in enumerate(np.ravel(start).tolist(), 1)}
@@ -32,13 +36,15 @@ def function_tables(
     with np.errstate(all="ignore"):
         for function, size, what in ((rhs, n, "rates"), (jacobian, n * n, "entries of the Jacobian")):
             try:
-                count = size if function is None else np.asarray(function(state.copy(), dict(values)), float).size
+                result = np.zeros(size) if function is None else np.asarray(function(state.copy(), dict(values)))
             except Exception as error:
                 raise InputError(
                     f"{name}: fails at the start ({error!r}). It is called as f(state, parameters)."
                 ) from error
-            if count != size:
-                raise InputError(f"{name}: returns {count} {what} for {n} variables. Return {size}.")
+            if result.dtype.kind not in "fiu":
+                raise InputError(f"{name}: returns {brief(result.tolist())}. Return the {what} as real numbers.")
+            if result.size != size:
+                raise InputError(f"{name}: returns {result.size} {what} for {n} variables. Return {size}.")
         rates = traced(rhs, list(guess), state, values)
     tables = {"parameters": values, "equations": dict.fromkeys(guess, "0"), "start": guess}
     if rates is None:

@@ -188,7 +188,7 @@ def export(graph: BranchGraph, path: Path, format: str | None) -> None:
     if format not in FORMATS:
         raise InputError(f"{path}: there is no format {brief(format)}. {suggest(format, FORMATS)}")
     if not graph.branches:
-        raise InputError("The diagram has no branches to export. Run the job again, and let it finish.")
+        raise InputError("The diagram has no branches to export. Its warnings say why.")
     if path.name in ("diagram.json", "branches.npz") and (path.parent / "diagram.json").exists():
         raise InputError(f"{path}: is part of a stored result. Choose another name.")
     store.write_file(path, FORMATS[format](graph))

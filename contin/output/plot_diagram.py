@@ -7,6 +7,7 @@ import numpy as np
 from contin.arrays import Array
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import Branch
+from contin.errors import InputError, brief
 from contin.output.canvas import COLOURS, finish, legend_beside, literal
 from contin.output.quantities import Quantity, default_quantity
 from contin.output.words import POINT_NAMES, branch_name
@@ -72,6 +73,8 @@ def draw_diagram(graph: BranchGraph, axes: Any, x: str | None = None, y: str | N
                 if number not in places.values():
                     spot = (float(f"{value:.7g}") for value in lines[:, -1, row])
                     places.setdefault((graph.points[number - 1].family, *spot), number)  # type: ignore[arg-type]
+    if graph.branches and not keys and y is not None:
+        raise InputError(f"{brief(y)} has no value anywhere on this diagram. Choose another expression.")
     values = np.concatenate([branch.parameters[name] for branch in graph.branches] or [np.ones(1)])
     if x is None and values.min() > 0 and values.max() > 300 * values.min() and graph.ranges[name][0] > 0:
         axes.set_xscale("log")

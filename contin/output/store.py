@@ -43,7 +43,7 @@ def check_target(folder: Path, kind: str) -> None:
     try:
         nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
         if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-            raise InputError(f"{folder}: cannot hold a result, as {nearest} is no folder that you can write in.")
+            raise OSError(f"{nearest} is no folder that you can write in")
         taken = folder.is_dir() and any(not path.name.startswith(_DRAFT) for path in folder.iterdir())
     except (OSError, ValueError) as error:
         raise InputError(f"{folder}: cannot hold a result ({error}). Choose another folder.") from None

@@ -72,6 +72,8 @@ def _on_patches(space: Space, values: Array) -> str:
 def _on_field(space: Space, values: Array) -> str:
     from scipy import ndimage
 
+    if values.max() <= 0 and space.shape == "rectangle":  # a hump that points down
+        return _on_field(space, -values).replace("high", "low")
     high = (values > (values.min() + values.max()) / 2).reshape(space.grid[::-1])
     if space.shape == "rectangle":
         flat = [np.ptp(values.reshape(high.shape), axis=axis).max() < 1e-6 * np.ptp(values) for axis in (0, 1)]

@@ -30,7 +30,8 @@ def growth_of_modes(model: Model) -> Growth:
     system = setup.system(classes_at(setup, found.y))
     if not system.uniform:
         raise ComputationError(
-            f"{name}: the equilibrium is not uniform, so it does not split into modes. Use trace for its stability."
+            f"{name}: the equilibrium, the coefficients or the edges differ from cell to cell, so there are no "
+            "separate modes. Use trace for its stability."
         )
     if setup.forced and not stays_constant(setup, found.y, system.classes):
         raise ComputationError(f"{name}: the forcing moves the state itself. Use trace, which follows its orbit.")

@@ -83,6 +83,11 @@ class Singularity:
         mixed = bilinear(self.system, self.y, self.scale, a * self.scale, b * self.scale)
         return self.left.T @ (mixed / self.scale[:-1])
 
+    def is_branch(self, direction: Array) -> bool:
+        """Whether a direction solves the algebraic bifurcation equation."""
+        square = np.linalg.norm(self.left.T @ self.jets(direction)[2])
+        return bool(square <= 1e-5 * np.linalg.norm(self._project(direction, self.split()[1][:, 0])))
+
     def crossing(self, old: Array, line: Array) -> Crossing | None:
         """The second branch in the plane of `old` and `line`, from the algebraic bifurcation equation.
 

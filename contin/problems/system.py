@@ -164,7 +164,7 @@ class System:
         self.variables, self.size, self.count = setup.variables, self.structure.size, self.structure.count
         self.dense = self.size <= DENSE_UNKNOWNS
         self.local = setup.local[self.structure.first]
-        self.uniform = self.count == 1 and (not setup.space.fixed or setup.uniform_to_the_edge)
+        self.uniform = self.count == 1 and (not setup.space.fixed or (setup.uniform_to_the_edge and setup.kinds.any()))
         if self.uniform and setup.space.fixed:
             self.local = np.zeros_like(self.local)
         self.cells = self.make_cells(self.equations.slopes)

@@ -65,7 +65,7 @@ class Diagram(Result):
         """Every distinct solution on the diagram at one value of a varied parameter, solved there."""
         from contin.diagram.solutions import solutions_at
 
-        given = {**(value or {}), **named}
+        given = {**(value or {}), **named} if isinstance(value, Mapping | None) else {}
         if len(given) != 1:
             raise InputError(f"Give one value of one parameter, as in at({next(iter(self.ranges))}=1.5).")
         ((name, number),) = given.items()

@@ -54,7 +54,7 @@ def sweep() -> None:
         lambda n=n: seconds(lambda: results.append(contin.sweep("holling-patches", "d2", over, workers=n)))
         for n in (2, 1)
     ]
-    compare("a 100 × 100 sweep: two cores against one", *timers, 1)
+    compare("a 100 × 100 sweep: two cores against one", *timers, 2)
     assert results[0].to_dict() == results[1].to_dict()
     for point in results[0].points:  # formula 3.6: the determinant of J - 2 D is zero
         (u, _), (v, _), given = point["state"]["u"], point["state"]["v"], point["parameters"]
