@@ -45,15 +45,16 @@ def forward(matrix: Array, pivots: Array, vector: Array) -> None:
         value = vector[pivots[k]]
         vector[pivots[k]] = vector[k]
         vector[k] = value
-        for i in range(k + 1, matrix.shape[0]):
+        for i in range(np.uint64(k + 1), np.uint64(matrix.shape[0])):
             vector[i] -= matrix[i, k] * value
 
 
 @inlined
 def backward(matrix: Array, count: int, vector: Array) -> None:
     """Solve for the first `count` unknowns; the later entries of `vector` must hold the others."""
-    for k in range(count - 1, -1, -1):
+    for back in range(count):
+        k = max(count - 1 - back, 0)
         total = vector[k]
-        for j in range(k + 1, matrix.shape[1]):
+        for j in range(np.uint64(k + 1), np.uint64(matrix.shape[1])):
             total -= matrix[k, j] * vector[j]
         vector[k] = total * matrix[k, k]

@@ -25,6 +25,8 @@ def populations(setup: Setup) -> Array:
 
 def negative_rows(setup: Setup, samples: Samples) -> Array:
     cyclic = samples.orbits[0] is not None
+    if cyclic and np.concatenate([orbit.values for orbit in samples.orbits]).min() >= 0:
+        return np.zeros(len(samples.orbits), bool)
     least = (
         np.array([orbit.values.min(axis=(0, 1)) for orbit in samples.orbits]) if cyclic else samples.states.min(axis=1)
     )

@@ -132,7 +132,7 @@ def eigenvectors(matrix: Any, value: complex, units: Array) -> tuple[Array, Arra
 
 
 def lyapunov_terms(system: System, y: Array, scale: Array, frequency: float) -> Array:
-    """The two parts, cubic and quadratic, of the first Lyapunov coefficient (Kuznetsov, Elements, formula 5.39):
+    """The two parts, cubic and quadratic, of the first Lyapunov coefficient, in Kuznetsov's form:
 
         l1 = Re p.( C(q, q, q*) + 2 B(q, h11) + B(q*, h20) ) / (2 w)
         h11 = -A^-1 B(q, q*),   h20 = (2 i w - A)^-1 B(q, q)
