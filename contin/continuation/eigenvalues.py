@@ -1,6 +1,6 @@
 """Eigenvalues of small real matrices: balancing, reduction to Hessenberg form, and double-shift QR sweeps.
 
-This is the textbook method (Golub and Van Loan, Matrix Computations, 7.4 and 7.5), without eigenvectors. At four
+This is the textbook method of Francis, without eigenvectors. At four
 unknowns LAPACK's set-up costs several times the arithmetic, and the spectrum is most of a continuation step.
 """
 
