@@ -100,3 +100,10 @@ def test_gray_scott_has_its_bautin_and_bogdanov_takens_points_and_no_more():
     diagram = contin.curve(system, k=(0.01, 0.08), F=(0.005, 0.2), at={"F": 0.04})
     assert found(diagram) == [("bautin", 9 / 256, 3 / 256), ("bogdanov-takens", 1 / 16, 1 / 16)]
     assert [s.parameters["k"] for s in diagram.solutions if s.type == "fold"] == pytest.approx([0.06])
+
+
+def test_a_curve_on_a_pattern_ends_at_the_double_point_of_the_uniform_state(holling):
+    ring = holling.with_values({"space.shape": "ring", "space.size": 4}, d1=0.4, d2=100)
+    diagram = contin.curve(ring, d2=(100, 600), d1=(0.3, 0.5))
+    near = [p.parameters["d2"] for p in diagram.points if abs(p.parameters["d2"] - 244) < 1]
+    assert near == pytest.approx([243.8976298782], rel=1e-9)

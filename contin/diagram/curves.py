@@ -1,11 +1,13 @@
 """The explorer of two-parameter diagrams."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from contin.arrays import Array
 from contin.continuation.workspace import Settings
 from contin.diagram.equilibria import DiagramExplorer, residual_at
-from contin.diagram.explorer import Explorer, Path, Site
+from contin.diagram.explorer import SAME_POINT, Explorer, Mark, Path, Site
 from contin.diagram.graph import write_out
 from contin.diagram.solutions import crossings
 from contin.problems.curves import CurvePoint, CurveTrack
@@ -25,6 +27,23 @@ class CurveExplorer(DiagramExplorer):
 
     def classes_of(self, point: Sighting, track: Track) -> Array:
         return track.classes
+
+    def known_site(
+        self, point: Sighting, track: Track, just_passed: list[Mark], within: float = SAME_POINT
+    ) -> Site | None:
+        """A curve on a pattern ends where the pattern fades out at a double point, and locates that only roughly."""
+        fading = point.type == "double-branch" and track.classes.any()
+        site = super().known_site(point, track, just_passed, 1000 * within) if fading else None
+        if site and not site.classes.any():
+            point.final = True
+            return site
+        return super().known_site(point, track, just_passed, within)
+
+    def admits(self, point: Sighting, track: Track) -> bool:
+        """A pitchfork's cubic coefficient means nothing where a second eigenvalue is zero too."""
+        if point.type != "cusp" or not point.facts.get("criticality"):
+            return True
+        return self.known_site(replace(point, type="double-branch"), track, []) is None
 
     def _already_followed(self, site: Site, value: float) -> bool:
         """Whether a point of the one-parameter diagram lies on a curve that is done."""

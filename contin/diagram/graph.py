@@ -42,14 +42,14 @@ class _Points:
         self.points: list[Point] = []
         self.images: dict[Site, list[tuple[Array, int]]] = {}
 
-    def number(self, path: Path, mark: Mark, image: Array, branch: int, one_for_all: bool) -> int:
+    def number(self, path: Path, mark: Mark, image: Array, branch: int) -> int:
         setup, site = self.setup, mark.site
         size = (len(mark.place) - len(setup.ranges)) // len(image) * len(image)
         place = (mark.place[:size] / site.point.scale[:size]).reshape(len(image), -1)[image].ravel()
         known = self.images.setdefault(site, [])
         gaps = [float(np.linalg.norm(place - other)) for other, _ in known]
         copies = self.explorer.symmetry.listed_images(site.classes)[1]
-        if gaps and (min(gaps) < 1e-3 or copies > 1 or (one_for_all and not site.classes.any())):
+        if gaps and (min(gaps) < 1e-3 or copies > 1 or not site.classes.any()):
             index = known[gaps.index(min(gaps))][1]
             point = self.points[index]
             if branch not in point.branches:
@@ -84,7 +84,7 @@ def write_out(explorer: Explorer, command: str, with_images: bool = True) -> Bra
         for image in images:
             number, marks = len(branches) + 1, dict[int, tuple[int, ...]]()
             for mark in path.marks:
-                marks[mark.row] = (*marks.get(mark.row, ()), points.number(path, mark, image, number, copies > 1))
+                marks[mark.row] = (*marks.get(mark.row, ()), points.number(path, mark, image, number))
             branches.append(
                 Branch(
                     id=number,

@@ -118,6 +118,8 @@ def _solutions(graph: BranchGraph) -> str:
 
 
 def _nothing_found(graph: BranchGraph) -> str:
+    if graph.command == "curve":
+        return "No points of codimension two were found."
     if graph.command != "critical" or not graph.branches:
         return "No special points were found."
     branch = graph.branches[0]

@@ -146,7 +146,7 @@ class CycleCurveRun:
             50 * y[0].period,
         )
         self.end, self.hidden = "", 0
-        self.warnings: list[str] = []
+        self.warnings = ["is a curve of cycles, on which cusps and other points of codimension two are not sought."]
         self.walkers: list[Walker] = []
         self._start(y, direction)
 
