@@ -24,7 +24,7 @@ def function_tables(
     parameters: Mapping[str, float],
     jacobian: Callable[..., Any] | None,
 ) -> tuple[dict[str, Any], Origin]:
-    if not callable(rhs) or not isinstance(parameters, Mapping) or not np.size(start):
+    if not callable(rhs) or not isinstance(parameters, Mapping) or not np.asarray(start, object).size:
         raise InputError(
             "from_function needs a function, a start with a number for each variable, and a dict of parameters."
         )
