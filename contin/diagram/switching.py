@@ -96,9 +96,8 @@ class Switcher:
             return f"its kernel has {m} dimensions, and only branches with much symmetry were sought"
         doubt = self._solve_reduced(m, RADII if self.singularity.system.dense or not predicted else RADII[:1])
         # In a plane, dihedral symmetry leaves only the branches that it predicts; but equations that are odd have more.
-        odd = np.linalg.norm(self.singularity.jets(kernel[:, 0])[2]) < 1e-9 * np.linalg.norm(
-            self.singularity.jets(kernel[:, 0])[3]
-        )
+        quadratic, cubic = np.linalg.norm(self.singularity.jets(kernel[:, 0])[2:], axis=1)
+        odd = quadratic < 1e-9 * cubic
         return "" if predicted and m == 2 and not (odd and len(self.classes) % 2) else doubt
 
     def _axes(self, kernel: Array) -> Iterator[tuple[Array, Array]]:

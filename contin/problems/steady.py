@@ -184,10 +184,8 @@ class SteadyRun:
         self.walker, beyond.on_stretch = beyond, before.on_stretch
         if before.tangent[-1] * beyond.tangent[-1] < 0:
             before.rows()[-1, len(before.y)] = -1
-            place, scale = self.track.system.lift(before.y), self.track.setup.scale(self.track.system.lift(before.y))
-            yield Sighting(
-                "fold", before.count - 1, place, self.track.system.lift(before.tangent), scale, {"multiplicity": 1}
-            )
+            place, heading = map(self.track.system.lift, (before.y, before.tangent))
+            yield Sighting("fold", before.count - 1, place, heading, self.track.setup.scale(place), {"multiplicity": 1})
 
     def samples(self) -> Samples:
         rows, system = self.walker.rows(), self.track.system
