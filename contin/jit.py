@@ -90,7 +90,8 @@ class _Reference(types.Type):
 
     def __init__(self, target: Any) -> None:
         self.target = target
-        super().__init__(f"&{target}")
+        digest = hashlib.sha256(str(target).encode()).hexdigest()[:12]  # in full, names run to thousands of letters
+        super().__init__(f"&{target.instance_class.__name__}.{digest}")
 
 
 @register_model(_Reference)
@@ -133,6 +134,7 @@ def callable_when_compiled(method: Function) -> Function:
     def choose(self: Any, *arguments: Any) -> Any:
         return getattr(self.target.instance_class, method.__name__, None)
 
+    _compiled_modules.add(method.__module__)
     choose.__signature__ = inspect.signature(method)  # type: ignore[attr-defined]
     overload_method(_Reference, method.__name__, strict=False, jit_options=_PART)(choose)
     return method

@@ -2,7 +2,8 @@
 
 import math
 
-from contin.continuation.geometry import assign, combine, dot, normalise, probe, unit
+from contin.continuation.geometry import dot, normalise, probe
+from contin.continuation.vectors import assign, combine, unit
 from contin.continuation.workspace import (
     MORE,
     OWN_MONITORS,

@@ -39,6 +39,34 @@ def eliminate(matrix: Array, pivots: Array, candidates: int) -> float:
 
 
 @inlined
+def equilibrate(matrix: Array, row_scale: Array) -> None:
+    """Bring the rows to one size, since pivoting depends on their units."""
+    for i in range(len(matrix)):
+        largest = 0.0
+        for j in range(len(matrix)):
+            largest = max(largest, abs(matrix[i, j]))
+        row_scale[i] = 1 / largest if largest > 1e-100 else 1.0
+        for j in range(len(matrix)):
+            matrix[i, j] *= row_scale[i]
+
+
+@inlined
+def solve_transposed(matrix: Array, pivots: Array, vector: Array) -> None:
+    """Solve with the transpose of a square matrix that `eliminate` has been through."""
+    n = len(vector)
+    for k in range(n):
+        value = vector[k] = vector[k] * matrix[k, k]
+        for j in range(k + 1, n):
+            vector[j] -= matrix[k, j] * value
+    for k in range(n - 1, -1, -1):
+        value = vector[k]
+        for i in range(k + 1, n):
+            value -= matrix[i, k] * vector[i]
+        vector[k] = vector[pivots[k]]
+        vector[pivots[k]] = value
+
+
+@inlined
 def forward(matrix: Array, pivots: Array, vector: Array) -> None:
     """Repeat the row operations of `eliminate` on a right-hand side."""
     for k in range(len(pivots)):

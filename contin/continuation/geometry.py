@@ -8,12 +8,6 @@ from contin.jit import compiled
 
 
 @compiled
-def assign(target: Array, source: Array) -> None:
-    for i in range(len(source)):
-        target[i] = source[i]
-
-
-@compiled
 def dot(a: Array, b: Array, scale: Array) -> float:
     total = 0.0
     for i in range(len(a)):
@@ -31,21 +25,9 @@ def normalise(vector: Array, scale: Array) -> float:
 
 
 @compiled
-def combine(target: Array, base: Array, factor: float, direction: Array) -> None:
-    for i in range(len(target)):
-        target[i] = base[i] + factor * direction[i]
-
-
-@compiled
 def normal_of(row: Array, direction: Array, scale: Array) -> None:
     for i in range(len(row)):
         row[i] = direction[i] / (scale[i] * scale[i])
-
-
-@compiled
-def unit(vector: Array, index: int, value: float) -> None:
-    for i in range(len(vector)):
-        vector[i] = value if i == index else 0.0
 
 
 @compiled

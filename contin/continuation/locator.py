@@ -9,8 +9,9 @@ the same code serves multiple points, cycles and sparse problems.
 import math
 
 from contin.continuation.corrector import CAREFUL, copy_slot, correct
-from contin.continuation.geometry import combine, dot, interpolate, normal_of, outside
+from contin.continuation.geometry import dot, interpolate, normal_of, outside
 from contin.continuation.monitors import first_crossing, mark_crossings, nearest_other_zero
+from contin.continuation.vectors import combine
 from contin.continuation.workspace import (
     EARLY,
     HERE,

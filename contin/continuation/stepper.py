@@ -4,9 +4,10 @@ import math
 
 from contin.arrays import Array
 from contin.continuation.corrector import CAREFUL, HASTY, copy_slot, correct
-from contin.continuation.geometry import assign, combine, dot, normal_of, outside, rescale, unit
+from contin.continuation.geometry import dot, normal_of, outside, rescale
 from contin.continuation.locator import locate, separation
 from contin.continuation.monitors import mark_crossings, planned_step, settle_event, take_signs
+from contin.continuation.vectors import assign, combine, unit
 from contin.continuation.workspace import (
     CLOSED,
     EVENT,

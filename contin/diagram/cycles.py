@@ -10,8 +10,9 @@ from contin.diagram.explorer import SAME_POINT, Mark, Path, Site
 from contin.errors import ComputationError
 from contin.problems import partition
 from contin.problems.cycles import Cycle, CycleTrack, memory_needed
+from contin.problems.expansion import expansion_at
 from contin.problems.mesh import FEWEST_INTERVALS, node_times
-from contin.problems.normal_forms import eigenvectors
+from contin.problems.normal_forms import hopf_vector
 from contin.problems.track import Orbit, Samples, Seed, Sighting, Track
 
 FIRST_SWING = 4e-3
@@ -117,7 +118,7 @@ class CycleExplorer(DiagramExplorer):
     def _from_hopf(self, site: Site, track: CycleTrack) -> None:
         point, system = site.point, self.setup.system(track.classes)
         y, frequency = system.restrict(point.place), point.facts["frequency"]
-        vector = eigenvectors(system.linearise(y)[0], 1j * frequency, self.setup.scale(y)[:-1])[0]
+        vector = hopf_vector(expansion_at(system, y, self.setup.scale(y)), frequency)
         mesh = np.linspace(0, 1, FEWEST_INTERVALS + 1)
         wave = (np.exp(2j * np.pi * node_times(mesh))[:, None] * vector).real.reshape(
             -1, system.count, system.variables

@@ -6,6 +6,7 @@ from contin.arrays import Array
 from contin.continuation.workspace import Settings
 from contin.diagram.explorer import Explorer, Site
 from contin.diagram.switching import Switcher
+from contin.problems.expansion import expansion_at
 from contin.problems.normal_forms import hopf_criticality
 from contin.problems.partition import first_cells
 from contin.problems.start import classes_at
@@ -35,7 +36,7 @@ def add_normal_form(explorer: Explorer, site: Site) -> None:
         return
     with np.errstate(all="ignore"):
         if point.type == "hopf":
-            found = hopf_criticality(setup.whole(), point.place, point.scale, point.facts["frequency"])
+            found = hopf_criticality(expansion_at(setup.whole(), point.place, point.scale), point.facts["frequency"])
             point.facts["lyapunov"], point.facts["criticality"] = found
             if found[0] is None:
                 place = explorer.where(point.place)

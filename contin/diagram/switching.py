@@ -9,8 +9,8 @@ from contin.arrays import Array
 from contin.continuation.workspace import Settings
 from contin.diagram.symmetry import Symmetry
 from contin.problems import partition
-from contin.problems.normal_forms import Singularity
 from contin.problems.reduced import RADII, ReducedEquations
+from contin.problems.singularity import Singularity
 from contin.problems.steady import SteadyTrack
 from contin.problems.system import Setup
 from contin.problems.track import Seed, Sighting

@@ -148,6 +148,16 @@ def assemble(inner: Array, outer: Array, table: Array, entries: Array) -> None:
         entries[item["place"]] += item["weight"] * outer.flat[item["outer"]] * inner.flat[item["inner"]]
 
 
+@inlined
+def subtract_diffusion(entries: Array, n: int, mode: Array, diffusion: Array) -> None:
+    """Turn J, the first n columns of a flat matrix with n rows, into J - sum of mu*D."""
+    width = len(entries) // n
+    for axis in range(len(mode)):
+        for i in range(n):
+            for j in range(n):
+                entries[i * width + j] -= mode[axis] * diffusion[(axis * n + i) * n + j]
+
+
 @compiled
 def linearise_over_time(
     cells: Cells, y: Array, slot: int, times: Array, first: Array, second: Array, split: int, rows: Array

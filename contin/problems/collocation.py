@@ -22,7 +22,7 @@ from contin.continuation.dense import backward, eliminate, forward
 from contin.continuation.stepper import advance
 from contin.continuation.workspace import Work
 from contin.jit import compiled, inlined, reference, shared, unspecialised
-from contin.problems.assembly import Cells, assemble, run_kernels
+from contin.problems.assembly import Cells, assemble, run_kernels, subtract_diffusion
 from contin.problems.equilibrium import keep_rightmost
 from contin.problems.floquet import Frames, multipliers
 from contin.problems.mesh import (
@@ -60,10 +60,7 @@ def _fill_block(self: "Collocation", j: int, period: float, mode: int, block: Ar
         assemble(inner, outer, self.table, jacobian)
         if mode:
             assemble(inner, outer, self.diffusion_table, self.diffusion)
-            for axis in range(self.modes.shape[1]):
-                for i in range(n):
-                    for k in range(n):
-                        jacobian[i * (n + 1) + k] -= self.modes[mode, axis] * self.diffusion[(axis * n + i) * n + k]
+            subtract_diffusion(jacobian, n, self.modes[mode], self.diffusion)
         if g == 1 and not mode:
             fastest = growth = 0.0
             for i in range(n):

@@ -5,7 +5,7 @@ judged in the whole space. For a uniform state that means one small matrix J - m
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,9 +13,10 @@ from contin.arrays import Array
 from contin.continuation.dense import backward, eliminate, forward
 from contin.continuation.eigenvalues import EPSILON, eigenvalues, refine_slow_eigenvalues
 from contin.continuation.stepper import advance
+from contin.continuation.vectors import gather
 from contin.continuation.workspace import Work
-from contin.jit import compiled, inlined, reference
-from contin.problems.assembly import PRODUCT, Cells, assemble, evaluate_rates
+from contin.jit import callable_when_compiled, compiled, inlined, reference
+from contin.problems.assembly import PRODUCT, Cells, assemble, evaluate_rates, subtract_diffusion
 from contin.problems.system import System
 
 KEPT_EIGENVALUES = 12  # the rightmost ones are stored with each point
@@ -36,6 +37,61 @@ def keep_rightmost(real: Array, imaginary: Array, notes: Array) -> None:
             notes[2 * k], notes[2 * k + 1] = real[j], imaginary[j]
 
 
+class Spectrum(Protocol):
+    @property
+    def imaginary(self) -> Array: ...  # of the eigenvalue behind each real part
+
+    @callable_when_compiled
+    def find_eigenvalues(self, y: Array, real: Array, noise: Array) -> bool:
+        """Write the real parts, in descending order within each mode, and perhaps their errors."""
+
+
+class SmallSpectrum(NamedTuple):
+    whole: Cells  # where stability is judged
+    table: Array
+    diffusion_table: Array
+    lift: Array  # for each unknown of `whole`, that of the quotient
+    modes: Array
+    refined: bool  # whether several eigenvalues near zero are slow ones, and not a Jordan block's
+    lifted: Array
+    jacobian: Array  # flat, with the parameters' columns
+    diffusion: Array
+    entries: Array
+    matrix: Array  # the same memory, square
+    wide: Array
+    wide_pivots: Array
+    imaginary: Array
+
+    def find_eigenvalues(self, y: Array, real_parts: Array, noise: Array) -> bool:
+        n, whole, matrix, wide = len(self.matrix), self.whole, self.matrix, self.wide
+        gather(self.lifted, y, self.lift)
+        if not evaluate_rates(whole, self.lifted, 0, self.jacobian):
+            return False
+        assemble(whole.inner, whole.outer, self.table, self.jacobian)
+        assemble(whole.inner, whole.outer, self.diffusion_table, self.diffusion)
+        for mode in range(len(self.modes)):
+            for i in range(n):
+                for j in range(n):
+                    matrix[i, j] = self.jacobian[i * len(self.lift) + j]
+            subtract_diffusion(self.entries, n, self.modes[mode], self.diffusion)
+            for i in range(n):
+                for j in range(n):
+                    wide[i, j] = matrix[i, j]
+            first, slow = mode * n, 0
+            real, imaginary = real_parts[first : first + n], self.imaginary[first : first + n]
+            size = eigenvalues(matrix, real, imaginary)
+            if not math.isfinite(size):
+                return False
+            for j in range(n):
+                slow += abs(real[j]) + abs(imaginary[j]) < 1e-7 * size
+            if self.refined and slow > 1 and n > 2:
+                refine_slow_eigenvalues(wide, self.wide_pivots, size, real, imaginary)
+                size *= 1e-5
+            for j in range(first, first + n):
+                noise[j] = max(4 * n * EPSILON * size, NEUTRAL * abs(self.imaginary[j]))
+        return True
+
+
 class SmallEquilibria(NamedTuple):
     """The monitors are the real parts of each mode's eigenvalues, in descending order."""
 
@@ -46,18 +102,15 @@ class SmallEquilibria(NamedTuple):
     matrix: Array  # the same memory, square
     pivots: Array
     row_scale: Array
-    whole: Cells  # where stability is judged
-    whole_table: Array
-    diffusion_table: Array
-    lift: Array  # for each unknown of `whole`, that of the quotient
-    modes: Array
-    lifted: Array
-    jacobian: Array  # flat, with the parameter's column
-    diffusion: Array
-    scratch: Array
-    wide: Array
-    wide_pivots: Array
-    imaginary: Array  # of the eigenvalue behind each monitor
+    spectrum: SmallSpectrum
+
+    @property
+    def imaginary(self) -> Array:
+        return self.spectrum.imaginary
+
+    @property
+    def modes(self) -> Array:
+        return self.spectrum.modes
 
     def evaluate(self, y: Array, residual: Array) -> bool:
         return evaluate_rates(self.cells, y, self.variables, residual)
@@ -83,33 +136,9 @@ class SmallEquilibria(NamedTuple):
         backward(self.matrix, len(vector), vector)
 
     def measure(self, y: Array, monitors: Array, noise: Array, notes: Array) -> bool:
-        n, whole, matrix, wide = len(self.scratch), self.whole, self.scratch, self.wide
-        for i in range(n + 1):
-            self.lifted[i] = y[self.lift[i]]
-        if not evaluate_rates(whole, self.lifted, 0, self.jacobian):
+        if not self.spectrum.find_eigenvalues(y, monitors, noise):
             return False
-        assemble(whole.inner, whole.outer, self.whole_table, self.jacobian)
-        assemble(whole.inner, whole.outer, self.diffusion_table, self.diffusion)
-        for mode in range(len(self.modes)):
-            for i in range(n):
-                for j in range(n):
-                    matrix[i, j] = self.jacobian[i * (n + 1) + j]
-                    for axis in range(self.modes.shape[1]):
-                        matrix[i, j] -= self.modes[mode, axis] * self.diffusion[(axis * n + i) * n + j]
-                    wide[i, j] = matrix[i, j]
-            first, slow = mode * n, 0
-            real, imaginary = monitors[first : first + n], self.imaginary[first : first + n]
-            size = eigenvalues(matrix, real, imaginary)
-            if not math.isfinite(size):
-                return False
-            for j in range(n):
-                slow += abs(real[j]) + abs(imaginary[j]) < 1e-7 * size
-            if slow > 1 and n > 2:
-                refine_slow_eigenvalues(wide, self.wide_pivots, size, real, imaginary)
-                size *= 1e-5
-            for j in range(first, first + n):
-                noise[j] = max(4 * n * EPSILON * size, NEUTRAL * abs(self.imaginary[j]))
-        keep_rightmost(monitors, self.imaginary, notes)
+        keep_rightmost(monitors, self.spectrum.imaginary, notes)
         return True
 
     def adapt(self, y: Array, tangent: Array, scale: Array) -> bool:
@@ -126,12 +155,33 @@ def with_total(modes: Array) -> Array:
     return np.column_stack([modes, modes.any(axis=1)])
 
 
-def small_equilibria(system: System, modes: Array | None) -> SmallEquilibria:
-    """The problem on a system's quotient: by `modes` if it is a single cell, and else against the whole space."""
-    by_modes, n = modes is not None, system.size + 1
+def small_spectrum(system: System, modes: Array | None, refined: bool = True) -> SmallSpectrum:
+    """Of a state on a system's quotient: by `modes` if that is a single cell, and else in the whole space."""
+    by_modes, unknowns = modes is not None, np.arange(system.size + system.cells.varied)
     whole = system if by_modes or system.count == len(system.classes) else system.setup.whole()
-    size = whole.size
+    size, lift = whole.size, unknowns if whole is system else system.lift(unknowns)
     columns = np.zeros((1, 0)) if modes is None else with_total(modes)
+    entries = np.zeros(size * size)
+    return SmallSpectrum(
+        whole.cells,
+        whole.structure.dense_table,
+        system.structure.diffusion_table if by_modes else np.zeros(0, PRODUCT),
+        lift,
+        columns,
+        refined,
+        np.zeros(len(lift)),
+        np.zeros(size * len(lift)),
+        np.zeros(columns.shape[1] * size * size),
+        entries,
+        entries.reshape(size, size),
+        np.zeros((size + 2, 2 * size)),
+        np.zeros(size, np.int64),
+        np.zeros(len(columns) * size),
+    )
+
+
+def small_equilibria(system: System, modes: Array | None) -> SmallEquilibria:
+    n = system.size + 1
     entries = np.zeros(n * n)
     return SmallEquilibria(
         system.variables,
@@ -141,16 +191,5 @@ def small_equilibria(system: System, modes: Array | None) -> SmallEquilibria:
         entries.reshape(n, n),
         np.zeros(n, np.int64),
         np.ones(n),
-        whole.cells,
-        whole.structure.dense_table,
-        system.structure.diffusion_table if by_modes else np.zeros(0, PRODUCT),
-        np.arange(n) if whole is system else system.lift(np.arange(n)),
-        columns,
-        np.zeros(size + 1),
-        np.zeros(size * (size + 1)),
-        np.zeros(columns.shape[1] * size * size),
-        np.zeros((size, size)),
-        np.zeros((size + 2, 2 * size)),
-        np.zeros(size, np.int64),
-        np.zeros(len(columns) * size),
+        small_spectrum(system, modes),
     )

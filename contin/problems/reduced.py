@@ -8,7 +8,7 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.continuation.sparse import Bordered
-from contin.problems.normal_forms import Singularity
+from contin.problems.singularity import Singularity
 
 RADII = (4e-3, 2e-2, 6e-2, 0.15)  # a wider sphere is tried where the terms that fix a branch drown in rounding error
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.continuation.sparse import factorise
+from contin.continuation.vectors import generic
 from contin.continuation.workspace import Settings
 from contin.errors import ComputationError
 from contin.model.conservation import conserved_totals
 from contin.model.model import Model
 from contin.problems.newton import Found, damped_newton, solve_equilibrium
-from contin.problems.normal_forms import generic
 from contin.problems.sizes import natural_sizes
 from contin.problems.steady import SteadyRun, SteadyTrack
 from contin.problems.system import Setup

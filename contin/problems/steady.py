@@ -10,11 +10,11 @@ from contin import progress
 from contin.arrays import Array
 from contin.continuation.sparse import Bordered
 from contin.continuation.stepper import advance
+from contin.continuation.vectors import generic
 from contin.continuation.walker import Event, Walker
 from contin.continuation.workspace import Layout, Settings
 from contin.problems.equilibrium import KEPT_EIGENVALUES, advance_equilibria, small_equilibria
 from contin.problems.large import LargeEquilibria
-from contin.problems.normal_forms import generic
 from contin.problems.system import DENSE_UNKNOWNS, Setup
 from contin.problems.track import Samples, Sighting
 from contin.problems.uniform import ForcedEquilibria, LineEquilibria

@@ -250,12 +250,12 @@ class System:
         return outer_slopes[:, :, :n], (outer_slopes[:, :, n : n + m] * spatial) @ inner_slopes[:, :, :n]
 
     @cached_property
-    def _jet_cells(self) -> assembly.Cells:
+    def jet_cells(self) -> assembly.Cells:
         return self.make_cells(self.equations.jets, 4)
 
     def jets(self, y: Array, direction: Array) -> Array:
         """Rows 0 to 3: the derivatives of that order of f(y + s*direction) at s = 0."""
-        cells, n, varied = self._jet_cells, self.variables, self.cells.varied
+        cells, n, varied = self.jet_cells, self.variables, self.cells.varied
         cells.shared[:varied] = y[self.size :]
         cells.shared[len(cells.shared) - varied :] = direction[self.size :] if len(direction) > self.size else 0.0
         inputs = np.empty((self.count, 2 * n))
