@@ -1,7 +1,15 @@
-"""The array type of annotations."""
+"""The array type of annotations, and arrays laid out for speed."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
 
 Array: TypeAlias = np.ndarray[Any, Any]
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """Zeros that begin on a cache line, as wide vector instructions like them."""
+    memory = np.zeros(math.prod(shape) + 8)
+    first = -memory.ctypes.data % 64 // 8
+    return memory[first : first + len(memory) - 8].reshape(shape)

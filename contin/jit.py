@@ -76,13 +76,18 @@ def inlined(function: Function) -> Function:
     return register_jitable(forceinline=True, **_PART)(function)
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, **options: Any) -> Function:
     """Always compiled, whoever calls it."""
     _compiled_modules.add(function.__module__)
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, **_OPTIONS | options)(function)
     if not numba.config.DISABLE_JIT:
         dispatcher._cache = _Cache(function)
     return dispatcher
+
+
+def summing(function: Function) -> Function:
+    """Like `compiled`, and free to add in any order, without which no sum is vectorised."""
+    return compiled(function, fastmath={"contract", "reassoc"})
 
 
 class _Reference(types.Type):

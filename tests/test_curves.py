@@ -3,6 +3,8 @@ import pytest
 
 import contin
 from contin.diagram.region import stable_region
+from contin.problems.expansion import REAL, GeneralExpansion
+from contin.problems.system import Setup
 
 
 def model(rates, start=None, space=None, **parameters):
@@ -82,6 +84,37 @@ def test_a_sparse_fold_curve_scales_as_the_square_of_the_length():
     diagram = contin.curve(model({"u": "laplace(u) + p*exp(u)"}, space=space, p=2, L=1), p=(2, 5), L=(0.9, 1.2))
     (curve,) = diagram.branches
     np.testing.assert_allclose(curve.parameters["p"] * curve.parameters["L"] ** 2, 3.51383, rtol=1e-4)
+
+
+def test_the_sparse_path_gives_the_curves_of_the_compiled_one(monkeypatch):
+    rates = {"u": "A - (B + 1)*u + u^2*v + 0.02*laplace(u)", "v": "B*u - u^2*v + 0.16*laplace(v)"}
+
+    def job():
+        space = {"shape": "interval", "length": 1, "cells": 8}
+        return contin.curve(model(rates, {"u": "A", "v": "B/A"}, space, A=2, B=2), B=(2, 6), A=(1.5, 2.5))
+
+    compiled = job()
+    for module in ("system", "steady"):
+        monkeypatch.setattr(f"contin.problems.{module}.DENSE_UNKNOWNS", 4)
+    assert found(job()) == found(compiled)
+    assert len({point.type for point in compiled.points}) > 1
+
+
+@pytest.mark.parametrize("frequency", [REAL, 1e-30, 0.7])
+@pytest.mark.parametrize("transposed", [False, True])
+def test_both_expansions_solve_the_bordered_system(holling, frequency, transposed):
+    random, general = np.random.default_rng(0), GeneralExpansion(Setup(holling, {"d2": (0, 1), "d1": (0, 1)}).whole())
+    general.arrays.point[:], general.arrays.units[:] = random.uniform(1, 2, (2, 6))
+    columns, rows, given = random.normal(size=(3, 2, 6))
+    units, (matrix, _) = general.arrays.units[:4], general.system.linearise(general.arrays.point)
+    shift, parts = (0, 1) if frequency == REAL else (1j * frequency, 2)
+    whole = np.block([[matrix * units / units[:, None] - shift * np.eye(4), columns[:, :4].T], [rows]])
+    exact = np.linalg.solve(whole.T if transposed else whole, [1, 1j][:parts] @ given[:parts])
+    for expansion in (general, general.dense(2)):
+        assert expansion.linearise()
+        expansion.border(columns, rows, frequency)
+        expansion.resolve(vector := given[:parts].copy(), transposed)
+        np.testing.assert_allclose([1, 1j][:parts] @ vector, exact, rtol=1e-9)
 
 
 def test_symmetry_breaking_on_a_pattern():

@@ -3,7 +3,8 @@ import pytest
 from scipy.special import ellipk
 
 import contin
-from contin.dynamics.flow import Dynamics
+from contin.dynamics.explicit import field_rates, integrate_field, make_field
+from contin.dynamics.flow import Dynamics, Flow
 from contin.problems.system import Setup
 
 LORENZ = {"x": "10*(y - x)", "y": "x*(28 - z) - y", "z": "x*y - 8/3*z"}
@@ -65,6 +66,26 @@ def test_the_grid_stencil_equals_the_sparse_laplacian(boundary):
     setup = Setup(contin.Model({"u": "x*v + laplace(u*v)", "v": "u*laplace(v) - y"}, space=space), {})
     y = np.random.default_rng(0).random(40)
     np.testing.assert_allclose(Dynamics(setup).rates(0, y), setup.whole().evaluate(y), rtol=1e-12)
+
+
+@pytest.mark.parametrize("boundary", ["no-flux", "periodic", {"u": "1 + x*y"}])
+@pytest.mark.parametrize("cells", [[5, 17], [3, 2]])
+@pytest.mark.parametrize("spread", ["u*v", "v"])
+def test_a_step_row_by_row_equals_a_step_on_the_whole_grid(boundary, cells, spread):
+    space = {"shape": "rectangle", "length": [20, 30], "cells": cells, "boundary": boundary}
+    setup = Setup(contin.Model({"u": f"sin(t*x) - u + laplace({spread})", "v": "laplace(v) - u*v"}, space=space), {})
+    rows, whole = Dynamics(setup), Dynamics(setup)
+    whole.field, whole.integrate = make_field(setup, whole.time_slot), integrate_field
+    whole._rates, y = field_rates, np.random.default_rng(0).random(rows.size)
+    first, second = (Flow(each, 0.0, y, 0 * y + 1e-9, 1e-7, 2.0).state_at(1.0, 2.0) for each in (rows, whole))
+    np.testing.assert_allclose(first, second, rtol=1e-9)
+
+
+def test_times_within_a_step_are_recorded_as_well_as_its_ends():
+    space = {"shape": "rectangle", "length": [1e4, 1e4], "cells": [80, 70]}
+    result = run({"u": "u*(1 - u) + laplace(u)"}, 40, {"u": 1e-6}, space=space)
+    np.testing.assert_array_equal(result.times, np.linspace(0, 40, 201))
+    np.testing.assert_allclose(result.totals["u"], 1e8 / (1 + (1e6 - 1) * np.exp(-result.times)), rtol=1e-5)
 
 
 @pytest.mark.parametrize("shape", [("interval", 1, 400), ("rectangle", [1, 0.001], [30, 30])])

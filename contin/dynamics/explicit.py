@@ -1,152 +1,149 @@
-"""The rates of a whole space, and Dormand and Prince's Runge-Kutta pair 5(4) on them, compiled.
+"""Dormand and Prince's Runge-Kutta pair 5(4), compiled.
 
 scipy has the same method, but its Python overhead is most of a small model's step, and its temporary arrays most of a
 large one's.
 """
 
-import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from contin.arrays import Array
-from contin.jit import call_kernel, compiled, reference, shared
+from contin.arrays import Array, aligned_zeros
+from contin.continuation.vectors import assign
+from contin.jit import callable_when_compiled, compiled, inlined, reference, shared, summing
 from contin.problems.assembly import Cells, run_kernels
+from contin.problems.system import Setup
 
 NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
 STAGES = np.array(
     [
-        [0, 0, 0, 0, 0, 0],
-        [1 / 5, 0, 0, 0, 0, 0],
-        [3 / 40, 9 / 40, 0, 0, 0, 0],
-        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0],
-        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0],
-        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0],
-        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
+        [0, 0, 0, 0, 0, 0, 0],
+        [1 / 5, 0, 0, 0, 0, 0, 0],
+        [3 / 40, 9 / 40, 0, 0, 0, 0, 0],
+        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0, 0],
+        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0, 0],
+        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0, 0],
+        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84, 0],
     ]
 )
 ERRORS = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
-CHUNK = 512  # unknowns that are combined at a time, so that they stay in the fastest cache
+BULGE = np.array(  # what lifts the cubic through a step's ends to fourth order (Shampine, 1986)
+    [
+        -12715105075 / 11282082432,
+        0,
+        87487479700 / 32700410799,
+        -10690763975 / 1880347072,
+        701980252875 / 199316789632,
+        -1453857185 / 822651844,
+        69997945 / 29380423,
+    ]
+)
 
-CLOCK = np.dtype([(name, "f8") for name in ("time", "before", "step", "error", "tolerance", "side", "steps")])
+CLOCK = np.dtype(
+    [(name, "f8") for name in ("time", "before", "step", "error", "tolerance", "side", "steps")] + [("now", "i8")]
+)
 REACHED, BUSY, CROSSED, FAILED = range(4)
 
 
-class Field(NamedTuple):
-    """A model's right-hand side. On a rectangle, `cells` holds three rows of the grid at a time, and no links."""
-
-    cells: Cells
-    variables: int
-    time_slot: int  # in cells.shared, or -1
-    columns: int  # of a rectangle; 0 for any other space
-    rows: int
-    periodic: bool
-    axes: Array  # of each term
-
-
 class Stepper(NamedTuple):
-    y: Array
-    trial: Array
-    previous: Array
-    slopes: Array  # a row for each stage
+    states: Array  # row clock["now"] is the state; the other is the last one, until the next is tried there
+    rates: Array  # at those two
+    sample: Array  # the state at a time that the last step passed
+    weights: Array  # of the slopes in that sample
     floors: Array  # the absolute tolerance of each unknown
     clock: Array  # one record of type CLOCK
     normal: Array  # of a plane through `anchor`, at whose crossing to stop; may be empty
     anchor: Array
 
 
-@shared
-def _inner_row(field: Field, y: Array, row: int) -> None:
-    """Compute the arguments of laplace for a row of the grid, or for the one beyond an edge."""
-    cells, columns = field.cells, field.columns
-    source = row % field.rows if field.periodic else min(max(row, 0), field.rows - 1)
-    state, local = y[source * columns * field.variables :], cells.local[source * columns :]
-    call_kernel(cells.inner_kernel, columns, state, cells.terms, local, cells.shared, cells.inner[row % 3 * columns :])
+class RightHandSide(Protocol):
+    @callable_when_compiled
+    def write_rates(self, time: float, y: Array, rates: Array) -> None: ...
+
+    @callable_when_compiled
+    def attempt(self, state: Stepper, step: float) -> float:
+        """Run through the stages and `finish` them. Returns the largest error, as a share of what is allowed."""
+
+
+@inlined
+def mix(out: Array, base: Array, step: float, weights: Array, slopes: Array, count: int) -> None:
+    """base + step * the weighted sum of the first `count` slopes, in one pass. The later ones may hold anything."""
+    a, b, c = step * weights[0], step * weights[1], step * weights[2]
+    k0, k1, k2 = slopes[0], slopes[min(1, count - 1)], slopes[min(2, count - 1)]
+    if count <= 3:
+        for i in range(len(out)):
+            out[i] = base[i] + (a * k0[i] + b * k1[i] + c * k2[i])
+        return
+    d, e, f = step * weights[3], step * weights[4], step * weights[5]
+    k3, k4, k5 = slopes[3], slopes[min(4, count - 1)], slopes[min(5, count - 1)]
+    for i in range(len(out)):
+        out[i] = base[i] + (a * k0[i] + b * k1[i] + c * k2[i] + d * k3[i] + e * k4[i] + f * k5[i])
 
 
 @shared
-def _grid_rates(field: Field, y: Array, rates: Array) -> None:
-    cells, columns, m = field.cells, field.columns, len(field.axes)
-    across, along = float(columns * columns), float(field.rows * field.rows)
-    for row in range(-1, 1):
-        _inner_row(field, y, row)
-    for row in range(field.rows):
-        _inner_row(field, y, row + 1)
-        below, here, above = (
-            cells.inner[(row - 1) % 3 * columns :],
-            cells.inner[row % 3 * columns :],
-            cells.inner[(row + 1) % 3 * columns :],
-        )
-        terms = cells.terms
-        for k in range(m):
-            if field.axes[k]:
-                for c in range(columns):
-                    terms[c, k] = along * ((below[c, k] - here[c, k]) + (above[c, k] - here[c, k]))
-                continue
-            left, middle = here[columns - 1 if field.periodic else 0, k], here[0, k]
-            for c in range(1, columns):
-                right = here[c, k]
-                terms[c - 1, k] = across * ((left - middle) + (right - middle))
-                left, middle = middle, right
-            terms[columns - 1, k] = across * ((left - middle) + (here[0, k] - middle if field.periodic else 0.0))
-        first = row * columns * field.variables
-        call_kernel(
-            cells.outer_kernel, columns, y[first:], terms, cells.local[row * columns :], cells.shared, rates[first:]
-        )
-
-
-@compiled
-def field_rates(field: Field, time: float, y: Array, rates: Array) -> None:
-    if field.time_slot >= 0:
-        field.cells.shared[field.time_slot] = time
-    if field.columns:
-        _grid_rates(field, y, rates)
-    else:
-        run_kernels(field.cells, y, 1, rates)
-
-
-@shared
-def _stage(state: Stepper, stage: int, step: float) -> None:
-    for first in range(0, len(state.y), CHUNK):
-        trial, y = state.trial[first : first + CHUNK], state.y[first : first + CHUNK]
-        slope, weight = state.slopes[0, first : first + CHUNK], step * STAGES[stage, 0]
+def finish(state: Stepper, first: int, trial: Array, slopes: Array, step: float, worst: Array) -> None:
+    """For the unknowns from `first` on: store the trial and its rates, and raise `worst` to their errors."""
+    now, tolerance, floors, weights = state.clock[0]["now"], state.clock[0]["tolerance"], state.floors, state.weights
+    y, following, sample = state.states[now, first:], state.states[1 - now, first:], state.sample[first:]
+    k0, k2, k3, k4, k5, k6 = slopes[0], slopes[2], slopes[3], slopes[4], slopes[5], slopes[6]
+    for i in range(len(trial)):
+        estimate = ERRORS[0] * k0[i] + ERRORS[2] * k2[i] + ERRORS[3] * k3[i]
+        estimate = step * abs(estimate + ERRORS[4] * k4[i] + ERRORS[5] * k5[i] + ERRORS[6] * k6[i])
+        error = estimate / (floors[i] + tolerance * max(abs(y[i]), abs(trial[i])) + 1e-307)
+        error = error if error < 1e10 else 1e10
+        worst[i] = error if error > worst[i] else worst[i]
+    for i in range(len(trial)):
+        following[i] = 0.0 if (-10 * floors[i] < trial[i]) & (trial[i] < 0) & (y[i] >= 0) else trial[i]
+    assign(state.rates[1 - now, first:], k6)
+    if weights[0] != 0:
+        mix(sample[: len(trial)], y, step, weights, slopes, len(slopes) - 1)
+        last = step * weights[6]
         for i in range(len(trial)):
-            trial[i] = y[i] + weight * slope[i]
-        for j in range(1, stage):
-            slope, weight = state.slopes[j, first : first + CHUNK], step * STAGES[stage, j]
-            if weight != 0:
-                for i in range(len(trial)):
-                    trial[i] += weight * slope[i]
+            value = sample[i] + last * k6[i]
+            sample[i] = (
+                0.0
+                if (value < 0) & (y[i] >= 0) & (following[i] >= 0) & (value > -tolerance * following[i] - floors[i])
+                else value
+            )
+
+
+@inlined
+def largest(errors: Array) -> float:
+    """And reset them."""
+    found = 1e-8
+    for i in range(len(errors)):
+        found, errors[i] = max(found, errors[i]), 0.0
+    return found
+
+
+@inlined
+def _weigh_sample(weights: Array, share: float) -> None:
+    """For this share of the step, or all zero where that lies outside it."""
+    s = share if 0 < share < 1 else 0.0
+    for j in range(len(weights)):
+        weights[j] = s * s * ((3 - 2 * s) * STAGES[6, j] + (1 - s) ** 2 * BULGE[j])
+    weights[0] += s * (1 - s) ** 2
+    weights[6] -= s * s * (1 - s)
+
+
+@summing
+def _side(normal: Array, anchor: Array, y: Array) -> float:
+    total = 0.0
+    for i in range(len(normal)):
+        total += normal[i] * (y[i] - anchor[i])
+    return total
 
 
 @shared
-def _error(state: Stepper, step: float) -> float:
-    """The largest error of any unknown, as a share of what it is allowed."""
-    k, tolerance, worst = state.slopes, state.clock[0]["tolerance"], 0.0
-    for i in range(len(state.y)):
-        estimate = ERRORS[0] * k[0, i] + ERRORS[2] * k[2, i] + ERRORS[3] * k[3, i]
-        estimate = step * abs(estimate + ERRORS[4] * k[4, i] + ERRORS[5] * k[5, i] + ERRORS[6] * k[6, i])
-        allowed = state.floors[i] + tolerance * max(abs(state.y[i]), abs(state.trial[i]))
-        if not estimate <= worst * allowed:
-            worst = estimate / allowed
-            if not math.isfinite(worst):
-                return 1e10
-    return worst
-
-
-@compiled
-def integrate(field: Field, state: Stepper, until: float, most: int) -> int:
-    """Take at most `most` steps towards `until`. slopes[0] must hold the rates at y."""
-    rhs, work, clock = reference(field), reference(state), state.clock[0]
-    y, trial, slopes, floors = state.y, state.trial, state.slopes, state.floors
+def integrate(field: RightHandSide, state: Stepper, wanted: float, until: float, most: int) -> int:
+    """Take at most `most` steps, to pass the time `wanted` without going beyond `until`."""
+    clock = state.clock[0]
     for _ in range(most):
-        if clock["time"] >= until:
+        if clock["time"] >= wanted:
             return REACHED
         step = min(clock["step"], until - clock["time"])
-        for stage in range(1, 7):
-            _stage(work, stage, step)
-            field_rates(rhs, clock["time"] + NODES[stage] * step, trial, slopes[stage])
-        error = max(_error(work, step), 1e-8)
+        _weigh_sample(state.weights, (wanted - clock["time"]) / step)
+        error = field.attempt(state, step)
         clock["steps"] += 1
         if error > 1:
             clock["step"] = step * max(0.1, 0.9 * error**-0.2)
@@ -154,20 +151,51 @@ def integrate(field: Field, state: Stepper, until: float, most: int) -> int:
                 return FAILED
             continue
         if step == clock["step"]:
-            clock["step"], clock["error"] = (
-                step * min(5.0, 0.9 * error**-0.17 * clock["error"] ** 0.04),
-                max(error, 1e-4),
-            )
-        clock["before"] = clock["time"]
+            clock["step"] = step * min(5.0, 0.9 * error**-0.17 * clock["error"] ** 0.04)
+            clock["error"] = max(error, 1e-4)
+        clock["before"], clock["now"] = clock["time"], 1 - clock["now"]
         clock["time"] = until if step == until - clock["time"] else clock["time"] + step
-        side = 0.0
-        for i in range(len(state.normal)):
-            state.previous[i] = y[i]
-            side += state.normal[i] * (trial[i] - state.anchor[i])
-        for i in range(len(y)):
-            y[i] = 0.0 if -10 * floors[i] < trial[i] < 0 and y[i] >= 0 else trial[i]
-            slopes[0, i] = slopes[6, i]
+        side = _side(state.normal, state.anchor, state.states[clock["now"]])
         crossed, clock["side"] = clock["side"] < 0 <= side, side
         if crossed:
             return CROSSED
-    return REACHED if clock["time"] >= until else BUSY
+    return REACHED if clock["time"] >= wanted else BUSY
+
+
+class Field(NamedTuple):
+    """The right-hand side on any space, all at once."""
+
+    cells: Cells
+    time_slot: int  # in cells.shared, or -1
+    slopes: Array  # a row for each stage
+    trial: Array
+    errors: Array
+
+    def write_rates(self, time: float, y: Array, rates: Array) -> None:
+        if self.time_slot >= 0:
+            self.cells.shared[self.time_slot] = time
+        run_kernels(self.cells, y, 1, rates)
+
+    def attempt(self, state: Stepper, step: float) -> float:
+        clock, slopes, trial = state.clock[0], self.slopes, self.trial
+        assign(slopes[0], state.rates[clock["now"]])
+        for stage in range(1, 7):
+            mix(trial, state.states[clock["now"]], step, STAGES[stage], slopes, stage)
+            self.write_rates(clock["time"] + NODES[stage] * step, trial, slopes[stage])
+        finish(state, 0, trial, slopes, step, self.errors)
+        return largest(self.errors)
+
+
+def make_field(setup: Setup, time_slot: int) -> Field:
+    rows = aligned_zeros(9, setup.space.cells * setup.variables)
+    return Field(setup.whole().make_cells(setup.equations.values), time_slot, rows[:7], rows[7], rows[8])
+
+
+@compiled
+def field_rates(field: Field, time: float, y: Array, rates: Array) -> None:
+    reference(field).write_rates(time, y, rates)
+
+
+@compiled
+def integrate_field(field: Field, state: Stepper, wanted: float, until: float, most: int) -> int:
+    return integrate(reference(field), reference(state), wanted, until, most)

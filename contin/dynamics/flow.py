@@ -5,11 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from contin.arrays import Array
+from contin.arrays import Array, aligned_zeros
 from contin.continuation.sparse import WIDEST_BAND
-from contin.dynamics.explicit import BUSY, CLOCK, CROSSED, FAILED, REACHED, Field, Stepper, field_rates, integrate
-from contin.model.equations import Equations
-from contin.problems import assembly
+from contin.dynamics.explicit import (
+    BUSY,
+    CLOCK,
+    CROSSED,
+    FAILED,
+    REACHED,
+    Stepper,
+    field_rates,
+    integrate_field,
+    make_field,
+)
+from contin.dynamics.grid import grid_rates, integrate_grid, make_grid
 from contin.problems.system import Setup
 
 TINY_DENSITY = 1e-45  # a density is controlled relative to itself down to this share of its usual size
@@ -25,29 +34,23 @@ class Dynamics:
     def __init__(self, setup: Setup) -> None:
         self.setup, equations, space = setup, setup.equations, setup.space
         self.size = space.cells * setup.variables
-        slot = equations.shared.index("#t") if "#t" in equations.shared else -1
-        grid = space.grid if space.shape == "rectangle" and equations.terms else (0, 0)
-        cells = self._grid_cells(equations) if grid[0] else setup.whole().make_cells(equations.values)
-        self.field = Field(
-            cells, setup.variables, slot, grid[0], grid[1], space.periodic, np.array(equations.axes, int)
+        self.time_slot = slot = equations.shared.index("#t") if "#t" in equations.shared else -1
+        self.on_grid = space.shape == "rectangle" and bool(equations.terms)
+        kind: Any = (
+            (make_grid, grid_rates, integrate_grid) if self.on_grid else (make_field, field_rates, integrate_field)
         )
+        self.field, self._rates, self.integrate = kind[0](setup, slot), kind[1], kind[2]
         self._system: Any = None
-
-    def _grid_cells(self, equations: Equations) -> assembly.Cells:
-        setup = self.setup
-        rows = np.zeros((3 * setup.space.grid[0], 0))
-        cells = assembly.make_cells(equations, equations.values, setup.shared.copy(), rows, np.zeros(0, assembly.LINK))
-        return cells._replace(local=setup.local)
 
     def rates(self, time: float, y: Array) -> Array:
         rates = np.empty(self.size)
-        field_rates(self.field, float(time), y, rates)
+        self._rates(self.field, float(time), y, rates)
         return rates
 
     def jacobian(self, time: float, y: Array) -> Any:
         self._system = self._system or self.setup.whole()
-        if self.field.time_slot >= 0:
-            self._system.cells.shared[self.field.time_slot] = time
+        if self.time_slot >= 0:
+            self._system.cells.shared[self.time_slot] = time
         return self._system.linearise(y)[0]
 
     def spectral_radius(self, time: float, y: Array, scale: Array) -> float:
@@ -68,10 +71,9 @@ class Flow:
         self, dynamics: Dynamics, time: float, y: Array, floors: Array, tolerance: float, horizon: float
     ) -> None:
         self.dynamics, self.floors, self.tolerance, self.horizon = dynamics, floors, tolerance, horizon
-        clock = np.array([(time, time, 1e-7 * (horizon - time), 1e-4, tolerance, 0.0, 0.0)], CLOCK)
-        self.state = Stepper(
-            y.copy(), y.copy(), y.copy(), np.empty((7, len(y))), floors, clock, np.zeros(0), np.zeros(0)
-        )
+        clock = np.array([(time, time, 1e-7 * (horizon - time), 1e-4, tolerance, 0.0, 0.0, 0)], CLOCK)
+        rows, none = aligned_zeros(5, len(y)), np.zeros(0)
+        self.state = Stepper(rows[:2], rows[2:4], rows[4], np.zeros(7), floors, clock, none, none)
         self.clock = clock[0]
         self.implicit: Any = None
         self.on_work: Callable[[], None] = lambda: None
@@ -84,7 +86,12 @@ class Flow:
 
     @property
     def y(self) -> Array:
-        return self.state.y
+        return self.state.states[self.clock["now"]]
+
+    @property
+    def previous(self) -> Array:
+        """The state at `clock["before"]`, just after a crossing."""
+        return self.state.states[1 - self.clock["now"]]
 
     def fork(self, time: float, y: Array, horizon: float) -> "Flow":
         other = Flow(self.dynamics, time, y, self.floors, self.tolerance, horizon)
@@ -97,7 +104,7 @@ class Flow:
 
     def restart(self, y: Array) -> None:
         self.y[:] = y
-        self.state.slopes[0] = self.dynamics.rates(self.time, self.y)
+        self.state.rates[self.clock["now"]] = self.dynamics.rates(self.time, self.y)
         if self.implicit:
             self._go_implicit()
 
@@ -105,15 +112,19 @@ class Flow:
         """From now on, stop after each step that passes this plane in the direction of its normal."""
         self.state = self.state._replace(anchor=anchor.copy(), normal=normal)
 
-    def advance(self, until: float) -> bool:
-        """Go on to a time. False if the watched plane was crossed first, between `clock["before"]` and now."""
-        batch = max(1, 200_000 // (len(self.y) + 20))
+    def state_at(self, time: float, until: float) -> Array:
+        """Pass a time, with steps that may run on as far as `until`, and return the state that it had."""
+        self.advance(time, until)
+        return self.state.sample if self.time > time and self.state.weights.any() else self.y
+
+    def advance(self, time: float, until: float | None = None) -> bool:
+        """Go on to a time, or past it up to `until`. False if the watched plane was crossed in the last step."""
+        dynamics, batch = self.dynamics, max(1, 400_000 // (len(self.y) + 40))
         while True:
-            status = (
-                self._implicit_steps(until)
-                if self.implicit
-                else integrate(self.dynamics.field, self.state, until, batch)
-            )
+            if self.implicit:
+                status = self._implicit_steps(time)
+            else:
+                status = dynamics.integrate(dynamics.field, self.state, time, time if until is None else until, batch)
             if status == FAILED:
                 raise Breakdown
             if not self.implicit and self.clock["steps"] > self._next_check:
@@ -127,11 +138,11 @@ class Flow:
     def _is_stiff(self) -> bool:
         """Whether stability holds the step down, and so far down that implicit steps will repay their cost."""
         step, size = self.clock["step"], len(self.y)
-        repays = 100_000 if self.dynamics.field.columns and size > 5000 else max(20_000, 4_000_000 // (size + 10))
+        repays = 100_000 if self.dynamics.on_grid and size > 5000 else max(20_000, 4_000_000 // (size + 10))
         if (self.horizon - self.time) / step < repays:
             return False
         scale = np.abs(self.y).reshape(-1, self.dynamics.setup.variables).max(axis=0) + 1e-300
-        return step * self.dynamics.spectral_radius(self.time, self.y, np.resize(scale, size)) > 1.0
+        return step * self.dynamics.spectral_radius(self.time, self.y, np.tile(scale, size // len(scale))) > 1.0
 
     def _go_implicit(self) -> None:
         from scipy.integrate import BDF, LSODA
@@ -180,7 +191,7 @@ class Flow:
                 solver.step()
                 if solver.status == "failed" or solver.t <= self.time or not np.isfinite(solver.y).all():
                     return FAILED
-            state.previous[:] = self.y
+            self.previous[:] = self.y
             clock["before"], clock["time"] = self.time, min(solver.t, until)
             y = solver.y if solver.t <= until else solver.dense_output()(until)
             self.y[:] = np.where((y < 0) & (y > -1e3 * self.floors), 0.0, y)

@@ -9,6 +9,7 @@ from contin.arrays import Array
 from contin.dynamics.flow import TINY_DENSITY, Breakdown, Dynamics, Flow
 from contin.dynamics.outcome import Outcome, judge
 from contin.errors import ComputationError
+from contin.jit import compiled
 from contin.model.model import Model
 from contin.problems.populations import keep_their_sign
 from contin.problems.start import first_equilibrium, prepare
@@ -16,6 +17,7 @@ from contin.problems.system import Setup
 
 DISTURBANCE = 1e-3
 SNAPSHOT_NUMBERS = 8_000_000
+LARGE = 5000  # unknowns, beyond which few times are recorded
 SMALL = 50  # unknowns, up to which every recorded time is a snapshot
 
 
@@ -52,6 +54,17 @@ def initial_state(model: Model) -> Array:
     return state + change
 
 
+@compiled
+def _measure(y: Array, cell_size: float, out: Array) -> None:
+    """Each variable's total, least and greatest value."""
+    variables = out.shape[1]
+    for k in range(variables):
+        total, least, greatest = 0.0, y[k], y[k]
+        for value in y[k::variables]:
+            total, least, greatest = total + value, min(least, value), max(greatest, value)
+        out[0, k], out[1, k], out[2, k] = total * cell_size, least, greatest
+
+
 class Recorder:
     def __init__(self, model: Model, until: float, tolerance: float) -> None:
         self.model, self.until = model, until
@@ -62,35 +75,28 @@ class Recorder:
         floors = sizes * np.where(
             keep_their_sign(dynamics.rates, y.reshape(-1, n), sizes), TINY_DENSITY, 1e-3 * tolerance
         )
-        self.flow = Flow(dynamics, 0.0, y, np.resize(floors, len(y)), tolerance, until)
-        self.samples = 10_000 if len(y) <= SMALL else 2000 if len(y) <= 5000 else 200
+        self.flow = Flow(dynamics, 0.0, y, np.tile(floors, len(y) // n), tolerance, until)
+        self.samples = 10_000 if len(y) <= SMALL else 2000 if len(y) <= LARGE else 200
         frames = self.samples if len(y) <= SMALL else min(400, max(1, SNAPSHOT_NUMBERS // len(y)))
         self.every = next(k for k in range(-(-self.samples // frames), self.samples + 1) if self.samples % k == 0)
         self.cell_size = float(np.prod(model._lengths())) / (len(y) // n if model._formulas.space.is_field else 1)
         self.times: list[float] = []
-        self.series: list[Array] = []
-        self.snapshots: dict[float, Array] = {}
+        self.snapshot_times: list[float] = []
+        self.series = np.empty((self.samples + 2, 3, n))
+        self.snapshots = np.empty((self.samples // self.every + 2, len(y) // n, n))
 
-    def _record(self, snapshot: bool) -> None:
-        state = self.flow.y.reshape(-1, len(self.model.variables)).T.copy()
-        if self.every > 1 or state.size > SMALL:
-            self.series.append(self._measures(state))
-        self.times.append(self.flow.time)
+    def _record(self, time: float, y: Array, snapshot: bool) -> None:
+        _measure(y, self.cell_size, self.series[len(self.times)])
+        self.times.append(time)
         if snapshot:
-            self.snapshots[self.flow.time] = state.T
-
-    def _measures(self, states: Array) -> Array:
-        return np.stack([states.sum(axis=-1) * self.cell_size, states.min(axis=-1), states.max(axis=-1)], -2)
+            self.snapshots[len(self.snapshot_times)] = y.reshape(self.snapshots.shape[1:])
+            self.snapshot_times.append(time)
 
     def history(self) -> History:
-        if self.flow.time not in self.snapshots:
-            self._record(True)
-        snapshots = np.array(list(self.snapshots.values()))
-        series = np.array(self.series) if self.series else self._measures(snapshots.swapaxes(1, 2))
-        times = np.array(self.times if self.series else list(self.snapshots))
-        return History(
-            self.model, times[: len(series)], series[: len(times)], np.array(list(self.snapshots)), snapshots
-        )
+        if self.snapshot_times[-1:] != [self.flow.time]:
+            self._record(self.flow.time, self.flow.y, True)
+        series, snapshots = self.series[: len(self.times)], self.snapshots[: len(self.snapshot_times)]
+        return History(self.model, np.array(self.times), series, np.array(self.snapshot_times), snapshots)
 
     def run(self) -> History:
         """Raises Breakdown if the trajectory cannot be followed to the end."""
@@ -100,16 +106,17 @@ class Recorder:
             progress.update(f"t = {flow.time:.6g}", flow.time / self.until)
 
         flow.on_work = report
-        for k, time in enumerate(np.linspace(0, self.until, self.samples + 1).tolist()):
-            flow.advance(time)
-            self._record(k % self.every == 0)
+        times = np.linspace(0, self.until, self.samples + 1).tolist()
+        limits = [*times[1:], self.until] if len(flow.y) > LARGE else times  # large systems' steps are not cut short
+        for k, (time, limit) in enumerate(zip(times, limits)):
+            self._record(time, flow.state_at(time, limit), k % self.every == 0)
             report()
         history = self.history()
         sizes = np.abs(history.series[:, 1:]).max(axis=1)
         sizes = np.maximum(sizes[-len(sizes) // 4 :].max(axis=0), 1e-3 * sizes.max(axis=0)) + 1e-300
         flow.on_work = lambda: progress.update("judging the outcome")
         try:
-            outcome = judge(flow, np.resize(sizes, len(flow.y)), self.until, self.model._period())
+            outcome = judge(flow, np.tile(sizes, len(flow.y) // len(sizes)), self.until, self.model._period())
         except Breakdown:
             return replace(
                 history, warnings=("The state cannot be followed much further: it blows up, or is undefined.",)

@@ -20,14 +20,16 @@ class Outcome(NamedTuple):
 
 
 def _distance(a: Array, b: Array, scale: Array) -> float:
-    return float(np.abs((a - b) / scale).max())
+    gaps = a - b
+    gaps /= scale
+    return float(max(gaps.max(), -gaps.min()))
 
 
 def _at_rest(flow: Flow, scale: Array, span: float) -> bool:
     """One implicit Euler step as long as the run says how far the state still has to go."""
     dynamics = flow.dynamics
     rates = dynamics.rates(flow.time, flow.y)
-    if dynamics.field.time_slot >= 0:
+    if dynamics.time_slot >= 0:
         return False
     if np.abs(rates / scale).max() * span < STILL:
         return True
@@ -39,9 +41,9 @@ def _at_rest(flow: Flow, scale: Array, span: float) -> bool:
 def _crossing(probe: Flow) -> tuple[float, Array]:
     """The time and state at which the last step met the watched plane."""
     state, time = probe.state, float(probe.clock["before"])
-    before, after = (state.normal @ (y - state.anchor) for y in (state.previous, probe.y))
+    before, after = (state.normal @ (y - state.anchor) for y in (probe.previous, probe.y))
     guess = time + (probe.time - time) * before / (before - after)
-    short = probe.fork(time, state.previous, probe.time)
+    short = probe.fork(time, probe.previous, probe.time)
     short.advance(guess)
     rates = probe.dynamics.rates(guess, short.y)
     delay = -(state.normal @ (short.y - state.anchor)) / (state.normal @ rates)
@@ -55,14 +57,15 @@ def _returns(flow: Flow, scale: Array, span: float, forcing: float | None) -> Ou
     """
     start, origin = flow.time, flow.y.copy()
     probe = flow.fork(start, origin, start + span)
+    rates = flow.dynamics.rates(start, origin)
     if not forcing:
-        probe.watch(origin, flow.dynamics.rates(start, origin) / scale**2)
-    pace = forcing / 8 if forcing else min(span / 200, 0.02 / (np.abs(probe.state.slopes[0] / scale).max() + 1e-300))
+        probe.watch(origin, rates / scale**2)
+    pace = forcing / 8 if forcing else min(span / 200, 0.02 / (np.abs(rates / scale).max() + 1e-300))
     extent, gaps, looks = 0.0, [], 0
     while probe.time < start + span:
         looks += 1
         wait = pace if forcing else min(max(pace, (probe.time - start) / 8), span / 100)
-        crossed = not probe.advance(probe.time + wait)
+        crossed = not probe.advance(probe.time + wait, None if forcing else probe.time + 8 * wait)
         extent = max(extent, _distance(probe.y, origin, scale))
         if extent > STILL and (crossed or (forcing and looks % 8 == 0)):
             time, y = _crossing(probe) if crossed else (probe.time, probe.y)

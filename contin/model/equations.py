@@ -102,7 +102,7 @@ class Equations:
             term = self._term(argument, axis)
             if space.fixed:
                 term += symbol(f"#cell edge {axis}") * (self._at_edge(argument, axis) - argument)
-            total += term / self._length(axis) ** 2
+            total += term * (ONE / self._length(axis) ** 2)  # so that a kernel divides once, and not for each cell
         return total
 
     def _at_edge(self, argument: Expr, axis: int) -> Expr:
@@ -157,6 +157,24 @@ class Equations:
     @cached_property
     def values(self) -> list[Kernel]:
         return [self._kernel(roots, "values", len(roots)) for roots in (self.inner, self.outer)]
+
+    @cached_property
+    def grid_values(self) -> list[Kernel]:
+        """For a rectangle: one term for each argument of laplace, which holds both axes in the units of the first.
+
+        Where the arguments are plain variables there is no inner kernel, and every variable has a term.
+        """
+        plain = set(self.inner) <= set(self.state)
+        arguments = self.state if plain else list(dict.fromkeys(self.inner))
+        sums = {argument: symbol(f"#sum {k}") for k, argument in enumerate(arguments)}
+        merged = {term: ZERO if axis else sums[argument] for (argument, axis), term in self._terms.items()}
+        inputs = [[symbol(name) for name in names] for names in (self.local, self.shared)]
+
+        def address(roots: list[Expr], terms: list[Expr]) -> int:
+            return machine_code.kernel((self.state, terms, inputs[0], inputs[1]), roots, "values", lambda: roots)
+
+        outer = address(substitute(self.outer, merged), list(sums.values()))
+        return [Kernel(0 if plain else address(arguments, []), len(arguments)), Kernel(outer, len(self.outer))]
 
     @cached_property
     def slopes(self) -> list[Kernel]:

@@ -24,7 +24,7 @@ class Critical(NamedTuple):
     """Which eigenvalues stay on the axis all along a curve. The spectrum has a row for each mode."""
 
     rows: Array
-    count: int  # in each of those rows
+    number: int  # in each of those rows
     hopf: bool
     by_real_part: bool  # under forcing, where frequencies are known only up to that of the forcing
     rate: float
@@ -43,10 +43,10 @@ def _set_aside(critical: Critical, frequency: float, real: Array, imaginary: Arr
     keep_rightmost(real[: len(imaginary)], imaginary, notes)
     for row in critical.rows:
         x, z = real[row * width : (row + 1) * width], imaginary[row * width : (row + 1) * width]
-        for k in range(critical.count * (2 if critical.hopf else 1)):
+        for k in range(critical.number * (2 if critical.hopf else 1)):
             j = _nearest(x, z, (1 - 2 * (k % 2)) * frequency if critical.hopf else 0.0, critical.by_real_part)
             removed, x[j], z[j] = (x[j], z[j]), -2 * size - critical.rate, 0.0
-            if critical.count == 1 and not (critical.hopf or critical.by_real_part):
+            if critical.number == 1 and not (critical.hopf or critical.by_real_part):
                 j = _nearest(x, z, 0.0, critical.by_real_part)
                 x[j], z[j] = x[j] + removed[0], z[j] + removed[1]
         sort_descending(x, z)

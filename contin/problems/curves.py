@@ -155,8 +155,8 @@ class CurveTrack:
             np.zeros((borders, len(y))),
             np.zeros((1, len(y))),
         )
-        small = spectrum.by_modes or (spectrum.large.whole.dense and not (space.periodic and space.is_field))
-        if self.by_growth or self.setup.forced or spectrum.line or not (small and self.form_system.dense):
+        small = not spectrum.large or (spectrum.large.whole.dense and not (space.periodic and space.is_field))
+        if self.by_growth or spectrum.line or not (small and self.form_system.dense):
             return problem
         return problem._replace(
             quotient=quotient.dense(borders),
