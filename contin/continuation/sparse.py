@@ -8,6 +8,7 @@ import numpy as np
 from contin.arrays import Array
 
 WIDEST_BAND = 24
+NUDGE = 1e-12
 
 
 class Solver(Protocol):
@@ -83,11 +84,11 @@ class _General:
         return -1.0 if (n - cycles + np.count_nonzero(self.lu.U.diagonal() < 0)) % 2 else 1.0
 
 
-def factorise(matrix: Any, shift: complex = 0.0) -> Solver:
-    """A solver for matrix - shift*I, where the matrix is a numpy array or in scipy's CSC form."""
+def factorise(matrix: Any, shift: complex | Array = 0.0) -> Solver:
+    """A solver for matrix - diag(shift), where the matrix is a numpy array or in scipy's CSC form."""
     n = matrix.shape[0]
     if isinstance(matrix, np.ndarray):
-        return _Dense(matrix - shift * np.eye(n) if shift else matrix)
+        return _Dense(matrix - shift * np.eye(n) if np.any(shift) else matrix)
     columns = np.repeat(np.arange(n), np.diff(matrix.indptr))
     offsets = matrix.indices - columns
     width = int(np.abs(offsets).max(initial=1))
@@ -98,7 +99,7 @@ def factorise(matrix: Any, shift: complex = 0.0) -> Solver:
         return Banded(band)
     from scipy import sparse
 
-    return _General(matrix - shift * sparse.eye_array(n, format="csc") if shift else matrix)
+    return _General(matrix - sparse.diags_array(np.full(n, shift), format="csc") if np.any(shift) else matrix)
 
 
 class Bordered:
@@ -106,6 +107,8 @@ class Bordered:
 
     A sparse matrix is factorised alone, since dense rows would fill its factors. It is nearly singular just where the
     border is needed, and one round of refinement restores the digits that this costs (Govaerts and Pryce, 1990).
+    With several borders, one that is singular to rounding error would leave nothing of the others in the Schur
+    complement. So its diagonal is nudged first, which the refinement also undoes.
     """
 
     def __init__(self, matrix: Any, columns: Array, rows: Array, shift: complex = 0.0) -> None:
@@ -119,7 +122,7 @@ class Bordered:
                 whole[range(n), range(n)] -= shift
             self.inner: Solver = _Dense(whole)
         else:
-            self.inner = factorise(matrix, shift)
+            self.inner = factorise(matrix, shift + NUDGE * matrix.diagonal() if len(rows) > 1 else shift)
         self._sides: dict[bool, tuple[Array, Array, Array, Array, Array]] = {}
 
     def _side(self, transposed: bool) -> tuple[Array, Array, Array, Array, Array]:
