@@ -96,7 +96,7 @@ def test_the_sparse_path_gives_the_curves_of_the_compiled_one(monkeypatch):
     compiled = job()
     for module in ("system", "steady"):
         monkeypatch.setattr(f"contin.problems.{module}.DENSE_UNKNOWNS", 4)
-    assert found(job()) == found(compiled)
+    assert (found(sparse := job()), sparse.warnings, compiled.warnings) == (found(compiled), [], [])
     assert len({point.type for point in compiled.points}) > 1
 
 

@@ -6,6 +6,7 @@ from contin.continuation.geometry import dot, normalise, probe
 from contin.continuation.vectors import assign, combine, unit
 from contin.continuation.workspace import (
     MORE,
+    NEXT,
     OWN_MONITORS,
     POLE,
     REGULARITY,
@@ -74,7 +75,8 @@ def correct(problem: Problem, work: Work, slot: int, reach: float, stale: float)
             return STALLED
         combine(y, y, -1.0, update)
         control["iterations"] = iteration + 1
-        if size <= tolerance or (size <= stale and size**3 <= 0.01 * tolerance * previous**2):
+        idle = size**3 <= 0.01 * tolerance * previous**2 if iteration else slot == NEXT and size**2 <= 1e-5 * tolerance
+        if size <= tolerance or (size <= stale and idle):
             break
         if iteration > 0 and size > 0.7 * previous:
             if size > NOISE_FLOOR:

@@ -83,6 +83,7 @@ def backward(matrix: Array, count: int, vector: Array) -> None:
     for back in range(count):
         k = max(count - 1 - back, 0)
         total = vector[k]
-        for j in range(np.uint64(k + 1), np.uint64(matrix.shape[1])):
+        for ahead in range(matrix.shape[1] - 1 - k):  # the unknown that was found last is needed last
+            j = np.uint64(matrix.shape[1] - 1 - ahead)
             total -= matrix[k, j] * vector[j]
         vector[k] = total * matrix[k, k]

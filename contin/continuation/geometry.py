@@ -4,10 +4,10 @@ import math
 
 from contin.arrays import Array
 from contin.continuation.workspace import FLOOR, HERE, LOWER, TYPICAL, UPPER, Work
-from contin.jit import compiled
+from contin.jit import compiled, summing
 
 
-@compiled
+@summing
 def dot(a: Array, b: Array, scale: Array) -> float:
     total = 0.0
     for i in range(len(a)):

@@ -4,16 +4,16 @@ import math
 
 from contin.arrays import Array
 from contin.continuation.corrector import CAREFUL, HASTY, copy_slot, correct
-from contin.continuation.geometry import dot, normal_of, outside, rescale
+from contin.continuation.geometry import dot, outside, rescale
 from contin.continuation.locator import locate, separation
 from contin.continuation.monitors import mark_crossings, planned_step, settle_event, take_signs
-from contin.continuation.vectors import assign, combine, unit
+from contin.continuation.predictor import forget_if_moved, learn_bend, nearest_bound, predict
+from contin.continuation.vectors import assign
 from contin.continuation.workspace import (
     CLOSED,
     EVENT,
     HERE,
     LEFT,
-    LOWER,
     MORE,
     NEXT,
     ORIGIN,
@@ -21,7 +21,6 @@ from contin.continuation.workspace import (
     REBUILD,
     ROOT,
     STALLED,
-    UPPER,
     Problem,
     Work,
 )
@@ -29,21 +28,6 @@ from contin.jit import compiled, shared
 
 AIMED_TURN = 0.1  # radians from one tangent to the next
 GREATEST_TURN = 0.25
-
-
-@compiled
-def _nearest_bound(work: Work) -> tuple[int, float, float]:
-    """The unknown that meets its bound first along the tangent, that bound, and the distance to it."""
-    index, bound, distance = -1, 0.0, math.inf
-    for back in range(1, work.control[0]["extras"] + 1):
-        i, k = work.y.shape[1] - back, work.sizes.shape[1] - back
-        slope = work.tangent[HERE, i]
-        if abs(slope) > 1e-12 * work.scale[i]:
-            limit = work.sizes[UPPER if slope > 0 else LOWER, k]
-            gap = 0.0 if abs(limit - work.y[HERE, i]) < 1e-14 * work.scale[i] else (limit - work.y[HERE, i]) / slope
-            if gap < distance:
-                index, bound, distance = i, limit, gap
-    return index, bound, distance
 
 
 @compiled
@@ -68,26 +52,11 @@ def _emit(work: Work, slot: int, unstable: float, rows: Array) -> None:
 
 
 @shared
-def _predict(work: Work, step: float) -> tuple[float, int, float]:
-    """Step along the tangent, landing exactly on a bound that is near. Returns the step, and that unknown and bound."""
-    index, bound, distance = _nearest_bound(work)
-    if not work.control[0]["begun"] or distance > 1.1 * step:
-        index = -1
-        normal_of(work.row, work.tangent[HERE], work.scale)
-    else:
-        step = distance
-        unit(work.row, index, math.copysign(1.0, work.tangent[HERE, index]) / work.scale[index])
-    combine(work.y[NEXT], work.y[HERE], step, work.tangent[HERE])
-    if index >= 0:
-        work.y[NEXT, index] = bound
-    return step, index, bound
-
-
-@shared
 def _accept(problem: Problem, work: Work, rows: Array, before: int, length: float) -> bool:
     _emit(work, NEXT, take_signs(work, before, length), rows)
     copy_slot(work, NEXT, HERE)
     fits = problem.adapt(work.y[HERE], work.tangent[HERE], work.scale)
+    forget_if_moved(work)
     rescale(work)
     return fits
 
@@ -107,10 +76,10 @@ def advance(problem: Problem, work: Work, rows: Array) -> int:
         begun, step = control["begun"] != 0, 0.0
         if begun:
             home = _way_home(work)
-            if home == 0 or _nearest_bound(work)[2] <= 0:
+            if home == 0 or nearest_bound(work)[2] <= 0:
                 return CLOSED if home == 0 else RANGE
             step = min(planned_step(work), home)
-        step, index, bound = _predict(work, step)
+        step, index, bound = predict(work, step)
         reach = 0.2 * step + 10 * control["resolution"] + 1e-9 if begun else 0.5
         status = correct(problem, work, NEXT, reach, CAREFUL if control["careful"] or not begun else HASTY)
         if index >= 0:
@@ -123,6 +92,8 @@ def advance(problem: Problem, work: Work, rows: Array) -> int:
             event = mark_crossings(work, NEXT)
             if turn > GREATEST_TURN or outside(work, NEXT) or (event and not locate(problem, work)):
                 status = STALLED
+        if status != MORE or event:
+            control["bent_step"] = 0.0
         if status != MORE:
             control["step"] = 0.4 * step
             if control["step"] < control["min_step"]:
@@ -133,6 +104,7 @@ def advance(problem: Problem, work: Work, rows: Array) -> int:
             _emit(work, ROOT, -1.0, rows)
             step = separation(work, LEFT, NEXT)
         elif begun:
+            learn_bend(work, step)
             growth = min(AIMED_TURN / max(turn, 1e-3), 3.0 if iterations <= 4 else 1.0)
             control["step"] = min(control["max_step"], max(growth * step, control["step"] if growth > 2 else 0.0))
         control["travelled"] += step

@@ -19,7 +19,7 @@ TURN, REGULARITY, POLE, OWN_MONITORS = map(unspecialised, range(4))
 MORE, EVENT, RANGE, CLOSED, STALLED, UNDEFINED, REBUILD = range(7)
 
 CONTROL = np.dtype(
-    [(name, "f8") for name in ("step", "min_step", "max_step", "tolerance", "resolution", "travelled")]
+    [(name, "f8") for name in ("step", "min_step", "max_step", "tolerance", "resolution", "travelled", "bent_step")]
     + [(name, "i8") for name in ("variables", "extras", "rows", "begun", "careful", "poles", "loops", "iterations")]
 )
 
@@ -65,6 +65,7 @@ class Work(NamedTuple):
     rate: Array  # of each monitor, per arclength
     crossing: Array  # which monitors the last event belongs to
     weight: Array  # how much each positive monitor adds to the unstable count
+    bends: Array  # the predictor's memory
     sizes: Array  # rows FLOOR, TYPICAL, LOWER, UPPER, with a column for each variable and then each extra unknown
     control: Array  # one record of type CONTROL
 
@@ -105,8 +106,10 @@ def allocate(layout: Layout, settings: Settings) -> Work:
     sizes[LOWER, variables:], sizes[UPPER, variables:] = layout.lower, layout.upper
     steps = (min(2e-3, settings.max_step), settings.min_step, settings.max_step, settings.tolerance, layout.resolution)
     flags = (layout.careful, layout.poles, layout.loops)
-    control: Any = np.array([(*steps, 0.0, variables, extras, 0, 0, *flags, 0)], CONTROL)
+    control: Any = np.array([(*steps, 0.0, 0.0, variables, extras, 0, 0, *flags, 0)], CONTROL)
     points, monitors = np.zeros((2, ORIGIN + 1, n)), np.zeros((2, ORIGIN + 1, m))
     vectors, states = np.ones((3, n)), np.zeros((4, m))
     states[3, OWN_MONITORS:] = layout.weights
-    return Work(*points, *monitors, np.zeros((ORIGIN + 1, layout.notes)), *vectors, *states, sizes, control)  # type: ignore[call-arg]
+    return Work(
+        *points, *monitors, np.zeros((ORIGIN + 1, layout.notes)), *vectors, *states, np.zeros((2, n)), sizes, control
+    )  # type: ignore[call-arg]

@@ -10,7 +10,7 @@ from contin.diagram.equilibria import DiagramExplorer, residual_at
 from contin.diagram.explorer import SAME_POINT, Explorer, Mark, Path, Site
 from contin.diagram.graph import write_out
 from contin.diagram.solutions import crossings
-from contin.problems.curves import CurvePoint, CurveTrack
+from contin.problems.curves import STALL, CurvePoint, CurveTrack
 from contin.problems.cycle_curves import CycleCurveTrack
 from contin.problems.cycles import CycleTrack
 from contin.problems.partition import first_cells
@@ -18,6 +18,7 @@ from contin.problems.system import Setup
 from contin.problems.track import Samples, Seed, Sighting, Track
 
 FIRST_STEP = 2e-3
+FADING = ("double-branch", "cusp", STALL)  # what a curve may see where its pattern fades out
 
 
 class CurveExplorer(DiagramExplorer):
@@ -31,18 +32,19 @@ class CurveExplorer(DiagramExplorer):
     def known_site(
         self, point: Sighting, track: Track, just_passed: list[Mark], within: float = SAME_POINT
     ) -> Site | None:
-        """A curve on a pattern ends where the pattern fades out at a double point, and locates that only roughly."""
-        fading = point.type == "double-branch" and track.classes.any()
-        site = super().known_site(point, track, just_passed, 1000 * within) if fading else None
-        if site and not site.classes.any():
-            point.final = True
-            return site
+        """A curve on a pattern ends where that gains symmetry. Its system is singular there, so it comes only near."""
+        for type in ("double-branch", "cusp") if point.type in FADING and track.classes.any() else ():
+            reach = within * (1000 if type == point.type == "double-branch" else 40)
+            site = super().known_site(replace(point, type=type), track, just_passed, reach)
+            if site and site.classes.max() < (track.classes.max() if reach < 1e-3 else 1):
+                point.final = True
+                return site
         return super().known_site(point, track, just_passed, within)
 
     def admits(self, point: Sighting, track: Track) -> bool:
         """A pitchfork's cubic coefficient means nothing where a second eigenvalue is zero too."""
         if point.type != "cusp" or not point.facts.get("criticality"):
-            return True
+            return point.type != STALL
         return self.known_site(replace(point, type="double-branch"), track, []) is None
 
     def _already_followed(self, site: Site, value: float) -> bool:

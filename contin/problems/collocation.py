@@ -231,11 +231,13 @@ class Collocation(NamedTuple):
             for g in range(DEGREE):
                 for i in range(n):
                     blocks[j, g * n + i] = vector[(DEGREE * j + g) * n + i] / sizes[i]
-            for k in range(2):
-                blocks[j, 4 * n + k] = links[j - 1, 2 * n + k] if j else vector[k - 2]
+            blocks[j, 4 * n] = blocks[j, 4 * n + 1] = 0.0
             forward(self.blocks[j], self.block_pivots[j], blocks[j])
+        for j in range(count):  # apart from the loop above, whose rounds need not wait for each other
             for i in range(n + 2):
                 links[j, n + i] = blocks[j, 3 * n + i]
+            for k in range(2):
+                links[j, 2 * n + k] += links[j - 1, 2 * n + k] if j else vector[k - 2]
             if j:
                 for i in range(n):
                     links[j, i] = links[j - 1, n + i]
@@ -255,6 +257,7 @@ class Collocation(NamedTuple):
                 backward(self.links[j], n, links[j])
             for i in range(n):
                 vector[DEGREE * j * n + i] = blocks[j, 3 * n + i] = links[j, i] if j else ends[i]
+        for j in range(count):
             backward(self.blocks[j], 3 * n, blocks[j])
             for i in range(3 * n):
                 vector[(DEGREE * j + 1) * n + i] = blocks[j, i]

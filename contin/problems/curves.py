@@ -31,6 +31,7 @@ from contin.problems.steady import Bounds, fill_events, laplacian_of
 from contin.problems.system import Setup, System
 from contin.problems.track import Samples, Sighting
 
+STALL = "stall"  # no type of point: a sighting that only asks whether the curve has stopped at a known one
 UNFOLDED = 1e-7  # a branch point is gone once the unfolding that it needs is this large
 
 
@@ -260,6 +261,8 @@ class CurveRun:
             sighting = self._sighting("bogdanov-takens", walker.count - 1, walker.y, walker.tangent)
             sighting.final, sighting.detail = True, (self.track.rows[0], 0.0)
             yield sighting
+        elif walker.end == "stalled":
+            yield self._sighting(STALL, walker.count - 1, walker.y, walker.tangent)
 
     def samples(self) -> Samples:
         rows, system, n = self.walker.rows(), self.track.system, self.walker.layout.unknowns
