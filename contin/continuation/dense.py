@@ -3,7 +3,7 @@
 import numpy as np
 
 from contin.arrays import Array
-from contin.jit import inlined
+from contin.jit import compiled, inlined
 
 TINY_PIVOT = 1e-150
 
@@ -27,7 +27,7 @@ def eliminate(matrix: Array, pivots: Array, candidates: int) -> float:
             sign = -sign
             for j in range(k, columns):
                 matrix[k, j], matrix[best, j] = matrix[best, j], matrix[k, j]
-        if matrix[k, k] < 0:
+        if matrix[k, k].real < 0:
             sign = -sign
         inverse = matrix[k, k] = 1.0 / (matrix[k, k] if matrix[k, k] != 0 else TINY_PIVOT)
         for i in range(k + 1, rows):
@@ -39,19 +39,7 @@ def eliminate(matrix: Array, pivots: Array, candidates: int) -> float:
 
 
 @inlined
-def equilibrate(matrix: Array, row_scale: Array) -> None:
-    """Bring the rows to one size, since pivoting depends on their units."""
-    for i in range(len(matrix)):
-        largest = 0.0
-        for j in range(len(matrix)):
-            largest = max(largest, abs(matrix[i, j]))
-        row_scale[i] = 1 / largest if largest > 1e-100 else 1.0
-        for j in range(len(matrix)):
-            matrix[i, j] *= row_scale[i]
-
-
-@inlined
-def solve_transposed(matrix: Array, pivots: Array, vector: Array) -> None:
+def _solve_transposed(matrix: Array, pivots: Array, vector: Array) -> None:
     """Solve with the transpose of a square matrix that `eliminate` has been through."""
     n = len(vector)
     for k in range(n):
@@ -87,3 +75,32 @@ def backward(matrix: Array, count: int, vector: Array) -> None:
             j = np.uint64(matrix.shape[1] - 1 - ahead)
             total -= matrix[k, j] * vector[j]
         vector[k] = total * matrix[k, k]
+
+
+@compiled
+def factorise_square(matrix: Array, pivots: Array, row_scale: Array) -> float:
+    """Bring the rows to one size, since pivoting depends on their units, and eliminate. The sign is 0 if singular."""
+    n = len(matrix)
+    for i in range(n):
+        largest = 0.0
+        for j in range(n):
+            largest = max(largest, abs(matrix[i, j]))
+        row_scale[i] = 1 / largest if largest > 1e-100 else 1.0
+        for j in range(n):
+            matrix[i, j] *= row_scale[i]
+    sign = eliminate(matrix, pivots, n)
+    for i in range(n):
+        if abs(matrix[i, i]) * TINY_PIVOT > 0.5:
+            return 0.0
+    return sign
+
+
+@inlined
+def solve_square(lu: Array, pivots: Array, row_scale: Array, vector: Array, transposed: bool) -> None:
+    if transposed:
+        _solve_transposed(lu, pivots, vector)
+    for i in range(len(vector)):
+        vector[i] *= row_scale[i]
+    if not transposed:
+        forward(lu, pivots, vector)
+        backward(lu, len(vector), vector)

@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 
 from contin.arrays import Array
+from contin.continuation.eigenvalues import eigenvalues
 from contin.continuation.sparse import Banded, Solver, factorise
 from contin.jit import compiled
 
 CONTRACTION = 0.55  # of the error in each iteration, at the edge of the disc
+OWN_EIGENVALUES = 150  # up to this size, ours take half the time of LAPACK's
 MOST_VECTORS = 400
 MOST_NUMBERS = 25_000_000  # in the subspace
 
@@ -136,6 +138,9 @@ class Rightmost:
 
 def _eigenvalues(matrix: Array, ignored: Array | None, basis: Array | None = None) -> Array:
     if ignored is None or not ignored.shape[1]:
+        real, imaginary = np.empty((2, len(matrix)))
+        if len(matrix) <= OWN_EIGENVALUES and math.isfinite(eigenvalues(matrix.copy(), real, imaginary)):
+            return real + 1j * imaginary
         return np.linalg.eigvals(matrix).astype(complex)
     values, vectors = np.linalg.eig(matrix)
     alignment = np.linalg.norm((ignored if basis is None else basis.T @ ignored).T @ vectors, axis=0)

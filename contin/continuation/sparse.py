@@ -1,11 +1,12 @@
 """Linear systems that may be large: band or sparse LU, with a few dense borders eliminated as a block."""
 
-import contextlib
 from typing import Any, Protocol
 
 import numpy as np
 
 from contin.arrays import Array
+from contin.continuation.dense import factorise_square, solve_square
+from contin.jit import compiled
 
 WIDEST_BAND = 24
 NUDGE = 1e-12
@@ -17,24 +18,31 @@ class Solver(Protocol):
     def sign(self) -> float: ...
 
 
+@compiled
+def _solve_each(lu: Array, pivots: Array, row_scale: Array, vectors: Array, transposed: bool) -> None:
+    for k in range(len(vectors)):
+        solve_square(lu, pivots, row_scale, vectors[k], transposed)
+
+
 class _Dense:
+    """A matrix that is exactly singular is nudged."""
+
     def __init__(self, matrix: Array) -> None:
-        self.matrix = matrix
+        self.lu, self.pivots, self.row_scale = matrix.copy(), np.empty(len(matrix), np.int64), np.empty(len(matrix))
+        self._sign = factorise_square(self.lu, self.pivots, self.row_scale)
+        if not self._sign:
+            self.lu[:] = matrix + np.diag(1e-15 * np.cos(np.arange(len(matrix))) / self.row_scale)
+            factorise_square(self.lu, self.pivots, self.row_scale)
 
     def solve(self, vector: Array, transposed: bool = False) -> Array:
-        """Rows are brought to one size first, since pivoting depends on their units. A singular matrix is nudged."""
-        matrix = self.matrix.T if transposed else self.matrix
-        rows = np.abs(matrix).max(axis=1)
-        rows[rows < 1e-100] = 1.0
-        matrix, vector = matrix / rows[:, None], (vector.T / rows).T
-        with contextlib.suppress(np.linalg.LinAlgError):
-            return np.linalg.solve(matrix, vector)
-        with contextlib.suppress(np.linalg.LinAlgError):
-            return np.linalg.solve(matrix + np.diag(1e-15 * np.cos(np.arange(len(matrix)))), vector)
-        return np.full_like(vector, np.nan)
+        if vector.dtype.kind == "c" and self.lu.dtype.kind != "c":
+            return self.solve(vector.real, transposed) + 1j * self.solve(vector.imag, transposed)
+        solved = np.array(vector.T, self.lu.dtype, order="C")
+        _solve_each(self.lu, self.pivots, self.row_scale, solved if vector.ndim == 2 else solved[None], transposed)
+        return solved.T
 
     def sign(self) -> float:
-        return float(np.linalg.slogdet(self.matrix)[0])
+        return self._sign
 
 
 class Banded:

@@ -31,6 +31,7 @@ class Switcher:
         self.singularity = Singularity(setup.whole(), point.place, point.heading, point.scale, point.excess)
         self.random = np.random.default_rng(0) if point.excess > 1 else None
         self.found: list[tuple[Array, Array, Array]] = []  # classes, scaled direction and first point
+        self.met = np.zeros((0, len(point.place)))  # scaled solutions of the reduced equations, with their images
         self.kinds: set[str] = set()
 
     def _classes_of(self, direction: Array, tolerance: float = 1e-6) -> Array:
@@ -163,9 +164,24 @@ class Switcher:
                 return ""
         return f"its kernel has {point.facts['multiplicity']} dimensions, and only high-order terms fix the branches"
 
+    def _met_before(self, chord: Array, radius: float) -> bool:
+        """Most trials end on an image of an earlier solution, which this sees without any normal form."""
+        if len(self.met) and ((self.met - chord) ** 2).sum(axis=1).min() < (1e-3 * radius) ** 2:
+            return True
+        cells = len(self.classes)
+        images = self.symmetry.images(self._classes_of(chord / np.linalg.norm(chord), 1e-4))
+        images = (
+            np.arange(cells)[None] if images is None else images[(self.classes[images] == self.classes).all(axis=1)]
+        )
+        states = chord[:-1].reshape(cells, -1)[images].reshape(len(images), -1)
+        self.met = np.vstack([self.met, np.column_stack([states, np.full(len(states), chord[-1])])])
+        return False
+
     def _keep(self, y: Array, radius: float) -> bool:
         point = self.point
         chord = (y - point.place) / point.scale
+        if self._met_before(chord, radius):
+            return False
         direction = self.singularity.span @ (self.singularity.span.T @ chord)  # without the branch's bend
         direction /= np.linalg.norm(direction)
         trunk, kernel = self.singularity.split()

@@ -188,9 +188,8 @@ def singular(
     across = np.zeros(0) if across is None else across
     spare = np.zeros((1, n + count)), np.zeros((3, n + 2))
     condition = Singular(operator, bool(len(operator.mode)), borders, vectors, np.zeros(1), across, *spare)
-    for _ in range(2):
-        condition.renew(0 * y, units)
-        condition.values(y, np.zeros(2))
+    condition.renew(0 * y, units)
+    condition.values(y, np.zeros(2))
     condition.renew(0 * y, units)
     return condition
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, Protocol, cast
 import numpy as np
 
 from contin.arrays import Array
-from contin.continuation.dense import backward, eliminate, equilibrate, forward, solve_transposed
+from contin.continuation.dense import factorise_square, solve_square
 from contin.continuation.sparse import Bordered, factorise
-from contin.continuation.vectors import divide, gather
+from contin.continuation.vectors import assign, gather
 from contin.jit import callable_when_compiled, shared
 from contin.problems.assembly import Cells, assemble, evaluate_jets, evaluate_rates, set_parameters, subtract_diffusion
 from contin.problems.equilibrium import with_total
@@ -139,26 +139,16 @@ class DenseExpansion(NamedTuple):
                 lu[i, second + j] = lu[second + i, j] = entry
             if second and i < n:
                 lu[i, i], lu[second + i, second + i] = -frequency, frequency
-        equilibrate(lu, self.row_scale)
-        eliminate(lu, self.pivots[: len(lu)], len(lu))
+        factorise_square(lu, self.pivots[: len(lu)], self.row_scale)
 
     def resolve(self, vector: Array, transposed: bool) -> None:
         parts, size = vector.shape
-        total = parts * size
-        lu, pivots, flat = self.lu[:total, :total], self.pivots[:total], self.flat[:total]
+        total, flat = parts * size, self.flat
         for part in range(parts):
-            for i in range(size):
-                k = part * size + i
-                flat[k] = vector[parts - 1 - part, i] * (1.0 if transposed else self.row_scale[k])
-        if transposed:
-            solve_transposed(lu, pivots, flat)
-        else:
-            forward(lu, pivots, flat)
-            backward(lu, total, flat)
+            assign(flat[part * size :], vector[parts - 1 - part])
+        solve_square(self.lu[:total, :total], self.pivots[:total], self.row_scale, flat[:total], transposed)
         for part in range(parts):
-            for i in range(size):
-                k = part * size + i
-                vector[part, i] = flat[k] * (self.row_scale[k] if transposed else 1.0)
+            assign(vector[part], flat[part * size : (part + 1) * size])
 
 
 class GeneralExpansion:
@@ -206,8 +196,9 @@ class GeneralExpansion:
 
     def differentiate(self) -> None:
         arrays = self.arrays
-        for order, row in enumerate(self.system.jets(arrays.point, arrays.line * arrays.units)):
-            divide(arrays.jets[order], row, arrays.units)
+        np.divide(
+            self.system.jets(arrays.point, arrays.line * arrays.units), arrays.units[: self.system.size], arrays.jets
+        )
 
     def border(self, columns: Array, rows: Array, frequency: float) -> None:
         n, shift = self.system.size, 0.0 if frequency == REAL else 1j * frequency

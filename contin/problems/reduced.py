@@ -8,6 +8,7 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.continuation.sparse import Bordered
+from contin.continuation.vectors import length_of
 from contin.problems.singularity import Singularity
 
 RADII = (4e-3, 2e-2, 6e-2, 0.15)  # a wider sphere is tried where the terms that fix a branch drown in rounding error
@@ -48,13 +49,14 @@ class ReducedEquations:
         """A solution whose kernel coordinates have this length, and whether rounding error is what stood in the way."""
         m = self.kernel.shape[1]
         c = np.zeros(self.span.shape[1])
-        c[:m] = radius * guess / np.linalg.norm(guess)
+        c[:m] = radius * guess / length_of(guess)
         y = self.point.y + self.span @ c * self.point.scale
         for iteration in range(25):
             if (reduced := self._reduce(y)) is None:
                 break
             residual, slopes, motion = reduced
-            matrix = np.vstack([slopes, np.pad(c[:m], (0, len(c) - m)) * np.abs(slopes).max() / radius])
+            matrix = np.zeros((len(slopes) + 1, len(c)))
+            matrix[:-1], matrix[-1, :m] = slopes, c[:m] * (np.abs(slopes).max() / radius)
             if not np.isfinite(matrix).all():
                 break
             if iteration == 0 and len(c) > m:  # first find the parameter that suits this direction best
@@ -63,11 +65,11 @@ class ReducedEquations:
                 step, _, _, singular = np.linalg.lstsq(matrix, np.append(-residual, 0.0), rcond=1e-15)
                 if singular[-1] * radius < 1e6 * self.noise:
                     return None, True
-                if np.linalg.norm(step[:m]) < 1e-4 * radius and np.linalg.norm(step) < 1e-3 * radius:
+                if length_of(step[:m]) < 1e-4 * radius and length_of(step) < 1e-3 * radius:
                     return y + motion @ step, False
-            following = c + step / max(1.0, 2 * np.linalg.norm(step[:m]) / radius, np.linalg.norm(step) / (20 * radius))
-            following[:m] *= radius / np.linalg.norm(following[:m])
-            if np.linalg.norm(following) > 50 * radius:
+            following = c + step / max(1.0, 2 * length_of(step[:m]) / radius, length_of(step) / (20 * radius))
+            following[:m] *= radius / length_of(following[:m])
+            if length_of(following) > 50 * radius:
                 break
             y += motion @ (following - c)
             c = following
