@@ -53,7 +53,7 @@ class CurveExplorer(DiagramExplorer):
         if len(self.paths) > count:
             families = [branch for branch in write_out(self, "curve").branches if branch.family == branch.id]
             for path, branch in zip(self.paths[count:], families[count:]):
-                self._met[path] = list(crossings(self.setup, self.settings, branch, 1, value, []))
+                self._met[path] = list(crossings(self.setup, self.settings, branch, 1, value, [], 1e-11))
         place = np.append(point.place, value)
         scale = self.setup.scale(place) if site.track.kind != "cycle" else np.append(point.scale, 1.0)
         for path, found in ((path, found) for path, each in self._met.items() for found in each):

@@ -85,14 +85,15 @@ _SOLVERS = {"equilibrium": _solve_steady, "cycle": _solve_cycle, "curve": _solve
 
 
 def crossings(
-    setup: Setup, settings: Settings, branch: Branch, column: int, value: float, warnings: list[str]
+    setup: Setup, settings: Settings, branch: Branch, column: int, value: float, warnings: list[str], slack: float = 0.0
 ) -> Iterator[Samples]:
-    """The solutions on one branch."""
+    """The solutions on one branch. A stored point will do if it is within `slack` of the range from the value."""
     samples = branch._samples
     gaps, width = samples.parameters[:, column] - value, setup.upper[column] - setup.lower[column]
     special = np.zeros(len(gaps), bool)
     special[list(branch._marks)] = True
     gaps = np.where(special & (np.abs(gaps) < 1e-11 * min(width, abs(value) or width)), 0.0, gaps)
+    gaps[np.abs(gaps) < slack * width] = 0.0
     pairs = [(row, row + 1) for row in np.flatnonzero(gaps[:-1] * gaps[1:] < 0).tolist()]
     for row in np.flatnonzero(gaps == 0).tolist():
         if branch.kind == "cycle" and not special[row] and branch.steps:

@@ -145,7 +145,7 @@ def assemble(inner: Array, outer: Array, table: Array, entries: Array) -> None:
         entries[k] = 0.0
     for k in range(len(table)):
         item = table[k]
-        entries[item["place"]] += item["weight"] * outer.flat[item["outer"]] * inner.flat[item["inner"]]
+        entries[np.uint32(item["place"])] += item["weight"] * outer.flat[item["outer"]] * inner.flat[item["inner"]]
 
 
 @inlined

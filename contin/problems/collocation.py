@@ -68,11 +68,10 @@ def _fill_block(self: "Collocation", j: int, period: float, mode: int, block: Ar
             self.stiffness[0, j], self.stiffness[1, j] = period * width * fastest, period * width * growth
         for i in range(n):
             row, unit = block[g * n + i], 1 / sizes[i]
-            for node in range(DEGREE + 1):
-                first, weight = _column(node, n), -period * width * VALUE[g, node] * unit
-                for k in range(n):
-                    row[first + k] = weight * jacobian[i * (n + 1) + k]
-                row[first + i] += SLOPE[g, node] * unit
+            for k in range(n):
+                entry, own = -period * width * unit * jacobian[i * (n + 1) + k], unit if k == i else 0.0
+                for node in range(DEGREE + 1):
+                    row[np.uint64(_column(node, n) + k)] = entry * VALUE[g, node] + own * SLOPE[g, node]
             row[5 * n] = -width * unit * rates[point * n + i]
             row[5 * n + 1] = -width * unit * period * jacobian[i * (n + 1) + n]
 
@@ -112,12 +111,12 @@ def _swing(self: "Collocation", y: Array) -> float:
     n, nodes, overlap, square = len(self.sizes), len(self.states) // len(self.sizes), 0.0, 0.0
     last = self.last
     for i in range(n):
-        mean = 0.0
+        mean, unit = 0.0, 1 / self.sizes[i]
         for node in range(nodes):
-            mean += last[node * n + i] / nodes
+            mean += last[node * n + i]
         for node in range(nodes):
-            shape = (last[node * n + i] - mean) / self.sizes[i]
-            overlap, square = overlap + shape * y[node * n + i] / self.sizes[i], square + shape * shape
+            shape = (last[node * n + i] - mean / nodes) * unit
+            overlap, square = overlap + shape * y[node * n + i] * unit, square + shape * shape
     return overlap / math.sqrt(square * nodes * self.per_time)
 
 
@@ -190,11 +189,13 @@ class Collocation(NamedTuple):
         phase_row = self.phase_row
         for i in range(n):
             self.sizes[i] = scale[i] / math.sqrt(DEGREE * count * self.per_time)
+        for k in range(links.size):
+            links.flat[k] = 0.0
         for j in range(count):
             block, link = self.blocks[j], links[j]
             _fill_block(self, j, self.spare[1, -2], _UNIFORM, block)
-            for node in range(DEGREE + 1):
-                for i in range(n):
+            for i in range(n):
+                for node in range(DEGREE + 1):
                     block[4 * n, _column(node, n) + i] = phase_row[j, node, i]
                     block[4 * n + 1, _column(node, n) + i] = row[(DEGREE * j + node) * n + i] if node < DEGREE else 0.0
             block[4 * n, 5 * n] = 1.0 if j == 0 and self.phase_column >= 0 else 0.0
@@ -202,9 +203,7 @@ class Collocation(NamedTuple):
             for k in range(2):
                 block[4 * n + 1, 5 * n + k] = row[k - 2] if j == 0 else 0.0
             sign *= eliminate(block, self.block_pivots[j], 4 * n)
-            for i in range(2 * n + 2):
-                for k in range(3 * n + 2):
-                    link[i, k] = 0.0
+
             for i in range(n + 2):
                 for k in range(n):
                     link[n + i, k if j else n + k] = block[3 * n + i, 3 * n + k]
@@ -228,9 +227,10 @@ class Collocation(NamedTuple):
         n, count, blocks, links = len(self.sizes), len(self.mesh) - 1, self.block_vectors, self.link_vectors
         sizes = self.sizes
         for j in range(count):
-            for g in range(DEGREE):
-                for i in range(n):
-                    blocks[j, g * n + i] = vector[(DEGREE * j + g) * n + i] / sizes[i]
+            for i in range(n):
+                unit = 1 / sizes[i]
+                for g in range(DEGREE):
+                    blocks[j, g * n + i] = vector[(DEGREE * j + g) * n + i] * unit
             blocks[j, 4 * n] = blocks[j, 4 * n + 1] = 0.0
             forward(self.blocks[j], self.block_pivots[j], blocks[j])
         for j in range(count):  # apart from the loop above, whose rounds need not wait for each other
@@ -330,6 +330,7 @@ def set_phase(self: Collocation, y: Array) -> None:
     for j in range(len(self.mesh) - 1 if self.phase_column < 0 else 0):
         first, wrapped = DEGREE * j * n, DEGREE * (j + 1) * n % total
         for i in range(n):
+            weight = 1 / self.sizes[i] ** 2
             for node in range(DEGREE + 1):
                 self.phase_row[j, node, i] = 0.0
             for g in range(DEGREE):
@@ -337,7 +338,7 @@ def set_phase(self: Collocation, y: Array) -> None:
                 for node in range(1, DEGREE + 1):
                     slope += SLOPE[g, node] * (y[(first + node * n if node < DEGREE else wrapped) + i] - y[first + i])
                 for node in range(DEGREE + 1):
-                    self.phase_row[j, node, i] += GAUSS_WEIGHTS[g] * slope * VALUE[g, node] / self.sizes[i] ** 2
+                    self.phase_row[j, node, i] += weight * slope * (GAUSS_WEIGHTS[g] * VALUE[g, node])
 
 
 @compiled

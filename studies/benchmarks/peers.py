@@ -74,7 +74,12 @@ def cycles(folder: Path) -> None:
     auto.run("IPS=1, ICP=[1], DS=-0.01, DSMAX=0.01, UZSTOP={1:[0.19]}")
     steps = f"IPS=2, ICP=[1,11], IRS={auto.restart_label(3)}, NTST={intervals}, NCOL=4, ISP=2, "
     steps += "DS=5e-4, DSMAX=5e-4, NMX=1000, UZSTOP={1:[0.19]}"
-    ours = lambda: seconds(job) / diagram.branches[1].steps  # noqa: E731
+
+    def ours() -> float:
+        """AUTO restarts from the Hopf point, so the equilibria are left out here too."""
+        equilibria = seconds(lambda: contin.trace(model, b=(0.19, 0.26), max_step=0.004))
+        return (seconds(job) - equilibria) / diagram.branches[1].steps
+
     compare(
         f"Leslie-Gower cycles, a step with multipliers, {intervals} intervals",
         ours,
