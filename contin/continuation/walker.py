@@ -68,6 +68,7 @@ class Walker:
         self.count = 0
         self.end = ""
         self.on_stretch: Callable[[], None] = lambda: None
+        self.on_checkpoint: Callable[[], None] = lambda: None  # at rows that do not depend on the machine's speed
         self._milestone = (1e3, 0.0)
 
     @property
@@ -95,6 +96,11 @@ class Walker:
         self.count += filled
         return status
 
+    def stop_at(self, row: int) -> int:
+        """Keep an event's row and the next, as a walk that ended there would. Returns how many rows there were."""
+        self.stretches = [self.rows()[: row + 2]]
+        return self.count
+
     def begin(self) -> bool:
         """Correct and measure the first point only."""
         self.end = _ENDS.get(self._stretch(1), "")
@@ -106,13 +112,19 @@ class Walker:
         return (np.abs(work.monitor[HERE]) <= np.maximum(work.noise[HERE], 1e-9 * np.abs(work.rate)))[OWN_MONITORS:]
 
     def __iter__(self) -> Iterator[Event]:
-        length = self.layout.stretch if self.layout.unknowns + len(self.layout.weights) < 50 else 2
+        small = self.layout.unknowns + len(self.layout.weights) < 50
+        longest = self.layout.stretch if small else min(self.layout.stretch, 16)
+        length, checkpoint = longest if small else 2, self.count + longest
         while not self.end:
             began = time.perf_counter()
-            status = self._stretch(min(length, self.settings.max_steps + 1 - self.count))
+            status = self._stretch(min(length, min(checkpoint, self.settings.max_steps + 1) - self.count))
             slow = time.perf_counter() - began > _STRETCH_SECONDS
-            length = max(1, length // 2) if slow else min(2 * length, self.layout.stretch)
+            length = max(1, length // 2) if slow else min(2 * length, longest)
             self.on_stretch()
+            if status == MORE and self.count < min(checkpoint, self.settings.max_steps + 1):
+                continue
+            checkpoint = self.count + longest
+            self.on_checkpoint()
             if status == EVENT:
                 yield self._event()
             elif status != MORE and not self.end:

@@ -15,6 +15,8 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.continuation.workspace import Settings
+from contin.cores import local_cores
+from contin.diagram.lookahead import Lookahead
 from contin.diagram.symmetry import Symmetry
 from contin.problems.system import Setup
 from contin.problems.track import Run, Samples, Seed, Sighting, Track
@@ -90,6 +92,8 @@ class Explorer:
         self.warnings: list[str] = []
         self._waiting: list[tuple[int, bool, int, Site, Ray, Seed]] = []
         self.interrupted = False
+        self.lookahead = Lookahead(local_cores())
+        self._current: Seed | None = None
         self._order = itertools.count()
         self._fresh: list[tuple[int, Site, Ray, Seed]] = []
 
@@ -138,6 +142,8 @@ class Explorer:
         ray = self._ray(site, site.point.place, seed.heading, seed.track, within)
         ray.offered = True
         self._fresh.append((depth, site, ray, seed))
+        if seed.track.slow and not self.setup.model._origin.function and len(self._waiting) < self.max_branches:
+            self.lookahead.begin(seed, lambda: not ray.walked or seed is self._current)
 
     def known_site(
         self, point: Sighting, track: Track, just_passed: list[Mark], within: float = SAME_POINT
@@ -223,8 +229,8 @@ class Explorer:
         )
 
     def _follow_seed(self, site: Site, seed: Seed, depth: int) -> None:
-        run = seed.track.run(seed.y, seed.direction)
-        samples, marks, end = self._walk(seed.track, run, depth, site)
+        with self.lookahead.run(seed) as run:
+            samples, marks, end = self._walk(seed.track, run, depth, site)
         if samples is None:
             self._keep(None)
             if end:
@@ -255,6 +261,7 @@ class Explorer:
                 return
             depth, _, _, site, ray, seed = heapq.heappop(self._waiting)
             if not ray.walked:
+                self._current = seed
                 ray.walked = True
                 self._follow_seed(site, seed, depth)
 

@@ -1,5 +1,6 @@
 """The jobs whose result is a diagram."""
 
+import contextlib
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -66,7 +67,8 @@ def _finish(
     graph: BranchGraph | None = None
     try:
         with options.engine_running(explorer.setup.model):
-            work()
+            with contextlib.closing(explorer.lookahead):
+                work()
             explorer.warnings += explorer.leftovers()
             if chosen["positive"]:
                 leave_out_negative(explorer)
@@ -201,7 +203,8 @@ def curve(
     explorer = CurveExplorer(prepare(model, varied), settings, budget, deepest)
 
     def work() -> None:
-        trace_first()
+        with contextlib.closing(diagram.lookahead):
+            trace_first()
         line = f"In the diagram at {second} = {model._values[second]:g}"
         explorer.warnings += [
             f"{line}: {text}" for text in (*diagram.leftovers(), *write_out(diagram, "trace").warnings)

@@ -12,10 +12,11 @@ import numpy as np
 
 from contin import progress
 from contin.continuation.workspace import Settings
+from contin.cores import local_cores
 from contin.errors import InputError, Interrupted
 from contin.jobs import options
 from contin.jobs.options import ModelLike, Range
-from contin.jobs.workers import compute, local_cores, run_locally, run_on_cluster
+from contin.jobs.workers import compute, run_locally, run_on_cluster
 from contin.model.model import Model
 from contin.model.text import as_count, as_number
 from contin.output import store

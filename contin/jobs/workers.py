@@ -7,7 +7,6 @@ import contextlib
 import functools
 import gc
 import json
-import os
 import queue
 import signal
 import subprocess
@@ -86,10 +85,6 @@ def _feed(helper: Any, opening: str, batches: "queue.SimpleQueue[list[Cell]]", d
         pass
     except (OSError, ValueError):
         batches.put(batch)
-
-
-def local_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def run_locally(task: str, cells: list[Cell], workers: int) -> Iterator[list[Record]]:

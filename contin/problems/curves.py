@@ -46,7 +46,7 @@ class CurvePoint:
 class CurveTrack:
     """The curve of one type through a given point. Which eigenvalues are critical is read off there."""
 
-    kind = "curve"
+    kind, slow = "curve", False
 
     def __init__(
         self,
@@ -208,7 +208,10 @@ class CurveRun:
         self.track, self.problem, self.walker = track, problem, walker
         self.hidden = 0
         self.warnings: list[str] = []
-        walker.on_stretch = self._watch
+        walker.on_stretch = lambda: progress.update(
+            f"curve of {track.type} points at {walker.y[-2]:.6g}, {walker.y[-1]:.6g}"
+        )
+        walker.on_checkpoint = self._watch
 
     @property
     def end(self) -> str:
@@ -216,7 +219,7 @@ class CurveRun:
 
     def _watch(self) -> None:
         walker = self.walker
-        progress.update(f"curve of {self.track.type} points at {walker.y[-2]:.6g}, {walker.y[-1]:.6g}")
+
         if self.track.unfolds and abs(walker.y[-3]) > UNFOLDED * self.track.rate:
             walker.end = "destroyed"
 

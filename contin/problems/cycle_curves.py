@@ -124,7 +124,7 @@ class _Problem:
 
 
 class CycleCurveTrack:
-    kind = "curve"
+    kind, slow = "curve", False
 
     def __init__(self, setup: Setup, settings: Settings, type: str, in_step: bool) -> None:
         self.setup, self.type = setup, type

@@ -109,7 +109,7 @@ def make_problem(system: System, cycle: Cycle, sizes: Array) -> Collocation:
 class CycleTrack:
     """Cycles that are in step in all cells, judged mode by mode, or else cycles of the whole space."""
 
-    kind = "cycle"
+    kind, slow = "cycle", True
 
     def __init__(self, setup: Setup, in_step: bool, settings: Settings, doublings: int = 0) -> None:
         self.setup, self.settings, self.doublings = setup, settings, doublings
@@ -183,7 +183,8 @@ class CycleRun:
         if self.walkers:
             walker.work.sign[:], walker.work.sizes[FLOOR] = self.walker.work.sign, self.walker.work.sizes[FLOOR]
             walker.work.control["step"] = self.walker.work.control["step"]
-        walker.on_stretch = self._watch
+        walker.on_stretch = lambda: progress.update(f"cycles at {walker.y[-1]:.6g}, period {walker.y[-2]:.5g}")
+        walker.on_checkpoint = self._watch
         self.walker = walker
         self.walkers.append(walker)
 
@@ -244,7 +245,6 @@ class CycleRun:
     def _watch(self) -> None:
         """End the walk where the period keeps growing, the parameter stands still, and the orbit lingers."""
         walker, earlier = self.walker, self._milestone
-        progress.update(f"cycles at {walker.y[-1]:.6g}, period {walker.y[-2]:.5g}")
         if self.bounds or earlier.period < walker.y[-2] < 1.3 * earlier.period:
             return
         cycle = self._milestone = self.latest()[0]
@@ -302,6 +302,15 @@ class CycleRun:
             np.abs((first - second) / self.track.sizes(cycle)).max()
             < 2e-3 * np.ptp(first / self.track.sizes(cycle), axis=0).max()
         )
+
+    def stop_at(self, row: int) -> None:
+        """Forget all that came after the sighting in this row."""
+        self.end, self.warnings, kept = "", [], []
+        for walker in self.walkers:
+            if row >= 0:
+                kept.append(walker)
+                row -= walker.stop_at(row)
+        self.walkers = kept
 
     def samples(self) -> Samples:
         cycles, columns = [], []

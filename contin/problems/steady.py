@@ -26,6 +26,7 @@ ALWAYS_ZERO = (
 )
 CORNER = 1e-5  # the step across a kink
 MOST_CORNERS = 1000
+SLOW_UNKNOWNS = 1000, 200_000  # with fewer, threads wait for Python; with more, a second run takes too much memory
 
 
 def fill_events(unstable: Array) -> Array:
@@ -49,6 +50,7 @@ class SteadyTrack:
     def __init__(self, setup: Setup, classes: Array, settings: Settings) -> None:
         self.setup, self.classes, self.settings = setup, classes, settings
         self.system = setup.system(classes)
+        self.slow = not self.system.uniform and SLOW_UNKNOWNS[0] < len(classes) * setup.variables < SLOW_UNKNOWNS[1]
 
     @cached_property
     def _engine(self) -> tuple[Any, Array, Any]:
@@ -186,6 +188,11 @@ class SteadyRun:
             before.rows()[-1, len(before.y)] = -1
             place, heading = map(self.track.system.lift, (before.y, before.tangent))
             yield Sighting("fold", before.count - 1, place, heading, self.track.setup.scale(place), {"multiplicity": 1})
+
+    def stop_at(self, row: int) -> None:
+        """Forget all that came after the sighting in this row."""
+        self.warnings = []
+        self.walker.stop_at(row)
 
     def samples(self) -> Samples:
         rows, system = self.walker.rows(), self.track.system

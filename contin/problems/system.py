@@ -156,11 +156,9 @@ class System:
     def __init__(self, setup: Setup, classes: Array) -> None:
         self.setup, self.classes, self.equations = setup, classes, setup.equations
         memo, key = setup.model._formulas.memo.setdefault("structures", {}), (setup.equations, classes.tobytes())
-        if key not in memo:
-            if len(memo) > 1e6 / (len(classes) + 1e3):
-                memo.clear()
-            memo[key] = Structure(setup.equations, classes)
-        self.structure: Structure = memo[key]
+        if len(memo) > 1e6 / (len(classes) + 1e3):
+            memo.clear()
+        self.structure: Structure = memo.get(key) or memo.setdefault(key, Structure(setup.equations, classes))
         self.variables, self.size, self.count = setup.variables, self.structure.size, self.structure.count
         self.dense = self.size <= DENSE_UNKNOWNS
         self.local = setup.local[self.structure.first]

@@ -64,6 +64,7 @@ class Track(Protocol):
 
     kind: str
     classes: Array
+    slow: bool  # whether its runs spend long outside Python, and so gain from a thread. They then have `stop_at`
 
     def run(self, y: Any, direction: Any) -> Run: ...
 

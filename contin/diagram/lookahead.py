@@ -1,0 +1,126 @@
+"""Walking slow branches on spare cores, before the explorer gets to them.
+
+A walk depends on nothing but its seed. The explorer still takes the walks in its own order, and decides where each
+ends; what was walked beyond that is cut off. So the diagram is the one that a single core gives, bit for bit.
+"""
+
+import contextlib
+import queue
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from contin import progress
+from contin.problems.track import Run, Samples, Seed, Sighting
+
+MOST_THREADS = 4  # each holds a factorisation
+
+
+class _Unwanted(Exception):
+    pass
+
+
+class _EarlyRun:
+    """A run in another thread. It reads like the run itself."""
+
+    def __init__(self, seed: Seed, wanted: Callable[[], bool], on_release: Callable[["_EarlyRun"], None]) -> None:
+        self.seed, self.wanted, self.on_release = seed, wanted, on_release
+        self.run: Any = None
+        self.found: queue.SimpleQueue[Sighting | BaseException | None] = queue.SimpleQueue()
+        self.thread = threading.Thread(target=self._work, daemon=True)
+        self.status, self.stopping, self.paused_at = "", False, -1
+
+    def _report(self, text: str) -> None:
+        self.status = text
+        if self.stopping or not self.wanted():
+            raise _Unwanted
+
+    def _work(self) -> None:
+        try:
+            with progress.diverted(self._report):
+                self.run = self.seed.track.run(self.seed.y, self.seed.direction)
+                for point in self.run:
+                    self.found.put(point)
+            self.found.put(None)
+        except BaseException as error:  # the explorer raises it, if it comes this far
+            self.found.put(error)
+        self.on_release(self)
+
+    def __iter__(self) -> Iterator[Sighting]:
+        while True:
+            try:
+                point = self.found.get(timeout=0.1)
+            except queue.Empty:
+                progress.update(self.status)
+                continue
+            if point is None:
+                return
+            if isinstance(point, BaseException):
+                raise point
+            self.paused_at = point.row
+            yield point
+            self.paused_at = -1
+
+    def stop(self) -> None:
+        self.stopping = True
+        self.thread.join()
+
+    def samples(self) -> Samples:
+        self.stop()
+        if self.paused_at >= 0:
+            self.run.stop_at(self.paused_at)
+        return self.run.samples()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.run, name)
+
+
+class Lookahead:
+    def __init__(self, cores: int) -> None:
+        self.spare = min(cores, MOST_THREADS) - 1
+        self.lock = threading.Lock()
+        self.waiting: deque[_EarlyRun] = deque()
+        self.busy: set[_EarlyRun] = set()  # on a spare core
+        self.runs: dict[int, _EarlyRun] = {}  # by the identity of their seeds
+
+    def begin(self, seed: Seed, wanted: Callable[[], bool]) -> None:
+        """Walk from a seed once a core is free, for as long as it is wanted."""
+        if self.spare:
+            self.runs[id(seed)] = early = _EarlyRun(seed, wanted, self._release)
+            self.waiting.append(early)
+            self._release(None)
+
+    def _release(self, early: _EarlyRun | None) -> None:
+        with self.lock:
+            self.busy -= {early}
+            while self.waiting and len(self.busy) < self.spare:
+                if (following := self.waiting.popleft()).wanted():
+                    self.busy.add(following)
+                    following.thread.start()
+
+    @contextlib.contextmanager
+    def run(self, seed: Seed) -> Iterator[Run]:
+        """The run from a seed. One that has begun takes over the explorer's core, which frees its own."""
+        early = self.runs.pop(id(seed), None)
+        with self.lock:
+            if early and early in self.waiting:
+                self.waiting.remove(early)
+        if early is None or early.thread.ident is None:
+            yield seed.track.run(seed.y, seed.direction)
+            return
+        try:
+            self._release(early)
+            yield early
+        finally:
+            early.stop()
+
+    def close(self) -> None:
+        with self.lock:
+            self.waiting.clear()
+            running = list(self.busy)
+        for early in running:
+            early.stopping = True
+        for early in running:
+            early.stop()
+        self.runs.clear()
