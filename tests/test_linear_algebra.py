@@ -3,7 +3,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
-from contin.continuation.sparse import Bordered
+from contin.continuation.blocks import inverse_power
+from contin.continuation.sparse import Bordered, factorise
 from contin.problems.waves import spectra
 
 
@@ -31,3 +32,27 @@ def test_a_border_makes_a_singular_sparse_matrix_solvable(seed, reach, transpose
     whole, solver = np.block([[matrix.toarray(), columns], [rows]]), Bordered(matrix, columns, rows)
     np.testing.assert_allclose((whole.T if transposed else whole) @ solver.solve(right, transposed), right, atol=1e-7)
     assert solver.sign() == np.linalg.slogdet(whole)[0]
+
+
+@given(st.integers(0, 10**6), st.sampled_from([2, 40]), st.booleans())
+def test_a_block_of_solves_equals_a_dense_inverse(seed, reach, hollow):
+    random = np.random.default_rng(seed)
+    matrix = sum(np.diag(random.normal(size=60 - abs(k)), k) for k in (-reach, -1, 1, reach)) + 6 * np.eye(60)
+    if hollow:  # so that the rows must be exchanged
+        matrix[:2, :2] = [[0, 6], [6, 0]]
+    block = random.normal(size=(60, 13))
+    exact = np.linalg.matrix_power(5 * np.linalg.inv(matrix), 3) @ block
+    found = inverse_power(factorise(sparse.csc_array(matrix)), block, 5.0, 3)
+    np.testing.assert_allclose(found, exact, atol=1e-9 * np.abs(exact).max())
+
+
+@given(st.integers(0, 10**6), st.integers(1, 9), st.sampled_from([0, 0.5j]), st.booleans())
+def test_small_solves_equal_lapacks(seed, n, shift, transposed):
+    random = np.random.default_rng(seed)
+    matrix, vector = random.normal(size=(n, n)) * 10.0 ** random.integers(-2, 3, (n, 1)), random.normal(size=(n, 2))
+    shifted = matrix - shift * np.eye(n)
+    exact = np.linalg.solve(shifted.T if transposed else shifted, vector)
+    np.testing.assert_allclose(
+        factorise(matrix, shift).solve(vector, transposed), exact, atol=1e-8 * np.abs(exact).max()
+    )
+    assert factorise(matrix).sign() == np.sign(np.linalg.det(matrix))

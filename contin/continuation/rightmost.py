@@ -12,50 +12,14 @@ from typing import Any
 import numpy as np
 
 from contin.arrays import Array
+from contin.continuation.blocks import inverse_power
 from contin.continuation.eigenvalues import eigenvalues
-from contin.continuation.sparse import Banded, Solver, factorise
-from contin.jit import compiled
+from contin.continuation.sparse import Solver, factorise
 
 CONTRACTION = 0.55  # of the error in each iteration, at the edge of the disc
 OWN_EIGENVALUES = 150  # up to this size, ours take half the time of LAPACK's
 MOST_VECTORS = 400
 MOST_NUMBERS = 25_000_000  # in the subspace
-
-
-@compiled
-def _band_inverse_power(lu: Array, pivots: Array, block: Array, factor: float, times: int) -> None:
-    """Multiply by (factor * inverse)^times. LAPACK takes the columns one by one; by rows the work is vectorised."""
-    width, n, m = lu.shape[1] // 3, len(block), block.shape[1]
-    for _ in range(times):
-        for k in range(n):
-            row, other = block[k], block[pivots[k]]
-            if pivots[k] != k:
-                for j in range(m):
-                    row[j], other[j] = other[j], row[j]
-            for i in range(1, min(width, n - 1 - k) + 1):
-                entry, other = lu[k, 2 * width + i], block[k + i]
-                if entry != 0:
-                    for j in range(m):
-                        other[j] -= entry * row[j]
-        for k in range(n - 1, -1, -1):
-            row, inverse = block[k], factor / lu[k, 2 * width]
-            for j in range(m):
-                row[j] *= inverse
-            for i in range(1, min(2 * width, k) + 1):
-                entry, other = lu[k, 2 * width - i] / factor, block[k - i]
-                if entry != 0:
-                    for j in range(m):
-                        other[j] -= entry * row[j]
-
-
-def _inverse_power(solver: Solver, block: Array, factor: float, times: int) -> Array:
-    if isinstance(solver, Banded):
-        block = np.array(block, order="C")
-        _band_inverse_power(solver.lu.T, solver.pivots, block, factor, times)
-        return block
-    for _ in range(times):
-        block = factor * solver.solve(block)
-    return block
 
 
 def _orthonormal(block: Array) -> Array:
@@ -110,8 +74,8 @@ class Rightmost:
             added = self.random.standard_normal((n, fresh))
             basis = np.hstack([basis, added - basis @ (basis.T @ added)])
             for first in range(0, times, self.run):
-                basis = _orthonormal(_inverse_power(solver, basis, radius, min(self.run, times - first)))
-            image = basis.T @ _inverse_power(solver, basis, radius, 1)
+                basis = _orthonormal(inverse_power(solver, basis, radius, min(self.run, times - first)))
+            image = basis.T @ inverse_power(solver, basis, radius, 1)
             ritz = _eigenvalues(np.linalg.solve(basis.T @ basis, image) if wanted < 1e-6 else image, ignored, basis)
             moduli, m = np.sort(np.abs(ritz)), basis.shape[1]
             self.run = int(np.clip(9 / math.log10(2 + moduli[-1] / (moduli[0] + 1e-300)), 1, 8))

@@ -66,7 +66,7 @@ class Banded:
         return -1.0 if (swaps + np.count_nonzero(self.lu[2 * self.width] < 0)) % 2 else 1.0
 
 
-class _General:
+class General:
     def __init__(self, matrix: Any) -> None:
         from scipy import sparse
         from scipy.sparse.linalg import splu
@@ -79,6 +79,13 @@ class _General:
         except RuntimeError:
             nudge = 1e-14 * np.abs(matrix.data).max(initial=1e-100) * (2 + np.cos(np.arange(matrix.shape[0])))
             self.lu = splu((matrix + sparse.diags_array(nudge)).tocsc(), **options)
+
+    @property
+    def triangles(self) -> list[tuple[Any, Array]]:
+        """L and U, with their diagonals. They are copies, which double the memory."""
+        if not hasattr(self, "_triangles"):
+            self._triangles = [(matrix, matrix.diagonal()) for matrix in (self.lu.L, self.lu.U)]
+        return self._triangles
 
     def solve(self, vector: Array, transposed: bool = False) -> Array:
         return self.lu.solve(vector, "T" if transposed else "N")
@@ -107,7 +114,7 @@ def factorise(matrix: Any, shift: complex | Array = 0.0) -> Solver:
         return Banded(band)
     from scipy import sparse
 
-    return _General(matrix - sparse.diags_array(np.full(n, shift), format="csc") if np.any(shift) else matrix)
+    return General(matrix - sparse.diags_array(np.full(n, shift), format="csc") if np.any(shift) else matrix)
 
 
 class Bordered:
