@@ -138,9 +138,9 @@ class Bordered:
             self.inner: Solver = _Dense(whole)
         else:
             self.inner = factorise(matrix, shift + NUDGE * matrix.diagonal() if len(rows) > 1 else shift)
-        self._sides: dict[bool, tuple[Array, Array, Array, Array, Array]] = {}
+        self._sides: dict[bool, tuple[Any, ...]] = {}
 
-    def _side(self, transposed: bool) -> tuple[Array, Array, Array, Array, Array]:
+    def _side(self, transposed: bool) -> tuple[Any, ...]:
         if transposed not in self._sides:
             right, below, corner = self.columns, self.rows[:, : self.n], self.rows[:, self.n :]
             if transposed:
@@ -148,13 +148,20 @@ class Bordered:
             solved = self.inner.solve(right, transposed)
             schur = corner - below @ solved
             inverse = 1 / schur if len(schur) == 1 else _Dense(schur).solve(np.eye(len(schur)))
-            self._sides[transposed] = right, below, corner, solved, inverse
+            self._sides[transposed] = (
+                right,
+                below,
+                corner,
+                solved,
+                inverse,
+                self.matrix.T if transposed else self.matrix,
+            )
         return self._sides[transposed]
 
     def solve(self, vector: Array, transposed: bool = False) -> Array:
         if self.dense:
             return self.inner.solve(vector, transposed)
-        right, below, corner, solved, inverse = self._side(transposed)
+        right, below, corner, solved, inverse, matrix = self._side(transposed)
 
         def once(top: Array, bottom: Array) -> tuple[Array, Array]:
             inner = self.inner.solve(top, transposed)
@@ -163,7 +170,7 @@ class Bordered:
 
         top, bottom = vector[: self.n], vector[self.n :]
         x, z = once(top, bottom)
-        product = (self.matrix.T if transposed else self.matrix) @ x - self.shift * x
+        product = matrix @ x - self.shift * x
         dx, dz = once(top - product - right @ z, bottom - below @ x - corner @ z)
         return np.concatenate([x + dx, z + dz])
 

@@ -183,10 +183,10 @@ class GeneralExpansion:
     def linearise(self) -> bool:
         arrays, system = self.arrays, self.system
         defined = evaluate_rates(system.cells, arrays.point, system.variables, arrays.rates)
-        self.matrix, columns = system.jacobian()
+        self.matrix, self.columns = system.jacobian()
         if len(self.mode):
             self.matrix = self.matrix - np.tensordot(self.mode, system.diffusion(), 1)
-        arrays.columns[:] = columns.T * arrays.units[system.size :, None] / arrays.units[: system.size]
+        arrays.columns[:] = self.columns.T * arrays.units[system.size :, None] / arrays.units[: system.size]
         return defined
 
     def project(self, left: Array, out: Array) -> None:

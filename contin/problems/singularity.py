@@ -36,7 +36,7 @@ class Singularity:
     def __init__(self, system: System, y: Array, tangent: Array, scale: Array, excess: int) -> None:
         self.system, self.y, self.scale = system, y, scale
         self.expansion = expansion_at(system, y, scale)
-        self.matrix, columns = system.jacobian()
+        self.matrix, columns = self.expansion.matrix, self.expansion.columns
         n, units = system.size, scale[:-1, None]
         along = orthonormal((tangent / scale)[:, None])
         self.sliding = shifts(system.setup, y, scale)

@@ -49,6 +49,14 @@ class Structure:
         return products.table(np.searchsorted(known, keys)), indices.astype(np.int32), pointers.astype(np.int32)
 
     @cached_property
+    def pattern(self) -> Any:
+        """f_x in scipy's CSC form, with zeros for its entries."""
+        from scipy import sparse
+
+        _, indices, pointers = self.sparse_table
+        return sparse.csc_array((np.zeros(len(indices)), indices, pointers), (self.size, self.size))
+
+    @cached_property
     def diffusion_table(self) -> Array:
         """For one cell: the matrices F_l g_u of each axis, and last that of the conserved totals."""
         equations, n = self.equations, len(self.equations.state)
@@ -193,19 +201,12 @@ class System:
             assembly.assemble(cells.inner, cells.outer, self.structure.dense_table, entries)
             matrix = entries.reshape(n, -1)
             return matrix[:, :n], matrix[:, n:]
-        table, indices, _ = self.structure.sparse_table
+        (table, indices, _), pattern = self.structure.sparse_table, self.structure.pattern
         entries = np.empty(len(indices) + n * cells.varied)
         assembly.assemble(cells.inner, cells.outer, table, entries)
-        matrix = object.__new__(type(self._pattern))  # scipy's constructor checks cost more than a band LU
-        matrix.__dict__.update(self._pattern.__dict__, data=entries[: len(indices)])
+        matrix = object.__new__(type(pattern))  # scipy's constructor checks cost more than a band LU
+        matrix.__dict__.update(pattern.__dict__, data=entries[: len(indices)])
         return matrix, entries[len(indices) :].reshape(-1, n).T
-
-    @cached_property
-    def _pattern(self) -> Any:
-        from scipy import sparse
-
-        _, indices, pointers = self.structure.sparse_table
-        return sparse.csc_array((np.zeros(len(indices)), indices, pointers), (self.size, self.size))
 
     def linearise(self, y: Array) -> tuple[Any, Array]:
         self.evaluate(y)

@@ -1,38 +1,53 @@
 """Run contin and its peers on the same work, and print a table: python studies/benchmarks [GROUP ...]"""
 
 import importlib.util
+import os
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import auto
+import cores
 import peers
 import sizes
-from timing import row
+from timing import on_cores, row
 
 AGAINST_AUTO = {"holling": peers.holling, "fields": peers.fields, "cycles": peers.cycles, "curves": peers.curves}
-OTHERS = {"simulation": peers.simulation, "growth": sizes.growth, "sweep": sizes.sweep, "commands": sizes.commands}
+ON_TWO_CORES = {"diagrams": cores.diagrams, "sweep": cores.sweep}
+GROUPS = [*AGAINST_AUTO, "simulation", "growth", *ON_TWO_CORES, "commands", "large"]
+
+
+def run(group: str) -> None:
+    if group in AGAINST_AUTO and not auto.installed():
+        row(group, "skipped: install Debian's auto-07p and gfortran")
+    elif group == "simulation" and not importlib.util.find_spec("pde"):
+        row(group, "skipped: install py-pde")
+    elif group in ON_TWO_CORES and len(os.sched_getaffinity(0)) < 2:
+        row(group, "skipped: it needs two cores")
+    elif group in AGAINST_AUTO:
+        with tempfile.TemporaryDirectory() as folder, on_cores(1):
+            AGAINST_AUTO[group](Path(folder))
+    elif group == "simulation":
+        with on_cores(1):
+            peers.simulation()
+    elif group in ON_TWO_CORES:
+        ON_TWO_CORES[group]()
+    elif group == "commands":
+        sizes.commands()
+    else:  # these spawn processes, which cannot import a folder's __main__
+        subprocess.run([sys.executable, "-c", f"import sizes; sizes.{group}()"], cwd=Path(__file__).parent, check=True)
 
 
 def main(groups: list[str]) -> None:
-    known = [*AGAINST_AUTO, *OTHERS, "large"]
-    if unknown := set(groups) - set(known):
-        sys.exit(f"There is no group {', '.join(unknown)}. Choose from: {', '.join(known)}.")
-    row("work", "contin", "peer", "ratio (range)")
+    if not hasattr(os, "sched_setaffinity"):
+        sys.exit("The benchmarks need Linux, to hold each job to its number of cores.")
+    if unknown := set(groups) - set(GROUPS):
+        sys.exit(f"There is no group {', '.join(unknown)}. Choose from: {', '.join(GROUPS)}.")
+    row("work", "contin", "against", "ratio (range)")
     row(*["---"] * 4)
-    for group in groups or known:
-        if group in AGAINST_AUTO and not auto.installed():
-            row(group, "skipped: install Debian's auto-07p and gfortran")
-        elif group == "simulation" and not importlib.util.find_spec("pde"):
-            row(group, "skipped: install py-pde")
-        elif group in AGAINST_AUTO:
-            with tempfile.TemporaryDirectory() as folder:
-                AGAINST_AUTO[group](Path(folder))
-        elif group == "large":  # spawned processes cannot import a folder's __main__
-            subprocess.run([sys.executable, "-c", "import sizes; sizes.large()"], cwd=Path(__file__).parent, check=True)
-        else:
-            OTHERS[group]()
+    for group in groups or GROUPS:
+        run(group)
 
 
 if __name__ == "__main__":

@@ -84,6 +84,7 @@ def cycles(folder: Path) -> None:
         f"Leslie-Gower cycles, a step with multipliers, {intervals} intervals",
         ours,
         lambda: auto.run(steps) / len(auto.rows()),
+        15,
     )
     assert_allclose(auto.rows()[:, 4].max(), diagram.points[1].parameters["b"], 1e-6)
 
@@ -111,7 +112,7 @@ def curves(folder: Path) -> None:
         return contin.curve(model, q2=(0.5, 2.5), k=(0.1, 1.2))
 
     cusp = next(point for point in job().points if point.type == "cusp")
-    compare("catalytic oscillator, fold and Hopf curves", lambda: seconds(job), theirs)
+    compare("catalytic oscillator, fold and Hopf curves", lambda: seconds(job), theirs, 15)
     assert_allclose(found[0], cusp.parameters["q2"], 1e-5)
 
 
@@ -137,5 +138,5 @@ def simulation() -> None:
         f"2-D Leslie-Gower, 200 × 200, to an error of {error:.0e} (py-pde)",
         ours,
         lambda: seconds(lambda: stepper(first.copy(), 0.0, 400.0)),
-        3,
+        7,
     )

@@ -2,26 +2,25 @@
 
 import itertools
 import os
-import resource
 import subprocess
 import sys
 import tempfile
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 import networkx as nx
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
-from timing import compare, patterned_brusselator, per_step, row, seconds
+from timing import compare, patterned_brusselator, per_step, ring, row, seconds
 
 import contin
-
-
-def ring(size: int) -> contin.Model:
-    return contin.load("holling-patches").with_values({"space.shape": "ring", "space.size": size}, d1=0.4, d2=100)
 
 
 def _peak(job: Callable[[], object]) -> int:
@@ -32,34 +31,51 @@ def _peak(job: Callable[[], object]) -> int:
     return peak
 
 
-def growth() -> None:
-    jobs = [lambda m=m: contin.trace(m, B=(3, 3.5), depth=0) for m in map(patterned_brusselator, (10_000, 1000))]
-    compare("a step on a pattern: 10,000 cells against 1,000", *map(per_step, jobs), 3)
-    memory = [_peak(job) / 1e6 for job in jobs]
-    row("the memory that it allocates", *(f"{size:.0f} MB" for size in memory), f"{memory[0] / memory[1]:.2g}")
-    jobs = [lambda n=n: seconds(lambda: contin.critical(ring(n), "d2")) for n in (10_000, 1000)]
-    compare("`critical` on a ring: 10,000 patches against 1,000", *jobs, 3)
-    jobs = [lambda n=n: seconds(lambda: contin.trace(ring(12), d2=(100, 900), max_branches=n)) for n in (60, 6)]
-    compare("a ring of 12: 60 families of branches against 6", *jobs, 3)
-    compare(
-        "the whole diagram: a ring of 8 against a ring of 4",
-        *(lambda n=n: seconds(lambda: contin.trace(ring(n), d2=(100, 600))) for n in (8, 4)),
+def _memory_row(memory: Sequence[float]) -> None:
+    row(
+        "the memory that it takes",
+        *(f"{size / 1e6:.2g} MB" if size < 1e7 else f"{size / 1e6:.0f} MB" for size in memory),
+        f"{memory[0] / memory[1]:.2g}",
     )
 
 
-def sweep() -> None:
-    over = {"d1": np.linspace(0.1, 1.2, 100), "a22": np.linspace(4.5, 5.5, 100)}
-    results = []
-    timers = [
-        lambda n=n: seconds(lambda: results.append(contin.sweep("holling-patches", "d2", over, workers=n)))
-        for n in (2, 1)
-    ]
-    compare("a 100 × 100 sweep: two cores against one", *timers, 2)
-    assert results[0].to_dict() == results[1].to_dict()
-    for point in results[0].points:  # formula 3.6: the determinant of J - 2 D is zero
-        (u, _), (v, _), given = point["state"]["u"], point["state"]["v"], point["parameters"]
-        a, bc = u * (v / (2.3 + u) ** 2 - 0.5), -u * v * 547.8 * 2.3 / (2.3 + u) ** 3
-        np.testing.assert_allclose(given["d2"], (-given["a22"] * v - bc / (a - 2 * given["d1"])) / 2, 1e-8)
+def growth() -> None:
+    jobs = [lambda m=m: contin.trace(m, B=(3, 3.5), depth=0) for m in map(patterned_brusselator, (10_000, 1000))]
+    compare("a step on a pattern: 10,000 cells against 1,000", *map(per_step, jobs), 3)
+    _memory_row([_peak(job) for job in jobs])
+    jobs = [lambda n=n: contin.critical(ring(n), "d2") for n in (10_000, 1000)]
+    compare("`critical` on a ring: 10,000 patches against 1,000", *(partial(seconds, job) for job in jobs), 3)
+    _memory_row([_peak(job) for job in jobs])
+    jobs = [lambda n=n: contin.trace(ring(12), d2=(100, 900), max_branches=n) for n in (60, 6)]
+    compare("a ring of 12: 60 families of branches against 6", *(partial(seconds, job) for job in jobs), 3)
+    _memory_row([_peak(job) for job in jobs])
+
+    sides = 190, 60
+    jobs = [lambda n=n: contin.trace(_bratu_model(n), p=(6, 6.5)) for n in sides]
+    compare("a step of Bratu's problem: 190 × 190 cells against 60 × 60", *map(per_step, jobs), 3)
+    _memory_row([_in_own_process(_memory_of_bratu, n) for n in sides])
+    lines = [sparse.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(n, n)) for n in sides]
+    factorings = [partial(splu, sparse.kronsum(line, line, "csc"), "MMD_AT_PLUS_A") for line in lines]
+    compare("scipy's sparse LU of those two Laplacians", *(partial(seconds, job) for job in factorings))
+    _memory_row([12 * job().nnz for job in factorings])
+
+
+def _resident() -> int:
+    """The most memory that this process has held. Unlike getrusage, it leaves out its parent's."""
+    return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+
+
+def _memory_of_bratu(side: int) -> int:
+    """Python's own count would miss SuperLU's factors."""
+    contin.trace(_bratu_model(26), p=(6, 6.5))
+    before = _resident()
+    contin.trace(_bratu_model(side), p=(6, 6.5))
+    return _resident() - before
+
+
+def _in_own_process(job: Callable[..., Any], *arguments: Any) -> Any:
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(job, *arguments).result()
 
 
 def commands() -> None:
@@ -91,17 +107,28 @@ def commands() -> None:
         )
         compare("a command on a new model, against the same", new_model, imports)
         compare("`contin --help`, against the same", lambda: timer("-m", "contin", "--help"), imports)
-        row(
-            "the very first `trace`, with an empty cache",
-            f"{timer(*trace, 'holling-patches', CONTIN_CACHE=folder):.0f} s",
-        )
+        for work, words in [
+            ("the very first `trace`, with an empty cache", (*trace, "holling-patches")),
+            (
+                "then the first with cycles",
+                ("-m", "contin", "trace", "leslie-gower", "--vary", "b=0.19:0.26", "--cycles"),
+            ),
+            (
+                "then the first `curve`",
+                ("-m", "contin", "curve", *trace[3:], "--vary", "d1=0.5:1.2", "holling-patches"),
+            ),
+        ]:
+            row(work, f"{timer(*words, CONTIN_CACHE=folder):.0f} s")
+
+
+def _bratu_model(side: int) -> contin.Model:
+    space = {"shape": "rectangle", "length": [1, 1], "cells": [side, side], "boundary": {"u": 0}}
+    return contin.Model({"u": "laplace(u) + p*exp(u)"}, parameters={"p": 6}, start={"u": 0}, space=space)
 
 
 def _bratu() -> None:
-    space = {"shape": "rectangle", "length": [1, 1], "cells": [300, 300], "boundary": {"u": 0}}
-    model = contin.Model({"u": "laplace(u) + p*exp(u)"}, parameters={"p": 6}, start={"u": 0}, space=space)
     np.testing.assert_allclose(
-        contin.trace(model, p=(6, 7), max_step=0.15).points[0].parameters["p"], 6.808124423, 1e-4
+        contin.trace(_bratu_model(300), p=(6, 7), max_step=0.15).points[0].parameters["p"], 6.808124423, 1e-4
     )
 
 
@@ -116,7 +143,7 @@ def _spirals() -> None:
 
 
 def _measured(job: Callable[[], None]) -> str:
-    return f"{seconds(job):.0f} s, {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB"
+    return f"{seconds(job):.0f} s, {_resident() / 1e6:.0f} MB"
 
 
 def large() -> None:
@@ -125,5 +152,4 @@ def large() -> None:
         ("Bratu on 300 × 300 cells, round its fold", _bratu),
         ("2-D Leslie-Gower, 450 × 450 cells to t = 1000", _spirals),
     ]:
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:  # a process of its own, for its peak memory
-            row(work, pool.submit(_measured, job).result())
+        row(work, _in_own_process(_measured, job))

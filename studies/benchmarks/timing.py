@@ -1,7 +1,9 @@
 """What the benchmarks share: paired timings, a row of the table, and the models."""
 
+import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,17 @@ def seconds(work: Callable[[], Any]) -> float:
     began = time.perf_counter()
     work()
     return time.perf_counter() - began
+
+
+@contextmanager
+def on_cores(count: int) -> Iterator[None]:
+    """Hold this thread, and the threads and processes that it starts, to so many cores. It needs Linux."""
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(allowed)[:count])
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, allowed)
 
 
 def _shown(value: float) -> str:
@@ -41,6 +54,10 @@ def per_step(job: Callable[[], contin.Diagram]) -> Timer:
     """The whole job's time, over the steps of all the branches that it computes."""
     steps = sum(branch.steps for branch in job().branches if branch.family == branch.id)
     return lambda: seconds(job) / steps
+
+
+def ring(size: int) -> contin.Model:
+    return contin.load("holling-patches").with_values({"space.shape": "ring", "space.size": size}, d1=0.4, d2=100)
 
 
 def brusselator(cells: int, length: float = 1.0) -> contin.Model:
