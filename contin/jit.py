@@ -4,14 +4,16 @@ Compiled code here allocates nothing, so it is built without numba's reference c
 the arrays of a named tuple at every call would cost more than the arithmetic of a small step.
 """
 
+import contextlib
 import copy
 import functools
+import gc
 import hashlib
 import inspect
 import pickle
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -76,12 +78,24 @@ def inlined(function: Function) -> Function:
     return register_jitable(forceinline=True, **_PART)(function)
 
 
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """Compiling makes millions of objects, which the garbage collector would search again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
 def compiled(function: Function, **options: Any) -> Function:
     """Always compiled, whoever calls it."""
     _compiled_modules.add(function.__module__)
     dispatcher = numba.njit(nogil=True, **_OPTIONS | options)(function)
     if not numba.config.DISABLE_JIT:
-        dispatcher._cache = _Cache(function)
+        dispatcher._cache, dispatcher.compile = _Cache(function), _without_collection()(dispatcher.compile)
     return dispatcher
 
 
@@ -193,7 +207,7 @@ class _Cache(NullCache):
         if content := cache.read(self._key(signature, target.codegen())):
             return compiler.CompileResult._rebuild(target, *pickle.loads(content))
         if time.monotonic() - _last_notice[0] > 600:
-            progress.notice("Compiling the engine for this kind of job. This happens once, and can take half a minute.")
+            progress.notice("Compiling the engine for this kind of job. This happens once, and can take a minute.")
             _last_notice[0] = time.monotonic()
         return None
 

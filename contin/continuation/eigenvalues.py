@@ -173,11 +173,13 @@ def eigenvalues(a: Array, real: Array, imaginary: Array) -> float:
 
 
 @shared
-def refine_slow_eigenvalues(wide: Array, pivots: Array, size: float, real: Array, imaginary: Array) -> None:
+def refine_slow_eigenvalues(
+    wide: Array, spare: Array, pivots: Array, size: float, real: Array, imaginary: Array
+) -> None:
     """Replace the eigenvalues far below `size`, which QR gets only to epsilon*size, by those of a shifted inverse.
 
     Elimination is accurate row by row, so it keeps a stiff system's slow rates. `wide` holds the matrix in its first
-    columns, with room for twice as many and two more rows.
+    columns, with room for twice as many and two more rows. `spare` is as large as the matrix.
     """
     n, shift = len(real), 1.37e-9 * size
     matrix, inverse, parts = wide[:n], wide[:n, n:], wide[n:]
@@ -193,8 +195,8 @@ def refine_slow_eigenvalues(wide: Array, pivots: Array, size: float, real: Array
         for k in range(n):
             for j in range(i + 1, n):
                 inverse[i, k] -= matrix[i, j] * inverse[j, k]
-            inverse[i, k] *= matrix[i, i]
-    if not math.isfinite(eigenvalues(inverse, parts[0, :n], parts[1, :n])):
+            spare[i, k] = inverse[i, k] = inverse[i, k] * matrix[i, i]
+    if not math.isfinite(eigenvalues(spare, parts[0, :n], parts[1, :n])):
         return
     for j in range(n):
         if math.hypot(real[j], imaginary[j]) < 1e-5 * size:

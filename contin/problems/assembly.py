@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from contin.arrays import Array
-from contin.jit import call_kernel, compiled, inlined
+from contin.jit import call_kernel, compiled, inlined, unspecialised
 from contin.model.equations import TOTAL, Equations, Kernel
 from contin.model.space import Edges
 
 LINK = np.dtype([("here", "i4"), ("there", "i4"), ("term", "i4"), ("own", "f4"), ("weight", "f8")])
 PRODUCT = np.dtype([("place", "i4"), ("outer", "i4"), ("inner", "i4"), ("cell", "i4"), ("weight", "f8")])
+
+NO_RATES = unspecialised(0)  # in place of the number of variables, where only derivatives are wanted
 
 
 class Cells(NamedTuple):
@@ -165,7 +167,7 @@ def linearise_over_time(
     """For each time, a row with the entries of one table and then, from `split` on, those of another."""
     for k in range(len(times)):
         cells.shared[slot] = times[k]
-        evaluate_rates(cells, y, 0, rows[k])
+        evaluate_rates(cells, y, NO_RATES, rows[k])
         assemble(cells.inner, cells.outer, first, rows[k, :split])
         assemble(cells.inner, cells.outer, second, rows[k, split:])
     cells.shared[slot] = 0.0

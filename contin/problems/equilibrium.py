@@ -16,7 +16,7 @@ from contin.continuation.stepper import advance
 from contin.continuation.vectors import gather
 from contin.continuation.workspace import Work
 from contin.jit import callable_when_compiled, compiled, inlined, reference
-from contin.problems.assembly import PRODUCT, Cells, assemble, evaluate_rates, subtract_diffusion
+from contin.problems.assembly import NO_RATES, PRODUCT, Cells, assemble, evaluate_rates, subtract_diffusion
 from contin.problems.system import System
 
 KEPT_EIGENVALUES = 12  # the rightmost ones are stored with each point
@@ -65,7 +65,7 @@ class SmallSpectrum(NamedTuple):
     def find_eigenvalues(self, y: Array, real_parts: Array, noise: Array) -> bool:
         n, whole, matrix, wide = len(self.matrix), self.whole, self.matrix, self.wide
         gather(self.lifted, y, self.lift)
-        if not evaluate_rates(whole, self.lifted, 0, self.jacobian):
+        if not evaluate_rates(whole, self.lifted, NO_RATES, self.jacobian):
             return False
         assemble(whole.inner, whole.outer, self.table, self.jacobian)
         assemble(whole.inner, whole.outer, self.diffusion_table, self.diffusion)
@@ -85,7 +85,7 @@ class SmallSpectrum(NamedTuple):
             for j in range(n):
                 slow += abs(real[j]) + abs(imaginary[j]) < 1e-7 * size
             if self.refined and slow > 1 and n > 2:
-                refine_slow_eigenvalues(wide, self.wide_pivots, size, real, imaginary)
+                refine_slow_eigenvalues(wide, matrix, self.wide_pivots, size, real, imaginary)
                 size *= 1e-5
             for j in range(first, first + n):
                 noise[j] = max(4 * n * EPSILON * size, NEUTRAL * abs(self.imaginary[j]))
