@@ -111,3 +111,11 @@ def test_the_search_finds_an_isola():
     diagram = contin.trace(scalar("-x*((x - 2)^2 + (p - 1)^2 - 0.25)", p=0), p=(0, 2), search=True)
     assert values(diagram, "fold") == pytest.approx([0.5, 1.5], abs=1e-10)
     assert len(diagram.at(p=1)) == 3
+
+
+@given(*[st.floats(-0.4, 0.4)] * 2)
+def test_a_pitchfork_met_only_from_its_side_has_twelve_digits(place, tilt):
+    rates, start = {"x": "(p - c)*(1 + a*p)*x - x^3 + x*y/5", "y": "x^2/3 - y"}, {"x": "sqrt(p - c)", "y": 0}
+    side = contin.Model(rates, parameters={"p": 1, "c": place, "a": tilt}, start=start)
+    (point,) = contin.trace(side, p=(-1, 1.1), depth=0).points
+    assert (point.type, point.parameters["p"]) == ("branch", pytest.approx(place, abs=1e-12))

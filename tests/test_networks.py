@@ -23,12 +23,12 @@ def on(graph):
     return contin.load("holling-patches").with_values(d1=0.4, d2=100, space=graph)
 
 
-def written_out(graph):
+def written_out(graph, local=RATES, d2=100, start=(1, 33)):
     rates = {}
     for j in graph:
         flows = {f"L{x}": "(" + " + ".join(f"{x}{k} - {x}{j}" for k in graph[j]) + ")" for x in "uv"}
-        rates |= {f"{x}{j}": RATES[x].format(u=f"u{j}", v=f"v{j}", **flows) for x in "uv"}
-    return contin.Model(rates, parameters={"d2": 100}, start={name: 1 if "u" in name else 33 for name in rates})
+        rates |= {f"{x}{j}": local[x].format(u=f"u{j}", v=f"v{j}", **flows) for x in "uv"}
+    return contin.Model(rates, parameters={"d2": d2}, start={name: start["v" in name] for name in rates})
 
 
 def assert_same_diagram(first, second):
@@ -144,6 +144,12 @@ def test_a_double_zero_that_rounding_makes_complex_is_no_hopf_point():
 def test_odd_equations_have_branches_that_the_networks_symmetry_does_not_predict(size, count):
     diagram = contin.trace(bistable(nx.cycle_graph(size)), p=(-1, 9))
     assert (len(diagram.at(p=8.37)), diagram.warnings) == (count, [])
+
+
+def test_rounding_error_beside_a_pitchfork_makes_no_fold():
+    local = {"u": "2 - (d2 + 1)*{u} + {u}^2*{v} + 0.3*{Lu}", "v": "d2*{u} - {u}^2*{v} + 3*{Lv}"}
+    diagram = contin.trace(written_out(nx.cycle_graph(5), local, 2, (2, 1)), d2=(2, 6))
+    assert [p.type for p in diagram.points if abs(p.parameters["d2"] - 3.83116) < 1e-4] == ["branch"] * 5
 
 
 def test_a_flat_pitchfork_is_seen_from_its_side_branch():

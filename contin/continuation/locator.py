@@ -78,9 +78,11 @@ def _narrow(problem: Problem, work: Work) -> bool:
 def _stand_back(problem: Problem, work: Work) -> None:
     """An end that happens to lie right beside a singular point is inaccurate. Move it outwards."""
     fraction = first_crossing(work, TURN)[1]
-    if work.crossing[REGULARITY] == 0 or 0.2 < fraction < 0.8:
+    just_short = 0 < work.monitor[NEXT, REGULARITY] * work.sign[REGULARITY] < 0.05 * abs(work.monitor[LEFT, REGULARITY])
+    just_short = just_short and work.crossing[TURN] != 0  # there, rounding error alone can turn the tangent back
+    if not just_short and (work.crossing[REGULARITY] == 0 or 0.2 < fraction < 0.8):
         return
-    late = fraction > 0.5
+    late = just_short or fraction > 0.5
     interpolate(work.y, work.tangent, work.scale, LEFT, NEXT, 1.6 if late else -0.6, LATE)
     settled = _settle(problem, work, LATE, 0.2 * separation(work, LEFT, NEXT)) and not outside(work, LATE)
     if settled and mark_crossings(work, LATE) == late:
@@ -119,8 +121,9 @@ def locate(problem: Problem, work: Work) -> bool:
         return False
     _stand_back(problem, work)
     width = separation(work, LEFT, NEXT)
+    stale = 2e-9 if work.crossing[REGULARITY] != 0 else 1e-6  # a singular point magnifies the tangents' errors
     for slot in range(NEXT, LEFT + 1):
-        if work.noise[slot, TURN] > 1e-6 and not _settle(problem, work, slot, width):
+        if work.noise[slot, TURN] > stale and not _settle(problem, work, slot, width):
             return False
     j = first_crossing(work, OWN_MONITORS)[0]
     if j < 0:
