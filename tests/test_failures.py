@@ -94,3 +94,21 @@ def test_two_runs_compile_the_same_new_model_into_one_cache(pitchfork, tmp_path)
     words = [sys.executable, "-m", "contin", "critical", tmp_path / "m.toml", "--vary", "p=0:2", "--json"]
     runs = [subprocess.Popen(words, stdout=subprocess.PIPE) for _ in range(2)]
     assert [json.loads(run.communicate()[0])["points"][0]["parameters"]["p"] for run in runs] == pytest.approx([1, 1])
+
+
+@pytest.mark.parametrize("wrong", [3, [1], b"x"])
+def test_arguments_of_the_wrong_type_get_a_clear_error(holling, pitchfork, tmp_path, wrong):
+    picture = tmp_path / "a.png"
+    for call in (
+        contin.load,
+        contin.open,
+        holling.with_values,
+        pitchfork.save,
+        pitchfork.export,
+        lambda wrong: pitchfork.export(tmp_path / "a.csv", wrong),
+        lambda wrong: pitchfork.plot(wrong, file=picture),
+        lambda wrong: pitchfork.plot(ax=wrong),
+        lambda wrong: pitchfork.plot(file=wrong),
+    ):
+        with pytest.raises(contin.InputError):
+            call(wrong)

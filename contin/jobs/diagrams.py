@@ -19,7 +19,7 @@ from contin.diagram.search import search as search_for_branches
 from contin.diagram.solutions import check_inside, solutions_at
 from contin.errors import InputError, Interrupted
 from contin.jobs import options, orbits
-from contin.jobs.options import ModelLike, Range
+from contin.jobs.options import DEFAULTS, ModelLike, Range
 from contin.model.model import Model
 from contin.model.text import as_count, as_number
 from contin.problems.cycles import Cycle, CycleTrack
@@ -29,7 +29,6 @@ from contin.results.diagram import Diagram
 from contin.results.simulation import Simulation
 
 DEEP_UNKNOWNS = 50  # up to here, switching has no limit of depth unless one is given
-_DEFAULTS = Settings()
 
 
 def _asked(model: Model, ranges: dict[str, Range], at: Any) -> list[tuple[str, float]]:
@@ -127,10 +126,10 @@ def trace(
     positive: bool = False,
     start: Simulation | None = None,
     max_branches: int = 200,
-    tolerance: float = _DEFAULTS.tolerance,
-    min_step: float = _DEFAULTS.min_step,
-    max_step: float = _DEFAULTS.max_step,
-    max_steps: int = _DEFAULTS.max_steps,
+    tolerance: float = DEFAULTS.tolerance,
+    min_step: float = DEFAULTS.min_step,
+    max_step: float = DEFAULTS.max_step,
+    max_steps: int = DEFAULTS.max_steps,
     **named: Range,
 ) -> Diagram:
     """The whole diagram over the range of one parameter, given as `d2=(900, 1100)` or as a mapping.
@@ -179,10 +178,10 @@ def curve(
     positive: bool = False,
     start: Simulation | None = None,
     max_branches: int = 200,
-    tolerance: float = _DEFAULTS.tolerance,
-    min_step: float = _DEFAULTS.min_step,
-    max_step: float = _DEFAULTS.max_step,
-    max_steps: int = _DEFAULTS.max_steps,
+    tolerance: float = DEFAULTS.tolerance,
+    min_step: float = DEFAULTS.min_step,
+    max_step: float = DEFAULTS.max_step,
+    max_steps: int = DEFAULTS.max_steps,
     **named: Range,
 ) -> Diagram:
     """Trace in the first of two parameters, then follow each special point in both. Options are those of `trace`."""
@@ -240,10 +239,10 @@ def critical(
     parameter: str | Mapping[str, Range] | None = None,
     /,
     *,
-    tolerance: float = _DEFAULTS.tolerance,
-    min_step: float = _DEFAULTS.min_step,
-    max_step: float = _DEFAULTS.max_step,
-    max_steps: int = _DEFAULTS.max_steps,
+    tolerance: float = DEFAULTS.tolerance,
+    min_step: float = DEFAULTS.min_step,
+    max_step: float = DEFAULTS.max_step,
+    max_steps: int = DEFAULTS.max_steps,
     **named: Range,
 ) -> Diagram:
     """The nearest change of stability on each side of the model's start, as the `points` of a diagram.

@@ -21,6 +21,7 @@ from contin.problems.system import DENSE_UNKNOWNS
 
 ModelLike = Model | str | os.PathLike[str]
 Range = tuple[float, float]
+DEFAULTS = Settings()
 REACH = 1e6  # how far `critical` looks without a range
 
 

@@ -5,27 +5,24 @@ import itertools
 import json
 import math
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from contin import progress
-from contin.continuation.workspace import Settings
 from contin.cores import local_cores
 from contin.errors import InputError, Interrupted
 from contin.jobs import options
-from contin.jobs.options import ModelLike, Range
+from contin.jobs.options import DEFAULTS, ModelLike, Range
 from contin.jobs.workers import compute, run_locally, run_on_cluster
 from contin.model.model import Model
-from contin.model.text import as_count, as_number
+from contin.model.text import as_count, as_number, as_path
 from contin.output import store
 from contin.output.journal import Journal
 from contin.results.base import PathLike
 from contin.results.sweep import Sweep
 
 MOST_POINTS = 5_000_000
-_DEFAULTS = Settings()
 
 
 def _grid(model: Model, varied: str, over: Any) -> dict[str, list[float]]:
@@ -50,10 +47,10 @@ def sweep(
     out: PathLike | None = None,
     workers: int | None = None,
     scheduler: Any = None,
-    tolerance: float = _DEFAULTS.tolerance,
-    min_step: float = _DEFAULTS.min_step,
-    max_step: float = _DEFAULTS.max_step,
-    max_steps: int = _DEFAULTS.max_steps,
+    tolerance: float = DEFAULTS.tolerance,
+    min_step: float = DEFAULTS.min_step,
+    max_step: float = DEFAULTS.max_step,
+    max_steps: int = DEFAULTS.max_steps,
 ) -> Sweep:
     """Run `critical` in one parameter at every combination of the values that `over` gives for others.
 
@@ -70,7 +67,7 @@ def sweep(
     options.refuse_aperiodic(model)
     task = {"model": store.model_entry(model), "parameter": {name: list(ends)}, "settings": settings._asdict()}
     plan = json.loads(json.dumps(task | {"over": grid}))
-    journal = Journal(None if out is None else Path(out), plan)
+    journal = Journal(None if out is None else as_path(out), plan)
     combinations = enumerate(itertools.product(*grid.values()))
     cells = [(index, dict(zip(grid, values))) for index, values in combinations if index not in journal.records]
     total, text = len(cells) + len(journal.records), json.dumps(task)

@@ -140,6 +140,8 @@ class Model:
 
         "space", "start" and "initial" replace a whole table, and None removes it.
         """
+        if not isinstance(values, Mapping | None):
+            raise InputError(f"{brief(values)} names no values. Give a mapping, such as {{'d1': 0.5}}, or d1=0.5.")
         changes = {**(values or {}), **more}
         if all(self._is_plain_number(name, value) for name, value in changes.items()):
             model = Model.__new__(Model)

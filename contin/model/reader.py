@@ -9,7 +9,7 @@ from contin.errors import InputError, brief, suggest
 from contin.model import limits
 from contin.model.formulas import Origin
 from contin.model.model import Model
-from contin.model.text import read_text
+from contin.model.text import as_path, read_text
 
 _STRING = r"\"\"\"[\s\S]*?\"\"\"|\"(?:[^\"\\\n]|\\.)*\"|'[^'\n]*'|#.*"
 _PASTED = str.maketrans("−–\u00a0", "-- ")
@@ -66,7 +66,7 @@ def parse_model(text: str, name: str, folder: Path = Path()) -> Model:
 
 def load(model: str | os.PathLike[str]) -> Model:
     """The model in a .toml or .ode file, or the bundled model of that name."""
-    path = Path(model)
+    path = as_path(model)
     if not os.path.isfile(path):
         models = bundled()
         if str(model) in models:

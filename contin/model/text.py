@@ -2,6 +2,7 @@
 
 import codecs
 import numbers
+import os
 import re
 from pathlib import Path
 from typing import cast
@@ -63,6 +64,12 @@ def as_number(value: object, decimal_comma: bool = False) -> float:
     if not abs(cast(float, value)) < 1.7e308:
         raise InputError(f"{brief(value)} is not a finite number. Use one below 1e308.")
     return float(value)
+
+
+def as_path(value: object) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{brief(value)} is not the name of a file or folder. Give it as text, or as a Path.")
+    return Path(value)
 
 
 def as_count(value: object, what: str, least: int = 1) -> int:

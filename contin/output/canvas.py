@@ -4,10 +4,10 @@ import io
 import os
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
-from contin.errors import InputError
+from contin.errors import InputError, brief
+from contin.model.text import as_path
 from contin.output import store
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
@@ -44,9 +44,11 @@ def png(draw: Drawing) -> bytes:
 
 def picture(draw: Drawing, axes: Any, file: str | os.PathLike[str] | None) -> Any:
     """Draw on the caller's axes, or on new ones, which pyplot shows unless the picture is for a file."""
-    format = Path(file).suffix.lstrip(".").lower() if file is not None else None
+    format = as_path(file).suffix.lstrip(".").lower() if file is not None else None
     if format is not None and format not in FORMATS:
         raise InputError(f"{file}: a picture's name must end in .png, .svg or .pdf.")
+    if axes is not None and not hasattr(axes, "plot"):
+        raise InputError(f"ax must be one matplotlib Axes, not {brief(axes)}. Pick one, as in ax=axes[0].")
     if axes is None and file is None:
         from matplotlib import pyplot
 
@@ -54,7 +56,7 @@ def picture(draw: Drawing, axes: Any, file: str | os.PathLike[str] | None) -> An
     axes = new_axes() if axes is None else axes
     draw(axes)
     if file is not None and format:
-        store.write_file(Path(file), _render(axes, format))
+        store.write_file(as_path(file), _render(axes, format))
     return axes
 
 

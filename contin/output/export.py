@@ -184,7 +184,7 @@ FORMATS: dict[str, Callable[[BranchGraph], bytes]] = {
 
 
 def export(graph: BranchGraph, path: Path, format: str | None) -> None:
-    format = format or ("auto" if path.name.startswith("b.") else path.suffix.lstrip(".").lower())
+    format = str(format or "") or ("auto" if path.name.startswith("b.") else path.suffix.lstrip(".").lower())
     if format not in FORMATS:
         raise InputError(f"{path}: there is no format {brief(format)}. {suggest(format, FORMATS)}")
     if not graph.branches:

@@ -50,6 +50,10 @@ class Quantity:
     """An expression on an axis. One that still has a value for each cell is shown by its greatest."""
 
     def __init__(self, text: str, model: Model) -> None:
+        if not isinstance(text, str):
+            raise InputError(
+                f'An axis takes text, such as "max(u)", not {brief(text)}. For matplotlib axes, write ax=.'
+            )
         try:
             parsed = _AxisParser(text, model).parse()
         except InputError as error:

@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import Branch, Point, Solution
 from contin.errors import ComputationError, InputError
 from contin.model.model import Model
-from contin.model.text import as_number
+from contin.model.text import as_number, as_path
 from contin.results.base import PathLike, Result
 
 if TYPE_CHECKING:
@@ -106,19 +105,19 @@ class Diagram(Result):
         """Store the diagram, with a table and a picture, in a folder that is new, empty or an earlier diagram."""
         from contin.output.stored_diagram import save_diagram
 
-        save_diagram(self._graph, Path(folder))
+        save_diagram(self._graph, as_path(folder))
 
     def export(self, file: PathLike, format: str | None = None) -> None:
         """Write one file: "csv", "json", "graphml", "npz", "mat" or "auto". The file's ending serves as the format."""
         from contin.output.export import export
 
-        export(self._graph, Path(file), format)
+        export(self._graph, as_path(file), format)
 
     def report(self, file: PathLike) -> None:
         """Write a self-contained web page on which the diagram can be explored. Needs plotly."""
         from contin.output.report import write_report
 
-        write_report(self._graph, Path(file))
+        write_report(self._graph, as_path(file))
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

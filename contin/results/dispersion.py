@@ -1,13 +1,13 @@
 """The result of `dispersion`."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from contin.arrays import Array
 from contin.model.model import Model
+from contin.model.text import as_path
 from contin.output import canvas, store
 from contin.output.export import csv_bytes
 from contin.output.table import page, table
@@ -88,7 +88,7 @@ class Dispersion(Result):
             "dispersion.png": canvas.png(self._draw),
         }
         store.write_result(
-            Path(folder), "dispersion", header, {name: getattr(self._growth, name) for name in _ARRAYS}, views
+            as_path(folder), "dispersion", header, {name: getattr(self._growth, name) for name in _ARRAYS}, views
         )
 
     def __str__(self) -> str:

@@ -1,9 +1,9 @@
 """Opening a stored result of any kind."""
 
 import os
-from pathlib import Path
 from typing import Any
 
+from contin.model.text import as_path
 from contin.output.journal import read_records
 from contin.output.store import reading
 from contin.output.stored_diagram import read_diagram
@@ -21,7 +21,7 @@ _READERS: dict[str, Any] = {
 
 def open(folder: str | os.PathLike[str]) -> Any:
     """The result that `save` or `--out` stored in a folder. Nothing in it is run as code."""
-    with reading(Path(folder)) as (kind, header, arrays):
+    with reading(as_path(folder)) as (kind, header, arrays):
         if kind == "sweep":
-            return Sweep(header, read_records(Path(folder), arrays))
+            return Sweep(header, read_records(as_path(folder), arrays))
         return _READERS[kind](header, arrays)

@@ -1,7 +1,6 @@
 """The result of `simulate`."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from contin.arrays import Array
@@ -9,6 +8,7 @@ from contin.diagram.records import named_state, plain
 from contin.dynamics.history import History
 from contin.dynamics.outcome import Outcome
 from contin.model.model import Model
+from contin.model.text import as_path
 from contin.output import canvas, plot_simulation, store
 from contin.output.export import csv_bytes
 from contin.output.table import page, table
@@ -112,18 +112,18 @@ class Simulation(Result):
 
     def animate(self, file: PathLike, variable: str | None = None) -> None:
         """Write the snapshots as an animated GIF."""
-        plot_simulation.animate(self._history, Path(file), variable)
+        plot_simulation.animate(self._history, as_path(file), variable)
 
     def save(self, folder: PathLike) -> None:
         history = self._history
-        store.check_target(Path(folder), "simulation")
+        store.check_target(as_path(folder), "simulation")
         header = {"model": store.model_entry(self.model)} | {k: v for k, v in self.to_dict().items() if k != "state"}
         views = {
             "series.csv": csv_bytes(plot_simulation.series_columns(history)),
             "simulation.png": canvas.png(lambda axes: plot_simulation.draw(history, axes)),
         }
         store.write_result(
-            Path(folder), "simulation", header, {name: getattr(history, name) for name in _ARRAYS}, views
+            as_path(folder), "simulation", header, {name: getattr(history, name) for name in _ARRAYS}, views
         )
 
     def __str__(self) -> str:

@@ -4,13 +4,13 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from contin.arrays import Array
 from contin.model.model import Model
+from contin.model.text import as_path
 from contin.output import canvas, journal, store
 from contin.output.export import csv_bytes
 from contin.output.table import page, table
@@ -127,7 +127,7 @@ class Sweep(Result):
 
     def save(self, folder: PathLike) -> None:
         views = {"sweep.csv": csv_bytes(self._columns()), "sweep.png": canvas.png(self._draw), journal.JOURNAL: b""}
-        store.write_result(Path(folder), "sweep", self._plan, journal.packed(self._records), views)
+        store.write_result(as_path(folder), "sweep", self._plan, journal.packed(self._records), views)
 
     def __str__(self) -> str:
         columns = dict(list(self._columns().items())[:-3])
