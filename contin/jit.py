@@ -99,6 +99,11 @@ def compiled(function: Function, **options: Any) -> Function:
     return dispatcher
 
 
+def is_loaded(function: Any) -> bool:
+    """Whether a `compiled` function is ready, so that a call will not compile it."""
+    return bool(function.signatures)
+
+
 def summing(function: Function) -> Function:
     """Like `compiled`, and free to add in any order, without which no sum is vectorised."""
     return compiled(function, fastmath={"contract", "reassoc"})

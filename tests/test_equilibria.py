@@ -119,3 +119,18 @@ def test_a_pitchfork_met_only_from_its_side_has_twelve_digits(place, tilt):
     side = contin.Model(rates, parameters={"p": 1, "c": place, "a": tilt}, start=start)
     (point,) = contin.trace(side, p=(-1, 1.1), depth=0).points
     assert (point.type, point.parameters["p"]) == ("branch", pytest.approx(place, abs=1e-12))
+
+
+@pytest.mark.parametrize("waves", [82, 100, 144])
+def test_a_periodic_term_gives_a_zero_variable_its_wavelength_as_size(waves):
+    diagram = contin.trace(scalar(f"p - x + 2*sin({waves}*x)/{waves}", 0, p=0), p=(-0.3, 0.3))
+    turns = np.concatenate([sign * np.pi / 3 + 2 * np.pi * np.arange(-3, 4) for sign in (1, -1)])
+    folds = (turns - 2 * np.sin(turns)) / waves
+    assert np.abs(np.array(values(diagram))[:, None] - folds).min(axis=0).max() < 1e-10
+    assert not diagram.warnings and {point.type for point in diagram.points} == {"fold"}
+
+
+@pytest.mark.parametrize("start", [-0.5, 1.5])
+def test_a_fold_at_a_kink_is_located_from_either_side(start):
+    diagram = contin.trace(scalar("p - abs(x - 0.5) - (x - 0.5)^2", start, p=1), p=(-3, 3))
+    assert values(diagram) == pytest.approx([0], abs=1e-8)

@@ -103,3 +103,18 @@ def test_a_stored_simulation_opens_and_draws(command, monkeypatch):
     for view in ("series", "phase", "space-time", "snapshot", "animation"):
         assert command("plot", "run", "--view", view)[0] == 0
     assert contin.open("run").totals["u"][-1] == pytest.approx(20, rel=1e-3)
+
+
+def test_an_input_switches_on_while_its_density_is_zero():
+    assert run({"u": "heaviside(t - 1) - u"}, 2, {"u": 0}).state["u"] == pytest.approx(1 - np.exp(-1), rel=1e-8)
+
+
+def test_a_singularity_in_time_is_not_hopped_over():
+    with pytest.raises(contin.ComputationError, match="t = 1"):
+        run({"u": "1/(t - 1)^2"}, 2, {"u": 0})
+
+
+def test_long_steps_do_not_blur_a_period():
+    space = {"shape": "rectangle", "length": [3, 2], "cells": [80, 70]}
+    result = run({"u": "sin(pi*t)*cos(pi*x/3) - u + 0.001*laplace(u)"}, 40, {"u": 0.5}, space=space)
+    assert result.period == pytest.approx(2, rel=1e-6)

@@ -29,6 +29,7 @@ from contin.continuation.workspace import (
 from contin.jit import shared
 
 WIDEST_BRACKET = 1e-3
+NARROWEST_KINK = 2e-8
 
 
 @shared
@@ -114,6 +115,14 @@ def _zero_on_cubic(problem: Problem, work: Work, j: int) -> float:
 
 
 @shared
+def _turns_at_a_kink(work: Work, j: int, width: float) -> bool:
+    """The monitor jumps, and the cubic cuts the corner. Shorter steps must close in on it first."""
+    beside = max(abs(work.monitor[LEFT, j]), abs(work.monitor[NEXT, j]))
+    jumps = abs(work.monitor[ROOT, j]) > max(0.1 * beside, work.noise[ROOT, j])
+    return jumps and work.crossing[TURN] != 0 and work.control[0]["resolution"] == 0 and width > NARROWEST_KINK
+
+
+@shared
 def locate(problem: Problem, work: Work) -> bool:
     """Put the first event between HERE and NEXT into ROOT, and leave LEFT and NEXT closely on either side of it."""
     copy_slot(work, HERE, LEFT)
@@ -130,7 +139,7 @@ def locate(problem: Problem, work: Work) -> bool:
         j = first_crossing(work, TURN + 1)[0]
     for _ in range(8):
         fraction = _zero_on_cubic(problem, work, max(j, TURN))
-        if math.isnan(fraction):
+        if math.isnan(fraction) or (j >= OWN_MONITORS and _turns_at_a_kink(work, j, width)):
             return False
         other, offset = nearest_other_zero(work, width)
         if other < 0 or other == j:

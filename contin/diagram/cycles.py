@@ -8,6 +8,7 @@ from contin.arrays import Array
 from contin.diagram.equilibria import DiagramExplorer
 from contin.diagram.explorer import SAME_POINT, Mark, Path, Site
 from contin.errors import ComputationError
+from contin.jit import is_loaded
 from contin.problems import partition
 from contin.problems.collocation import advance_cycles
 from contin.problems.cycles import Cycle, CycleTrack, memory_needed
@@ -128,7 +129,7 @@ class CycleExplorer(DiagramExplorer):
         direction = Cycle(Orbit(mesh, wave), 0.0, 0.0).flat()
         direction /= np.linalg.norm(direction / track.scale(rest))
         first = rest.like(rest.flat() + FIRST_SWING * direction)
-        if not advance_cycles.signatures:  # compile here, where Ctrl-C can stop it, and not in another thread
+        if not is_loaded(advance_cycles):  # compile here, where Ctrl-C can stop it, and not in another thread
             track.run(first, rest.like(direction)).walker.begin()
         self.offer(site, Seed(track, first, rest.like(direction), 0 * point.place, rest), site.depth)
 

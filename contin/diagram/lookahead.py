@@ -7,6 +7,7 @@ ends; what was walked beyond that is cut off. So the diagram is the one that a s
 import contextlib
 import queue
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -47,13 +48,26 @@ class _EarlyRun:
             self.found.put(error)
         self.on_release(self)
 
+    def _next(self) -> Sighting | BaseException | None:
+        while True:
+            with contextlib.suppress(queue.Empty):
+                return self.found.get(timeout=0.1)
+            progress.update(self.status)
+
+    def _wind_down(self) -> None:
+        """Let the step end. Ctrl-C often comes twice, and the second must not cost the branch."""
+        self.stopping, patience = True, time.monotonic() + 3
+        while self.thread.is_alive() and time.monotonic() < patience:
+            with contextlib.suppress(KeyboardInterrupt):
+                time.sleep(0.05)
+
     def __iter__(self) -> Iterator[Sighting]:
         while True:
             try:
-                point = self.found.get(timeout=0.1)
-            except queue.Empty:
-                progress.update(self.status)
-                continue
+                point = self._next()
+            except KeyboardInterrupt:
+                self._wind_down()
+                raise
             if point is None:
                 return
             if isinstance(point, BaseException):

@@ -77,7 +77,8 @@ class Flow:
         self.clock = clock[0]
         self.implicit: Any = None
         self.on_work: Callable[[], None] = lambda: None
-        self._next_check = 300.0
+        self.sizes: Array | float = 0.0  # the usual size of each unknown, where that is known
+        self._next_check, self._last_switch = 300.0, 0.0
         self.restart(y)
 
     @property
@@ -95,7 +96,7 @@ class Flow:
 
     def fork(self, time: float, y: Array, horizon: float) -> "Flow":
         other = Flow(self.dynamics, time, y, self.floors, self.tolerance, horizon)
-        other.on_work = self.on_work
+        other.on_work, other.sizes = self.on_work, self.sizes
         if self.implicit:
             other._go_implicit()
         else:
@@ -126,7 +127,8 @@ class Flow:
             else:
                 status = dynamics.integrate(dynamics.field, self.state, time, time if until is None else until, batch)
             if status == FAILED:
-                raise Breakdown
+                self._pass_switch(time)
+                continue
             if not self.implicit and self.clock["steps"] > self._next_check:
                 self._next_check = 1.5 * self.clock["steps"]
                 if self._is_stiff():
@@ -134,6 +136,17 @@ class Flow:
             if status != BUSY:
                 return status == REACHED
             self.on_work()
+
+    def _pass_switch(self, until: float) -> None:
+        """Where a rate jumps while its density is zero, no step is short enough for a relative error. Hop over it."""
+        span, before = min(1e-12 * self.time, until - self.time), self.dynamics.rates(self.time, self.y)
+        after = self.dynamics.rates(self.time + span, y := self.y + span * before)
+        slight = span * np.maximum(np.abs(before), np.abs(after)) <= 1e-9 * np.maximum(self.sizes, np.abs(y))
+        if not slight.all() or not self.time > self._last_switch * (1 + 1e-6):
+            raise Breakdown
+        self._last_switch = self.time
+        self.clock["time"], self.clock["step"] = self.time + span, 1e-12 * self.time
+        self.restart(y)
 
     def _is_stiff(self) -> bool:
         """Whether stability holds the step down, and so far down that implicit steps will repay their cost."""

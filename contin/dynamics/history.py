@@ -76,6 +76,7 @@ class Recorder:
             keep_their_sign(dynamics.rates, y.reshape(-1, n), sizes), TINY_DENSITY, 1e-3 * tolerance
         )
         self.flow = Flow(dynamics, 0.0, y, np.tile(floors, len(y) // n), tolerance, until)
+        self.flow.sizes = np.tile(sizes, len(y) // n)
         self.samples = 10_000 if len(y) <= SMALL else 2000 if len(y) <= LARGE else 200
         frames = self.samples if len(y) <= SMALL else min(400, max(1, SNAPSHOT_NUMBERS // len(y)))
         self.every = next(k for k in range(-(-self.samples // frames), self.samples + 1) if self.samples % k == 0)

@@ -43,10 +43,14 @@ def _crossing(probe: Flow) -> tuple[float, Array]:
     state, time = probe.state, float(probe.clock["before"])
     before, after = (state.normal @ (y - state.anchor) for y in (probe.previous, probe.y))
     guess = time + (probe.time - time) * before / (before - after)
-    short = probe.fork(time, probe.previous, probe.time)
-    short.advance(guess)
-    rates = probe.dynamics.rates(guess, short.y)
-    delay = -(state.normal @ (short.y - state.anchor)) / (state.normal @ rates)
+    delay = 0.0
+    for _ in range(5):  # Newton's method, since the step may be long
+        guess, short = min(max(guess + delay, time), probe.time), probe.fork(time, probe.previous, probe.time)
+        short.advance(guess)
+        rates = probe.dynamics.rates(guess, short.y)
+        delay = -(state.normal @ (short.y - state.anchor)) / (state.normal @ rates)
+        if not 1e-3 < abs(delay) / (probe.time - time) < 1:
+            break
     return guess + delay, short.y + delay * rates
 
 

@@ -49,8 +49,9 @@ def natural_sizes(system: System, y: Array) -> Array:
     for k in range(n):
         if not vanished[k] and matters(k, 1e4 * own[k]):
             continue
-        low, high = -14.0, 14.0
-        if matters(k, 10**high) and not matters(k, 10**low):
+        # Upwards, since a periodic term matters at some large sizes and not at others.
+        high = next((power for power in np.arange(-14.0, 15.0) if matters(k, 10**power)), -14.0)
+        if (low := high - 1) >= -14:
             while high - low > 0.3:
                 middle = (low + high) / 2
                 low, high = (low, middle) if matters(k, 10**middle) else (middle, high)
