@@ -8,6 +8,11 @@ import numpy as np
 Array: TypeAlias = np.ndarray[Any, Any]
 
 
+def whole_lines(count: int) -> int:
+    """A number of entries, rounded up to fill its cache lines."""
+    return -(-count // 8) * 8
+
+
 def aligned_zeros(*shape: int) -> Array:
     """Zeros that begin on a cache line, as wide vector instructions like them."""
     memory = np.zeros(math.prod(shape) + 8)

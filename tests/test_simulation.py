@@ -3,7 +3,7 @@ import pytest
 from scipy.special import ellipk
 
 import contin
-from contin.dynamics.explicit import field_rates, integrate_field, make_field
+from contin.dynamics.explicit import make_field
 from contin.dynamics.flow import Dynamics, Flow
 from contin.problems.system import Setup
 
@@ -75,8 +75,7 @@ def test_a_step_row_by_row_equals_a_step_on_the_whole_grid(boundary, cells, spre
     space = {"shape": "rectangle", "length": [20, 30], "cells": cells, "boundary": boundary}
     setup = Setup(contin.Model({"u": f"sin(t*x) - u + laplace({spread})", "v": "laplace(v) - u*v"}, space=space), {})
     rows, whole = Dynamics(setup), Dynamics(setup)
-    whole.field, whole.integrate = make_field(setup, whole.time_slot), integrate_field
-    whole._rates, y = field_rates, np.random.default_rng(0).random(rows.size)
+    whole.field, y = make_field(setup, whole.time_slot), np.random.default_rng(0).random(rows.size)
     first, second = (Flow(each, 0.0, y, 0 * y + 1e-9, 1e-7, 2.0).state_at(1.0, 2.0) for each in (rows, whole))
     np.testing.assert_allclose(first, second, rtol=1e-9)
 

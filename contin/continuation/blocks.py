@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from contin.arrays import Array, aligned_zeros
+from contin.arrays import Array, aligned_zeros, whole_lines
 from contin.continuation.sparse import Banded, General, Solver
 from contin.jit import compiled
 
@@ -59,7 +59,7 @@ def inverse_power(solver: Solver, block: Array, factor: float, times: int) -> Ar
         return block
     if isinstance(solver, General) and count >= FEWEST_COLUMNS:
         rows, columns = solver.lu.perm_r, solver.lu.perm_c
-        padded = aligned_zeros(n, -(-count // 8) * 8)  # to whole vectors
+        padded = aligned_zeros(n, whole_lines(count))
         padded[rows, :count] = block
         for done in range(times):
             if done and not np.array_equal(rows, columns):

@@ -1,6 +1,7 @@
 """Linear systems that may be large: band or sparse LU, with a few dense borders eliminated as a block."""
 
-from typing import Any, Protocol
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -80,12 +81,10 @@ class General:
             nudge = 1e-14 * np.abs(matrix.data).max(initial=1e-100) * (2 + np.cos(np.arange(matrix.shape[0])))
             self.lu = splu((matrix + sparse.diags_array(nudge)).tocsc(), **options)
 
-    @property
+    @cached_property
     def triangles(self) -> list[tuple[Any, Array]]:
         """L and U, with their diagonals. They are copies, which double the memory."""
-        if not hasattr(self, "_triangles"):
-            self._triangles = [(matrix, matrix.diagonal()) for matrix in (self.lu.L, self.lu.U)]
-        return self._triangles
+        return [(matrix, matrix.diagonal()) for matrix in (self.lu.L, self.lu.U)]
 
     def solve(self, vector: Array, transposed: bool = False) -> Array:
         return self.lu.solve(vector, "T" if transposed else "N")
@@ -117,6 +116,17 @@ def factorise(matrix: Any, shift: complex | Array = 0.0) -> Solver:
     return General(matrix - sparse.diags_array(np.full(n, shift), format="csc") if np.any(shift) else matrix)
 
 
+class _Side(NamedTuple):
+    """The blocks of a bordered matrix or of its transpose, with its border eliminated."""
+
+    matrix: Any
+    right: Array
+    below: Array
+    corner: Array
+    solved: Array  # matrix^-1 right
+    inverse: Array  # of the Schur complement
+
+
 class Bordered:
     """A solver for [[matrix - shift*I, columns], [rows]], where `rows` includes the corner.
 
@@ -138,30 +148,23 @@ class Bordered:
             self.inner: Solver = _Dense(whole)
         else:
             self.inner = factorise(matrix, shift + NUDGE * matrix.diagonal() if len(rows) > 1 else shift)
-        self._sides: dict[bool, tuple[Any, ...]] = {}
+        self._sides: dict[bool, _Side] = {}
 
-    def _side(self, transposed: bool) -> tuple[Any, ...]:
+    def _side(self, transposed: bool) -> _Side:
         if transposed not in self._sides:
-            right, below, corner = self.columns, self.rows[:, : self.n], self.rows[:, self.n :]
+            matrix, right, below, corner = self.matrix, self.columns, self.rows[:, : self.n], self.rows[:, self.n :]
             if transposed:
-                right, below, corner = below.T, right.T, corner.T
+                matrix, right, below, corner = matrix.T, below.T, right.T, corner.T
             solved = self.inner.solve(right, transposed)
             schur = corner - below @ solved
             inverse = 1 / schur if len(schur) == 1 else _Dense(schur).solve(np.eye(len(schur)))
-            self._sides[transposed] = (
-                right,
-                below,
-                corner,
-                solved,
-                inverse,
-                self.matrix.T if transposed else self.matrix,
-            )
+            self._sides[transposed] = _Side(matrix, right, below, corner, solved, inverse)
         return self._sides[transposed]
 
     def solve(self, vector: Array, transposed: bool = False) -> Array:
         if self.dense:
             return self.inner.solve(vector, transposed)
-        right, below, corner, solved, inverse, matrix = self._side(transposed)
+        matrix, right, below, corner, solved, inverse = self._side(transposed)
 
         def once(top: Array, bottom: Array) -> tuple[Array, Array]:
             inner = self.inner.solve(top, transposed)
@@ -177,5 +180,5 @@ class Bordered:
     def sign(self) -> float:
         if self.dense:
             return self.inner.sign()
-        inverse = self._side(False)[4]
+        inverse = self._side(False).inverse
         return self.inner.sign() * (float(np.sign(inverse[0, 0])) if len(inverse) == 1 else _Dense(inverse).sign())

@@ -34,9 +34,9 @@ class CurveExplorer(DiagramExplorer):
     ) -> Site | None:
         """A curve on a pattern ends where that gains symmetry. Its system is singular there, so it comes only near."""
         for type in ("double-branch", "cusp") if point.type in FADING and track.classes.any() else ():
-            reach = within * (1000 if type == point.type == "double-branch" else 40)
-            site = super().known_site(replace(point, type=type), track, just_passed, reach)
-            if site and site.classes.max() < (track.classes.max() if reach < 1e-3 else 1):
+            rough = type == point.type == "double-branch"  # then only a uniform state's point is trusted to match
+            site = super().known_site(replace(point, type=type), track, just_passed, within * (1000 if rough else 40))
+            if site and site.classes.max() < (1 if rough else track.classes.max()):
                 point.final = True
                 return site
         return super().known_site(point, track, just_passed, within)

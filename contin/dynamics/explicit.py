@@ -10,7 +10,7 @@ import numpy as np
 
 from contin.arrays import Array, aligned_zeros
 from contin.continuation.vectors import assign
-from contin.jit import callable_when_compiled, compiled, inlined, reference, shared, summing
+from contin.jit import callable_when_compiled, inlined, shared, summing
 from contin.problems.assembly import Cells, run_kernels
 from contin.problems.system import Setup
 
@@ -189,13 +189,3 @@ class Field(NamedTuple):
 def make_field(setup: Setup, time_slot: int) -> Field:
     rows = aligned_zeros(9, setup.space.cells * setup.variables)
     return Field(setup.whole().make_cells(setup.equations.values), time_slot, rows[:7], rows[7], rows[8])
-
-
-@compiled
-def field_rates(field: Field, time: float, y: Array, rates: Array) -> None:
-    reference(field).write_rates(time, y, rates)
-
-
-@compiled
-def integrate_field(field: Field, state: Stepper, wanted: float, until: float, most: int) -> int:
-    return integrate(reference(field), reference(state), wanted, until, most)

@@ -13,12 +13,13 @@ from contin.dynamics.explicit import (
     CROSSED,
     FAILED,
     REACHED,
+    RightHandSide,
     Stepper,
-    field_rates,
-    integrate_field,
+    integrate,
     make_field,
 )
-from contin.dynamics.grid import grid_rates, integrate_grid, make_grid
+from contin.dynamics.grid import make_grid
+from contin.jit import compiled, reference
 from contin.problems.system import Setup
 
 TINY_DENSITY = 1e-45  # a density is controlled relative to itself down to this share of its usual size
@@ -26,6 +27,16 @@ TINY_DENSITY = 1e-45  # a density is controlled relative to itself down to this 
 
 class Breakdown(Exception):
     """The integrator cannot go on."""
+
+
+@compiled
+def _write_rates(field: RightHandSide, time: float, y: Array, rates: Array) -> None:
+    reference(field).write_rates(time, y, rates)
+
+
+@compiled
+def _explicit_steps(field: RightHandSide, state: Stepper, wanted: float, until: float, most: int) -> int:
+    return integrate(reference(field), reference(state), wanted, until, most)
 
 
 class Dynamics:
@@ -36,15 +47,12 @@ class Dynamics:
         self.size = space.cells * setup.variables
         self.time_slot = slot = equations.shared.index("#t") if "#t" in equations.shared else -1
         self.on_grid = space.shape == "rectangle" and bool(equations.terms)
-        kind: Any = (
-            (make_grid, grid_rates, integrate_grid) if self.on_grid else (make_field, field_rates, integrate_field)
-        )
-        self.field, self._rates, self.integrate = kind[0](setup, slot), kind[1], kind[2]
+        self.field: RightHandSide = make_grid(setup, slot) if self.on_grid else make_field(setup, slot)
         self._system: Any = None
 
     def rates(self, time: float, y: Array) -> Array:
         rates = np.empty(self.size)
-        self._rates(self.field, float(time), y, rates)
+        _write_rates(self.field, float(time), y, rates)
         return rates
 
     def jacobian(self, time: float, y: Array) -> Any:
@@ -125,7 +133,7 @@ class Flow:
             if self.implicit:
                 status = self._implicit_steps(time)
             else:
-                status = dynamics.integrate(dynamics.field, self.state, time, time if until is None else until, batch)
+                status = _explicit_steps(dynamics.field, self.state, time, time if until is None else until, batch)
             if status == FAILED:
                 self._pass_switch(time)
                 continue

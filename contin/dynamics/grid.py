@@ -6,19 +6,14 @@ so that only a few rows of each exist at a time, and those stay in the cache.
 
 from typing import NamedTuple
 
-from contin.arrays import Array, aligned_zeros
+from contin.arrays import Array, aligned_zeros, whole_lines
 from contin.continuation.vectors import assign
-from contin.dynamics.explicit import NODES, STAGES, Stepper, finish, integrate, largest, mix
-from contin.jit import call_kernel, compiled, inlined, reference
+from contin.dynamics.explicit import NODES, STAGES, Stepper, finish, largest, mix
+from contin.jit import call_kernel, inlined
 from contin.problems.system import Setup
 
 LAG = 6  # rows between the first stage and the last
 RING = 8  # rows whose slopes are kept
-
-
-@inlined
-def _wrapped(grid: "Grid", row: int) -> int:
-    return row if 0 <= row < grid.rows else row % grid.rows  # a division is slow beside a short row
 
 
 @inlined
@@ -27,7 +22,7 @@ def _load(grid: "Grid", stage: int, row: int) -> None:
     state, line = grid.trials[stage, row % 3], grid.arguments[stage, row % 3]
     first, length, width = grid.margin, len(grid.terms), grid.width
     if grid.inner_kernel:
-        local = grid.local[_wrapped(grid, row) * grid.columns :]
+        local = grid.local[row % grid.rows * grid.columns :]
         call_kernel(grid.inner_kernel, grid.columns, state[first:], grid.terms, local, grid.shared, line[first:])
     for k in range(width):
         left, right = line[first + k], line[first + length - width + k]
@@ -44,7 +39,7 @@ def _row_rates(grid: "Grid", stage: int, row: int, out: Array) -> None:
     for i in range(len(terms)):
         across, along = left[i] + right[i] - 2 * here[i], below[i] + above[i] - 2 * here[i]
         terms[i] = factor * (across + aspect * along)
-    state, local = grid.trials[stage, row % 3, first:], grid.local[_wrapped(grid, row) * grid.columns :]
+    state, local = grid.trials[stage, row % 3, first:], grid.local[row % grid.rows * grid.columns :]
     call_kernel(grid.outer_kernel, grid.columns, state, terms, local, grid.shared, out)
 
 
@@ -78,7 +73,7 @@ class Grid(NamedTuple):
             self.shared[self.time_slot] = time
         for row in range(-beyond, self.rows + 1):
             if row < self.rows + beyond:
-                assign(self.trials[0, row % 3, self.margin :], y[_wrapped(self, row) * length :][:length])
+                assign(self.trials[0, row % 3, self.margin :], y[row % self.rows * length :][:length])
                 _load(self, 0, row)
             if row > 0:
                 _row_rates(self, 0, row - 1, rates[(row - 1) * length :])
@@ -87,14 +82,14 @@ class Grid(NamedTuple):
         clock, length, rows = state.clock[0], len(self.errors), self.rows
         y, rates, first = state.states[clock["now"]], state.rates[clock["now"]], self.margin
         for front in range(-LAG * self.periodic, rows + LAG):
-            assign(self.slopes[front % RING, 0], rates[_wrapped(self, front) * length :][:length])
+            assign(self.slopes[front % RING, 0], rates[front % self.rows * length :][:length])
             for stage in range(1, 7):
                 row = front + 1 - stage
                 if self.time_slot >= 0:
                     self.shared[self.time_slot] = clock["time"] + NODES[stage] * step
                 if _needed(self, row, LAG + 1 - stage):
                     trial = self.trials[stage, row % 3, first : first + length]
-                    mix(trial, y[_wrapped(self, row) * length :], step, STAGES[stage], self.slopes[row % RING], stage)
+                    mix(trial, y[row % self.rows * length :], step, STAGES[stage], self.slopes[row % RING], stage)
                     _load(self, stage, row)
                 if _needed(self, row - 1, LAG - stage):
                     _row_rates(self, stage, row - 1, self.slopes[(row - 1) % RING, stage])
@@ -111,9 +106,9 @@ def make_grid(setup: Setup, time_slot: int) -> Grid:
         setup.space.grid,
         setup.model._lengths(),
     )
-    length, margin = columns * setup.variables, -(-max(inner.outputs, setup.variables) // 8) * 8
+    length, margin = columns * setup.variables, whole_lines(max(inner.outputs, setup.variables))
     trials, arguments = (
-        aligned_zeros(7, 3, -(-columns * n // 8) * 8 + 2 * margin) for n in (setup.variables, inner.outputs)
+        aligned_zeros(7, 3, whole_lines(columns * n) + 2 * margin) for n in (setup.variables, inner.outputs)
     )
     return Grid(
         inner.address,
@@ -133,13 +128,3 @@ def make_grid(setup: Setup, time_slot: int) -> Grid:
         aligned_zeros(RING, 7, length),
         aligned_zeros(length),
     )
-
-
-@compiled
-def grid_rates(grid: Grid, time: float, y: Array, rates: Array) -> None:
-    reference(grid).write_rates(time, y, rates)
-
-
-@compiled
-def integrate_grid(grid: Grid, state: Stepper, wanted: float, until: float, most: int) -> int:
-    return integrate(reference(grid), reference(state), wanted, until, most)

@@ -20,9 +20,7 @@ class Outcome(NamedTuple):
 
 
 def _distance(a: Array, b: Array, scale: Array) -> float:
-    gaps = a - b
-    gaps /= scale
-    return float(max(gaps.max(), -gaps.min()))
+    return float(np.abs((a - b) / scale).max())
 
 
 def _at_rest(flow: Flow, scale: Array, span: float) -> bool:

@@ -4,7 +4,7 @@ import contextlib
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,9 +59,38 @@ def _depth(model: Model, depth: int | None) -> float:
     return as_count(depth, "The depth", 0)
 
 
-def _finish(
-    explorer: Explorer, work: Callable[[], None], command: str, asked: list[tuple[str, float]], **chosen: Any
-) -> Diagram:
+class _Request(NamedTuple):
+    """The checked options of `trace` and `curve`."""
+
+    model: Model
+    varied: dict[str, Range]
+    settings: Settings
+    asked: list[tuple[str, float]]
+    budget: int
+    depth: float
+    start: Simulation | None
+    chosen: dict[str, Any]  # as the result records them
+
+
+def _request(
+    model: ModelLike,
+    ranges: tuple[Any, Mapping[str, Any], int],
+    steps: tuple[float, float, float, int],
+    at: Any,
+    start: Simulation | None,
+    depth: int | None,
+    max_branches: int,
+    **switches: bool,
+) -> _Request:
+    model = _starting_from(options.as_model(model), start)
+    varied, settings = options.checked_ranges(model, *ranges), options.checked_settings(*steps)
+    asked, budget = _asked(model, varied, at), as_count(max_branches, "The budget of branches")
+    options.refuse_aperiodic(model)
+    chosen = {"depth": depth} | {name: bool(on) for name, on in switches.items()} | {"max_branches": budget}
+    return _Request(model, varied, settings, asked, budget, _depth(model, depth), start, chosen)
+
+
+def _finish(explorer: Explorer, work: Callable[[], None], command: str, request: _Request) -> Diagram:
     """Do the work, and write out the result. After Ctrl-C, what is done travels with the exception."""
     graph: BranchGraph | None = None
     try:
@@ -69,30 +98,25 @@ def _finish(
             with contextlib.closing(explorer.lookahead):
                 work()
             explorer.warnings += explorer.leftovers()
-            if chosen["positive"]:
+            if request.chosen["positive"]:
                 leave_out_negative(explorer)
             graph = write_out(explorer, command)
             warnings = list(graph.warnings)
-            solutions = [found for name, value in asked for found in solutions_at(graph, name, value, warnings)]
+            solutions = [found for name, value in request.asked for found in solutions_at(graph, name, value, warnings)]
     except KeyboardInterrupt:
         graph = graph or write_out(explorer, command)
         warning = "The run was interrupted, so the diagram is incomplete."
         raise Interrupted(Diagram(replace(graph, warnings=(*graph.warnings, warning), complete=False))) from None
-    return Diagram(replace(graph, solutions=tuple(solutions), warnings=tuple(warnings), options=chosen))
+    return Diagram(replace(graph, solutions=tuple(solutions), warnings=tuple(warnings), options=request.chosen))
 
 
-def _one_parameter(
-    setup: Setup,
-    settings: Settings,
-    budget: int,
-    depth: float,
-    cycles: bool,
-    start: Simulation | None,
-    search_at: list[float] | None,
-) -> tuple[Explorer, Callable[[], None]]:
+def _one_parameter(setup: Setup, request: _Request, search_at: list[float]) -> tuple[Explorer, Callable[[], None]]:
     """An explorer, and the work that grows its diagram."""
+    settings, start, cycles = request.settings, request.start, request.chosen["cycles"]
     cyclic, moving = start is not None and start.period is not None, orbits.forcing_moves_the_state(setup)
-    explorer = (CycleExplorer if cycles or cyclic or moving else DiagramExplorer)(setup, settings, budget, depth)
+    explorer = (CycleExplorer if cycles or cyclic or moving else DiagramExplorer)(
+        setup, settings, request.budget, request.depth
+    )
 
     def follow_cycle(track: CycleTrack, cycle: Cycle, tangent: Cycle) -> None:
         explorer.follow_both_ways(track, cycle, tangent, tangent.like(-tangent.flat()))
@@ -108,7 +132,7 @@ def _one_parameter(
         elif moving:
             follow_cycle(*orbits.forced_cycle(setup, settings))
         explorer.grow()
-        if search_at is not None and not moving:
+        if request.chosen["search"] and not moving:
             search_for_branches(explorer, search_at)
 
     return explorer, work
@@ -139,31 +163,21 @@ def trace(
     no other. `positive` leaves out the parts where a population is negative. `at` maps the parameter to values at which
     the solutions are wanted. `start` is a simulation whose end, an equilibrium or a cycle, begins the diagram.
     """
-    model = _starting_from(options.as_model(model), start)
-    varied = options.checked_ranges(model, ranges, named, 1)
-    settings = options.checked_settings(tolerance, min_step, max_step, max_steps)
-    asked, budget = _asked(model, varied, at), as_count(max_branches, "The budget of branches")
-    options.refuse_aperiodic(model)
-    explorer, work = _one_parameter(
-        prepare(model, varied),
-        settings,
-        budget,
-        _depth(model, depth),
-        cycles,
+    steps = tolerance, min_step, max_step, max_steps
+    request = _request(
+        model,
+        (ranges, named, 1),
+        steps,
+        at,
         start,
-        [value for _, value in asked] if search else None,
+        depth,
+        max_branches,
+        cycles=cycles,
+        search=search,
+        positive=positive,
     )
-    return _finish(
-        explorer,
-        work,
-        "trace",
-        asked,
-        depth=depth,
-        cycles=bool(cycles),
-        search=bool(search),
-        positive=bool(positive),
-        max_branches=budget,
-    )
+    explorer, work = _one_parameter(prepare(request.model, request.varied), request, [v for _, v in request.asked])
+    return _finish(explorer, work, "trace", request)
 
 
 def curve(
@@ -187,19 +201,25 @@ def curve(
     """Trace in the first of two parameters, then follow each special point in both. Options are those of `trace`."""
     from contin.diagram.curves import CurveExplorer
 
-    model = _starting_from(options.as_model(model), start)
-    varied = options.checked_ranges(model, ranges, named, 2)
-    settings = options.checked_settings(tolerance, min_step, max_step, max_steps)
-    asked, budget = _asked(model, varied, at), as_count(max_branches, "The budget of branches")
-    options.refuse_aperiodic(model)
+    steps = tolerance, min_step, max_step, max_steps
+    request = _request(
+        model,
+        (ranges, named, 2),
+        steps,
+        at,
+        start,
+        depth,
+        max_branches,
+        cycles=cycles,
+        search=search,
+        positive=positive,
+    )
+    model, varied, settings = request.model, request.varied, request.settings
     (first, ends), (second, (lower, upper)) = varied.items()
     if not lower <= model._values[second] <= upper:
         model = carried_into(model, second, (lower, upper), settings)
-    deepest = _depth(model, depth)
-    diagram, trace_first = _one_parameter(
-        prepare(model, {first: ends}), settings, budget, deepest, cycles, start, [] if search else None
-    )
-    explorer = CurveExplorer(prepare(model, varied), settings, budget, deepest)
+    diagram, trace_first = _one_parameter(prepare(model, {first: ends}), request, [])
+    explorer = CurveExplorer(prepare(model, varied), settings, request.budget, request.depth)
 
     def work() -> None:
         with contextlib.closing(diagram.lookahead):
@@ -212,17 +232,7 @@ def curve(
             explorer.warnings.append(f"{line} there is no special point to follow. Try another value of {second}.")
         explorer.follow_points_of(diagram)
 
-    return _finish(
-        explorer,
-        work,
-        "curve",
-        asked,
-        depth=depth,
-        cycles=bool(cycles),
-        search=bool(search),
-        positive=bool(positive),
-        max_branches=budget,
-    )
+    return _finish(explorer, work, "curve", request)
 
 
 def critical_explorer(

@@ -12,7 +12,7 @@ from contin.continuation.stepper import advance
 from contin.continuation.vectors import assign, clear, combine, divide, gather, inner, multiple, multiply
 from contin.continuation.workspace import Work
 from contin.jit import compiled, reference, shared
-from contin.problems.conditions import Condition, Singular
+from contin.problems.conditions import Condition
 from contin.problems.equilibrium import NEUTRAL, Spectrum, keep_rightmost
 from contin.problems.expansion import PLAIN, REAL, Expansion, move, set_units
 from contin.problems.normal_forms import LEFT, RIGHT, NormalForms, expand_along, lyapunov_terms, pitchfork_terms
@@ -97,7 +97,7 @@ class CurveProblem(NamedTuple):
     """The monitors are the real parts of all eigenvalues but the critical ones, then one normal-form coefficient."""
 
     quotient: Expansion
-    condition: Condition | Singular
+    condition: Condition
     spectrum: Spectrum
     critical: Critical
     forms: NormalForms

@@ -218,10 +218,8 @@ class CurveRun:
         return self.walker.end
 
     def _watch(self) -> None:
-        walker = self.walker
-
-        if self.track.unfolds and abs(walker.y[-3]) > UNFOLDED * self.track.rate:
-            walker.end = "destroyed"
+        if self.track.unfolds and abs(self.walker.y[-3]) > UNFOLDED * self.track.rate:
+            self.walker.end = "destroyed"
 
     def _sighting(self, name: str, row: int, y: Array, tangent: Array, **facts: object) -> Sighting:
         track = self.track

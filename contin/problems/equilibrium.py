@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from contin.arrays import Array
-from contin.continuation.dense import backward, eliminate, forward
+from contin.continuation.dense import eliminate, solve_square
 from contin.continuation.eigenvalues import EPSILON, eigenvalues, refine_slow_eigenvalues
 from contin.continuation.stepper import advance
 from contin.continuation.vectors import gather
@@ -130,10 +130,7 @@ class SmallEquilibria(NamedTuple):
         return eliminate(matrix, self.pivots, n)
 
     def solve(self, vector: Array) -> None:
-        for i in range(len(vector)):
-            vector[i] *= self.row_scale[i]
-        forward(self.matrix, self.pivots, vector)
-        backward(self.matrix, len(vector), vector)
+        solve_square(self.matrix, self.pivots, self.row_scale, vector, False)
 
     def measure(self, y: Array, monitors: Array, noise: Array, notes: Array) -> bool:
         if not self.spectrum.find_eigenvalues(y, monitors, noise):

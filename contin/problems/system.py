@@ -164,9 +164,11 @@ class System:
     def __init__(self, setup: Setup, classes: Array) -> None:
         self.setup, self.classes, self.equations = setup, classes, setup.equations
         memo, key = setup.model._formulas.memo.setdefault("structures", {}), (setup.equations, classes.tobytes())
-        if len(memo) > 1e6 / (len(classes) + 1e3):
-            memo.clear()
-        self.structure: Structure = memo.get(key) or memo.setdefault(key, Structure(setup.equations, classes))
+        if (structure := memo.get(key)) is None:  # read once, since another thread may clear it
+            if len(memo) > 1e6 / (len(classes) + 1e3):
+                memo.clear()
+            structure = memo[key] = Structure(setup.equations, classes)
+        self.structure: Structure = structure
         self.variables, self.size, self.count = setup.variables, self.structure.size, self.structure.count
         self.dense = self.size <= DENSE_UNKNOWNS
         self.local = setup.local[self.structure.first]

@@ -128,6 +128,7 @@ def simulation() -> None:
     stepper = pde.solvers.RungeKuttaSolver(equations, backend="numba", adaptive=False).make_stepper(first, dt=1.0)
     stepper(state := first.copy(), 0.0, 400.0)
     error = np.abs(state[0].data.ravel() - exact.state["u"]).max()
+    assert error < 1e-3, "py-pde and contin disagree"
     tolerance = next(
         each
         for each in 10.0 ** np.arange(-2, -8, -1)
