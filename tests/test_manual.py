@@ -27,7 +27,7 @@ def test_a_page_quotes_the_real_output_and_shows_pictures_that_it_makes(page, tm
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("COLUMNS", "110")
     (words, numbers), (quoted_words, quoted) = map(words_and_numbers, (run_page(page), page.read_text("utf-8")))
-    assert sorted(words) == sorted(quoted_words) and numbers == pytest.approx(quoted, rel=1e-4, abs=1e-9)
+    assert words == quoted_words and numbers == pytest.approx(quoted, rel=1e-4, abs=1e-9)
     assert all(
         made.is_file() and (DOCS / "images" / f"{name}.png").is_file() for name, made in pictures_of(page).items()
     )
