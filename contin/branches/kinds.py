@@ -1,6 +1,6 @@
 """The kinds of branch. A new one is a folder beside this file, and an entry here."""
 
-from contin.branches.curves.with_orbits import OrbitCurves
+from contin.branches.curves.orbit_kind import OrbitCurves
 from contin.branches.cycles.kind import Cycles
 from contin.branches.equilibria.kind import Equilibria
 from contin.diagram.kind import Kinds

@@ -24,13 +24,13 @@ from contin.branches.equilibria.returns import follow_returns
 from contin.branches.equilibria.search import follow_beside
 from contin.branches.equilibria.start import carried_into, find_start
 from contin.cores import one_blas_thread
+from contin.diagram.default_axes import spans_decades
 from contin.diagram.exploring.explorer import Explorer, Limits
 from contin.diagram.exploring.numbering import write_out
 from contin.diagram.graph import BranchGraph
 from contin.diagram.kind import Kind
 from contin.diagram.solutions import crossings, setup_of
 from contin.diagram.stability import sort_of, stable_runs, stable_spans
-from contin.diagram.telling import spans_decades
 from contin.errors import ContinError
 from contin.systems.start.first_state import prepare
 from contin.systems.start.newton import Found
@@ -91,7 +91,7 @@ def _states_on_curves(graph: BranchGraph, value: float) -> Iterator[Found]:
     for branch in graph.families:
         if stable_runs(branch) and not branch.samples.has_orbits:
             for found in crossings(kind, branch, 1, value, []):
-                yield Found(found.place(0, branch.classes)[:-1], regular=False)
+                yield Found(found.coordinates(0, branch.classes)[:-1], regular=False)
 
 
 def _patience(graph: BranchGraph) -> float:
@@ -117,7 +117,7 @@ def _line(graph: BranchGraph, value: float) -> BranchGraph:
             follow_cycle(explorer, *forced_cycle(setup, settings))
         else:
             start = find_start(setup, settings, [])
-            explorer.follow_both_ways(start.track, start.y, start.tangent, -start.tangent)
+            explorer.follow_both_ways(start.defining, start.y, start.tangent, -start.tangent)
         explorer.grow()
         if not moving and model.unknowns <= DENSE_UNKNOWNS:
             follow_returns(explorer)

@@ -6,7 +6,7 @@ from contin.continuation.geometry import dot, normalise, probe
 from contin.continuation.workspace import (
     MORE,
     NEXT,
-    OWN_MONITORS,
+    OWN_TEST_FUNCTIONS,
     POLE,
     REGULARITY,
     STALLED,
@@ -32,25 +32,25 @@ IDLE_AT_ONCE = 1e-5  # the same for the square of a first update, with room for 
 def copy_slot(work: Work, source: int, target: int) -> None:
     assign(work.y[target], work.y[source])
     assign(work.tangent[target], work.tangent[source])
-    assign(work.monitor[target], work.monitor[source])
+    assign(work.test_value[target], work.test_value[source])
     assign(work.noise[target], work.noise[source])
-    assign(work.notes[target], work.notes[source])
+    assign(work.stored[target], work.stored[source])
 
 
 @shared
 def _observe(problem: Problem, work: Work, slot: int, sign: float, error: float) -> bool:
     """Fill a slot's monitors. With M the bordered Jacobian and M z = b, 1/|z| vanishes linearly where M is singular."""
-    monitor, noise, z, spare = work.monitor[slot], work.noise[slot], work.update, work.row
-    monitor[TURN], noise[TURN] = work.tangent[slot, -1] / work.scale[-1], max(TANGENT_NOISE, 30 * error)
+    test_value, noise, z, spare = work.test_value[slot], work.noise[slot], work.update, work.row
+    test_value[TURN], noise[TURN] = work.tangent[slot, -1] / work.scale[-1], max(TANGENT_NOISE, 30 * error)
     probe(z, work.scale)
     problem.solve(z)
     square = dot(z, z, work.scale)
     regular = 0 < square < math.inf
-    monitor[REGULARITY] = sign / math.sqrt(square) if regular else 0.0
+    test_value[REGULARITY] = sign / math.sqrt(square) if regular else 0.0
     if work.control[0]["poles"]:
         probe(spare, work.scale)
-        monitor[POLE] = dot(z, spare, work.scale) / square if regular else 0.0
-    return problem.measure(work.y[slot], monitor[OWN_MONITORS:], noise[OWN_MONITORS:], work.notes[slot])
+        test_value[POLE] = dot(z, spare, work.scale) / square if regular else 0.0
+    return problem.measure(work.y[slot], test_value[OWN_TEST_FUNCTIONS:], noise[OWN_TEST_FUNCTIONS:], work.stored[slot])
 
 
 @shared

@@ -8,8 +8,8 @@ import math
 
 from contin.arrays import Array
 from contin.continuation.corrector import CAREFUL, copy_slot, correct
-from contin.continuation.gauges import read_along
 from contin.continuation.geometry import normal_of, normalise
+from contin.continuation.step_limits import read_along
 from contin.continuation.workspace import HERE, LEFT, NEXT, REGULARITY, ROOT, STALLED, UNDEFINED, Problem, Work
 from contin.jit import compiled, shared
 from contin.linalg.vectors import combine, unit
@@ -22,12 +22,12 @@ CLEAR = 1e-13  # a switch this small beside its size has no sign
 @shared
 def _distance_along(work: Work, direction: Array, step: float) -> float:
     """To the first zero of a switch within a straight step, or infinity."""
-    gauges = work.gauges
+    step_limits = work.step_limits
     read_along(work, direction, step)
     for k in range(2):
-        before, after, nearest = gauges.readings[k], gauges.readings[k + 1], math.inf
-        for first in range(2 * gauges.gauges, len(before), 2 * (gauges.gauges + gauges.switches)):
-            for j in range(first, first + 2 * gauges.switches, 2):
+        before, after, nearest = step_limits.readings[k], step_limits.readings[k + 1], math.inf
+        for first in range(2 * step_limits.terms, len(before), 2 * (step_limits.terms + step_limits.switches)):
+            for j in range(first, first + 2 * step_limits.switches, 2):
                 if before[j] * after[j] <= 0 and abs(before[j]) > CLEAR * before[j + 1]:
                     nearest = min(nearest, before[j] / (before[j] - after[j]))
         if nearest < math.inf:

@@ -11,7 +11,7 @@ import math
 
 from contin.continuation.corrector import CAREFUL, copy_slot, correct
 from contin.continuation.geometry import dot, interpolate, normal_of, outside
-from contin.continuation.monitors import first_crossing, mark_crossings, may_be_singular, nearest_other_zero
+from contin.continuation.test_functions import first_crossing, mark_crossings, may_be_singular, nearest_other_zero
 from contin.continuation.workspace import (
     EARLY,
     HERE,
@@ -19,7 +19,7 @@ from contin.continuation.workspace import (
     LEFT,
     MORE,
     NEXT,
-    OWN_MONITORS,
+    OWN_TEST_FUNCTIONS,
     REGULARITY,
     ROOT,
     TURN,
@@ -86,7 +86,9 @@ def _narrow(problem: Problem, work: Work) -> bool:
 def _stand_back(problem: Problem, work: Work) -> None:
     """An end that happens to lie right beside a singular point is inaccurate. Move it outwards."""
     fraction = first_crossing(work, TURN)[1]
-    just_short = 0 < work.monitor[NEXT, REGULARITY] * work.sign[REGULARITY] < 0.05 * abs(work.monitor[LEFT, REGULARITY])
+    just_short = (
+        0 < work.test_value[NEXT, REGULARITY] * work.sign[REGULARITY] < 0.05 * abs(work.test_value[LEFT, REGULARITY])
+    )
     just_short = just_short and work.crossing[TURN] != 0  # there, rounding error alone can turn the tangent back
     if not just_short and (work.crossing[REGULARITY] == 0 or 0.2 < fraction < 0.8):
         return
@@ -100,7 +102,7 @@ def _stand_back(problem: Problem, work: Work) -> None:
 @shared
 def _zero_on_cubic(problem: Problem, work: Work, j: int) -> float:
     """Put the zero of monitor j into ROOT by the Illinois method, and return its fraction of the bracket, or nan."""
-    a, b, at_a, at_b = 0.0, 1.0, work.monitor[LEFT, j], work.monitor[NEXT, j]
+    a, b, at_a, at_b = 0.0, 1.0, work.test_value[LEFT, j], work.test_value[NEXT, j]
     small = AT_ZERO * (abs(at_a) + abs(at_b))
     fraction = math.nan
     for iteration in range(60):
@@ -108,7 +110,7 @@ def _zero_on_cubic(problem: Problem, work: Work, j: int) -> float:
         interpolate(work.y, work.tangent, work.scale, LEFT, NEXT, fraction, ROOT)
         if not _settle(problem, work, ROOT, 0.0):
             return math.nan
-        value = work.monitor[ROOT, j]
+        value = work.test_value[ROOT, j]
         if abs(value) <= small or abs(fraction - b) < SAME_FRACTION or fraction == 0:
             break
         if iteration > 1 and abs(value) <= work.noise[ROOT, j]:
@@ -124,22 +126,22 @@ def _zero_on_cubic(problem: Problem, work: Work, j: int) -> float:
 @shared
 def _jumps(work: Work, j: int) -> bool:
     """Whether a monitor changes its sign at ROOT without passing through zero."""
-    beside = max(abs(work.monitor[LEFT, j]), abs(work.monitor[NEXT, j]))
-    return abs(work.monitor[ROOT, j]) > max(0.1 * beside, work.noise[ROOT, j])
+    beside = max(abs(work.test_value[LEFT, j]), abs(work.test_value[NEXT, j]))
+    return abs(work.test_value[ROOT, j]) > max(0.1 * beside, work.noise[ROOT, j])
 
 
 @shared
 def _polish(problem: Problem, work: Work, j: int, width: float) -> bool:
     """At a regular point, move ROOT from the cubic onto the curve, and along that to the zero of monitor j."""
-    slope = (work.monitor[NEXT, j] - work.monitor[LEFT, j]) / width
+    slope = (work.test_value[NEXT, j] - work.test_value[LEFT, j]) / width
     shift, before = 0.0, math.inf
     for attempt in range(5):
         copy_slot(work, ROOT, EARLY)
         combine(work.y[ROOT], work.y[ROOT], shift, work.tangent[ROOT])
-        if not (_settle(problem, work, ROOT, width) and abs(work.monitor[ROOT, j]) < abs(before)):
+        if not (_settle(problem, work, ROOT, width) and abs(work.test_value[ROOT, j]) < abs(before)):
             copy_slot(work, EARLY, ROOT)
             return _settle(problem, work, ROOT, 0.0) and attempt > 0
-        value = work.monitor[ROOT, j]
+        value = work.test_value[ROOT, j]
         slope = (value - before) / shift if attempt else slope
         shift, before = -value / slope, value
         if not POLISHED < abs(shift) < width or (j != TURN and abs(value) <= work.noise[ROOT, j]):
@@ -150,7 +152,7 @@ def _polish(problem: Problem, work: Work, j: int, width: float) -> bool:
 @shared
 def _has_crossed_on_the_curve(problem: Problem, work: Work, j: int, reach: float) -> bool:
     """Whether monitor j has changed its sign by LATE. The cubic's word is not enough if it joins two curves."""
-    return _settle(problem, work, LATE, reach) and work.monitor[LATE, j] * work.sign[j] < 0
+    return _settle(problem, work, LATE, reach) and work.test_value[LATE, j] * work.sign[j] < 0
 
 
 @shared
@@ -166,7 +168,7 @@ def locate(problem: Problem, work: Work) -> bool:
     for slot in range(NEXT, LEFT + 1):
         if work.noise[slot, TURN] > stale and not _settle(problem, work, slot, width):
             return False
-    j = first_crossing(work, OWN_MONITORS)[0]
+    j = first_crossing(work, OWN_TEST_FUNCTIONS)[0]
     if j < 0:
         j = first_crossing(work, TURN + 1)[0]
     for _ in range(8):
@@ -174,12 +176,12 @@ def locate(problem: Problem, work: Work) -> bool:
         fraction = _zero_on_cubic(problem, work, j)
         if math.isnan(fraction):
             return False
-        exact, jumps = work.control[0]["resolution"] == 0, j >= OWN_MONITORS and _jumps(work, j)
+        exact, jumps = work.control[0]["resolution"] == 0, j >= OWN_TEST_FUNCTIONS and _jumps(work, j)
         if exact and jumps and work.crossing[TURN] != 0 and width > NARROWEST_KINK:
             return False  # the cubic cuts the corner of a kink, so shorter steps must close in on it first
         regular = exact and fraction > 0 and not jumps and not may_be_singular(work)
         polished = regular and _polish(problem, work, j, width)
-        if polished and j >= OWN_MONITORS and work.monitor[LEFT, TURN] * work.monitor[NEXT, TURN] < 0:
+        if polished and j >= OWN_TEST_FUNCTIONS and work.test_value[LEFT, TURN] * work.test_value[NEXT, TURN] < 0:
             work.crossing[TURN] = 1.0  # on a flat fold the turn may be too slight to stand out by itself
         other, offset = nearest_other_zero(work, j, width, polished)
         if other < 0 or other == j:

@@ -7,14 +7,20 @@ from contin.continuation.corrector import CAREFUL, HASTY, copy_slot, correct
 from contin.continuation.geometry import dot, outside
 from contin.continuation.kinks import AT_KINK, crossed_a_kink, kink_ahead, short_of, turn_corner
 from contin.continuation.locator import LEAST_SLACK, locate, separation
-from contin.continuation.monitors import mark_crossings, may_be_singular, rebounded, settle_event, swerved, take_signs
-from contin.continuation.planner import MOST_HELD_STEPS, planned_step
 from contin.continuation.predictor import forget_if_moved, learn_bend, nearest_bound, predict
 from contin.continuation.scales import coarsen, rescale, strayed, zoom
+from contin.continuation.step_control import MOST_HELD_STEPS, planned_step
+from contin.continuation.test_functions import (
+    mark_crossings,
+    may_be_singular,
+    rebounded,
+    settle_zero,
+    swerved,
+    take_signs,
+)
 from contin.continuation.workspace import (
     ALL_KINKS,
     CLOSED,
-    EVENT,
     HERE,
     LEAP,
     LEFT,
@@ -26,6 +32,7 @@ from contin.continuation.workspace import (
     REBUILD,
     ROOT,
     STALLED,
+    ZERO_FOUND,
     Problem,
     Work,
 )
@@ -58,7 +65,7 @@ def _emit(work: Work, slot: int, unstable: float, rows: Array) -> None:
     row, n = rows[work.control[0]["rows"]], work.y.shape[1]
     assign(row[:n], work.y[slot])
     row[n] = unstable
-    assign(row[n + 1 :], work.notes[slot])
+    assign(row[n + 1 :], work.stored[slot])
     work.control[0]["rows"] += 1
 
 
@@ -106,7 +113,7 @@ def _try_step(problem: Problem, work: Work, step: float) -> tuple[int, float, fl
         return STALLED, step, turn
     if not mark_crossings(work, NEXT):
         return MORE, step, turn
-    return EVENT if locate(problem, work) else STALLED, step, turn
+    return ZERO_FOUND if locate(problem, work) else STALLED, step, turn
 
 
 @shared
@@ -121,7 +128,7 @@ def _step_or_corner(problem: Problem, work: Work, step: float) -> tuple[int, flo
             return STALLED, step, 0.0
         if status == MORE:
             control["minds_kink"] = control["kinks"] == ALL_KINKS
-        return EVENT if status == MORE and mark_crossings(work, NEXT) else status, step, 0.0
+        return ZERO_FOUND if status == MORE and mark_crossings(work, NEXT) else status, step, 0.0
     status, step, turn = _try_step(problem, work, min(step, short_of(kink)) if kink > AT_KINK else step)
     if control["kinks"] != NO_KINKS and (control["minds_kink"] or status != MORE) and crossed_a_kink(work):
         control["minds_kink"] = 1
@@ -160,10 +167,10 @@ def _find_step(problem: Problem, work: Work, longest: float) -> tuple[int, float
     while True:
         step, leaps = planned_step(work, may_leap)
         status, step, turn = _step_or_corner(problem, work, min(step, longest))
-        if leaps and not control["corner"] and not (status == EVENT and may_be_singular(work)):
+        if leaps and not control["corner"] and not (status == ZERO_FOUND and may_be_singular(work)):
             may_leap = False  # there was no singular point to leap over
             continue
-        stands = status == MORE or status == EVENT  # noqa: SIM109  (a test of membership is slow to compile)
+        stands = status == MORE or status == ZERO_FOUND  # noqa: SIM109  (a test of membership is slow to compile)
         if stands or not _shorten(work, step):
             return status, step, turn
 
@@ -172,8 +179,8 @@ def _find_step(problem: Problem, work: Work, longest: float) -> tuple[int, float
 def _take_step(problem: Problem, work: Work, rows: Array, status: int, step: float, turn: float) -> bool:
     """Write any event and the new point, and move there. False if the problem asks for another size."""
     control = work.control[0]
-    if status == EVENT:
-        settle_event(work)
+    if status == ZERO_FOUND:
+        settle_zero(work)
         _emit(work, ROOT, -1.0, rows)
         step, control["bent_step"] = separation(work, LEFT, NEXT), 0.0
     elif control["corner"]:
@@ -182,7 +189,7 @@ def _take_step(problem: Problem, work: Work, rows: Array, status: int, step: flo
         _learn(work, step, turn)
     control["travelled"] += step
     length = step if step > 0 and not control["corner"] else math.inf  # beyond a corner, rates begin anew
-    return _accept(problem, work, rows, LEFT if status == EVENT else HERE, length)
+    return _accept(problem, work, rows, LEFT if status == ZERO_FOUND else HERE, length)
 
 
 @shared
@@ -205,7 +212,7 @@ def advance(problem: Problem, work: Work, rows: Array) -> int:
         if home == 0 or nearest_bound(work)[2] <= 0:
             return CLOSED if home == 0 else RANGE
         status, step, turn = _find_step(problem, work, home)
-        if status != MORE and status != EVENT:
+        if status != MORE and status != ZERO_FOUND:
             return status
         fits = _take_step(problem, work, rows, status, step, turn)
         if status == MORE and not fits:

@@ -13,10 +13,10 @@ HERE, NEXT, LEFT, ROOT, EARLY, LATE, ORIGIN = map(unspecialised, range(7))
 # The stepper's own monitors come before the problem's. TURN is the parameter's part of the tangent. REGULARITY passes
 # through zero, with the determinant, where the bordered Jacobian is singular. POLE does so at a multiple singularity
 # too, where the determinant keeps its sign; it also has zeros that mean nothing.
-TURN, REGULARITY, POLE, OWN_MONITORS = map(unspecialised, range(4))
+TURN, REGULARITY, POLE, OWN_TEST_FUNCTIONS = map(unspecialised, range(4))
 
 # Why the stepper returned.
-MORE, EVENT, RANGE, CLOSED, STALLED, UNDEFINED, REBUILD = range(7)
+MORE, ZERO_FOUND, RANGE, CLOSED, STALLED, UNDEFINED, REBUILD = range(7)
 
 # Which kinks a walk lands on. Each costs a few steps, and a field may have one for every cell.
 NO_KINKS, TROUBLESOME_KINKS, ALL_KINKS = range(3)
@@ -73,7 +73,7 @@ class Problem(Protocol):
         """Solve with the factorised matrix, in place."""
 
     @callable_when_compiled
-    def measure(self, y: Array, monitors: Array, noise: Array, notes: Array) -> bool:
+    def measure(self, y: Array, test_values: Array, noise: Array, stored: Array) -> bool:
         """Write the functions whose zeros are special points, the size of their errors, and anything to be stored."""
 
     @callable_when_compiled
@@ -81,11 +81,11 @@ class Problem(Protocol):
         """Fit the discretisation to an accepted point. False asks for a problem of another size."""
 
 
-class Gauges(NamedTuple):
+class StepLimits(NamedTuple):
     """A kernel that writes, for each cell, the value and the size of each gauge and then of each switch."""
 
     kernel: int  # its address, or 0 where there are no gauges
-    gauges: int  # how many there are in a cell; see gauges.py
+    terms: int  # how many there are in a cell; see gauges.py
     switches: int  # likewise; see kinks.py
     varied: int
     shared: Array
@@ -93,15 +93,15 @@ class Gauges(NamedTuple):
     readings: Array  # three rows of its outputs
 
 
-NO_GAUGES = Gauges(0, 0, 0, 0, np.zeros(0), np.zeros((0, 0)), np.zeros((3, 0)))
+NO_STEP_LIMITS = StepLimits(0, 0, 0, 0, np.zeros(0), np.zeros((0, 0)), np.zeros((3, 0)))
 
 
 class Work(NamedTuple):
     y: Array  # this and the next four have a row for each slot
     tangent: Array
-    monitor: Array
+    test_value: Array
     noise: Array
-    notes: Array
+    stored: Array
     scale: Array  # lengths are measured as |y / scale|
     row: Array  # normal of the plane in which the corrector moves
     update: Array
@@ -112,7 +112,7 @@ class Work(NamedTuple):
     bends: Array  # the predictor's memory
     sizes: Array  # rows FLOOR to LEAST, with a column for each variable and then each extra unknown
     control: Array  # one record of type CONTROL
-    gauges: Gauges
+    step_limits: StepLimits
 
 
 FLOOR, TYPICAL, LOWER, UPPER, LEAST = range(5)  # LEAST is the lowest floor that rounding error allows
@@ -126,7 +126,7 @@ class Layout(NamedTuple):
     lower: Array  # bounds of each extra unknown
     upper: Array
     weights: Array  # of the problem's monitors
-    notes: int
+    stored: int
     resolution: float = 0.0  # how far `adapt` may move a point off the curve
     careful: bool = False  # whether `measure` relies on the factorisation
     poles: bool = False  # whether to watch POLE
@@ -134,7 +134,7 @@ class Layout(NamedTuple):
     loops: bool = True  # whether unknowns keep their meaning along the curve, so that its start can be recognised
     stretch: int = 128  # the most steps between two returns to Python
     finest: float = LEAP  # the planner never holds a step to less, or a zero that is only touched could not be passed
-    gauges: Gauges = NO_GAUGES
+    step_limits: StepLimits = NO_STEP_LIMITS
     kinks: int = NO_KINKS
     cost: float = 0.0  # of a step, where compiled code takes it and cannot count its own effort
 
@@ -149,7 +149,7 @@ class Settings(NamedTuple):
 
 
 def allocate(layout: Layout, settings: Settings) -> Work:
-    n, m, extras = layout.unknowns, OWN_MONITORS + len(layout.weights), len(layout.lower)
+    n, m, extras = layout.unknowns, OWN_TEST_FUNCTIONS + len(layout.weights), len(layout.lower)
     variables, slots = len(layout.typical) - extras, ORIGIN + 1
     sizes = np.zeros((LEAST + 1, len(layout.typical)))
     sizes[FLOOR] = sizes[TYPICAL] = layout.typical
@@ -169,18 +169,18 @@ def allocate(layout: Layout, settings: Settings) -> Work:
         "poles": layout.poles,
         "eigenvalues": layout.eigenvalues,
         "loops": layout.loops,
-        "kinks": layout.kinks if layout.gauges.switches else NO_KINKS,
-        "minds_kink": layout.kinks == ALL_KINKS and layout.gauges.switches > 0,
+        "kinks": layout.kinks if layout.step_limits.switches else NO_KINKS,
+        "minds_kink": layout.kinks == ALL_KINKS and layout.step_limits.switches > 0,
     }.items():
         control[name] = value
     weight = np.zeros(m)
-    weight[OWN_MONITORS:] = layout.weights
+    weight[OWN_TEST_FUNCTIONS:] = layout.weights
     return Work(
         y=np.zeros((slots, n)),
         tangent=np.zeros((slots, n)),
-        monitor=np.zeros((slots, m)),
+        test_value=np.zeros((slots, m)),
         noise=np.zeros((slots, m)),
-        notes=np.zeros((slots, layout.notes)),
+        stored=np.zeros((slots, layout.stored)),
         scale=np.ones(n),
         row=np.ones(n),
         update=np.ones(n),
@@ -191,5 +191,5 @@ def allocate(layout: Layout, settings: Settings) -> Work:
         bends=np.zeros((2, n)),
         sizes=sizes,
         control=control,
-        gauges=layout.gauges,
+        step_limits=layout.step_limits,
     )

@@ -5,9 +5,18 @@ from typing import TYPE_CHECKING, ClassVar
 
 from contin.arrays import Array
 from contin.continuation.workspace import FIRST_STEP, Settings
-from contin.diagram.exploring.sites import Mark, Path, Site
+from contin.diagram.exploring.point_classes import FollowedBranch, PointClass, PointOnBranch
 from contin.diagram.records import BranchRecord
-from contin.diagram.track import Bounds, Run, Samples, Seed, Sighting, Track, take, to_the_end
+from contin.solutions.samples import (
+    Bounds,
+    BranchIterator,
+    BranchStart,
+    DefiningSystem,
+    Samples,
+    SpecialPoint,
+    take,
+    to_the_end,
+)
 from contin.systems.partition import first_cells
 from contin.systems.system import Setup
 
@@ -28,67 +37,73 @@ class Kind:
 
     # Its special points.
 
-    def known_site(self, explorer: "Explorer", point: Sighting, track: Track, just_passed: list[Mark]) -> Site | None:
+    def known_class(
+        self, explorer: "Explorer", point: SpecialPoint, defining: DefiningSystem, just_passed: list[PointOnBranch]
+    ) -> PointClass | None:
         """The site of which this is another sighting."""
-        return explorer.nearest_site(point, track, just_passed)
+        return explorer.nearest_class(point, defining, just_passed)
 
-    def admits(self, explorer: "Explorer", point: Sighting, track: Track) -> bool:
+    def admits(self, explorer: "Explorer", point: SpecialPoint, defining: DefiningSystem) -> bool:
         """Whether a sighting that matches no known site is good enough to become one."""
         return True
 
-    def classes_of(self, point: Sighting, track: Track) -> Array:
+    def classes_of(self, point: SpecialPoint, defining: DefiningSystem) -> Array:
         """The classes of equal cells at a new site."""
-        return track.classes
+        return defining.classes
 
     # The branches that leave a point.
 
-    def examine(self, explorer: "Explorer", site: Site) -> None:
+    def examine(self, explorer: "Explorer", point_class: PointClass) -> None:
         """Complete a new site of this kind, and offer seeds of this kind. It is called for the sites of all kinds."""
 
-    def is_followed(self, explorer: "Explorer", seed: Seed) -> bool:
+    def is_followed(self, explorer: "Explorer", start: BranchStart) -> bool:
         """Whether a seed lies on a known branch, though no walk has come in along its ray."""
         return False
 
-    def first_row(self, site: Site, seed: Seed, beside: Samples) -> Samples:
+    def first_row(self, point_class: PointClass, start: BranchStart, beside: Samples) -> Samples:
         """The site as the first point of a branch that leaves it. `beside` is the second."""
         varied = len(self.setup.ranges)
-        state = site.point.place[:-varied].reshape(len(site.classes), -1)[first_cells(seed.track.classes)]
-        return beside._replace(states=state[None], parameters=site.point.place[None, -varied:])
+        state = point_class.point.coordinates[:-varied].reshape(len(point_class.classes), -1)[
+            first_cells(start.defining.classes)
+        ]
+        return beside._replace(states=state[None], parameters=point_class.point.coordinates[None, -varied:])
 
-    def last_row(self, site: Site, point: Sighting, track: Track, beside: Samples) -> Samples | None:
+    def last_row(
+        self, point_class: PointClass, point: SpecialPoint, defining: DefiningSystem, beside: Samples
+    ) -> Samples | None:
         """The site as the last point of a branch that stops just short of it, at `beside`. `point` is its sighting."""
         return None
 
-    def joined(self, explorer: "Explorer", path: Path) -> bool:
+    def joined(self, explorer: "Explorer", branch: FollowedBranch) -> bool:
         """Whether a new path has turned out to be the rest of an older one, and was made part of it."""
         return False
 
-    def shortest_departure(self, point: Sighting) -> float:
+    def shortest_departure(self, point: SpecialPoint) -> float:
         """The least first step from a point. No branch is missed if the range ends nearer than that."""
         return FIRST_STEP
 
-    def pattern_of(self, path: Path) -> Array:
+    def pattern_of(self, branch: FollowedBranch) -> Array:
         """The classes of cells whose images under symmetry are the other branches of a family."""
-        return path.track.classes
+        return branch.defining.classes
 
     # Taking up a stored branch.
 
-    def run_from(
+    def iterator_from(
         self, branch: BranchRecord, pair: Samples, sign: int = 1, bounds: Bounds | None = None
-    ) -> tuple[Track, Run]:
+    ) -> tuple[DefiningSystem, BranchIterator]:
         """A run from the first of two of its points: towards the second, or with the sign -1 away from it."""
         raise NotImplementedError
 
-    def track_of(self, branch: BranchRecord, origin: Track | None) -> Track:
+    def defining_system_of(self, branch: BranchRecord, origin: DefiningSystem | None) -> DefiningSystem:
         """`origin` is the track that it doubles, if it begins at a period doubling."""
         raise NotImplementedError
 
-    def place_of(self, found: Samples, classes: Array) -> tuple[Array, Array]:
-        """One of its points in the terms of a Sighting: the place and the scale."""
-        y = found.place(0, classes)
+    def coordinates_of(self, found: Samples, classes: Array) -> tuple[Array, Array]:
+        """One of its points in the terms of a SpecialPoint: the place and the scale."""
+        y = found.coordinates(0, classes)
         return y, self.setup.scale(y)
 
-    def has_more_at(self, site: Site, arms: int) -> bool:
+    def has_more_at(self, point_class: PointClass, arms: int) -> bool:
         """Whether branches of this kind may be missing at a stored site, from which so many are known to lead."""
         return False
 
@@ -96,7 +111,7 @@ class Kind:
 
     def solve(self, branch: BranchRecord, pair: Samples, bounds: Bounds) -> Samples | None:
         """The solution where the branch meets `bounds`, on its way from the first of two points to the second."""
-        run = self.run_from(branch, pair, 1, bounds)[1]
+        run = self.iterator_from(branch, pair, 1, bounds)[1]
         return take(run.samples(), [-1]) if to_the_end(run) == "range" else None
 
     def stored_point_will_do(self, branch: BranchRecord, row: int) -> bool | None:
@@ -105,7 +120,7 @@ class Kind:
 
     def identity(self, found: Samples, classes: Array) -> tuple[Array, Array]:
         """A vector by which a solution is told from others, and the size of each entry."""
-        return self.place_of(found, classes)
+        return self.coordinates_of(found, classes)
 
 
 Kinds = Mapping[str, type[Kind]]

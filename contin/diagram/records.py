@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from contin.arrays import Array
-from contin.diagram.orbit import is_of_steps, is_open, on_mesh, timed
-from contin.diagram.track import Samples
+from contin.solutions.orbit import is_of_steps, is_open, on_mesh, timed
+from contin.solutions.samples import Samples
 
 State = Mapping[str, Any]  # each variable's value: a number, or an array with one for each patch or cell
 EVEN = 1e-9  # cells that differ by less than this share are equal but for rounding error

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from contin.arrays import Array
-from contin.continuation.walker import BY_A_BOUND, ON_A_BOUND
+from contin.continuation.driver import BY_A_BOUND, ON_A_BOUND
 from contin.diagram.exploring.negative import negative_rows
 from contin.diagram.graph import BranchGraph
 from contin.diagram.kind import Kind, Kinds
-from contin.diagram.orbit import is_open
 from contin.diagram.records import BranchRecord, Solution, closed_orbit, extremes, named_state
-from contin.diagram.track import Samples, take
-from contin.diagram.travelling import crests_of
 from contin.errors import InputError
+from contin.solutions.orbit import is_open
+from contin.solutions.samples import Samples, take
+from contin.solutions.travelling_wave import crests_of
 from contin.systems.start.first_state import prepare
 from contin.systems.system import Setup
 

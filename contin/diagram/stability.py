@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from contin.arrays import Array
+from contin.diagram.default_axes import spans_decades
 from contin.diagram.exploring.negative import negative_rows
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import BranchRecord
 from contin.diagram.solutions import setup_of
-from contin.diagram.telling import spans_decades
 from contin.errors import ContinError
 
 SAME_VALUE = 1e-8  # relative: ends of stable stretches that are this near belong to one point

@@ -13,7 +13,7 @@ from contin.dynamics.history import History, Recording, initial_state
 from contin.dynamics.outcome import CLOSED, STILL, Outcome
 from contin.linalg.sparse import WIDEST_BAND
 from contin.model.definition import Definition
-from contin.systems.delays import Lagged, lags_of
+from contin.systems.delays import DelayedSystem, lags_of
 from contin.systems.start.populations import keep_their_sign
 from contin.systems.system import Setup
 
@@ -79,7 +79,7 @@ class DelayRecorder(Recording):
     def __init__(self, model: Definition, until: float, tolerance: float) -> None:
         super().__init__(model, until)
         system, y = Setup(model, {}).whole(), initial_state(model)
-        self.lagged, self.lags, names = Lagged(system), lags_of(model, {}), system.setup.lagged.equations.shared
+        self.lagged, self.lags, names = DelayedSystem(system), lags_of(model, {}), system.setup.lagged.equations.shared
         self.slot = names.index("#t") if "#t" in names else None
         sizes = np.abs(y).max(axis=0)
         sizes = np.where(sizes > 0, sizes, sizes[sizes > 0].min(initial=1.0))

@@ -7,7 +7,7 @@ from typing import Any
 
 from contin import effort, progress
 from contin.branches.curves.kind import Curves
-from contin.branches.curves.with_orbits import FixedPointCurves, OrbitCurves
+from contin.branches.curves.orbit_kind import FixedPointCurves, OrbitCurves
 from contin.branches.cycles.start import find_critical_cycle, forcing_moves_the_state
 from contin.branches.equilibria.critical import find_critical
 from contin.branches.equilibria.start import carried_into
@@ -62,7 +62,11 @@ def _finish(explorer: Explorer, work: Callable[[Explorer, Request], None], comma
             warnings = list(graph.warnings)
             solutions = [found for name, value in asked for found in solutions_at(graph, KINDS, name, value, warnings)]
     except KeyboardInterrupt as interruption:
-        graph = continued if continued and not explorer.sites and not explorer.paths else write_out(explorer, command)
+        graph = (
+            continued
+            if continued and not explorer.point_classes and not explorer.branches
+            else write_out(explorer, command)
+        )
         return _stopped(explorer, replace(graph, options=chosen), interruption)
     return Diagram(replace(graph, solutions=tuple(solutions), warnings=tuple(warnings)))
 

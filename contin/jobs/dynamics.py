@@ -19,7 +19,7 @@ from contin.readers.changes import with_event_variables
 from contin.readers.text import as_number
 from contin.results.dispersion import Dispersion
 from contin.results.simulation import Simulation
-from contin.systems.modes.growth import growth_of_modes
+from contin.stability.growth import growth_of_modes
 
 TOLERANCE = 1e-8  # of a step, by default
 LARGE_TOLERANCE = 1e-6  # for large systems, whose grid has a far greater error

@@ -14,7 +14,7 @@ from typing import Any, ParamSpec, TypeVar
 import numba
 
 from contin import cache, progress
-from contin.branches.equilibria.problems import small
+from contin.defining.equilibrium import dense
 from contin.errors import ContinError
 from contin.jit.interpreting import interpreted
 from contin.jit.sources import source_digest

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from contin import effort
-from contin.branches.equilibria.points.finer import NotFound, mode_on_finer_grid, on_finer_grid, point_on_finer_grid
+from contin.bifurcations.equilibrium.richardson import NotFound, mode_on_finer_grid, on_finer_grid, point_on_finer_grid
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import BranchRecord, Point
 from contin.diagram.stability import CROWD, stability_changes, stable_runs
@@ -53,7 +53,7 @@ class _Estimator:
         setup, (branch, row) = self.setup, self._trunk_of(point)
         if branch.kind != "equilibrium" or point.type not in ("fold", "branch", "hopf"):
             return None
-        place, frequency = branch.samples.place(row, branch.classes), point.frequency or 0.0
+        place, frequency = branch.samples.coordinates(row, branch.classes), point.frequency or 0.0
         is_wave = branch.uniform and setup.space.has_modes and point.laplacian is not None
         if is_wave and not setup.model.formulas.needs_stencil:
             finer = mode_on_finer_grid(setup, setup, place, point.laplacian or 0.0, frequency)
@@ -65,7 +65,7 @@ class _Estimator:
             finer = place[-1]
         else:
             rows = max(row - 1, 0), min(row + 1, branch.steps)
-            before, after = (branch.samples.place(each, branch.classes) for each in rows)
+            before, after = (branch.samples.coordinates(each, branch.classes) for each in rows)
             heading = after - before
             heading[-1] *= point.type != "fold"  # or else the longer step's bend may outweigh the state
             finer = point_on_finer_grid(setup, self.fine, place, heading, frequency)
@@ -104,7 +104,7 @@ def with_grid_errors(graph: BranchGraph, setup: Setup, effort_so_far: float) -> 
     shown = [(graph.families[0], 0), (graph.families[0], -1)]
     shown += [(b, row) for b in graph.families for rows in stable_runs(b) for row in (rows.start, rows.stop - 1)]
     shown = [(b, row) for b, row in shown if setup.space.sloped or not (b.uniform or b.type)]
-    warnings = grid_warnings(setup, (branch.samples.place(row, branch.classes) for branch, row in shown))
+    warnings = grid_warnings(setup, (branch.samples.coordinates(row, branch.classes) for branch, row in shown))
     errors = (
         _errors(graph, setup, effort_so_far)
         if len(graph.ranges) == 1 and setup.is_ordinary and not setup.forced

@@ -7,8 +7,7 @@ from functools import partial
 import numpy as np
 
 from contin import effort
-from contin.branches.connections.connection import TYPES
-from contin.branches.connections.solving import connection_from, form_of
+from contin.bifurcations.types import POINT_TYPES
 from contin.branches.curves.start import CurveStarter
 from contin.branches.cycles.kind import Cycles
 from contin.branches.cycles.search import search_cycles
@@ -24,16 +23,15 @@ from contin.branches.equilibria.kind import Equilibria
 from contin.branches.equilibria.returns import follow_returns
 from contin.branches.equilibria.search import follow_if_new, search
 from contin.branches.equilibria.start import find_start, second_start
+from contin.defining.connecting_orbit.system import connection_from, form_of
 from contin.diagram.exploring.account import leftovers
 from contin.diagram.exploring.explorer import Explorer
-from contin.diagram.exploring.extending import extend_paths
+from contin.diagram.exploring.extending import extend_branches
 from contin.diagram.exploring.numbering import write_out
+from contin.diagram.exploring.point_classes import PointClass
 from contin.diagram.exploring.remedies import for_the_plane
 from contin.diagram.exploring.restoring import restore
-from contin.diagram.exploring.sites import Site
 from contin.diagram.graph import BranchGraph
-from contin.diagram.orbit import DEGREE, Orbit
-from contin.diagram.point_types import POINT_TYPES
 from contin.diagram.records import Point, Solution, state_array
 from contin.diagram.solutions import adopt_sizes
 from contin.errors import InputError
@@ -41,6 +39,8 @@ from contin.jobs.options import Range
 from contin.jobs.request import Request
 from contin.jobs.sources import FirstOrbit, Source
 from contin.model.definition import Definition
+from contin.solutions.connecting_orbit import CONNECTION_TYPES
+from contin.solutions.orbit import DEGREE, Orbit
 from contin.systems.start.first_state import classes_at, prepare
 from contin.systems.system import Setup
 
@@ -54,7 +54,7 @@ def explorer_for(request: Request, model: Definition, ranges: dict[str, Range]) 
     stored = request.continued and any(
         branch.samples.has_orbits and not (setup.discrete and branch.type) for branch in request.continued.branches
     )
-    if start and start.type in TYPES and len(request.varied) == 1:
+    if start and start.type in CONNECTION_TYPES and len(request.varied) == 1:
         raise InputError("No single branch leaves a connecting orbit. Begin on its cycles, with branch=ID,NAME=VALUE.")
     leaves_hopf = (
         isinstance(start, Point)
@@ -71,9 +71,9 @@ def _leave_only(explorer: Explorer, point: Point) -> None:
     """On the branch through a point, start other branches at that point alone."""
     value = explorer.setup.values[0]
 
-    def wanted(site: Site) -> bool:
-        is_the_point = abs(site.point.place[-1] - value) < SAME_POINT * site.point.scale[-1]
-        return bool(explorer.paths) or (site.point.type == point.type and is_the_point)
+    def wanted(point_class: PointClass) -> bool:
+        is_the_point = abs(point_class.point.coordinates[-1] - value) < SAME_POINT * point_class.point.scale[-1]
+        return bool(explorer.branches) or (point_class.point.type == point.type and is_the_point)
 
     explorer.wanted = wanted
 
@@ -109,7 +109,7 @@ def _begin(explorer: Explorer, request: Request) -> None:
         follow_cycle(explorer, *chosen_cycle(setup, settings, *source.cycle))
     elif not moving:
         first = find_start(setup, settings, explorer.warnings)
-        explorer.follow_both_ways(first.track, first.y, first.tangent, -first.tangent)
+        explorer.follow_both_ways(first.defining, first.y, first.tangent, -first.tangent)
     if history and history.outcome.period:
         follow_cycle(explorer, *simulated_cycle(setup, settings, history))
     elif moving and not source.cycle:
@@ -122,7 +122,7 @@ def _begin(explorer: Explorer, request: Request) -> None:
 def go_on(explorer: Explorer, graph: BranchGraph) -> None:
     adopt_sizes(explorer.setup, graph)
     restore(explorer, graph)
-    extend_paths(explorer, graph.ranges)
+    extend_branches(explorer, graph.ranges)
     explorer.grow()
 
 
@@ -148,8 +148,8 @@ def _curve_through(explorer: Explorer, source: Source, start: Point | Solution) 
     if not ((setup.lower <= setup.values) & (setup.values <= setup.upper)).all():
         raise InputError(f"The start lies at {explorer.where(setup.values)}, outside the ranges. Widen them.")
     explorer.wanted = lambda _: False
-    place, starter = np.append(state_array(start.state), setup.values), CurveStarter(explorer)
-    if start.orbit and start.times is not None and type in TYPES:
+    coordinates, starter = np.append(state_array(start.state), setup.values), CurveStarter(explorer)
+    if start.orbit and start.times is not None and type in CONNECTION_TYPES:
         values = np.stack([np.reshape(each, (len(start.times), -1)) for each in start.orbit.values()], -1)
         classes = np.arange(setup.space.cells) * bool(np.ptp(values, axis=1).any())
         system, cells = setup.system(classes), slice(classes.max() + 1)
@@ -158,10 +158,10 @@ def _curve_through(explorer: Explorer, source: Source, start: Point | Solution) 
         follow = partial(starter.follow_connection, form_of(system, type, connection), connection, classes)
     elif source.cycle:
         single = prepare(setup.model, dict(list(setup.ranges.items())[:1]))
-        track, cycle = cycle_on(single, explorer.settings, *source.cycle)
-        follow = partial(starter.follow_cycles, type, cycle, not track.classes.any())
+        defining, cycle = cycle_on(single, explorer.settings, *source.cycle)
+        follow = partial(starter.follow_cycles, type, cycle, not defining.classes.any())
     else:
-        follow = partial(starter.follow_equilibria, type, place, classes_at(setup, place), start.frequency)
+        follow = partial(starter.follow_equilibria, type, coordinates, classes_at(setup, coordinates), start.frequency)
     starter.start(follow, f"the {type} point at {explorer.where(setup.values)}")
 
 
@@ -186,6 +186,6 @@ def grow_curves(explorer: Explorer, request: Request) -> None:
     line = f"In the diagram at {second} = {model.values[second]:g}"
     said = (*leftovers(diagram), *write_out(diagram, "trace").warnings)
     explorer.warnings += [f"{line}: {for_the_plane(text)}" for text in said]
-    if not diagram.sites:
+    if not diagram.point_classes:
         explorer.warnings.append(f"{line} there is no special point to follow. Try another value of {second}.")
     CurveStarter(explorer).follow_points_of(diagram)

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from contin.diagram.graph import BranchGraph
-from contin.diagram.orbit import DEGREE, Orbit, of_steps
 from contin.diagram.records import Point, Solution, state_array
 from contin.dynamics.history import History
 from contin.errors import InputError, brief
@@ -23,6 +22,7 @@ from contin.results.diagram import Diagram, graph_of
 from contin.results.dispersion import Dispersion
 from contin.results.simulation import Simulation, history_of
 from contin.results.sweep import Sweep
+from contin.solutions.orbit import DEGREE, Orbit, of_steps
 
 StartLike = Point | Solution | Simulation | None
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from contin.diagram.orbit import Orbit
 from contin.errors import InputError
 from contin.jobs.options import Range
 from contin.jobs.sources import Source
@@ -13,6 +12,7 @@ from contin.model.accumulating import accumulating
 from contin.model.definition import Definition
 from contin.model.delays import negative_delay
 from contin.readers.changes import frozen
+from contin.solutions.orbit import Orbit
 from contin.systems.start.continuum import free_variable, resting_state
 from contin.systems.start.first_state import prepare
 from contin.systems.system import DENSE_UNKNOWNS

@@ -14,8 +14,8 @@ import numpy as np
 from contin import effort
 from contin.arrays import HUGE, TINY, Array
 from contin.linalg.blocks import inverse_power
+from contin.linalg.cayley_filter import CayleyFilter, Ritz, eigenvalues_without
 from contin.linalg.polishing import polished
-from contin.linalg.sieve import Ritz, Sieve, eigenvalues_without
 from contin.linalg.sparse import Solver, factorise
 
 CONTRACTION = 0.55  # of the error in each iteration, at the edge of the disc
@@ -113,28 +113,28 @@ class Rightmost:
         if not self.dense and self.resting < 0:
             shift = max((CLEAR_OF_THE_BOX if self.turns else 0.618) * right, high, LEAST_SHIFT * size, 1 / HUGE)
             solver = _Constrained(matrix, shift, self.mass) if constrained else factorise(matrix, shift)
-            sieve = Sieve(
+            cayley = CayleyFilter(
                 solver, shift, math.hypot(shift, high), matrix if ignored is None and not constrained else None
             )
-            if found := self._iterate(sieve, ignored, SPARSE_ERROR * size):
+            if found := self._iterate(cayley, ignored, SPARSE_ERROR * size):
                 return found[0][np.argsort(-found[0].real, kind="stable")], max(found[1], SPARSE_ERROR * size)
             self.resting = self.pause = 2 * self.pause + 1  # give way to the dense solver, for twice as long each time
         dense = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
         values = eigenvalues_without(_without_constraints(dense, self.mass > 0), ignored)
         return values[np.argsort(-values.real, kind="stable")], DENSE_ERROR * size
 
-    def _widen(self, sieve: Sieve, m: int) -> int:
+    def _widen(self, cayley: CayleyFilter, m: int) -> int:
         """The vectors to add, where the subspace holds too little. A sharper sieve may be the cheaper."""
-        may_sharpen = sieve.matrix is not None and self.turns < MOST_TURNS
+        may_sharpen = cayley.matrix is not None and self.turns < MOST_TURNS
         if may_sharpen and m >= (FEW_VECTORS + self.turns if self.turns else MANY_VECTORS):
             self.turns, self.run = self.turns + 1 + self.turns // 2, 1
             return 1
         return min(max(3, m // 3), self.most - m)
 
-    def _iterate(self, sieve: Sieve, ignored: Array | None, least_error: float) -> tuple[Array, float] | None:
+    def _iterate(self, cayley: CayleyFilter, ignored: Array | None, least_error: float) -> tuple[Array, float] | None:
         """None where a dense solver is the cheaper one: most of the spectrum is wanted, or much hugs the axis."""
-        (n, m), radius = self.basis.shape, sieve.radius
-        error, wanted, may_polish = 0.1, FIRST_AIM, sieve.matrix is not None
+        (n, m), radius = self.basis.shape, cayley.radius
+        error, wanted, may_polish = 0.1, FIRST_AIM, cayley.matrix is not None
         fresh = 1 if m else 5  # a random vector each time lets in an eigenvalue that has come from afar
         basis, times = self.basis[:, : m - 1], self.times
         allowed = effort.spent() + (OVERRUN * effort.EIGENVALUES * n**3 if n <= LARGEST_DENSE else math.inf)
@@ -147,12 +147,12 @@ class Rightmost:
             added = self.random.standard_normal((n, fresh))
             basis = np.hstack([basis, added - basis @ (basis.T @ added)])
             for first in range(0, times, self.run):
-                basis = _orthonormal(sieve.sifted(basis, self.turns, min(self.run, times - first)))
-            effort.spend(_cost_of_iterations(sieve.solver, basis, times + 1, self.run, self.turns))
-            ritz, m = Ritz(sieve, basis, self.turns, ignored, wanted < EXACT_BASIS), basis.shape[1]
+                basis = _orthonormal(cayley.sifted(basis, self.turns, min(self.run, times - first)))
+            effort.spend(_cost_of_iterations(cayley.solver, basis, times + 1, self.run, self.turns))
+            ritz, m = Ritz(cayley, basis, self.turns, ignored, wanted < EXACT_BASIS), basis.shape[1]
             self.run = int(np.clip(RUN_DIGITS / math.log10(2 + ritz.moduli[-1] / (ritz.moduli[0] + TINY)), 1, 8))
             if ritz.contraction > CONTRACTION and m < self.most:
-                fresh, error = self._widen(sieve, m), 1.0
+                fresh, error = self._widen(cayley, m), 1.0
                 continue
             if ritz.contraction >= CROWDED and n <= LARGEST_DENSE:
                 return None
@@ -173,7 +173,7 @@ class Rightmost:
                 continue
             self.unstable, self.fastest = len(unstable), unstable.max(initial=0)
             if is_crossing and may_polish:
-                exact = polished(sieve.matrix, *ritz.pairs, CROSSING * radius, max(FINEST_AIM * radius, least_error))
+                exact = polished(cayley.matrix, *ritz.pairs, CROSSING * radius, max(FINEST_AIM * radius, least_error))
                 if exact is None:
                     may_polish = False
                     continue

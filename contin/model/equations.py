@@ -16,7 +16,6 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.expressions import calculus, machine_code
-from contin.expressions.gauges import gauges_and_switches
 from contin.expressions.graph import (
     ONE,
     POSITION,
@@ -31,6 +30,7 @@ from contin.expressions.graph import (
 )
 from contin.expressions.operators import flux_by_laplace, operators_in
 from contin.expressions.safe.regularise import regularised
+from contin.expressions.step_limits import limiting_terms_and_switches
 from contin.model.definition import Definition, Formulas
 from contin.model.space import Edges
 from contin.model.stencil import Offset, stencil_rates, wave_factors
@@ -222,17 +222,21 @@ class Equations:
         return [self._kernel(roots, "jets", 4 * len(roots)) for roots in (self.inner, self.outer)]
 
     @cached_property
-    def gauges(self) -> tuple[int, int, int]:
+    def step_limits(self) -> tuple[int, int, int]:
         """The address of a kernel that writes each gauge's and then each switch's value and size, and their numbers."""
         local, shared = ([symbol(name) for name in names] for names in (self.local, self.shared))
         inputs = (self.state, list[Expr](), local, shared)
         known = {node.value for row in inputs for node in row}
-        found = gauges_and_switches(self._placed(self.formulas.rates), self.state + self.varied)
-        gauges, switches = (
+        found = limiting_terms_and_switches(self._placed(self.formulas.rates), self.state + self.varied)
+        step_limits, switches = (
             [pair for pair in pairs if names_in(pair) <= known and not operators_in(pair)] for pairs in found
         )
-        roots = [node for pair in gauges + switches for node in pair]
-        return machine_code.kernel(inputs, roots, "values", lambda: roots) if roots else 0, len(gauges), len(switches)
+        roots = [node for pair in step_limits + switches for node in pair]
+        return (
+            machine_code.kernel(inputs, roots, "values", lambda: roots) if roots else 0,
+            len(step_limits),
+            len(switches),
+        )
 
     def shared_values(self, model: Definition, restoring_rate: float = 0.0) -> Array:
         """The `shared` input of the kernels, with room at its end for the direction of a jet."""

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from contin.arrays import Array
+from contin.diagram.default_axes import telling_variable
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import BranchRecord
-from contin.diagram.telling import telling_variable
 from contin.dynamics.history import History
 from contin.errors import InputError, brief, suggest
 from contin.expressions.graph import OPERATIONS, TIME, Expr, apply, constant, substitute, symbol, walk

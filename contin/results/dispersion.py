@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from contin.arrays import Array
-from contin.branches.equilibria.problems.small import NEUTRAL
+from contin.defining.equilibrium.dense import NEUTRAL
 from contin.output.plots import canvas
 from contin.output.store.folder import Contents
 from contin.output.store.model import model_entry, read_model
 from contin.output.text.table import Page, Table
 from contin.readers.model import Model, model_of
 from contin.results.base import PathLike, Result
-from contin.systems.modes.growth import Growth
+from contin.stability.growth import Growth
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

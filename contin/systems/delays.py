@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from contin.arrays import Array
+from contin.bifurcations.normal_forms.equilibrium import CANCELLED
 from contin.expressions.graph import evaluate
-from contin.linalg.roots import characteristic
 from contin.model.definition import Definition
-from contin.systems.along import Along
-from contin.systems.modes.waves import Dispersion
-from contin.systems.normal_forms import CANCELLED
+from contin.stability.delay_roots import characteristic
+from contin.stability.dispersion import DispersionRelation
+from contin.systems.orbit_rates import OrbitRates
 from contin.systems.system import System
 
 
@@ -20,7 +20,7 @@ def lags_of(model: Definition, changed: Mapping[str, float]) -> Array:
     return np.maximum([0.0, *evaluate(model.formulas.delays.lags, model.values | dict(changed))], 0.0)
 
 
-class Lagged:
+class DelayedSystem:
     """A system with its delayed variables as unknowns of their own. Its arrays have an entry for each of those."""
 
     def __init__(self, system: System) -> None:
@@ -48,7 +48,7 @@ class Lagged:
     def parts(self, y: Array, modes: Array | None = None) -> Array:
         """The A_k of the whole system, or by mode."""
         if modes is not None:
-            return self.by_delay(Dispersion(self.system, self.at_rest(y)).matrices(modes))
+            return self.by_delay(DispersionRelation(self.system, self.at_rest(y)).matrices(modes))
         matrix = self.system.linearise(self.at_rest(y))[0]
         return self.by_delay(matrix if self.system.dense else matrix.toarray())
 
@@ -59,17 +59,17 @@ def null_vectors(matrix: Array, units: Array) -> tuple[Array, Array, Array]:
     return lefts[:, -1].conj() / units, rights[-1].conj() * units, values
 
 
-def hopf_vector(lagged: Lagged, y: Array, frequency: float) -> Array:
+def hopf_vector(lagged: DelayedSystem, y: Array, frequency: float) -> Array:
     """Of length 1 in the model's own units."""
     matrix = characteristic(lagged.parts(y), lagged.lags(y), 1j * frequency)[0]
     vector = null_vectors(matrix, lagged.plain.setup.scale(y)[: len(matrix)])[1]
     return vector / np.linalg.norm(vector)
 
 
-def lyapunov_coefficient(lagged: Lagged, y: Array, frequency: float) -> float:
+def lyapunov_coefficient(lagged: DelayedSystem, y: Array, frequency: float) -> float:
     """As for ordinary equations, with the characteristic matrix in place of s - A. It is 0 where its terms cancel."""
     parts, lags, n = lagged.parts(y), lagged.lags(y), lagged.plain.size
-    units, along = lagged.plain.setup.scale(y)[:n], Along(lagged.system, 1)
+    units, along = lagged.plain.setup.scale(y)[:n], OrbitRates(lagged.system, 1)
     matrix, slope = characteristic(parts, lags, 1j * frequency)
     left, right, _ = null_vectors(matrix, units)
     along.evaluate(y[lagged.sources][None], y[n:])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from contin.arrays import Array
-from contin.continuation.workspace import Gauges
+from contin.continuation.workspace import StepLimits
 from contin.linalg.sparse import factorise
 from contin.linalg.vectors import generic
 from contin.model.definition import Definition
@@ -61,7 +61,7 @@ class Setup:
         self.plain_modes = not (self.implicit or self.space.one_way)  # whether a mode's are those of a real J - f*D
 
     @property
-    def moves_in_step(self) -> bool:
+    def has_synchronous_cycles(self) -> bool:
         """Whether a cycle can be the same in all cells, and be judged mode by mode."""
         return self.space.has_modes and self.plain_modes and not self.space.fixed
 
@@ -177,10 +177,12 @@ class System:
         return assembly.make_cells(self.equations, kernels, shared, self.local, self.structure.links, orders)
 
     @cached_property
-    def gauges(self) -> Gauges:
-        address, gauges, switches = self.equations.gauges
-        readings = np.zeros((3, self.count * 2 * (gauges + switches)))
-        return Gauges(address, gauges, switches, self.cells.varied, self.cells.shared.copy(), self.local, readings)
+    def step_limits(self) -> StepLimits:
+        address, step_limits, switches = self.equations.step_limits
+        readings = np.zeros((3, self.count * 2 * (step_limits + switches)))
+        return StepLimits(
+            address, step_limits, switches, self.cells.varied, self.cells.shared.copy(), self.local, readings
+        )
 
     def restrict(self, y: Array) -> Array:
         """From a vector on the whole space, with any extra unknowns after it, to one on this quotient."""

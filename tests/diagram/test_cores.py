@@ -44,7 +44,7 @@ def on_cores(monkeypatch, cores, job):
     ],
 )
 def test_more_cores_give_the_same_diagram_however_far_ahead_they_are(monkeypatch, job):
-    monkeypatch.setattr("contin.branches.equilibria.track.SLOW_UNKNOWNS", (0, 1000))
+    monkeypatch.setattr("contin.defining.equilibrium.system.SLOW_UNKNOWNS", (0, 1000))
     alone, threads, taken = on_cores(monkeypatch, 1, job), threading.active_count(), []
     read = lookahead._EarlyRun.__iter__
 
@@ -55,7 +55,7 @@ def test_more_cores_give_the_same_diagram_however_far_ahead_they_are(monkeypatch
 
     assert on_cores(monkeypatch, 3, job) == alone
     monkeypatch.setattr(lookahead._EarlyRun, "__iter__", read_when_done)
-    monkeypatch.setattr("contin.continuation.walker._STRETCH_SECONDS", 0.0)
+    monkeypatch.setattr("contin.continuation.driver._STRETCH_SECONDS", 0.0)
     assert on_cores(monkeypatch, 3, job) == alone
     assert taken and threading.active_count() <= threads
 

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from contin.arrays import Array
-from contin.branches.curves.run import STALL, CurveSighting
-from contin.branches.curves.sidebands import SidebandTrack
-from contin.branches.curves.track import CurvePoint, CurveTrack
-from contin.branches.equilibria.points.normal_form import residual_at
+from contin.branches.equilibria.criticality import residual_at
+from contin.defining.augmented.equilibrium_system import AugmentedEquilibriumSystem, CurvePoint
+from contin.defining.augmented.sideband_system import SidebandSystem
 from contin.diagram.exploring.explorer import Explorer
-from contin.diagram.exploring.sites import ROUGH_RAY, Mark, Site
+from contin.diagram.exploring.point_classes import ROUGH_RAY, PointClass, PointOnBranch
 from contin.diagram.kind import Kind
 from contin.diagram.records import BranchRecord
-from contin.diagram.track import Bounds, Run, Samples, Seed, Sighting, Track
+from contin.following.equilibrium_curves import STALL, CurveCrossing
+from contin.solutions.samples import Bounds, BranchIterator, BranchStart, DefiningSystem, Samples, SpecialPoint
 from contin.systems.start.first_state import classes_at
 
 FIRST_STEPS = 2e-3, 2.5e-4, 8e-3  # from a point of codimension two, in the order in which they are tried
@@ -26,94 +26,112 @@ class Curves(Kind):
     name = "curve"
     points_explain_stability = False
 
-    def classes_of(self, point: Sighting, track: Track) -> Array:
+    def classes_of(self, point: SpecialPoint, defining: DefiningSystem) -> Array:
         """A curve of folds may pass through a state that is more symmetric than itself."""
         on_branch_point = point.type == "cusp" and point.criticality
-        return classes_at(self.setup, point.place) if on_branch_point and track.classes.any() else track.classes
+        return (
+            classes_at(self.setup, point.coordinates)
+            if on_branch_point and defining.classes.any()
+            else defining.classes
+        )
 
-    def known_site(self, explorer: Explorer, point: Sighting, track: Track, just_passed: list[Mark]) -> Site | None:
+    def known_class(
+        self, explorer: Explorer, point: SpecialPoint, defining: DefiningSystem, just_passed: list[PointOnBranch]
+    ) -> PointClass | None:
         """A curve on a pattern ends where that gains symmetry."""
-        for type in ("double-branch", "cusp") if point.type in FADING and track.classes.any() else ():
+        for type in ("double-branch", "cusp") if point.type in FADING and defining.classes.any() else ():
             rough = type == point.type == "double-branch"  # then only a uniform state's point is trusted to match
             blur = ROUGH_BLUR if rough else FADING_BLUR
-            site = explorer.nearest_site(replace(point, type=type), track, just_passed, blur)
-            if site and site.classes.max() < (1 if rough else track.classes.max()):
+            point_class = explorer.nearest_class(replace(point, type=type), defining, just_passed, blur)
+            if point_class and point_class.classes.max() < (1 if rough else defining.classes.max()):
                 point.final = True
-                return site
+                return point_class
         is_at_rest = point.type == "bogdanov-takens" and point.final  # where a symmetry makes the curve only touch it
-        return explorer.nearest_site(point, track, just_passed, FADING_BLUR if is_at_rest else 1.0)
+        return explorer.nearest_class(point, defining, just_passed, FADING_BLUR if is_at_rest else 1.0)
 
-    def admits(self, explorer: Explorer, point: Sighting, track: Track) -> bool:
+    def admits(self, explorer: Explorer, point: SpecialPoint, defining: DefiningSystem) -> bool:
         """A pitchfork's cubic coefficient means nothing where a second eigenvalue is zero too."""
         if point.type != "cusp" or not point.criticality:
             return point.type != STALL
-        return self.known_site(explorer, replace(point, type="double-branch"), track, []) is None
+        return self.known_class(explorer, replace(point, type="double-branch"), defining, []) is None
 
-    def examine(self, explorer: Explorer, site: Site) -> None:
+    def examine(self, explorer: Explorer, point_class: PointClass) -> None:
         """Where a second eigenvalue reaches the axis, a second curve passes."""
-        point, track = site.point, site.track
-        point.residual = residual_at(self.setup, point, site.classes)
-        is_of_loops = point.type == "bogdanov-takens" and not isinstance(track, CurveTrack)
-        if not isinstance(point, CurveSighting) and not is_of_loops:
+        point, defining = point_class.point, point_class.defining
+        point.residual = residual_at(self.setup, point, point_class.classes)
+        is_of_loops = point.type == "bogdanov-takens" and not isinstance(defining, AugmentedEquilibriumSystem)
+        if not isinstance(point, CurveCrossing) and not is_of_loops:
             return
-        if not explorer.may_leave(site, switches=point.type != "bogdanov-takens"):
+        if not explorer.may_leave(point_class, switches=point.type != "bogdanov-takens"):
             return
-        if isinstance(point, CurveSighting) and isinstance(track, CurveTrack):
-            seeds = self._second_curve(site, point, track)
+        if isinstance(point, CurveCrossing) and isinstance(defining, AugmentedEquilibriumSystem):
+            starts = self._second_curve(point_class, point, defining)
         else:
-            seeds = [seed for type in (None, "hopf") for seed in self._halves(site, type, None, 0.0)]
-        if not seeds:
-            place = explorer.where(point.place)
+            starts = [start for type in (None, "hopf") for start in self._halves(point_class, type, None, 0.0)]
+        if not starts:
+            coordinates = explorer.where(point.coordinates)
             explorer.warnings.append(
-                f"The second curve through the {point.type} point at {place} was not started there."
+                f"The second curve through the {point.type} point at {coordinates} was not started there."
             )
-        for seed in seeds:
-            explorer.offer(site, seed, site.depth + (point.type != "bogdanov-takens"), ROUGH_RAY)
+        for start in starts:
+            explorer.offer(point_class, start, point_class.depth + (point.type != "bogdanov-takens"), ROUGH_RAY)
 
-    def _second_curve(self, site: Site, point: CurveSighting, track: CurveTrack) -> list[Seed]:
+    def _second_curve(
+        self, point_class: PointClass, point: CurveCrossing, defining: AugmentedEquilibriumSystem
+    ) -> list[BranchStart]:
         row, frequency, jordan = point.other_row, point.other_frequency, point.type == "bogdanov-takens"
-        if (point.type == "double-branch" and row in track.rows) or (self.setup.forced and frequency):
+        if (point.type == "double-branch" and row in defining.rows) or (self.setup.forced and frequency):
             return []
-        return self._halves(site, "hopf" if frequency or (jordan and track.type != "hopf") else None, row, frequency)
+        return self._halves(
+            point_class, "hopf" if frequency or (jordan and defining.type != "hopf") else None, row, frequency
+        )
 
-    def _halves(self, site: Site, type: str | None, row: int | None, frequency: float) -> list[Seed]:
+    def _halves(
+        self, point_class: PointClass, type: str | None, row: int | None, frequency: float
+    ) -> list[BranchStart]:
         """Its two halves; but a Hopf curve leaves a Bogdanov-Takens point one way only."""
-        start, jordan = CurvePoint(site.point.place, frequency), site.point.type == "bogdanov-takens"
+        start, jordan = (
+            CurvePoint(point_class.point.coordinates, frequency),
+            point_class.point.type == "bogdanov-takens",
+        )
         with np.errstate(all="ignore"):
-            other = CurveTrack(self.setup, self.settings, type, site.classes, start, row, jordan)
+            other = AugmentedEquilibriumSystem(self.setup, self.settings, type, point_class.classes, start, row, jordan)
             tangent = other.tangent(start)
         if tangent is None:
             return []
-        seeds = []
+        starts = []
         for sign in (1,) if jordan and type else (1, -1):
             step = CurvePoint(sign * tangent.y, sign * tangent.frequency)
             first, *others = (
                 CurvePoint(start.y + length * step.y, max(frequency**2 + length * step.frequency, 0.0) ** 0.5)
                 for length in FIRST_STEPS
             )
-            seeds.append(Seed(other, first, step, step.y, others=tuple(others), half_of=other))
-        return seeds
+            starts.append(BranchStart(other, first, step, step.y, others=tuple(others), half_of=other))
+        return starts
 
-    def _track_at(self, branch: BranchRecord, samples: Samples, row: int) -> Track:
+    def _defining_system_at(self, branch: BranchRecord, samples: Samples, row: int) -> DefiningSystem:
         if branch.type == "sideband":
-            return SidebandTrack(self.setup, self.settings, branch.classes)
-        point = CurvePoint(samples.place(row, branch.classes), float(np.nan_to_num(samples.periods[row])))
+            return SidebandSystem(self.setup, self.settings, branch.classes)
+        point = CurvePoint(samples.coordinates(row, branch.classes), float(np.nan_to_num(samples.periods[row])))
         with np.errstate(all="ignore"):
-            return CurveTrack(self.setup, self.settings, branch.type, branch.classes, point)
+            return AugmentedEquilibriumSystem(self.setup, self.settings, branch.type, branch.classes, point)
 
-    def track_of(self, branch: BranchRecord, origin: Track | None) -> Track:
+    def defining_system_of(self, branch: BranchRecord, origin: DefiningSystem | None) -> DefiningSystem:
         rows = sorted(range(branch.steps + 1), key=lambda row: (row in branch.marks, abs(row - branch.steps / 2)))
-        return self._track_at(branch, branch.samples, rows[0])
+        return self._defining_system_at(branch, branch.samples, rows[0])
 
-    def run_from(
+    def iterator_from(
         self, branch: BranchRecord, pair: Samples, sign: int = 1, bounds: Bounds | None = None
-    ) -> tuple[Track, Run]:
-        track = self._track_at(branch, pair, 0)
-        (near, far), frequencies = (pair.place(row, branch.classes) for row in (0, 1)), np.nan_to_num(pair.periods)
+    ) -> tuple[DefiningSystem, BranchIterator]:
+        defining = self._defining_system_at(branch, pair, 0)
+        (near, far), frequencies = (
+            (pair.coordinates(row, branch.classes) for row in (0, 1)),
+            np.nan_to_num(pair.periods),
+        )
         step = CurvePoint(sign * (far - near), sign * (frequencies[1] ** 2 - frequencies[0] ** 2))
-        return track, track.run(CurvePoint(near, float(frequencies[0])), step, bounds)
+        return defining, defining.run(CurvePoint(near, float(frequencies[0])), step, bounds)
 
-    def has_more_at(self, site: Site, arms: int) -> bool:
+    def has_more_at(self, point_class: PointClass, arms: int) -> bool:
         return arms < {"bogdanov-takens": 3, "zero-hopf": 4, "double-hopf": 4, "double-branch": 4}.get(
-            site.point.type, 0
+            point_class.point.type, 0
         )

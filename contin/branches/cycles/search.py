@@ -5,28 +5,28 @@ from collections.abc import Iterable
 import numpy as np
 
 from contin import progress
-from contin.branches.cycles.cycle import Cycle, stored_cycle
-from contin.branches.cycles.settling import settled_cycle
 from contin.branches.cycles.start import follow_cycle, taken_up
-from contin.branches.cycles.track import CycleTrack
 from contin.branches.equilibria.search import guess_beside, known_states, values_to_search
+from contin.defining.periodic_orbit import PeriodicOrbitSystem
 from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.numbering import record_of
 from contin.diagram.solutions import crossings
+from contin.recovery.settled_cycle import settled_cycle
+from contin.solutions.cycle import Cycle, stored_cycle
 
 STARTS = 6  # at each value
 BEYOND = 5e-3  # of the parameter's scale, from a fold to where its cycle is sought
 SAME_CYCLE = 2e-3  # in scaled units, between the signature of a simulated cycle and a solved one
 
 
-def _is_known(explorer: Explorer, track: CycleTrack, cycle: Cycle) -> bool:
-    scale = track.signature_scale(cycle)
-    for path in (path for path in explorer.paths if path.track.kind == track.kind):
-        for found in crossings(explorer.kinds[track.kind], record_of(explorer, path), 0, cycle.parameter, []):
-            other = stored_cycle(explorer.setup, found, 0).signature(path.track.classes)
+def _is_known(explorer: Explorer, defining: PeriodicOrbitSystem, cycle: Cycle) -> bool:
+    scale = defining.signature_scale(cycle)
+    for branch in (branch for branch in explorer.branches if branch.defining.kind == defining.kind):
+        for found in crossings(explorer.kinds[defining.kind], record_of(explorer, branch), 0, cycle.parameter, []):
+            other = stored_cycle(explorer.setup, found, 0).signature(branch.defining.classes)
             if (
                 explorer.symmetry.distance(
-                    track.classes, [cycle.signature(track.classes) / scale], [other / scale], [1]
+                    defining.classes, [cycle.signature(defining.classes) / scale], [other / scale], [1]
                 )
                 < SAME_CYCLE
             ):
@@ -37,10 +37,14 @@ def _is_known(explorer: Explorer, track: CycleTrack, cycle: Cycle) -> bool:
 def follow_beyond_folds(explorer: Explorer) -> None:
     """Follow the cycles that are born where a fold lies on a loop. No Hopf point need lead to them."""
     setup = explorer.setup
-    whole = CycleTrack(setup, setup.space.cells == 1, explorer.settings)
-    for point in [site.point for site in explorer.sites if site.point.type == "fold" and not site.unstable]:
-        for value in point.place[-1] + BEYOND * point.scale[-1] * np.array([-1, 1]):
-            cycle = settled_cycle(whole.system, point.place[:-1], value, setup.typical)
+    whole = PeriodicOrbitSystem(setup, setup.space.cells == 1, explorer.settings)
+    for point in [
+        point_class.point
+        for point_class in explorer.point_classes
+        if point_class.point.type == "fold" and not point_class.unstable
+    ]:
+        for value in point.coordinates[-1] + BEYOND * point.scale[-1] * np.array([-1, 1]):
+            cycle = settled_cycle(whole.system, point.coordinates[:-1], value, setup.typical)
             is_new = cycle and setup.lower[0] < value < setup.upper[0] and not _is_known(explorer, whole, cycle)
             if cycle and is_new and (first := taken_up(setup, explorer.settings, cycle)):
                 follow_cycle(explorer, *first)
@@ -57,7 +61,7 @@ def search_cycles(explorer: Explorer, asked: Iterable[float]) -> None:
     ):
         explorer.warnings.append("The search stopped short of cycles: it takes small, unforced, ordinary equations.")
         return
-    whole = CycleTrack(setup, setup.space.cells == 1, explorer.settings)
+    whole = PeriodicOrbitSystem(setup, setup.space.cells == 1, explorer.settings)
     for value in values_to_search(setup, asked):
         known, tried = known_states(explorer, value), list[float]()
         for attempt in range(STARTS if explorer.has_budget() else 0):

@@ -2,27 +2,27 @@
 
 import numpy as np
 
-from contin.branches.cycles.cycle import Cycle
 from contin.branches.cycles.kind import Cycles
-from contin.branches.cycles.mesh import fitted_mesh
-from contin.branches.cycles.track import CycleTrack
-from contin.branches.cycles.waves import WaveTrack
 from contin.continuation.workspace import Settings
+from contin.defining.periodic_orbit import PeriodicOrbitSystem
+from contin.defining.travelling_wave import TravellingWaveSystem
 from contin.diagram.exploring.critical import record_sides, to_first_change
 from contin.diagram.exploring.explorer import Explorer
-from contin.diagram.orbit import Orbit, node_times, of_steps
-from contin.diagram.travelling import crests_of
 from contin.dynamics.flow import Breakdown
 from contin.dynamics.generations import Generations
 from contin.dynamics.history import History, Recorder
 from contin.errors import ComputationError
 from contin.model.definition import Definition
-from contin.systems.modes.forcing import stays_constant
-from contin.systems.sliding import slides
+from contin.solutions.cycle import Cycle
+from contin.solutions.mesh import fitted_mesh
+from contin.solutions.orbit import Orbit, node_times, of_steps
+from contin.solutions.travelling_wave import crests_of
+from contin.stability.forced_modes import stays_constant
 from contin.systems.start.first_state import classes_at, first_equilibrium
 from contin.systems.system import Setup
+from contin.systems.translation import is_translation_invariant
 
-FirstCycle = tuple[CycleTrack, Cycle, Cycle]
+FirstCycle = tuple[PeriodicOrbitSystem, Cycle, Cycle]
 NEARBY = 0.01  # a share of the range, at which a state that is constant only by chance has begun to move
 SAMPLING_TOLERANCE = 1e-9  # of the simulation that gives a first orbit
 ABSENT = 1e-9  # of its size: a variable that stays below this has no size of its own
@@ -52,7 +52,7 @@ def _sampled(model: Definition, wait: float, period: float) -> Orbit:
     return Orbit(mesh, np.array(values))
 
 
-def cycle_on(setup: Setup, settings: Settings, orbit: Orbit, period: float) -> tuple[CycleTrack, Cycle]:
+def cycle_on(setup: Setup, settings: Settings, orbit: Orbit, period: float) -> tuple[PeriodicOrbitSystem, Cycle]:
     """An orbit on the whole space, with its true period, as a cycle of the track that suits it."""
     sizes = np.abs(orbit.values).max(axis=(0, 1))
     setup.typical = np.where(sizes > ABSENT * setup.typical, sizes, setup.typical)
@@ -61,27 +61,34 @@ def cycle_on(setup: Setup, settings: Settings, orbit: Orbit, period: float) -> t
             "contin follows no cycles with an operator in a constraint, or on the line with a flow or a wavenumber. "
             "Use simulate."
         )
-    equal = not setup.kinds.any() and setup.moves_in_step
-    track = CycleTrack(setup, bool(equal and (np.ptp(orbit.values, axis=1) <= IN_STEP * sizes).all()), settings)
-    if track.system.size > track.largest:
+    equal = not setup.kinds.any() and setup.has_synchronous_cycles
+    defining = PeriodicOrbitSystem(
+        setup, bool(equal and (np.ptp(orbit.values, axis=1) <= IN_STEP * sizes).all()), settings
+    )
+    if defining.system.size > defining.largest:
         raise ComputationError(
-            f"contin follows cycles of up to {track.largest:,} unknowns. Use fewer cells, or simulate."
+            f"contin follows cycles of up to {defining.largest:,} unknowns. Use fewer cells, or simulate."
         )
-    if slides(setup) and setup.is_ordinary and not setup.forced and (crests := crests_of(setup.space, orbit)):
-        track = WaveTrack(setup, crests, settings)
+    if (
+        is_translation_invariant(setup)
+        and setup.is_ordinary
+        and not setup.forced
+        and (crests := crests_of(setup.space, orbit))
+    ):
+        defining = TravellingWaveSystem(setup, crests, settings)
     (name,), value = setup.ranges, float(np.clip(setup.values, setup.lower, setup.upper)[0])
     if setup.forced:
         period = round(period / (setup.model.period({name: value}) or 1.0))
-    return track, Cycle(Orbit(orbit.mesh, orbit.values[:, track.system.structure.first]), period, value)
+    return defining, Cycle(Orbit(orbit.mesh, orbit.values[:, defining.system.structure.first]), period, value)
 
 
 def taken_up(setup: Setup, settings: Settings, rough: Cycle) -> FirstCycle | None:
     """From a cycle on the whole space, with its true period."""
-    track, cycle = cycle_on(setup, settings, rough.orbit, rough.period)
+    defining, cycle = cycle_on(setup, settings, rough.orbit, rough.period)
     mesh = cycle.orbit.mesh if setup.discrete else fitted_mesh(cycle.orbit, setup.typical)
     cycle = cycle.moved_to(mesh)._replace(parameter=rough.parameter)
-    run = track.run(cycle, cycle.along_parameter(1.0))
-    return (track, *run.latest()) if run.walker.begin() else None
+    run = defining.run(cycle, cycle.along_parameter(1.0))
+    return (defining, *run.latest()) if run.continuation.begin() else None
 
 
 def chosen_cycle(setup: Setup, settings: Settings, orbit: Orbit, period: float) -> FirstCycle:
@@ -142,11 +149,11 @@ def forced_cycle(setup: Setup, settings: Settings) -> FirstCycle:
 
 def find_critical_cycle(setup: Setup, settings: Settings) -> Explorer:
     """The nearest changes of stability of the orbit that forcing makes."""
-    explorer, (track, cycle, tangent) = Explorer(setup, settings, [Cycles]), forced_cycle(setup, settings)
-    low, high = (to_first_change(track.run(cycle, tangent.like(sign * tangent.flat()))) for sign in (-1, 1))
-    record_sides(explorer, track, low, high)
+    explorer, (defining, cycle, tangent) = Explorer(setup, settings, [Cycles]), forced_cycle(setup, settings)
+    low, high = (to_first_change(defining.run(cycle, tangent.like(sign * tangent.flat()))) for sign in (-1, 1))
+    record_sides(explorer, defining, low, high)
     return explorer
 
 
-def follow_cycle(explorer: Explorer, track: CycleTrack, cycle: Cycle, tangent: Cycle) -> None:
-    explorer.follow_both_ways(track, cycle, tangent, tangent.like(-tangent.flat()))
+def follow_cycle(explorer: Explorer, defining: PeriodicOrbitSystem, cycle: Cycle, tangent: Cycle) -> None:
+    explorer.follow_both_ways(defining, cycle, tangent, tangent.like(-tangent.flat()))

@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from contin.branches.equilibria.criticality import add_normal_form, local_system, residual_at
 from contin.branches.equilibria.kind import Equilibria
-from contin.branches.equilibria.points.normal_form import add_normal_form, local_system, residual_at
-from contin.branches.equilibria.problems.sampled_modes import SampledModes, needs_sampling
 from contin.branches.equilibria.start import find_start
-from contin.branches.equilibria.switching.switcher import Switcher
 from contin.continuation.workspace import Settings
 from contin.diagram.exploring.critical import both_sides, record_sides, to_first_change
 from contin.diagram.exploring.explorer import Explorer
-from contin.diagram.exploring.sites import Site
+from contin.diagram.exploring.point_classes import PointClass
+from contin.stability.sampled_modes import SampledModes, needs_sampling
+from contin.switching.branch_point import BranchSwitcher
 from contin.systems.system import Setup
 
 LARGEST_NORMAL_FORM = 500_000  # unknowns, beyond which a criticality would take longer than the search for its point
@@ -22,23 +22,29 @@ def find_critical(setup: Setup, settings: Settings, normal_forms: bool = True) -
     explorer = Explorer(setup, settings, [Equilibria])
     sampled = SampledModes(setup) if needs_sampling(setup) else None
     while True:
-        track, y, tangent, _ = find_start(setup, settings, explorer.warnings)
-        low, high = (to_first_change(track.run(y, sign * tangent)) for sign in (-1, 1))
-        if not sampled or not track.system.uniform or not sampled.extend(track.system, both_sides(low, high)):
+        defining, y, tangent, _ = find_start(setup, settings, explorer.warnings)
+        low, high = (to_first_change(defining.run(y, sign * tangent)) for sign in (-1, 1))
+        if not sampled or not defining.system.uniform or not sampled.extend(defining.system, both_sides(low, high)):
             break
-    record_sides(explorer, track, low, high)
-    for site in explorer.sites if normal_forms else ():
-        _describe(explorer, site)
+    record_sides(explorer, defining, low, high)
+    for point_class in explorer.point_classes if normal_forms else ():
+        _describe(explorer, point_class)
     return explorer
 
 
-def _describe(explorer: Explorer, site: Site) -> None:
-    point, setup, space = site.point, explorer.setup, explorer.setup.space
-    point.residual = residual_at(setup, point, site.classes)
-    if len(point.place) > LARGEST_NORMAL_FORM or (space.shape == "complete" and space.cells > LARGEST_COMPLETE_GRAPH):
+def _describe(explorer: Explorer, point_class: PointClass) -> None:
+    point, setup, space = point_class.point, explorer.setup, explorer.setup.space
+    point.residual = residual_at(setup, point, point_class.classes)
+    if len(point.coordinates) > LARGEST_NORMAL_FORM or (
+        space.shape == "complete" and space.cells > LARGEST_COMPLETE_GRAPH
+    ):
         return
-    add_normal_form(explorer, site)
-    if len(point.place) < LARGEST_SWITCH[0] and 1 < point.excess <= LARGEST_SWITCH[1] and local_system(setup, point):
+    add_normal_form(explorer, point_class)
+    if (
+        len(point.coordinates) < LARGEST_SWITCH[0]
+        and 1 < point.rank_deficiency <= LARGEST_SWITCH[1]
+        and local_system(setup, point)
+    ):
         with np.errstate(all="ignore"):
-            switcher = Switcher(setup, explorer.symmetry, explorer.settings, point, site.classes)
+            switcher = BranchSwitcher(setup, explorer.symmetry, explorer.settings, point, point_class.classes)
             point.criticality = switcher.switch().criticality

@@ -3,20 +3,29 @@
 import numpy as np
 
 from contin.arrays import Array
-from contin.branches.equilibria.points.always_zero import ALWAYS_ZERO, is_zero_on_both_sides
-from contin.branches.equilibria.points.normal_form import add_normal_form, local_system, residual_at
-from contin.branches.equilibria.switching.departure import SHARES
-from contin.branches.equilibria.switching.switcher import Switcher
-from contin.branches.equilibria.track import SteadyTrack
+from contin.bifurcations.equilibrium.always_zero import ALWAYS_ZERO, is_zero_on_both_sides
+from contin.branches.equilibria.criticality import add_normal_form, local_system, residual_at
 from contin.continuation.scales import FAINTEST
 from contin.continuation.workspace import FIRST_STEP
+from contin.defining.equilibrium.system import EquilibriumSystem
 from contin.diagram.exploring.explorer import Explorer
+from contin.diagram.exploring.point_classes import EXACT_RAY, ROUGH_RAY, PointClass
 from contin.diagram.exploring.remedies import going_on, simulating_beyond
-from contin.diagram.exploring.sites import EXACT_RAY, ROUGH_RAY, Site
 from contin.diagram.kind import Kind
 from contin.diagram.records import BranchRecord
-from contin.diagram.track import Bounds, Run, Samples, Seed, Sighting, Track, take, to_the_end
-from contin.systems.modes.exponents import too_large
+from contin.following.first_step import SHARES
+from contin.solutions.samples import (
+    Bounds,
+    BranchIterator,
+    BranchStart,
+    DefiningSystem,
+    Samples,
+    SpecialPoint,
+    take,
+    to_the_end,
+)
+from contin.stability.exponents import too_large
+from contin.switching.branch_point import BranchSwitcher
 from contin.systems.start.first_state import classes_at
 from contin.systems.system import DENSE_UNKNOWNS
 
@@ -29,83 +38,92 @@ class Equilibria(Kind):
     name = "equilibrium"
     least_turn = 1e-8
 
-    def admits(self, explorer: Explorer, point: Sighting, track: Track) -> bool:
+    def admits(self, explorer: Explorer, point: SpecialPoint, defining: DefiningSystem) -> bool:
         """Where an eigenvalue is zero all along a branch, its changes of sign are rounding error."""
-        if point.type != "branch" or len(point.place) > DENSE_UNKNOWNS or point.excess > 1 or self.setup.space.is_field:
+        if (
+            point.type != "branch"
+            or len(point.coordinates) > DENSE_UNKNOWNS
+            or point.rank_deficiency > 1
+            or self.setup.space.is_field
+        ):
             return True
-        if not is_zero_on_both_sides(self.setup.whole(), point.place, point.heading):
+        if not is_zero_on_both_sides(self.setup.whole(), point.coordinates, point.tangent):
             return True
         with np.errstate(all="ignore"):
-            switcher = Switcher(self.setup, explorer.symmetry, self.settings, point, track.classes)
+            switcher = BranchSwitcher(self.setup, explorer.symmetry, self.settings, point, defining.classes)
             if switcher.criticality() != "degenerate":
                 return True
         explorer.warnings.append(f"A branch {ALWAYS_ZERO}")
         return False
 
-    def classes_of(self, point: Sighting, track: Track) -> Array:
+    def classes_of(self, point: SpecialPoint, defining: DefiningSystem) -> Array:
         """A branch point may be more symmetric than the branch on which it was found. Then it is made exactly so."""
-        if point.type != "branch" or not track.classes.any():
-            return track.classes
-        classes = classes_at(self.setup, point.place, SAME_CELLS)
-        state = point.place[:-1].reshape(len(classes), -1)
-        if len(set(zip(track.classes.tolist(), classes.tolist()))) > track.classes.max() + 1:
-            return track.classes
+        if point.type != "branch" or not defining.classes.any():
+            return defining.classes
+        classes = classes_at(self.setup, point.coordinates, SAME_CELLS)
+        state = point.coordinates[:-1].reshape(len(classes), -1)
+        if len(set(zip(defining.classes.tolist(), classes.tolist()))) > defining.classes.max() + 1:
+            return defining.classes
         sums = np.zeros((classes.max() + 1, state.shape[1]))
         np.add.at(sums, classes, state)
         state[:] = (sums / np.bincount(classes)[:, None])[classes]
         return classes
 
-    def examine(self, explorer: Explorer, site: Site) -> None:
-        if site.track.kind != self.name:
+    def examine(self, explorer: Explorer, point_class: PointClass) -> None:
+        if point_class.defining.kind != self.name:
             return
-        point = site.point
-        point.residual = residual_at(self.setup, point, site.classes)
+        point = point_class.point
+        point.residual = residual_at(self.setup, point, point_class.classes)
         if point.type == "branch" and local_system(self.setup, point):
             if point.laplacian and (reason := too_large(self.setup.whole())):
-                explorer.warnings.append(f"Patterns from {explorer.where(point.place)} were not followed: {reason}.")
-            elif explorer.may_leave(site):
-                self._switch(explorer, site)
+                explorer.warnings.append(
+                    f"Patterns from {explorer.where(point.coordinates)} were not followed: {reason}."
+                )
+            elif explorer.may_leave(point_class):
+                self._switch(explorer, point_class)
                 return
         elif self.setup.forced and point.type != "fold":
-            text = f"What appears at {explorer.where(point.place)} oscillates with the forcing, and was not followed."
+            text = f"What appears at {explorer.where(point.coordinates)} oscillates with the forcing, and was not followed."
             if point.type != "period-doubling" or self.setup.space.shape == "line":
                 remedy = simulating_beyond(self.setup, point)
-                explorer.remark(site, f"{text} Simulate beyond that value, and trace from there: {remedy}")
+                explorer.remark(point_class, f"{text} Simulate beyond that value, and trace from there: {remedy}")
             elif "cycle" not in explorer.kinds:
-                explorer.remark(site, f"{text} To go on: {going_on(self.setup, '--cycles')}")
+                explorer.remark(point_class, f"{text} To go on: {going_on(self.setup, '--cycles')}")
         elif point.type == "branch" and point.laplacian:
             explorer.warnings.append(
-                f"Patterns begin at {explorer.where(point.place)}, but the line has no branches of them to follow. "
+                f"Patterns begin at {explorer.where(point.coordinates)}, but the line has no branches of them to follow. "
                 f"Use an interval of length {np.pi / point.laplacian**0.5:.6g}, half their wavelength, or give the "
                 f"line wavenumber = {point.laplacian**0.5:.6g} and cells."
             )
-        if len(point.place) * len(explorer.sites) < NORMAL_FORM_WORK:
-            add_normal_form(explorer, site)
+        if len(point.coordinates) * len(explorer.point_classes) < NORMAL_FORM_WORK:
+            add_normal_form(explorer, point_class)
 
-    def _switch(self, explorer: Explorer, site: Site) -> None:
-        point = site.point
+    def _switch(self, explorer: Explorer, point_class: PointClass) -> None:
+        point = point_class.point
         with np.errstate(all="ignore"):
-            switch = Switcher(self.setup, explorer.symmetry, self.settings, point, site.classes).switch()
+            switch = BranchSwitcher(self.setup, explorer.symmetry, self.settings, point, point_class.classes).switch()
         point.criticality = switch.criticality
-        for seed in switch.seeds:
-            explorer.offer(site, seed, site.depth + 1, EXACT_RAY if point.excess == 1 else ROUGH_RAY)
+        for start in switch.starts:
+            explorer.offer(
+                point_class, start, point_class.depth + 1, EXACT_RAY if point.rank_deficiency == 1 else ROUGH_RAY
+            )
         if switch.doubt:
             explorer.warnings.append(
-                f"Branches may be missing at the branch point at {explorer.where(point.place)}: {switch.doubt}. "
+                f"Branches may be missing at the branch point at {explorer.where(point.coordinates)}: {switch.doubt}. "
                 f"To look for them: {going_on(self.setup, '--search')}"
             )
 
-    def first_row(self, site: Site, seed: Seed, beside: Samples) -> Samples:
-        return super().first_row(site, seed, beside)._replace(spectra=np.full_like(beside.spectra, np.nan))
+    def first_row(self, point_class: PointClass, start: BranchStart, beside: Samples) -> Samples:
+        return super().first_row(point_class, start, beside)._replace(spectra=np.full_like(beside.spectra, np.nan))
 
-    def shortest_departure(self, point: Sighting) -> float:
+    def shortest_departure(self, point: SpecialPoint) -> float:
         return FIRST_STEP * SHARES[-1]
 
-    def track_of(self, branch: BranchRecord, origin: Track | None) -> SteadyTrack:
-        return SteadyTrack(self.setup, branch.classes, self.settings)
+    def defining_system_of(self, branch: BranchRecord, origin: DefiningSystem | None) -> EquilibriumSystem:
+        return EquilibriumSystem(self.setup, branch.classes, self.settings)
 
-    def has_more_at(self, site: Site, arms: int) -> bool:
-        point = site.point
+    def has_more_at(self, point_class: PointClass, arms: int) -> bool:
+        point = point_class.point
         return point.type == "branch" and local_system(self.setup, point) and (point.multiplicity > 1 or arms < 4)
 
     def _floors(self, pair: Samples) -> tuple[Array, Array]:
@@ -116,28 +134,31 @@ class Equilibria(Kind):
         usual, own = np.append(self.setup.typical, self.setup.parameter_floors()), self._sizes_of_step(pair)
         return np.where(own <= FAINTEST * usual, usual, np.minimum(own, usual)), usual
 
-    def run_from(
+    def iterator_from(
         self, branch: BranchRecord, pair: Samples, sign: int = 1, bounds: Bounds | None = None
-    ) -> tuple[Track, Run]:
-        track, (near, far) = self.track_of(branch, None), (pair.place(row, branch.classes) for row in (0, 1))
+    ) -> tuple[DefiningSystem, BranchIterator]:
+        defining, (near, far) = (
+            self.defining_system_of(branch, None),
+            (pair.coordinates(row, branch.classes) for row in (0, 1)),
+        )
         floors, usual = self._floors(pair)
-        return track, track.run(near, sign * (far - near), bounds, np.append(floors[:-1], usual[-1]))
+        return defining, defining.run(near, sign * (far - near), bounds, np.append(floors[:-1], usual[-1]))
 
     def solve(self, branch: BranchRecord, pair: Samples, bounds: Bounds) -> Samples | None:
         """A large system's stability is not judged again, since it is the same all between two stored points."""
         blind = branch.classes.size * self.setup.variables > DENSE_UNKNOWNS and pair.unstable[0] == pair.unstable[1]
-        track = SteadyTrack(self.setup, branch.classes, self.settings, blind)
-        (near, far), (own, usual) = (pair.place(row, branch.classes) for row in (0, 1)), self._floors(pair)
+        defining = EquilibriumSystem(self.setup, branch.classes, self.settings, blind)
+        (near, far), (own, usual) = (pair.coordinates(row, branch.classes) for row in (0, 1)), self._floors(pair)
         for floors in (own, usual):
-            if to_the_end(run := track.run(near, far - near, bounds, floors)) == "range":
+            if to_the_end(run := defining.run(near, far - near, bounds, floors)) == "range":
                 break
         else:
             return None
         sizes = self._sizes_of_step(pair)
         if sizes[sizes <= FAINTEST * usual].any():  # one more step of Newton's method gives a faint variable its digits
-            y = track.system.lift(run.walker.y)
-            polish = track.run(y, np.append(0 * y[:-1], 1.0), None, usual)
-            run = polish if polish.walker.begin() else run
+            y = defining.system.lift(run.continuation.y)
+            polish = defining.run(y, np.append(0 * y[:-1], 1.0), None, usual)
+            run = polish if polish.continuation.begin() else run
         found = take(run.samples(), [-1])
         return found._replace(unstable=pair.unstable[:1]) if blind else found
 

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from contin.arrays import Array
-from contin.branches.equilibria.track import SteadyRun, SteadyTrack
 from contin.continuation.workspace import FLOOR, Settings
+from contin.defining.equilibrium.system import EquilibriumIterator, EquilibriumSystem
 from contin.diagram.exploring.account import out_of_budget
 from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.negative import negative_rows
-from contin.diagram.exploring.sites import Path
-from contin.diagram.track import to_the_end
+from contin.diagram.exploring.point_classes import FollowedBranch
+from contin.solutions.samples import to_the_end
 from contin.systems.rounding import is_solution
 from contin.systems.system import Setup
 
@@ -32,20 +32,20 @@ REPEATS = 1e-6  # relative, between those rates a period apart
 class _Gate(NamedTuple):
     """Where a path reaches an end of the range."""
 
-    path: Path
+    branch: FollowedBranch
     y: Array
     outwards: Array  # the path's last step
 
 
-def _gates(explorer: Explorer, path: Path) -> Iterator[_Gate]:
-    samples, bounds = path.samples, (explorer.setup.lower[0], explorer.setup.upper[0])
-    for end, rows in zip(path.ends, ([0, 1], [-1, -2])):
-        if end == "range" and path.track.kind == "equilibrium" and samples.parameters[rows[0], 0] in bounds:
-            y, before = (samples.place(row % len(samples.states), path.track.classes) for row in rows)
-            yield _Gate(path, y, y - before)
+def _gates(explorer: Explorer, branch: FollowedBranch) -> Iterator[_Gate]:
+    samples, bounds = branch.samples, (explorer.setup.lower[0], explorer.setup.upper[0])
+    for end, rows in zip(branch.ends, ([0, 1], [-1, -2])):
+        if end == "range" and branch.defining.kind == "equilibrium" and samples.parameters[rows[0], 0] in bounds:
+            y, before = (samples.coordinates(row % len(samples.states), branch.defining.classes) for row in rows)
+            yield _Gate(branch, y, y - before)
 
 
-def _beyond(explorer: Explorer, gate: _Gate) -> SteadyRun | None:
+def _beyond(explorer: Explorer, gate: _Gate) -> EquilibriumIterator | None:
     """The walk outside, if it comes back and no population is negative on the way."""
     setup, edge = explorer.setup, gate.y[-1]
     reach = REACH * max(setup.upper[0] - setup.lower[0], abs(setup.lower[0]), abs(setup.upper[0]))
@@ -53,17 +53,17 @@ def _beyond(explorer: Explorer, gate: _Gate) -> SteadyRun | None:
     ends = sorted([edge, edge + outwards * reach])
     if next(iter(setup.ranges)) in setup.space.length_names:
         ends[0] = max(ends[0], edge / (1 + REACH))
-    dense = setup.system(gate.path.track.classes).dense
+    dense = setup.system(gate.branch.defining.classes).dense
     settings = Settings(max_step=LONGEST_STEP, max_steps=MOST_STEPS[0 if dense else 1])
     direction = gate.outwards if gate.outwards.any() else np.append(0 * gate.y[:-1], outwards)
     for blind in (True, False):  # a blind walk may leap over a fold at small values, and land on no solution
-        track = SteadyTrack(setup, gate.path.track.classes, settings, blind)
-        run = track.run(gate.y, direction, (np.array(ends[:1]), np.array(ends[1:])))
-        if to_the_end(run) != "range" or run.walker.count < 3 or run.walker.y[-1] != edge:
+        defining = EquilibriumSystem(setup, gate.branch.defining.classes, settings, blind)
+        run = defining.run(gate.y, direction, (np.array(ends[:1]), np.array(ends[1:])))
+        if to_the_end(run) != "range" or run.continuation.count < 3 or run.continuation.y[-1] != edge:
             return None
-        sizes = np.abs(run.walker.y[:-1]).reshape(-1, setup.variables).max(axis=0)
-        own_scale = np.append(np.tile(sizes, track.system.count), abs(edge))
-        if not dense or is_solution(track.system, run.walker.y, own_scale, COARSE):
+        sizes = np.abs(run.continuation.y[:-1]).reshape(-1, setup.variables).max(axis=0)
+        own_scale = np.append(np.tile(sizes, defining.system.count), abs(edge))
+        if not dense or is_solution(defining.system, run.continuation.y, own_scale, COARSE):
             break
     return None if negative_rows(setup, run.samples()).any() else run
 
@@ -71,7 +71,7 @@ def _beyond(explorer: Explorer, gate: _Gate) -> SteadyRun | None:
 def _same_gate(explorer: Explorer, gate: _Gate, y: Array, classes: Array) -> bool:
     sizes = np.maximum(np.abs(y[:-1]).reshape(len(classes), -1).max(axis=0), SAME_GATE * explorer.setup.typical)
     scale = np.append(np.tile(sizes, len(classes)) * len(classes) ** 0.5, 1.0)
-    within = SAME_SLID_GATE if explorer.symmetry.slides and classes.any() else SAME_GATE
+    within = SAME_SLID_GATE if explorer.symmetry.is_translation_invariant and classes.any() else SAME_GATE
     return gate.y[-1] == y[-1] and explorer.symmetry.distance(classes, [y / scale], [gate.y / scale], [1.0]) < within
 
 
@@ -103,19 +103,19 @@ def follow_returns(explorer: Explorer) -> None:
     """Add the parts of the diagram's branches that join the rest only outside the range."""
     gates, waiting, seen = list[_Gate](), list[_Gate](), 0
     while True:
-        new = [gate for path in explorer.paths[seen:] for gate in _gates(explorer, path)]
-        gates, waiting, seen = gates + new, waiting + new, len(explorer.paths)
+        new = [gate for branch in explorer.branches[seen:] for gate in _gates(explorer, branch)]
+        gates, waiting, seen = gates + new, waiting + new, len(explorer.branches)
         if not waiting:
             return
         gate = waiting.pop(0)
         if not (run := _beyond(explorer, gate)):
             continue
-        walker, classes, lift = run.walker, gate.path.track.classes, run.track.system.lift
-        met = [other for other in gates if _same_gate(explorer, other, lift(walker.y), classes)]
+        continuation, classes, lift = run.continuation, gate.branch.defining.classes, run.defining.system.lift
+        met = [other for other in gates if _same_gate(explorer, other, lift(continuation.y), classes)]
         waiting = [other for other in waiting if not any(other is each for each in met)]
         if met:
             continue
-        if warning := _repetition(explorer, gates, lift(walker.y)):
+        if warning := _repetition(explorer, gates, lift(continuation.y)):
             explorer.warnings.append(warning)
             continue
         if not explorer.has_budget():
@@ -124,8 +124,10 @@ def follow_returns(explorer: Explorer) -> None:
                 + out_of_budget(explorer)
             )
             return
-        floors = walker.work.sizes[FLOOR].copy()
+        floors = continuation.work.sizes[FLOOR].copy()
         floors[-1] = explorer.setup.parameter_floors()[0]
-        track = SteadyTrack(explorer.setup, classes, explorer.settings)
-        explorer.follow_inwards(track, track.run(lift(walker.y), lift(walker.tangent), None, floors), gate.path.depth)
+        defining = EquilibriumSystem(explorer.setup, classes, explorer.settings)
+        explorer.follow_inwards(
+            defining, defining.run(lift(continuation.y), lift(continuation.tangent), None, floors), gate.branch.depth
+        )
         explorer.grow()

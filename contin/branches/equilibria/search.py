@@ -74,10 +74,10 @@ def follow_if_new(explorer: Explorer, found: Found, known: Array | None = None) 
     scale, classes = setup.scale(found.y)[:-1], np.arange(setup.space.cells)
     state = np.append(found.y[:-1] / scale, 0.0)
     gaps = (symmetry.distance(classes, [state], [np.append(other.ravel() / scale, 0)], [1]) for other in known)
-    if min(gaps, default=1.0) < (SAME_SLID_STATE if symmetry.slides else SAME_STATE):
+    if min(gaps, default=1.0) < (SAME_SLID_STATE if symmetry.is_translation_invariant else SAME_STATE):
         return False
     if start := leave(setup, found, explorer.settings):
-        explorer.follow_both_ways(start.track, start.y, start.tangent, -start.tangent)
+        explorer.follow_both_ways(start.defining, start.y, start.tangent, -start.tangent)
         explorer.grow()
     return True
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from contin.arrays import Array
-from contin.branches.equilibria.track import SteadyRun, SteadyTrack
 from contin.continuation.workspace import Settings
-from contin.diagram.track import to_the_end
+from contin.defining.equilibrium.system import EquilibriumIterator, EquilibriumSystem
 from contin.errors import ComputationError
 from contin.model.definition import Definition
+from contin.solutions.samples import to_the_end
 from contin.systems.start.first_state import classes_at, first_equilibrium, prepare, settled_equilibrium
 from contin.systems.start.newton import Found
 from contin.systems.start.obstacle import obstacle
@@ -21,7 +21,7 @@ ABSENT = 1e-7  # of its former size: a variable that has fallen below this has n
 
 
 class Start(NamedTuple):
-    track: SteadyTrack
+    defining: EquilibriumSystem
     y: Array
     tangent: Array  # towards larger values of the parameter
     root: Array  # the equilibrium that was found, from which y may have been nudged
@@ -30,23 +30,23 @@ class Start(NamedTuple):
 def leave(setup: Setup, found: Found, settings: Settings) -> Start | None:
     """A start at an equilibrium, or just beside it if it is a bifurcation, so that the walk back will find that."""
     y = found.y
-    track = SteadyTrack(setup, classes_at(setup, y), settings)
-    system, scale = track.system, setup.scale(y)
+    defining = EquilibriumSystem(setup, classes_at(setup, y), settings)
+    system, scale = defining.system, setup.scale(y)
     onward = np.append(np.zeros(len(y) - 1), scale[-1])
-    walker = track.walker(y, onward)
-    begun = walker.begin()
-    here = Start(track, system.lift(walker.y), system.lift(walker.tangent), y) if begun else None
-    if here and found.regular and not walker.undecided().any() and here.tangent[-1] > LEVEL * scale[-1]:
+    continuation = defining.continuation(y, onward)
+    begun = continuation.begin()
+    here = Start(defining, system.lift(continuation.y), system.lift(continuation.tangent), y) if begun else None
+    if here and found.regular and not continuation.undecided().any() and here.tangent[-1] > LEVEL * scale[-1]:
         return here
     with np.errstate(all="ignore"):
         null = system.lift(np.append(system.null_vector(system.restrict(y)), 0.0))
         null /= np.linalg.norm(null / scale)
     for direction in (onward, -onward, null, -null):
-        walker = track.walker(y + NUDGE * direction, direction)
-        inside = walker.begin() and setup.lower[0] <= walker.y[-1] <= setup.upper[0]
-        if inside and np.linalg.norm((system.lift(walker.y) - y) / scale) < 0.2:
-            tangent = system.lift(walker.tangent) * np.copysign(1, walker.tangent[-1])
-            return Start(track, system.lift(walker.y), tangent, y)
+        continuation = defining.continuation(y + NUDGE * direction, direction)
+        inside = continuation.begin() and setup.lower[0] <= continuation.y[-1] <= setup.upper[0]
+        if inside and np.linalg.norm((system.lift(continuation.y) - y) / scale) < 0.2:
+            tangent = system.lift(continuation.tangent) * np.copysign(1, continuation.tangent[-1])
+            return Start(defining, system.lift(continuation.y), tangent, y)
     return here
 
 
@@ -66,9 +66,9 @@ def _carry(setup: Setup, settings: Settings, second: bool = False) -> Found | No
     if not found or not (start := leave(outer, found, settings)):
         return None
     for sign in (1, -1) if target > value else (-1, 1):
-        run: SteadyRun = start.track.run(start.y, sign * start.tangent)
-        if to_the_end(run) == "range" and run.walker.y[-1] == target:
-            y = start.track.system.lift(run.walker.y)
+        run: EquilibriumIterator = start.defining.run(start.y, sign * start.tangent)
+        if to_the_end(run) == "range" and run.continuation.y[-1] == target:
+            y = start.defining.system.lift(run.continuation.y)
             if not second:
                 sizes = np.abs(y[:-1]).reshape(-1, setup.variables).max(axis=0)
                 setup.typical = np.where(sizes > ABSENT * outer.typical, sizes, outer.typical)

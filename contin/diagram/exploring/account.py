@@ -8,8 +8,8 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.diagram.exploring.explorer import Explorer
+from contin.diagram.exploring.point_classes import FollowedBranch, PointClass
 from contin.diagram.exploring.remedies import going_on, looking_closely
-from contin.diagram.exploring.sites import Path, Site
 from contin.systems.faults import undefined_beyond
 
 LISTED = 3  # unexplained changes on one branch
@@ -28,14 +28,14 @@ _REASONS = {
 }
 
 
-def _ends(explorer: Explorer, path: Path) -> Iterator[str]:
-    samples = path.samples
-    for end, rows in zip(path.ends, ([1, 0], [-2, -1])):
+def _ends(explorer: Explorer, branch: FollowedBranch) -> Iterator[str]:
+    samples = branch.samples
+    for end, rows in zip(branch.ends, ([1, 0], [-2, -1])):
         if not (reason := _REASONS.get(end)):
             continue
         if end in ("undefined", "stalled") and len(samples.unstable) > 1:
             points = (np.append(samples.states[row], samples.parameters[row]) for row in rows)
-            reason = undefined_beyond(explorer.setup.system(path.track.classes), *points) or reason
+            reason = undefined_beyond(explorer.setup.system(branch.defining.classes), *points) or reason
         remedy = f" To go on: {going_on(explorer.setup)}" if end in ("limit", "budget") else ""
         yield f"stopped at {explorer.where(samples.parameters[rows[1]])}: {reason}.{remedy}"
 
@@ -46,8 +46,8 @@ def _closer_look(explorer: Explorer, number: int, values: Array) -> str:
     )
 
 
-def _unexplained_changes(explorer: Explorer, path: Path, number: int, by_count: bool) -> Iterator[str]:
-    samples, marked = path.samples, {mark.row for mark in path.marks}
+def _unexplained_changes(explorer: Explorer, branch: FollowedBranch, number: int, by_count: bool) -> Iterator[str]:
+    samples, marked = branch.samples, {on_branch.row for on_branch in branch.marks}
     counts = samples.unstable if by_count else samples.unstable > 0
     changes = [row for row in np.flatnonzero(np.diff(counts)).tolist() if marked.isdisjoint((row, row + 1))]
     for row in changes[:LISTED]:
@@ -62,39 +62,39 @@ def _unexplained_changes(explorer: Explorer, path: Path, number: int, by_count: 
         )
 
 
-def _unexplained_turns(explorer: Explorer, path: Path, number: int, least: float) -> Iterator[str]:
+def _unexplained_turns(explorer: Explorer, branch: FollowedBranch, number: int, least: float) -> Iterator[str]:
     """Between two special points the parameter moves one way only."""
-    values = path.samples.parameters[:, 0]
+    values = branch.samples.parameters[:, 0]
     slack = least * max(np.abs(values).max(), explorer.setup.parameter_floors()[0])
-    cuts = sorted({0, len(values) - 1, *(mark.row for mark in path.marks)})
+    cuts = sorted({0, len(values) - 1, *(on_branch.row for on_branch in branch.marks)})
     for first, last in itertools.pairwise(cuts):
         stretch = values[first : last + 1]
         onwards = stretch if stretch[-1] >= stretch[0] else -stretch
         if (setbacks := np.maximum.accumulate(onwards) - onwards).max() > slack:
             row = first + int(np.argmax(setbacks > slack)) - 1
-            before = path.samples.parameters[max(row - 1, 0)]
+            before = branch.samples.parameters[max(row - 1, 0)]
             yield (
-                f"turns back near {explorer.where(path.samples.parameters[row])}, and no fold was located there. "
+                f"turns back near {explorer.where(branch.samples.parameters[row])}, and no fold was located there. "
                 f"Try a narrow range about that value: {_closer_look(explorer, number, before)}"
             )
 
 
-def account_for(explorer: Explorer, path: Path, number: int, audit: bool) -> list[str]:
+def account_for(explorer: Explorer, branch: FollowedBranch, number: int, audit: bool) -> list[str]:
     """Without `audit`, only changes between stable and unstable need a point."""
-    kind, notes = explorer.kinds[path.track.kind], [*path.notes, *_ends(explorer, path)]
+    kind, diagnostics = explorer.kinds[branch.defining.kind], [*branch.diagnostics, *_ends(explorer, branch)]
     if kind.points_explain_stability:
         has_bands = explorer.setup.space.shape == "line" or explorer.setup.space.endless
-        notes += _unexplained_changes(explorer, path, number, by_count=audit and not has_bands)
+        diagnostics += _unexplained_changes(explorer, branch, number, by_count=audit and not has_bands)
     if kind.least_turn and audit:
-        notes += _unexplained_turns(explorer, path, number, kind.least_turn)
-    return [f"Branch {number} {note}" for note in notes]
+        diagnostics += _unexplained_turns(explorer, branch, number, kind.least_turn)
+    return [f"Branch {number} {note}" for note in diagnostics]
 
 
-def _listing(explorer: Explorer, sites: list[Site]) -> str:
-    places = "; ".join(explorer.where(site.point.place) for site in sites[:4])
-    if len(sites) == 1:
+def _listing(explorer: Explorer, point_classes: list[PointClass]) -> str:
+    places = "; ".join(explorer.where(point_class.point.coordinates) for point_class in point_classes[:4])
+    if len(point_classes) == 1:
         return f"the point at {places}"
-    return f"{len(sites)} points ({places}{'; ...' if len(sites) > 4 else ''})"
+    return f"{len(point_classes)} points ({places}{'; ...' if len(point_classes) > 4 else ''})"
 
 
 def out_of_budget(explorer: Explorer) -> str:
@@ -116,9 +116,9 @@ def leftovers(explorer: Explorer) -> list[str]:
         (explorer.passed_over, f"this run began at another point. To go on: {going_on(setup)}"),
     )
     return [
-        f"Branches were not followed from {_listing(explorer, list(dict.fromkeys(sites)))}, because {reason}"
-        for sites, reason in reasons
-        if sites
+        f"Branches were not followed from {_listing(explorer, list(dict.fromkeys(point_classes)))}, because {reason}"
+        for point_classes, reason in reasons
+        if point_classes
     ]
 
 

@@ -3,17 +3,17 @@
 from typing import NamedTuple
 
 from contin.diagram.exploring.explorer import Explorer
-from contin.diagram.exploring.sites import Mark, Path, Site
-from contin.diagram.track import Run, Samples, Sighting, Track, join, take
+from contin.diagram.exploring.point_classes import FollowedBranch, PointClass, PointOnBranch
+from contin.solutions.samples import BranchIterator, DefiningSystem, Samples, SpecialPoint, join, take
 
 
 class Side(NamedTuple):
     samples: Samples
-    point: Sighting | None
+    point: SpecialPoint | None
     end: str
 
 
-def to_first_change(run: Run) -> Side:
+def to_first_change(run: BranchIterator) -> Side:
     for point in run:
         samples = run.samples()
         before, after = samples.unstable[point.row - 1], samples.unstable[min(point.row + 1, len(samples.unstable) - 1)]
@@ -27,10 +27,12 @@ def both_sides(low: Side, high: Side) -> Samples:
     return join(take(low.samples, slice(None, 0, -1)), high.samples)
 
 
-def record_sides(explorer: Explorer, track: Track, low: Side, high: Side) -> None:
+def record_sides(explorer: Explorer, defining: DefiningSystem, low: Side, high: Side) -> None:
     marks, offset = [], len(low.samples.unstable) - 1
     for point, sign in ((low.point, -1), (high.point, 1)):
-        if point and not explorer.nearest_site(point, track, []):
-            explorer.sites.append(Site(point, track, explorer.kinds[track.kind].classes_of(point, track), 0))
-            marks.append(Mark(offset + sign * point.row, explorer.sites[-1], point.place))
-    explorer.paths.append(Path(track, both_sides(low, high), marks, (low.end, high.end), 0, []))
+        if point and not explorer.nearest_class(point, defining, []):
+            explorer.point_classes.append(
+                PointClass(point, defining, explorer.kinds[defining.kind].classes_of(point, defining), 0)
+            )
+            marks.append(PointOnBranch(offset + sign * point.row, explorer.point_classes[-1], point.coordinates))
+    explorer.branches.append(FollowedBranch(defining, both_sides(low, high), marks, (low.end, high.end), 0, []))

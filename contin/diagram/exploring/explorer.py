@@ -13,12 +13,21 @@ from contin.arrays import Array
 from contin.continuation.workspace import Settings
 from contin.cores import local_cores
 from contin.diagram.exploring.lookahead import Lookahead
+from contin.diagram.exploring.point_classes import (
+    EXACT_RAY,
+    SAME_POINT,
+    SAME_RAY,
+    FollowedBranch,
+    PointClass,
+    PointOnBranch,
+    Ray,
+    nearest_class,
+)
 from contin.diagram.exploring.remedies import POINT, looking_closely
-from contin.diagram.exploring.sites import EXACT_RAY, SAME_POINT, SAME_RAY, Mark, Path, Ray, Site, nearest_site
-from contin.diagram.exploring.symmetry import Symmetry
 from contin.diagram.kind import Kind
 from contin.diagram.records import Point
-from contin.diagram.track import Run, Samples, Seed, Sighting, Track, join, take
+from contin.solutions.samples import BranchIterator, BranchStart, DefiningSystem, Samples, SpecialPoint, join, take
+from contin.solutions.symmetry import Symmetry
 from contin.systems.system import Setup
 
 RECENT_ROWS = 40  # a site that was passed within so many steps is not met again by going round
@@ -27,9 +36,9 @@ HURRY = 0.1  # of the budget: once so much is spent, nearness to stability comes
 ONE_BRANCH = 0.4  # of the budget: the most that a branch which leaves a point may take in one run
 
 
-class Walk(NamedTuple):
+class Segment(NamedTuple):
     samples: Samples | None  # none where the walk has nothing new
-    marks: list[Mark]
+    marks: list[PointOnBranch]
     end: str
 
 
@@ -37,10 +46,10 @@ class _Waiting(NamedTuple):
     """Something still to do at a site: to follow a seed, or without one to look at a stored site again."""
 
     rank: tuple[float, ...]
-    site: Site
+    point_class: PointClass
     depth: int
     ray: Ray | None
-    seed: Seed | None
+    start: BranchStart | None
 
 
 class Limits(NamedTuple):
@@ -56,7 +65,7 @@ def _reveal(unstable: Array, hidden: int, before: int) -> None:
         early[:] = np.maximum(early, min(early[-1], early[0] + hidden)) if len(early) else early
 
 
-def _judged_rows(unstable: Array, marks: list[Mark]) -> int | None:
+def _judged_rows(unstable: Array, marks: list[PointOnBranch]) -> int | None:
     """An interrupted walk may have passed a point that it had no time to name. It is kept only up to there."""
     first = marks[-1].row + 1 if marks else 0
     changes = np.flatnonzero(np.diff(unstable[first:]))
@@ -70,57 +79,61 @@ class Explorer:
         self.setup, self.settings, self.limits = setup, settings, limits or Limits()
         self.kinds = {kind.name: kind(setup, settings) for kind in kinds}
         self.symmetry = Symmetry(setup)
-        self.sites: list[Site] = []
-        self.paths: list[Path] = []
+        self.point_classes: list[PointClass] = []
+        self.branches: list[FollowedBranch] = []
         self.warnings: list[str] = []
-        self.remarks: list[tuple[Site, str]] = []  # warnings that name a site
-        self.unswitched: list[Site] = []  # those at which the limit of depth stopped a switch
-        self.passed_over: list[Site] = []  # those that were not `wanted`
-        self.wanted: Callable[[Site], bool] = lambda _: True  # whether branches that leave a site are to be followed
-        self.stored_points: dict[Site, list[tuple[Point, Array]]] = {}  # each image, with its place
-        self.unvisited: dict[Site, Callable[[], None]] = {}  # stored sites, and how to look at each again
+        self.remarks: list[tuple[PointClass, str]] = []  # warnings that name a site
+        self.unswitched: list[PointClass] = []  # those at which the limit of depth stopped a switch
+        self.passed_over: list[PointClass] = []  # those that were not `wanted`
+        self.wanted: Callable[[PointClass], bool] = lambda _: (
+            True
+        )  # whether branches that leave a site are to be followed
+        self.stored_points: dict[PointClass, list[tuple[Point, Array]]] = {}  # each image, with its place
+        self.unvisited: dict[PointClass, Callable[[], None]] = {}  # stored sites, and how to look at each again
         self.interrupted: KeyboardInterrupt | None = None
         self.lookahead = Lookahead(local_cores())
         self.began = effort.spent()
         self._offers: list[_Waiting] = []  # these join the queue once their own branch is done
         self._queue: list[_Waiting] = []
         self._numbers, self._hurries = itertools.count(), False
-        self._current: Seed | None = None
-        self._halves: dict[Hashable, Path] = {}
+        self._current: BranchStart | None = None
+        self._halves: dict[Hashable, FollowedBranch] = {}
 
     # What the kinds of branch call.
 
-    def where(self, place: Array) -> str:
+    def where(self, coordinates: Array) -> str:
         names = self.setup.ranges
-        return ", ".join(f"{name} = {value:.8g}" for name, value in zip(names, place[-len(names) :]))
+        return ", ".join(f"{name} = {value:.8g}" for name, value in zip(names, coordinates[-len(names) :]))
 
-    def nearest_site(self, point: Sighting, track: Track, just_passed: list[Mark], blur: float = 1.0) -> Site | None:
-        return nearest_site(self.sites, self.symmetry, point, track, just_passed, blur * SAME_POINT)
+    def nearest_class(
+        self, point: SpecialPoint, defining: DefiningSystem, just_passed: list[PointOnBranch], blur: float = 1.0
+    ) -> PointClass | None:
+        return nearest_class(self.point_classes, self.symmetry, point, defining, just_passed, blur * SAME_POINT)
 
-    def may_leave(self, site: Site, switches: bool = True) -> bool:
+    def may_leave(self, point_class: PointClass, switches: bool = True) -> bool:
         """Whether branches are to be started at a site. If not, it is noted for a warning."""
-        if not self.wanted(site):
-            self.passed_over.append(site)
-        elif switches and site.depth >= self.limits.depth:
-            self.unswitched.append(site)
+        if not self.wanted(point_class):
+            self.passed_over.append(point_class)
+        elif switches and point_class.depth >= self.limits.depth:
+            self.unswitched.append(point_class)
         else:
             return True
         return False
 
-    def remark(self, site: Site, text: str) -> None:
+    def remark(self, point_class: PointClass, text: str) -> None:
         """Warn of something at a site. POINT in the text becomes its id."""
-        self.remarks.append((site, text))
+        self.remarks.append((point_class, text))
 
-    def offer(self, site: Site, seed: Seed, depth: int, within: float = EXACT_RAY) -> None:
+    def offer(self, point_class: PointClass, start: BranchStart, depth: int, within: float = EXACT_RAY) -> None:
         """Have a branch that leaves a site followed, unless a walk comes in along it first."""
-        ray = site.ray(self.symmetry, site.point.place, seed.heading, seed.track, within)
-        ray.offered, seed.track.allowance = True, ONE_BRANCH * seed.track.share * self.limits.effort
-        self._offers.append(_Waiting((), site, depth, ray, seed))
-        if seed.track.slow and not self.setup.model.origin.function and len(self._queue) < self.limits.max_branches:
-            self.lookahead.begin(seed, lambda: not ray.walked or seed is self._current)
+        ray = point_class.ray(self.symmetry, point_class.point.coordinates, start.tangent, start.defining, within)
+        ray.offered, start.defining.allowance = True, ONE_BRANCH * start.defining.share * self.limits.effort
+        self._offers.append(_Waiting((), point_class, depth, ray, start))
+        if start.defining.slow and not self.setup.model.origin.function and len(self._queue) < self.limits.max_branches:
+            self.lookahead.begin(start, lambda: not ray.followed or start is self._current)
 
     def has_room(self) -> bool:
-        return sum(self.kinds[path.track.kind].cost for path in self.paths) < self.limits.max_branches
+        return sum(self.kinds[branch.defining.kind].cost for branch in self.branches) < self.limits.max_branches
 
     def has_effort(self) -> bool:
         return effort.spent() - self.began < self.limits.effort
@@ -130,149 +143,181 @@ class Explorer:
 
     # Stored sites.
 
-    def examine(self, site: Site) -> None:
+    def examine(self, point_class: PointClass) -> None:
         effort.spend(effort.SITE)
         for kind in self.kinds.values():
-            kind.examine(self, site)
+            kind.examine(self, point_class)
 
-    def visit_later(self, site: Site, visit: Callable[[], None]) -> None:
-        self.unvisited[site] = visit
-        self._offers.append(_Waiting((), site, site.depth + 1, None, None))
+    def visit_later(self, point_class: PointClass, visit: Callable[[], None]) -> None:
+        self.unvisited[point_class] = visit
+        self._offers.append(_Waiting((), point_class, point_class.depth + 1, None, None))
 
-    def _visit(self, site: Site) -> None:
-        if visit := self.unvisited.pop(site, None):
+    def _visit(self, point_class: PointClass) -> None:
+        if visit := self.unvisited.pop(point_class, None):
             visit()
 
     # One walk.
 
-    def _until_interrupted(self, run: Run) -> Iterator[Sighting]:
+    def _until_interrupted(self, run: BranchIterator) -> Iterator[SpecialPoint]:
         """Ctrl-C ends the walk like any other reason, so that the part that is done is kept."""
         try:
             yield from run
         except KeyboardInterrupt as interruption:
             self.interrupted = interruption
 
-    def _site_of(self, point: Sighting, track: Track, marks: list[Mark], depth: int) -> Site | None:
+    def _class_of(
+        self, point: SpecialPoint, defining: DefiningSystem, marks: list[PointOnBranch], depth: int
+    ) -> PointClass | None:
         """A known site or a new one. None for a second sighting of the last point, or one that is not admitted."""
-        kind, recent = self.kinds[track.kind], [m for m in marks[-RECENT_ROWS:] if point.row - m.row < RECENT_ROWS]
-        if known := kind.known_site(self, point, track, recent):
-            return None if recent and recent[-1].site is known else known
-        return Site(point, track, kind.classes_of(point, track), depth) if kind.admits(self, point, track) else None
+        kind, recent = self.kinds[defining.kind], [m for m in marks[-RECENT_ROWS:] if point.row - m.row < RECENT_ROWS]
+        if known := kind.known_class(self, point, defining, recent):
+            return None if recent and recent[-1].point_class is known else known
+        return (
+            PointClass(point, defining, kind.classes_of(point, defining), depth)
+            if kind.admits(self, point, defining)
+            else None
+        )
 
-    def _pass_through(self, site: Site, point: Sighting, track: Track, arrival: Ray, is_new: bool) -> bool:
+    def _pass_through(
+        self, point_class: PointClass, point: SpecialPoint, defining: DefiningSystem, arrival: Ray, is_new: bool
+    ) -> bool:
         """Note the rays as walked, and say whether the walk goes on beyond the site.
 
         It does not where that way is walked, or is an image of the way by which it came, or is the other arm of a
         pitchfork, which is a branch of its own.
         """
-        onward = site.ray(self.symmetry, point.place, point.heading, track, EXACT_RAY if is_new else SAME_RAY)
-        heading = onward.heading / site.point.scale
-        is_other_arm = onward.offered and not onward.label and abs(heading[-1]) < LEVEL * np.linalg.norm(heading)
-        goes_on = not (point.final or arrival.walked or onward.walked or onward is arrival or is_other_arm)
-        onward.walked = onward.walked or not is_other_arm
-        arrival.walked = True
+        onward = point_class.ray(
+            self.symmetry, point.coordinates, point.tangent, defining, EXACT_RAY if is_new else SAME_RAY
+        )
+        tangent = onward.tangent / point_class.point.scale
+        is_other_arm = onward.offered and not onward.label and abs(tangent[-1]) < LEVEL * np.linalg.norm(tangent)
+        goes_on = not (point.final or arrival.followed or onward.followed or onward is arrival or is_other_arm)
+        onward.followed = onward.followed or not is_other_arm
+        arrival.followed = True
         return goes_on
 
-    def walk(self, track: Track, run: Run, depth: int, origin: Site | None = None, onwards: bool = False) -> Walk:
+    def follow(
+        self,
+        defining: DefiningSystem,
+        run: BranchIterator,
+        depth: int,
+        origin: PointClass | None = None,
+        onwards: bool = False,
+    ) -> Segment:
         """Follow a run until it ends or meets walked ground. One that goes `onwards` from a path is always kept."""
-        marks: list[Mark] = []
+        marks: list[PointOnBranch] = []
         end, stop, last = "", None, None
         for point in self._until_interrupted(run):
-            if not (site := self._site_of(point, track, marks, depth)):
+            if not (point_class := self._class_of(point, defining, marks, depth)):
                 continue
-            is_new = site.point is point
-            self._visit(site)
-            arrival = site.ray(self.symmetry, point.place, -point.heading, track, 0.0 if is_new else SAME_RAY)
-            if arrival.walked and not marks and not point.final and site is not origin and not onwards:
-                return Walk(None, [], "")  # it has only retraced a known branch
-            marks.append(Mark(point.row, site, point.place))
-            goes_on = self._pass_through(site, point, track, arrival, is_new)
+            is_new = point_class.point is point
+            self._visit(point_class)
+            arrival = point_class.ray(
+                self.symmetry, point.coordinates, -point.tangent, defining, 0.0 if is_new else SAME_RAY
+            )
+            if arrival.followed and not marks and not point.final and point_class is not origin and not onwards:
+                return Segment(None, [], "")  # it has only retraced a known branch
+            marks.append(PointOnBranch(point.row, point_class, point.coordinates))
+            goes_on = self._pass_through(point_class, point, defining, arrival, is_new)
             if is_new:
-                self.sites.append(site)
-                self.examine(site)
+                self.point_classes.append(point_class)
+                self.examine(point_class)
             if not goes_on:
                 end, stop, last = point.end, point.row + 1, point
                 break
         samples = run.samples()
-        for mark in marks:
-            mark.site.unstable = min(mark.site.unstable, samples.unstable[mark.row])
+        for on_branch in marks:
+            on_branch.point_class.unstable = min(on_branch.point_class.unstable, samples.unstable[on_branch.row])
         _reveal(samples.unstable, run.hidden, marks[0].row if marks else len(samples.unstable))
         stop = stop or (_judged_rows(samples.unstable, marks) if self.interrupted else None)
         kept = take(samples, slice(stop)) if len(samples.unstable) else None
-        if kept and last and (row := self.kinds[track.kind].last_row(marks[-1].site, last, track, take(kept, [-1]))):
+        if (
+            kept
+            and last
+            and (row := self.kinds[defining.kind].last_row(marks[-1].point_class, last, defining, take(kept, [-1])))
+        ):
             kept, marks[-1] = join(kept, row), marks[-1]._replace(row=len(kept.unstable))
-        return Walk(kept, marks, "interrupted" if self.interrupted else end or run.end)
+        return Segment(kept, marks, "interrupted" if self.interrupted else end or run.end)
 
-    def keep(self, path: Path | None) -> None:
-        if path:
-            self.paths.append(path)
+    def keep(self, branch: FollowedBranch | None) -> None:
+        if branch:
+            self.branches.append(branch)
         if self.interrupted:
             raise self.interrupted
-        stable = sum(bool((path.samples.unstable == 0).any()) for path in self.paths)
-        progress.tally(f"{len(self.paths)} branches ({stable} stable somewhere), {len(self.sites)} points")
+        stable = sum(bool((branch.samples.unstable == 0).any()) for branch in self.branches)
+        progress.tally(f"{len(self.branches)} branches ({stable} stable somewhere), {len(self.point_classes)} points")
 
     # Whole branches.
 
-    def follow_both_ways(self, track: Track, y: object, forward: object, backward: object, depth: int = 0) -> None:
+    def follow_both_ways(
+        self, defining: DefiningSystem, y: object, forward: object, backward: object, depth: int = 0
+    ) -> None:
         """Follow the branch through a regular point."""
-        run = track.run(y, forward)
-        samples, marks, end = self.walk(track, run, depth)
-        path = samples and Path(track, samples, marks, (end, end), depth, list(run.warnings))
-        if path and end not in ("closed-loop", "interrupted"):
-            run = track.run(y, backward)
-            back = self.walk(track, run, depth)
-            path.ends, path.notes = (back.end or "known-point", end), path.notes + run.warnings
+        run = defining.run(y, forward)
+        samples, marks, end = self.follow(defining, run, depth)
+        branch = samples and FollowedBranch(defining, samples, marks, (end, end), depth, list(run.warnings))
+        if branch and end not in ("closed-loop", "interrupted"):
+            run = defining.run(y, backward)
+            back = self.follow(defining, run, depth)
+            branch.ends, branch.diagnostics = (back.end or "known-point", end), branch.diagnostics + run.warnings
             if back.samples:
-                path.prepend(back.samples, back.marks)
-        self.keep(path)
+                branch.prepend(back.samples, back.marks)
+        self.keep(branch)
 
-    def follow_inwards(self, track: Track, run: Run, depth: int) -> None:
+    def follow_inwards(self, defining: DefiningSystem, run: BranchIterator, depth: int) -> None:
         """Follow a branch that comes in at an end of the range."""
-        samples, marks, end = self.walk(track, run, depth)
-        self.keep(samples and Path(track, samples, marks, ("range", end), depth, run.warnings))
+        samples, marks, end = self.follow(defining, run, depth)
+        self.keep(samples and FollowedBranch(defining, samples, marks, ("range", end), depth, run.warnings))
 
-    def _whole(self, seed: Seed, path: Path) -> Path | None:
+    def _whole(self, start: BranchStart, branch: FollowedBranch) -> FollowedBranch | None:
         """The path from a seed; or none, once it has been joined to its other half."""
-        first = self._halves.setdefault(seed.half_of, path) if seed.half_of else path
-        if first is path:
-            return path
-        first.prepend(path.samples, path.marks[1:])
-        first.ends, first.notes = (path.ends[1], first.ends[1]), first.notes + path.notes
+        first = self._halves.setdefault(start.half_of, branch) if start.half_of else branch
+        if first is branch:
+            return branch
+        first.prepend(branch.samples, branch.marks[1:])
+        first.ends, first.diagnostics = (branch.ends[1], first.ends[1]), first.diagnostics + branch.diagnostics
         return None
 
-    def _follow_seed(self, site: Site, seed: Seed, depth: int) -> None:
-        kind = self.kinds[seed.track.kind]
-        with self.lookahead.run(seed) as run:
-            samples, marks, end = self.walk(seed.track, run, depth, site)
+    def _follow_start(self, point_class: PointClass, start: BranchStart, depth: int) -> None:
+        kind = self.kinds[start.defining.kind]
+        with self.lookahead.run(start) as run:
+            samples, marks, end = self.follow(start.defining, run, depth, point_class)
         leaves_the_range = (
             samples is not None and len(samples.unstable) == 1 and not self._inside(samples.parameters[0])
         )
         if samples and not leaves_the_range:
-            samples = join(kind.first_row(site, seed, take(samples, [0])), samples)
-            marks = [Mark(0, site, site.point.place), *(mark._replace(row=mark.row + 1) for mark in marks)]
-            path = self._whole(seed, Path(seed.track, samples, marks, ("known-point", end), depth, run.warnings))
-            self.keep(None if path and not self.interrupted and kind.joined(self, path) else path)
+            samples = join(kind.first_row(point_class, start, take(samples, [0])), samples)
+            marks = [
+                PointOnBranch(0, point_class, point_class.point.coordinates),
+                *(on_branch._replace(row=on_branch.row + 1) for on_branch in marks),
+            ]
+            branch = self._whole(
+                start, FollowedBranch(start.defining, samples, marks, ("known-point", end), depth, run.warnings)
+            )
+            self.keep(None if branch and not self.interrupted and kind.joined(self, branch) else branch)
             return
         self.keep(None)
-        if end and seed.others:
-            self._follow_seed(site, seed._replace(y=seed.others[0], others=seed.others[1:]), depth)
-        elif end and not (leaves_the_range and self._near_an_end(site.point, kind.shortest_departure(site.point))):
-            command = looking_closely(self.setup, f"point={POINT}", site.point.place)
+        if end and start.others:
+            self._follow_start(point_class, start._replace(y=start.others[0], others=start.others[1:]), depth)
+        elif end and not (
+            leaves_the_range and self._near_an_end(point_class.point, kind.shortest_departure(point_class.point))
+        ):
+            command = looking_closely(self.setup, f"point={POINT}", point_class.point.coordinates)
             self.remark(
-                site,
-                f"A branch that leaves the {site.point.type} point at {self.where(site.point.place)} could not be "
+                point_class,
+                f"A branch that leaves the {point_class.point.type} point at {self.where(point_class.point.coordinates)} could not be "
                 f"taken up. Try a narrow range about that value: {command}",
             )
 
     def _inside(self, values: Array) -> bool:
         return bool((self.setup.lower <= values).all() and (values <= self.setup.upper).all())
 
-    def _near_an_end(self, point: Sighting, within: float) -> bool:
-        values, scale = (vector[-len(self.setup.ranges) :] for vector in (point.place, point.scale))
+    def _near_an_end(self, point: SpecialPoint, within: float) -> bool:
+        values, scale = (vector[-len(self.setup.ranges) :] for vector in (point.coordinates, point.scale))
         return not (self._inside(values - within * scale) and self._inside(values + within * scale))
 
     def _ranked(self, waiting: _Waiting) -> _Waiting:
-        depth, unstable = waiting.depth, waiting.site.unstable
+        depth, unstable = waiting.depth, waiting.point_class.unstable
         rank = (unstable, depth) if self._hurries else (depth, unstable > 0)
         return waiting._replace(rank=(*rank, next(self._numbers)))
 
@@ -287,15 +332,17 @@ class Explorer:
     def grow(self) -> None:
         """Follow every seed: the nearest to the first branch first, and of those, ones beside a stable state."""
         while waiting := self._next():
-            if not (waiting.ray and waiting.seed):
-                self._visit(waiting.site)
-            elif not waiting.ray.walked:
-                self._current, waiting.ray.walked = waiting.seed, True
-                if not self.kinds[waiting.seed.track.kind].is_followed(self, waiting.seed):
-                    self._follow_seed(waiting.site, waiting.seed, waiting.depth)
+            if not (waiting.ray and waiting.start):
+                self._visit(waiting.point_class)
+            elif not waiting.ray.followed:
+                self._current, waiting.ray.followed = waiting.start, True
+                if not self.kinds[waiting.start.defining.kind].is_followed(self, waiting.start):
+                    self._follow_start(waiting.point_class, waiting.start, waiting.depth)
 
-    def left_waiting(self) -> list[Site]:
+    def left_waiting(self) -> list[PointClass]:
         left = (
-            each for each in sorted(self._queue) if (not each.ray.walked if each.ray else each.site in self.unvisited)
+            each
+            for each in sorted(self._queue)
+            if (not each.ray.followed if each.ray else each.point_class in self.unvisited)
         )
-        return list(dict.fromkeys(waiting.site for waiting in left))
+        return list(dict.fromkeys(waiting.point_class for waiting in left))

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, cast
 
 from contin import effort, progress
-from contin.diagram.track import Run, Samples, Seed, Sighting
+from contin.solutions.samples import BranchIterator, BranchStart, Samples, SpecialPoint
 
 MOST_THREADS = 4  # each holds a factorisation
 
@@ -22,13 +22,15 @@ class _Unwanted(Exception):
     pass
 
 
-class _EarlyRun:
+class _EarlyIterator:
     """A run in another thread. It reads like the run itself."""
 
-    def __init__(self, seed: Seed, wanted: Callable[[], bool], on_release: Callable[["_EarlyRun"], None]) -> None:
-        self.seed, self.wanted, self.on_release = seed, wanted, on_release
+    def __init__(
+        self, start: BranchStart, wanted: Callable[[], bool], on_release: Callable[["_EarlyIterator"], None]
+    ) -> None:
+        self.start, self.wanted, self.on_release = start, wanted, on_release
         self.run: Any = None
-        self.found: queue.SimpleQueue[tuple[Sighting | BaseException | None, float]] = queue.SimpleQueue()
+        self.found: queue.SimpleQueue[tuple[SpecialPoint | BaseException | None, float]] = queue.SimpleQueue()
         self.thread = threading.Thread(target=self._work, daemon=True)
         self.status, self.stopping, self.paused_at = "", False, -1
         self.paid = 0.0
@@ -41,7 +43,7 @@ class _EarlyRun:
     def _work(self) -> None:
         try:
             with progress.diverted(self._report):
-                self.run = self.seed.track.run(self.seed.y, self.seed.direction)
+                self.run = self.start.defining.run(self.start.y, self.start.direction)
                 for point in self.run:
                     self.found.put((point, effort.spent()))
             self.found.put((None, effort.spent()))
@@ -49,7 +51,7 @@ class _EarlyRun:
             self.found.put((error, effort.spent()))
         self.on_release(self)
 
-    def _next(self) -> Sighting | BaseException | None:
+    def _next(self) -> SpecialPoint | BaseException | None:
         """The explorer pays for the walk as far as it takes it, as if it had made it itself."""
         while True:
             with contextlib.suppress(queue.Empty):
@@ -66,7 +68,7 @@ class _EarlyRun:
             with contextlib.suppress(KeyboardInterrupt):
                 time.sleep(0.05)
 
-    def __iter__(self) -> Iterator[Sighting]:
+    def __iter__(self) -> Iterator[SpecialPoint]:
         while True:
             try:
                 point = self._next()
@@ -99,19 +101,19 @@ class Lookahead:
     def __init__(self, cores: int) -> None:
         self.spare = min(cores, MOST_THREADS) - 1
         self.lock = threading.Lock()
-        self.waiting: deque[_EarlyRun] = deque()
-        self.busy: set[_EarlyRun] = set()  # on a spare core
-        self.runs: dict[int, _EarlyRun] = {}  # by the identity of their seeds
+        self.waiting: deque[_EarlyIterator] = deque()
+        self.busy: set[_EarlyIterator] = set()  # on a spare core
+        self.runs: dict[int, _EarlyIterator] = {}  # by the identity of their seeds
 
-    def begin(self, seed: Seed, wanted: Callable[[], bool]) -> None:
+    def begin(self, start: BranchStart, wanted: Callable[[], bool]) -> None:
         """Walk from a seed once a core is free, for as long as it is wanted."""
         if self.spare:
-            seed.track.compile(seed.y, seed.direction)
-            self.runs[id(seed)] = early = _EarlyRun(seed, wanted, self._release)
+            start.defining.compile(start.y, start.direction)
+            self.runs[id(start)] = early = _EarlyIterator(start, wanted, self._release)
             self.waiting.append(early)
             self._release(None)
 
-    def _release(self, early: _EarlyRun | None) -> None:
+    def _release(self, early: _EarlyIterator | None) -> None:
         with self.lock:
             self.busy -= {early}
             while self.waiting and len(self.busy) < self.spare:
@@ -120,18 +122,18 @@ class Lookahead:
                     following.thread.start()
 
     @contextlib.contextmanager
-    def run(self, seed: Seed) -> Iterator[Run]:
+    def run(self, start: BranchStart) -> Iterator[BranchIterator]:
         """The run from a seed. One that has begun takes over the explorer's core, which frees its own."""
-        early = self.runs.pop(id(seed), None)
+        early = self.runs.pop(id(start), None)
         with self.lock:
             if early and early in self.waiting:
                 self.waiting.remove(early)
         if early is None or early.thread.ident is None:
-            yield seed.track.run(seed.y, seed.direction)
+            yield start.defining.run(start.y, start.direction)
             return
         try:
             self._release(early)
-            yield cast(Run, early)
+            yield cast(BranchIterator, early)
         finally:
             early.stop()
 

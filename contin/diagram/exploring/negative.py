@@ -6,7 +6,7 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.diagram.exploring.explorer import Explorer
-from contin.diagram.track import Samples, take
+from contin.solutions.samples import Samples, take
 from contin.systems.start.populations import populations
 from contin.systems.system import Setup
 
@@ -29,22 +29,28 @@ def leave_out_negative(explorer: Explorer) -> None:
     """Cut each path down to its stretches of two or more points that are not negative."""
     if not populations(explorer.setup).any():
         explorer.warnings.append("--positive left nothing out: the equations let every variable pass through zero.")
-    paths = []
-    for path in explorer.paths:
-        kept = ~negative_rows(explorer.setup, path.samples)
+    branches = []
+    for branch in explorer.branches:
+        kept = ~negative_rows(explorer.setup, branch.samples)
         for first, stop in np.flatnonzero(np.diff(kept, prepend=False, append=False)).reshape(-1, 2).tolist():
             if stop - first > 1:
-                marks = [mark._replace(row=mark.row - first) for mark in path.marks if first <= mark.row < stop]
+                marks = [
+                    on_branch._replace(row=on_branch.row - first)
+                    for on_branch in branch.marks
+                    if first <= on_branch.row < stop
+                ]
                 ends = [
                     end if whole and (end != "closed-loop" or kept.all()) else "negative"
-                    for end, whole in zip(path.ends, (first == 0, stop == len(kept)))
+                    for end, whole in zip(branch.ends, (first == 0, stop == len(kept)))
                 ]
-                paths.append(
-                    replace(path, samples=take(path.samples, slice(first, stop)), marks=marks, ends=(ends[0], ends[1]))
+                branches.append(
+                    replace(
+                        branch, samples=take(branch.samples, slice(first, stop)), marks=marks, ends=(ends[0], ends[1])
+                    )
                 )
-    if explorer.paths and not paths:
+    if explorer.branches and not branches:
         explorer.warnings.append(
             "--positive left nothing: a population is negative all along every branch that was found. "
             "Give a positive state in [start], or use --search."
         )
-    explorer.paths = paths
+    explorer.branches = branches

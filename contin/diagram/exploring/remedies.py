@@ -3,7 +3,7 @@
 import math
 
 from contin.arrays import Array
-from contin.diagram.track import Sighting
+from contin.solutions.samples import SpecialPoint
 from contin.systems.system import Setup
 
 POINT = "POINT"  # stands for a site's id, until the sites are numbered
@@ -27,9 +27,9 @@ def looking_closely(setup: Setup, start: str, values: Array) -> str:
     return going_on(setup, f"--from {start} --vary {name}={low:.8g}:{high:.8g}")
 
 
-def simulating_beyond(setup: Setup, point: Sighting) -> str:
+def simulating_beyond(setup: Setup, point: SpecialPoint) -> str:
     """The commands that find what a point leads to, and follow it."""
-    (name, (lower, upper)), value = next(iter(setup.ranges.items())), float(point.place[-1])
+    (name, (lower, upper)), value = next(iter(setup.ranges.items())), float(point.coordinates[-1])
     beyond = value + (point.gains or 1.0) * _width(setup, value)
     period = point.period or (2 * math.pi / point.frequency if point.frequency else setup.model.period() or 1.0)
     return (

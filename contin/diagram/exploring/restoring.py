@@ -16,16 +16,16 @@ from contin.arrays import Array
 from contin.diagram.exploring.account import notes_of, still_holds
 from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.numbering import record_of
+from contin.diagram.exploring.point_classes import SAME_RAY, FollowedBranch, PointClass, PointOnBranch, Ray, Stored
 from contin.diagram.exploring.remedies import POINT, looking_closely
-from contin.diagram.exploring.sites import SAME_RAY, Mark, Path, Ray, Site, Stored
 from contin.diagram.graph import BranchGraph
-from contin.diagram.orbit import Orbit
 from contin.diagram.records import BranchRecord, Point
-from contin.diagram.track import Sighting, Track, take
+from contin.solutions.orbit import Orbit
+from contin.solutions.samples import DefiningSystem, SpecialPoint, take
 from contin.systems import partition
 
 SAME_PERIOD = 1e-3  # relative: a cycle at a point has the point's period, and not twice that
-MOST_SIGHTINGS = 3  # that a visit passes, before it gives up on finding its own
+MOST_POINTS_PASSED = 3  # that a visit passes, before it gives up on finding its own
 VISIT_STEPS = 60  # and the steps that it takes at most
 
 
@@ -47,59 +47,78 @@ def _is_its_own(point: Point, branch: BranchRecord, row: int) -> bool:
     return bool(abs(branch.samples.periods[row] / point.period - 1) < SAME_PERIOD)
 
 
-def _heading(explorer: Explorer, path: Path, mark: Mark, step: int) -> Array:
+def _tangent(explorer: Explorer, branch: FollowedBranch, on_branch: PointOnBranch, step: int) -> Array:
     """The direction in which a path leaves a site, on one side: that of a parabola through three points."""
-    kind, samples = explorer.kinds[path.track.kind], path.samples
-    place, scale = kind.place_of(take(samples, [mark.row]), path.track.classes)
-    if len(place) != len(mark.place) or np.linalg.norm((place - mark.place) / scale) > SAME_RAY:
-        return 0 * mark.place
-    rows = [row for row in (mark.row + step, mark.row - step, mark.row + 2 * step) if 0 <= row < len(samples.unstable)]
-    chords = [kind.place_of(take(samples, [row]), path.track.classes)[0] - place for row in rows[:2]]
-    lengths = [np.sign((row - mark.row) * step) * np.linalg.norm(chord / scale) for row, chord in zip(rows, chords)]
+    kind, samples = explorer.kinds[branch.defining.kind], branch.samples
+    coordinates, scale = kind.coordinates_of(take(samples, [on_branch.row]), branch.defining.classes)
+    if (
+        len(coordinates) != len(on_branch.coordinates)
+        or np.linalg.norm((coordinates - on_branch.coordinates) / scale) > SAME_RAY
+    ):
+        return 0 * on_branch.coordinates
+    rows = [
+        row
+        for row in (on_branch.row + step, on_branch.row - step, on_branch.row + 2 * step)
+        if 0 <= row < len(samples.unstable)
+    ]
+    chords = [kind.coordinates_of(take(samples, [row]), branch.defining.classes)[0] - coordinates for row in rows[:2]]
+    lengths = [
+        np.sign((row - on_branch.row) * step) * np.linalg.norm(chord / scale) for row, chord in zip(rows, chords)
+    ]
     if len(chords) < 2 or not lengths[0] * lengths[1] * (lengths[1] - lengths[0]):
         return chords[0]
     (a, b), (first, second) = lengths, chords
     return (first * b / a - second * a / b) / (b - a)
 
 
-def rays_of(explorer: Explorer, path: Path, marks: Iterable[Mark]) -> Iterator[Ray]:
+def rays_of(explorer: Explorer, branch: FollowedBranch, marks: Iterable[PointOnBranch]) -> Iterator[Ray]:
     """Those along which a path leaves the sites of some of its marks."""
-    for mark, step in itertools.product(marks, (-1, 1)):
-        if 0 <= mark.row + step < len(path.samples.unstable):
-            heading = _heading(explorer, path, mark, step)
-            yield mark.site.ray(explorer.symmetry, mark.place, heading, path.track, SAME_RAY)
+    for on_branch, step in itertools.product(marks, (-1, 1)):
+        if 0 <= on_branch.row + step < len(branch.samples.unstable):
+            tangent = _tangent(explorer, branch, on_branch, step)
+            yield on_branch.point_class.ray(
+                explorer.symmetry, on_branch.coordinates, tangent, branch.defining, SAME_RAY
+            )
 
 
-def _sighted_again(explorer: Explorer, site: Site) -> bool:
+def _located_again(explorer: Explorer, point_class: PointClass) -> bool:
     """Walk up to a site from the point before it, on a path that passes through it if there is one."""
     approaches = [
-        (mark.row in (0, len(path.samples.unstable) - 1), path.depth, k, mark.row, row)
-        for k, path in enumerate(explorer.paths)
-        for mark in path.marks
-        for row in (mark.row - 1, mark.row + 1)
-        if mark.site is site and path.track.kind == site.track.kind and 0 <= row < len(path.samples.unstable)
+        (on_branch.row in (0, len(branch.samples.unstable) - 1), branch.depth, k, on_branch.row, row)
+        for k, branch in enumerate(explorer.branches)
+        for on_branch in branch.marks
+        for row in (on_branch.row - 1, on_branch.row + 1)
+        if on_branch.point_class is point_class
+        and branch.defining.kind == point_class.defining.kind
+        and 0 <= row < len(branch.samples.unstable)
     ]
     for *_, k, row, before in sorted(approaches):
-        path = explorer.paths[k]
-        if any(mark.row == before for mark in path.marks):
+        branch = explorer.branches[k]
+        if any(on_branch.row == before for on_branch in branch.marks):
             continue
-        kind = type(explorer.kinds[path.track.kind])(explorer.setup, explorer.settings._replace(max_steps=VISIT_STEPS))
-        _, run = kind.run_from(record_of(explorer, path), take(path.samples, [before, row]))
-        for point in itertools.islice(run, MOST_SIGHTINGS):
-            if explorer.nearest_site(point, path.track, []) is site and not point.final:
-                site.point, site.track, site.classes = point, path.track, kind.classes_of(point, path.track)
+        kind = type(explorer.kinds[branch.defining.kind])(
+            explorer.setup, explorer.settings._replace(max_steps=VISIT_STEPS)
+        )
+        _, run = kind.iterator_from(record_of(explorer, branch), take(branch.samples, [before, row]))
+        for point in itertools.islice(run, MOST_POINTS_PASSED):
+            if explorer.nearest_class(point, branch.defining, []) is point_class and not point.final:
+                point_class.point, point_class.defining, point_class.classes = (
+                    point,
+                    branch.defining,
+                    kind.classes_of(point, branch.defining),
+                )
                 return True
     return False
 
 
-def visit(explorer: Explorer, site: Site) -> None:
-    if _sighted_again(explorer, site):
-        explorer.examine(site)
+def visit(explorer: Explorer, point_class: PointClass) -> None:
+    if _located_again(explorer, point_class):
+        explorer.examine(point_class)
         return
-    command = looking_closely(explorer.setup, f"point={POINT}", site.point.place)
+    command = looking_closely(explorer.setup, f"point={POINT}", point_class.point.coordinates)
     explorer.remark(
-        site,
-        f"The stored {site.point.type} point at {explorer.where(site.point.place)} was not found again, so no new "
+        point_class,
+        f"The stored {point_class.point.type} point at {explorer.where(point_class.point.coordinates)} was not found again, so no new "
         f"branch was started there. Try a narrow range about that value: {command}",
     )
 
@@ -107,7 +126,7 @@ def visit(explorer: Explorer, site: Site) -> None:
 class _Restorer:
     def __init__(self, explorer: Explorer, graph: BranchGraph) -> None:
         self.explorer, self.graph = explorer, graph
-        self.sites: dict[int, Site] = {}  # by the family of their points
+        self.point_classes: dict[int, PointClass] = {}  # by the family of their points
         self.places: dict[int, tuple[Array, Array]] = {}  # of each point, with its scale
         self.arms: Counter[tuple[int, str]] = Counter()  # how many branches of a kind lead away from a point
         for branch in graph.branches:
@@ -116,55 +135,69 @@ class _Restorer:
                     self.arms[number, branch.kind] += (row > 0) + (row < branch.steps)
                     if number not in self.places and _is_its_own(graph.point(number), branch, row):
                         kind = explorer.kinds[branch.kind]
-                        self.places[number] = kind.place_of(take(branch.samples, [row]), branch.classes)
+                        self.places[number] = kind.coordinates_of(take(branch.samples, [row]), branch.classes)
 
-    def _site(self, point: Point, track: Track, depth: int) -> Site:
-        if point.family not in self.sites:
-            place, scale = self.places[point.id]
-            sighting = Sighting(point.type, 0, place.copy(), 0 * place, scale, multiplicity=point.multiplicity)
-            sighting.criticality, sighting.frequency = point.criticality, point.frequency
-            sighting.laplacian, sighting.period, sighting.residual = point.laplacian, point.period, point.residual
-            sighting.lyapunov, sighting.excess = point.lyapunov, point.multiplicity if point.type == "branch" else 0
-            sighting.order = point.order
-            classes = self.explorer.kinds[track.kind].classes_of(sighting, track)
-            self.sites[point.family] = Site(sighting, track, classes, depth)
-        return self.sites[point.family]
+    def _point_class(self, point: Point, defining: DefiningSystem, depth: int) -> PointClass:
+        if point.family not in self.point_classes:
+            coordinates, scale = self.places[point.id]
+            special_point = SpecialPoint(
+                point.type, 0, coordinates.copy(), 0 * coordinates, scale, multiplicity=point.multiplicity
+            )
+            special_point.criticality, special_point.frequency = point.criticality, point.frequency
+            special_point.laplacian, special_point.period, special_point.residual = (
+                point.laplacian,
+                point.period,
+                point.residual,
+            )
+            special_point.lyapunov, special_point.rank_deficiency = (
+                point.lyapunov,
+                point.multiplicity if point.type == "branch" else 0,
+            )
+            special_point.order = point.order
+            classes = self.explorer.kinds[defining.kind].classes_of(special_point, defining)
+            self.point_classes[point.family] = PointClass(special_point, defining, classes, depth)
+        return self.point_classes[point.family]
 
-    def _path(self, branch: BranchRecord, notes: list[str]) -> Path:
+    def _branch(self, branch: BranchRecord, diagnostics: list[str]) -> FollowedBranch:
         graph, middle = self.graph, branch.steps // 2
         first = next((graph.point(number) for number in branch.marks.get(0, ())), None)
-        origin = self.sites.get(first.family) if first and first.type == "period-doubling" else None
-        track = self.explorer.kinds[branch.kind].track_of(branch, origin.track if origin else None)
+        origin = self.point_classes.get(first.family) if first and first.type == "period-doubling" else None
+        defining = self.explorer.kinds[branch.kind].defining_system_of(branch, origin.defining if origin else None)
         marks = []
         for row, numbers in sorted(branch.marks.items()):
             for number in (number for number in numbers if number in self.places):
-                site = self._site(graph.point(number), track, branch.depth)
-                site.depth, site.unstable = min(site.depth, branch.depth), min(site.unstable, branch.unstable[row])
-                marks.append(Mark(row, site, self.places[number][0]))
+                point_class = self._point_class(graph.point(number), defining, branch.depth)
+                point_class.depth, point_class.unstable = (
+                    min(point_class.depth, branch.depth),
+                    min(point_class.unstable, branch.unstable[row]),
+                )
+                marks.append(PointOnBranch(row, point_class, self.places[number][0]))
         images = {b.id: b.samples.states[middle][b.classes] for b in graph.branches if b.family == branch.family}
         stored = Stored(branch.samples.states[middle], images)
-        return Path(track, branch.samples, marks, branch.ends, branch.depth, notes, stored)
+        return FollowedBranch(defining, branch.samples, marks, branch.ends, branch.depth, diagnostics, stored)
 
-    def _plan_visit(self, family: int, site: Site) -> None:
+    def _plan_visit(self, family: int, point_class: PointClass) -> None:
         explorer = self.explorer
-        kinds = [name for name, kind in explorer.kinds.items() if kind.has_more_at(site, self.arms[family, name])]
-        is_a_switch = kinds == [site.track.kind] and site.point.type != "bogdanov-takens"
-        if kinds and explorer.may_leave(site, is_a_switch):
-            explorer.visit_later(site, partial(visit, explorer, site))
+        kinds = [
+            name for name, kind in explorer.kinds.items() if kind.has_more_at(point_class, self.arms[family, name])
+        ]
+        is_a_switch = kinds == [point_class.defining.kind] and point_class.point.type != "bogdanov-takens"
+        if kinds and explorer.may_leave(point_class, is_a_switch):
+            explorer.visit_later(point_class, partial(visit, explorer, point_class))
 
     def restore(self) -> None:
         explorer, graph = self.explorer, self.graph
         for branch in graph.families:
-            explorer.paths.append(self._path(_in_order(branch), notes_of(branch.id, graph.warnings)))
+            explorer.branches.append(self._branch(_in_order(branch), notes_of(branch.id, graph.warnings)))
         for point in graph.points:
-            if point.id in self.places and (site := self.sites.get(point.family)):
-                explorer.stored_points.setdefault(site, []).append((point, self.places[point.id][0]))
-        explorer.sites += self.sites.values()
-        for path in explorer.paths:
-            for ray in rays_of(explorer, path, path.marks):
-                ray.walked = ray.stored = True
-        for family, site in self.sites.items():
-            self._plan_visit(family, site)
+            if point.id in self.places and (point_class := self.point_classes.get(point.family)):
+                explorer.stored_points.setdefault(point_class, []).append((point, self.places[point.id][0]))
+        explorer.point_classes += self.point_classes.values()
+        for followed in explorer.branches:
+            for ray in rays_of(explorer, followed, followed.marks):
+                ray.followed = ray.stored = True
+        for family, point_class in self.point_classes.items():
+            self._plan_visit(family, point_class)
         explorer.warnings += [text for text in graph.warnings if still_holds(text)]
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from contin.bifurcations.types import POINT_TYPES
 from contin.diagram.graph import BranchGraph
-from contin.diagram.orbit import moments
-from contin.diagram.point_types import POINT_TYPES
+from contin.solutions.orbit import moments
 
 _END, _WIDEST = 9, 6
 _POINTS = 9999  # after so many, AUTO counts from 1 again, and its readers expect that

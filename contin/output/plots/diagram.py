@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from contin.arrays import Array
+from contin.diagram.default_axes import spans_decades
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import BranchRecord
 from contin.diagram.stability import negative_steps, runs_of, stable_steps, widely_stable
-from contin.diagram.telling import spans_decades
 from contin.errors import InputError, brief
 from contin.output.plots.canvas import COLOURS, drawable, finish, line_key
 from contin.output.plots.iterates import draw_iterates

@@ -8,12 +8,12 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.diagram.graph import BranchGraph
-from contin.diagram.track import Samples
 from contin.dynamics.flow import Breakdown
 from contin.dynamics.generations import Generations
 from contin.dynamics.history import DISTURBANCE, initial_state
 from contin.errors import InputError
 from contin.output.quantities import Quantity
+from contin.solutions.samples import Samples
 
 VALUES, SETTLING, SHOWN = 700, 600, 160  # of the parameter; and at each, the steps that are passed over and drawn
 MOST_NUMBERS = 20_000_000

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from contin.bifurcations.types import POINT_TYPES
 from contin.branches.regions import Regions, stable_regions
+from contin.diagram.default_axes import spans_decades
 from contin.diagram.graph import BranchGraph
-from contin.diagram.point_types import POINT_TYPES
 from contin.diagram.stability import runs_of, stable_steps
-from contin.diagram.telling import spans_decades
 from contin.output.plots.canvas import COLOURS, finish, line_key
 from contin.output.plots.diagram import draw_diagram
 from contin.output.plots.markers import Spot, show_points

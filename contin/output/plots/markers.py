@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from contin.arrays import Array
+from contin.bifurcations.types import POINT_TYPES
 from contin.diagram.graph import BranchGraph
-from contin.diagram.point_types import POINT_TYPES
 from contin.diagram.records import Point
 from contin.diagram.stability import stability_changes
 from contin.output.plots.canvas import legend_beside, line_key

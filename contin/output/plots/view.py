@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from contin.bifurcations.types import POINT_TYPES
 from contin.diagram.graph import BranchGraph
-from contin.diagram.point_types import POINT_TYPES
 from contin.diagram.records import BranchRecord
 from contin.diagram.stability import CROWD, SLIVER, stability_changes, stable_runs
 from contin.errors import InputError, brief, suggest

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from contin.arrays import Array
+from contin.bifurcations.types import POINT_TYPES
 from contin.branches.regions import stable_regions
+from contin.diagram.default_axes import spans_decades
 from contin.diagram.graph import BranchGraph
-from contin.diagram.point_types import POINT_TYPES
 from contin.diagram.records import BranchRecord, closed_orbit
 from contin.diagram.stability import negative_steps, stable_runs
-from contin.diagram.telling import spans_decades
 from contin.errors import InputError
 from contin.output.export.formats import branch_columns
 from contin.output.plots.diagram import family_colours, prominent

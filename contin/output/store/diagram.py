@@ -8,13 +8,13 @@ import numpy as np
 from contin.arrays import Array
 from contin.continuation.workspace import Settings
 from contin.diagram.graph import BranchGraph
-from contin.diagram.orbit import Orbit
 from contin.diagram.records import BranchRecord, Point, Solution
-from contin.diagram.track import Samples
 from contin.model.definition import Definition
 from contin.output.export.formats import segments
 from contin.output.store.folder import Contents
 from contin.output.store.model import model_entry, read_model
+from contin.solutions.orbit import Orbit
+from contin.solutions.samples import Samples
 
 _COLUMNS = ("states", "parameters", "unstable", "spectra", "periods")
 

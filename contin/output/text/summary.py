@@ -8,9 +8,9 @@ from itertools import groupby
 import numpy as np
 
 from contin.arrays import Array
-from contin.branches.equilibria.problems.small import NEUTRAL
+from contin.bifurcations.types import POINT_TYPES
+from contin.defining.equilibrium.dense import NEUTRAL
 from contin.diagram.graph import BranchGraph
-from contin.diagram.point_types import POINT_TYPES
 from contin.diagram.records import BranchRecord, Point, Solution
 from contin.diagram.stability import (
     CROWD,

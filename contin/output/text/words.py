@@ -7,13 +7,13 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from contin.arrays import Array
+from contin.bifurcations.types import POINT_TYPES
 from contin.branches.regions import Verdict
+from contin.diagram.default_axes import pattern_strength, telling_variable
 from contin.diagram.graph import BranchGraph
-from contin.diagram.point_types import POINT_TYPES
 from contin.diagram.records import BranchRecord, Point
-from contin.diagram.telling import pattern_strength, telling_variable
-from contin.diagram.travelling import crests_of
 from contin.model.space import Space
+from contin.solutions.travelling_wave import crests_of
 from contin.systems.partition import cluster
 
 _ONSET = {"supercritical": " gently", "subcritical": " with a jump"}

@@ -7,8 +7,8 @@ import numpy as np
 
 from contin.arrays import HUGE, TINY, Array
 from contin.linalg.sparse import Bordered, factorise
-from contin.systems.sliding import pins_of
 from contin.systems.system import System
+from contin.systems.translation import pins_of
 
 CONVERGED = 1e-10  # in scaled units: after a step this short, all digits are there
 NOISE = 1e-7  # a step this short that has stopped shrinking is rounding error

@@ -7,7 +7,7 @@ import numpy as np
 
 from contin import progress
 from contin.arrays import Array
-from contin.systems.modes.waves import spectra
+from contin.stability.dispersion import spectra
 from contin.systems.start.newton import Found, damped_newton, pseudo_time
 from contin.systems.system import System
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import contin
-from contin.branches.cycles.floquet import make_frames, multipliers
+from contin.stability.floquet import make_frames, multipliers
 
 
 def oscillator(growth, more=None, value=-1, **tables):

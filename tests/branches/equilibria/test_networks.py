@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import contin
-from contin.diagram.exploring.symmetry import Automorphisms
 from contin.readers.model import definition_of
+from contin.solutions.symmetry import Automorphisms
 from contin.systems.system import Setup
 
 GRAPHS = [nx.cycle_graph(3), nx.cycle_graph(4), nx.cycle_graph(5), nx.cycle_graph(6), nx.complete_graph(4)]
@@ -111,7 +111,7 @@ def test_the_budget_says_what_it_left_and_runs_repeat_exactly():
 def test_sampled_modes_give_the_critical_value_of_the_whole_spectrum(monkeypatch):
     model = on(nx.random_geometric_graph(400, 0.09, seed=1))
     exact = contin.critical(model, "d2")
-    monkeypatch.setattr("contin.branches.equilibria.problems.sampled_modes.LARGEST_DENSE_SPECTRUM", 10)
+    monkeypatch.setattr("contin.stability.sampled_modes.LARGEST_DENSE_SPECTRUM", 10)
     assert values(contin.critical(model, "d2")) == pytest.approx(values(exact), rel=1e-11)
     assert len(exact.points) == 1
 

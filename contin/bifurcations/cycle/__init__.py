@@ -1,0 +1,1 @@
+"""Classifying and confirming the special points of periodic orbits, and the connecting orbits in which they end."""

@@ -1,0 +1,98 @@
+"""From a cycle of long period to the connecting orbit in which its family ends.
+
+The cycle is cut where it lingers, and each leg is tried as a connection. One is confirmed if its equations are solved,
+near the cycle's parameter, and at the same value from two guesses. A leg that lies in an invariant plane, as where a
+species is absent, exists at every value, and so fails that test.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from contin.arrays import Array
+from contin.bifurcations.cycle.saddle_passages import AT_SADDLE, NEAR, SaddlePassage, amplitudes_of, saddle_passages
+from contin.collocation.scheme import stencil_at
+from contin.continuation.workspace import HERE, OWN_TEST_FUNCTIONS, Settings
+from contin.defining.connecting_orbit.problem import ARRIVES, LEAVES, spectrum_at
+from contin.defining.connecting_orbit.system import continuation_for, form_of, solved
+from contin.solutions.connecting_orbit import Connection, ConnectionType, SpecialConnection, open_times
+from contin.solutions.cycle import Cycle
+from contin.solutions.orbit import node_times
+from contin.solutions.samples import SpecialPoint
+from contin.systems.system import System
+
+LARGEST_CONNECTION = 48  # unknowns at one time
+SAME_PLACE = 1e-6  # of the swing, between two equilibria
+NUDGE, SAME_VALUE = 1e-6, 1e-8  # of the parameter's scale: between two guesses, and between what they lead to
+SHORTEST_INTERVAL = 1e-9  # of a leg
+
+
+def _leg(cycle: Cycle, first: SaddlePassage, last: SaddlePassage, amplitudes: Array) -> Connection:
+    mesh, values = cycle.orbit
+    begin, end = node_times(mesh)[[first.node, last.node]]
+    span = (end - begin) % 1 or 1.0
+    inner = np.sort((mesh[:-1] - begin) % 1 / span)
+    own = np.concatenate([[0.0], inner[(inner > SHORTEST_INTERVAL) & (inner < 1 - SHORTEST_INTERVAL)], [1.0]])
+    states = stencil_at(mesh, begin + span * open_times(own)).of(values.reshape(len(values), -1))
+    is_loop = np.abs((first.state - last.state) / amplitudes).max() < SAME_PLACE
+    ends = np.array([first.state] if is_loop else [first.state, last.state])
+    return Connection(own, states, ends, span * cycle.period, np.array([cycle.parameter]))
+
+
+def _legs(
+    system: System, cycle: Cycle, saddles: list[SaddlePassage], amplitudes: Array
+) -> Iterator[tuple[ConnectionType, Connection]]:
+    """From each saddle to the next."""
+    for first, last in zip(saddles, saddles[1:] + saddles[:1]):
+        leg = _leg(cycle, first, last, amplitudes)
+        form = form_of(system, "homoclinic" if len(leg.ends) == 1 else "heteroclinic", leg)
+        if 0 < form.blocked < system.size and form == form_of(system, form.type, leg._replace(ends=leg.ends[::-1])):
+            yield form, leg
+
+
+def _guesses(system: System, cycle: Cycle) -> Iterator[tuple[ConnectionType, Connection]]:
+    """An equilibrium that the orbit only passes, such as the focus in a loop, may have no part in the connection."""
+    found, amplitudes = saddle_passages(system, cycle), amplitudes_of(system, cycle)
+    passed = sorted(visit for visit in found if visit.gap < NEAR) if found[0].gap < NEAR else []
+    reached = [visit for visit in passed if visit.gap < AT_SADDLE or visit is found[0]]
+    yield from _legs(system, cycle, passed, amplitudes)
+    if len(reached) < len(passed):
+        yield from _legs(system, cycle, reached, amplitudes)
+    leg = _leg(cycle, found[0], found[0], amplitudes)
+    yield form_of(system, "snic", leg), leg
+
+
+def _is_confirmed(
+    system: System, settings: Settings, form: ConnectionType, connection: Connection, scale: float
+) -> bool:
+    nudged = connection._replace(parameters=connection.parameters + NUDGE * scale)
+    continuation = continuation_for(system, settings, form, (nudged, nudged.along([0.0])._replace(duration=1.0)))
+    if not continuation.begin() or abs(continuation.y[-1] - connection.parameters[0]) > SAME_VALUE * scale:
+        return False
+    return bool((continuation.work.test_value[HERE, OWN_TEST_FUNCTIONS:][[LEAVES, ARRIVES]] > 0).all())
+
+
+def connection_near(
+    system: System, settings: Settings, cycle: Cycle, within: float
+) -> tuple[ConnectionType, Connection] | None:
+    """`within` is the farthest that its parameter may be from the cycle's."""
+    if system.size > LARGEST_CONNECTION or system.setup.forced or not system.setup.is_ordinary:
+        return None
+    scale = system.setup.scale(np.append(cycle.orbit.values[0], cycle.parameter))[-1]
+    with np.errstate(all="ignore"):
+        for form, leg in _guesses(system, cycle):
+            found = solved(system, settings, form, leg)
+            is_near = found and abs(found[0].parameters[0] - cycle.parameter) <= within
+            if found and is_near and _is_confirmed(system, settings, form, found[0], scale):
+                return form, found[0]
+    return None
+
+
+def special_connection(
+    system: System, form: ConnectionType, connection: Connection, point: SpecialPoint
+) -> SpecialConnection:
+    """A point that is this connection, with its orbit and the eigenvalues of the equilibrium that it leaves."""
+    spectrum = system.setup.without_restoring(spectrum_at(system, connection.ends[0], connection.parameters)[None])[0]
+    point.eigenvalues = tuple(spectrum[np.isfinite(spectrum)].tolist())
+    point.orbit, point.duration = connection.orbit(system.variables), connection.duration
+    return SpecialConnection(**vars(point), connection=connection, form=form)

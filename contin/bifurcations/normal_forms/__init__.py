@@ -1,0 +1,1 @@
+"""Normal-form coefficients, which decide the criticality of a point."""

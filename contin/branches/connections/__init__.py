@@ -1,1 +1,0 @@
-"""Connecting orbits: homoclinic and heteroclinic ones, and loops through a saddle-node (snic)."""

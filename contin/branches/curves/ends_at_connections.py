@@ -1,0 +1,85 @@
+"""Curves of cycles whose period grows without bound.
+
+Such a curve hugs a curve of connecting orbits, far closer than any mesh can tell. A curve of folds goes on so until the
+saddle quantity is zero (Chow, Deng and Fiedler, 1990), and its last step is drawn straight to that point.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from contin.arrays import Array
+from contin.bifurcations.cycle.connections import connection_near
+from contin.diagram.exploring.explorer import Explorer
+from contin.diagram.exploring.point_classes import FollowedBranch, PointClass, PointOnBranch
+from contin.following.cycle_curves import AugmentedOrbitSystem
+from contin.recovery.infinite_period import WITHIN
+from contin.solutions.connecting_orbit import Connection, ConnectionType
+from contin.solutions.cycle import stored_cycle
+from contin.solutions.samples import join, take
+
+OPEN_ENDS = ("infinite-period", "inaccurate", "stalled")
+AHEAD = 0.95  # the cosine within which a point lies in the direction of the last steps
+LAST_STEPS = 6
+
+
+def _neutral_point_ahead(explorer: Explorer, branch: FollowedBranch) -> PointClass | None:
+    widths, values = explorer.setup.upper - explorer.setup.lower, branch.samples.parameters
+    tangent = (values[-1] - values[-LAST_STEPS:][0]) / widths
+    ways = {
+        point_class: (point_class.point.coordinates[-2:] - values[-1]) / widths
+        for point_class in explorer.point_classes
+        if point_class.point.type == "neutral-homoclinic"
+    }
+    ahead = [
+        point_class
+        for point_class, way in ways.items()
+        if way @ tangent > AHEAD * np.linalg.norm(way) * np.linalg.norm(tangent)
+    ]
+    return min(ahead, key=lambda point_class: float(np.linalg.norm(ways[point_class])), default=None)
+
+
+def _close_last_end(
+    explorer: Explorer, branch: FollowedBranch, defining: AugmentedOrbitSystem, follow: Callable[..., bool]
+) -> None:
+    cycle, second = stored_cycle(defining.setup, branch.samples, -1), float(branch.samples.parameters[-1, 1])
+    system = defining.inner.system_with({defining.second: second})
+    if not (
+        found := connection_near(
+            system, explorer.settings, cycle, WITHIN * defining.coordinates((cycle, second))[1][-2]
+        )
+    ):
+        if branch.ends[1] == "infinite-period":
+            branch.diagnostics.append(
+                f"ends at {explorer.where(branch.samples.parameters[-1])}, where its period grows without bound."
+            )
+        return
+    form, connection = found
+    if explorer.has_budget():
+        follow(form, connection._replace(parameters=np.append(connection.parameters, second)), defining.classes)
+        explorer.grow()
+    branch.ends = branch.ends[0], "infinite-period"
+    if defining.type == "cycle-fold" and (point_class := _neutral_point_ahead(explorer, branch)):
+        branch.marks.append(PointOnBranch(len(branch.samples.unstable), point_class, point_class.point.coordinates))
+        state = point_class.point.coordinates[:-2].reshape(1, len(defining.classes), -1)[
+            :, : defining.inner.system.count
+        ]
+        branch.samples = join(
+            branch.samples,
+            take(branch.samples, [-1])._replace(states=state, parameters=point_class.point.coordinates[None, -2:]),
+        )
+    else:
+        where = explorer.where(branch.samples.parameters[-1])
+        branch.diagnostics.append(
+            f"runs into a curve of {form.type} orbits at {where}, and beyond it cannot be told from that."
+        )
+
+
+def end_at_loops(explorer: Explorer, follow: Callable[[ConnectionType, Connection, Array], bool]) -> None:
+    """`follow` takes up a curve of connecting orbits, unless it is known."""
+    for branch in explorer.branches:
+        if isinstance(branch.defining, AugmentedOrbitSystem) and branch.defining.inner.has_phase and not branch.stored:
+            for _ in range(2):
+                if branch.ends[1] in OPEN_ENDS:
+                    _close_last_end(explorer, branch, branch.defining, follow)
+                branch.reverse()

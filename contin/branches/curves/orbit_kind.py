@@ -1,0 +1,156 @@
+"""The rules for curves where some consist of cycles or connecting orbits. Any stored curve is solved by them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from contin.arrays import Array
+from contin.branches.curves.kind import Curves
+from contin.branches.cycles.kind import alike_cells, cycle_identity
+from contin.defining.augmented.cycle_problem import CriticalMultipliers
+from contin.defining.connecting_orbit.system import connection_from, form_of
+from contin.diagram.exploring.explorer import Explorer
+from contin.diagram.exploring.index import lies_on_a_curve
+from contin.diagram.exploring.point_classes import FollowedBranch, PointClass, PointOnBranch
+from contin.diagram.records import BranchRecord, extremes
+from contin.following.connecting_orbits import ConnectingOrbitSystem
+from contin.following.cycle_curves import SHRUNK, AugmentedOrbitSystem, SpecialPointOfCycleCurve, critical_of
+from contin.solutions.connecting_orbit import CONNECTION_TYPES, Connection
+from contin.solutions.cycle import stored_cycle, stored_cycles
+from contin.solutions.orbit import is_open
+from contin.solutions.samples import Bounds, BranchIterator, BranchStart, DefiningSystem, Samples, SpecialPoint, take
+from contin.switching.codimension_two import SOURCES, NotStarted, starts_of_orbit_curves
+from contin.systems.partition import renumber
+from contin.systems.system import System
+
+SHRUNK_BLUR = 1000.0  # a curve that shrinks to a point stops so much further from it than two sightings lie apart
+RESONANT_BLUR = 10.0  # a resonance is seen from its two curves on different meshes
+EXTENT_BLUR = 1e3  # the extremes of an orbit are known this much less well than an equilibrium
+ARMS = {"bogdanov-takens": 4, "bautin": 3, "zero-hopf": 5, "double-hopf": 6, "saddle-node-homoclinic": 2}
+ARMS |= {"resonance": 3, "generalised-period-doubling": 3}
+ARMS |= dict.fromkeys(("fold-flip", "fold-torus", "flip-torus", "double-torus"), 4)
+
+
+def stored_connection(system: System, type: str, found: Samples) -> Connection:
+    """The first row of some samples."""
+    return connection_from(system, type, found.orbits[0], found.states[0], found.periods[0], found.parameters[0])
+
+
+class OrbitCurves(Curves):
+    with_cycles = True
+
+    def known_class(
+        self, explorer: Explorer, point: SpecialPoint, defining: DefiningSystem, just_passed: list[PointOnBranch]
+    ) -> PointClass | None:
+        if point.type != SHRUNK:
+            if isinstance(point, SpecialPointOfCycleCurve):
+                return explorer.nearest_class(point, defining, just_passed, RESONANT_BLUR)
+            return super().known_class(explorer, point, defining, just_passed)
+        origins = (
+            ("zero-hopf", "double-hopf") if defining.type == "torus" else ("bautin", "generalised-period-doubling")
+        )
+        found = (explorer.nearest_class(replace(point, type=type), defining, [], SHRUNK_BLUR) for type in origins)
+        return next(filter(None, found), None)
+
+    def admits(self, explorer: Explorer, point: SpecialPoint, defining: DefiningSystem) -> bool:
+        return point.type != SHRUNK and super().admits(explorer, point, defining)
+
+    def classes_of(self, point: SpecialPoint, defining: DefiningSystem) -> Array:
+        if point.period and defining.classes.any():
+            return alike_cells(self.setup, point.coordinates, point.scale)
+        return defining.classes if point.period else super().classes_of(point, defining)
+
+    def pattern_of(self, branch: FollowedBranch) -> Array:
+        if not isinstance(branch.defining, AugmentedOrbitSystem) or not branch.defining.classes.any():
+            return branch.defining.classes
+        middle = take(branch.samples, [len(branch.samples.orbits) // 2])
+        return alike_cells(self.setup, *self.coordinates_of(middle, branch.defining.classes))
+
+    def examine(self, explorer: Explorer, point_class: PointClass) -> None:
+        point = point_class.point
+        if point.period is None:
+            super().examine(explorer, point_class)
+        is_a_switch = point.type not in (*SOURCES, "saddle-node-homoclinic")
+        has_none = point.type not in ARMS or (point.order or 0) > 2 or (self.setup.forced and point.period is None)
+        has_none |= point.type == "generalised-period-doubling" and not self.with_cycles
+        if has_none or not explorer.may_leave(point_class, is_a_switch):
+            return
+        try:
+            with np.errstate(all="ignore"):
+                for start in starts_of_orbit_curves(self.setup, self.settings, point_class):
+                    explorer.offer(point_class, start, point_class.depth + is_a_switch, 0.0)
+        except NotStarted:
+            explorer.warnings.append(
+                f"A curve of cycles or loops may leave the {point.type} point at {explorer.where(point.coordinates)}, and "
+                f"could not be started. Try a value of {list(self.setup.ranges)[1]} near that point."
+            )
+
+    def is_followed(self, explorer: Explorer, start: BranchStart) -> bool:
+        if not isinstance(start.defining, AugmentedOrbitSystem | ConnectingOrbitSystem):
+            return False
+        run = start.defining.run(start.y, start.direction)
+        return run.continuation.begin() and lies_on_a_curve(explorer, start.defining, run.samples())
+
+    def first_row(self, point_class: PointClass, start: BranchStart, beside: Samples) -> Samples:
+        return (
+            start.origin._replace(unstable=beside.unstable)
+            if start.origin
+            else super().first_row(point_class, start, beside)
+        )
+
+    def _defining_system_at(self, branch: BranchRecord, samples: Samples, row: int) -> DefiningSystem:
+        if branch.type in CONNECTION_TYPES:
+            system, type = self.setup.system(renumber(branch.classes)), str(branch.type)
+            form = form_of(system, type, stored_connection(system, type, take(samples, [row])))
+            return ConnectingOrbitSystem(self.setup, self.settings, form, system.classes)
+        if samples.has_orbits:
+            synchronous, fixed = not branch.classes.any(), len(samples.orbits[0].mesh) == 2
+            return AugmentedOrbitSystem(self.setup, self.settings, critical_of(str(branch.type)), synchronous, fixed)
+        return super()._defining_system_at(branch, samples, row)
+
+    def iterator_from(
+        self, branch: BranchRecord, pair: Samples, sign: int = 1, bounds: Bounds | None = None
+    ) -> tuple[DefiningSystem, BranchIterator]:
+        if not pair.has_orbits:
+            return super().iterator_from(branch, pair, sign, bounds)
+        defining, change = self._defining_system_at(branch, pair, 0), sign * np.diff(pair.parameters, axis=0)[0]
+        if isinstance(defining, ConnectingOrbitSystem):
+            start = stored_connection(defining.system, defining.type, pair)
+            return defining, defining.run(start, start.along(change), bounds)
+        near, far = stored_cycles(self.setup, pair)
+        direction = near.like(sign * (far.flat() - near.flat())), change[1]
+        return defining, defining.run((near, pair.parameters[0, 1]), direction, bounds)
+
+    def has_more_at(self, point_class: PointClass, arms: int) -> bool:
+        return (
+            arms < ARMS.get(point_class.point.type, 0) and (point_class.point.order or 0) < 3
+        ) or super().has_more_at(point_class, arms)
+
+    def coordinates_of(self, found: Samples, classes: Array) -> tuple[Array, Array]:
+        if not found.has_orbits or is_open(found.orbits[0]):
+            return super().coordinates_of(found, classes)
+        defining = AugmentedOrbitSystem(self.setup, self.settings, CriticalMultipliers(""), not classes.any())
+        defining.classes = classes
+        return defining.coordinates((stored_cycle(self.setup, found, 0), found.parameters[0, 1]))
+
+    def stored_point_will_do(self, branch: BranchRecord, row: int) -> bool | None:
+        """A cycle that has shrunk to a point is none."""
+        orbit = branch.samples.orbits[row]
+        return True if orbit is None or len(orbit.mesh) == 2 or np.ptp(orbit.values, axis=0).any() else None
+
+    def identity(self, found: Samples, classes: Array) -> tuple[Array, Array]:
+        if not found.has_orbits:
+            return super().identity(found, classes)
+        if not is_open(found.orbits[0]):
+            return cycle_identity(self.setup, found, classes)
+        (coordinates, scale), cells = super().identity(found, classes), len(classes)
+        extents = np.tile(extremes(found).ravel(), (cells, 1))
+        sizes = np.maximum(scale[: self.setup.variables], np.abs(extents[0]).reshape(2, -1).max(axis=0))
+        y = np.append(np.hstack([coordinates[:-2].reshape(cells, -1), extents]), coordinates[-2:])
+        return y, np.append(np.resize(sizes, len(y) - 2) * EXTENT_BLUR, scale[-2:])
+
+
+class FixedPointCurves(OrbitCurves):
+    """Of a map, whose longer orbits are not wanted."""
+
+    with_cycles = False

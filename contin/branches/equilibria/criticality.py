@@ -1,0 +1,94 @@
+"""What is added to a point of equilibria once it is in the diagram: its residual and its criticality."""
+
+import numpy as np
+
+from contin.arrays import Array
+from contin.bifurcations.normal_forms.equilibrium import hopf_criticality
+from contin.defining.periodic_orbit import PeriodicOrbitSystem
+from contin.diagram.exploring.explorer import Explorer
+from contin.diagram.exploring.point_classes import PointClass
+from contin.solutions.samples import SpecialPoint
+from contin.stability.exponents import too_large
+from contin.switching.branch_point import BranchSwitcher
+from contin.switching.hopf import at_rest
+from contin.systems.delays import DelayedSystem, lyapunov_coefficient
+from contin.systems.expansion import expansion_at
+from contin.systems.system import Setup
+
+FAINT = 1e-6  # a Lyapunov coefficient, in scaled units, below which its sign is checked
+PLACE_ERROR = 1e-9  # along the branch, in scaled units: the most that a located point is off
+
+
+def residual_at(setup: Setup, point: SpecialPoint, classes: Array) -> float:
+    """The largest rate at a point, as a share of its variable's size."""
+    system = setup.system(classes)
+    y = system.restrict(point.coordinates)
+    rates = system.evaluate(y)
+    return 0.0 if rates is None else float(np.abs(rates / setup.scale(y)[: system.size]).max() * system.count**0.5)
+
+
+def local_system(setup: Setup, point: SpecialPoint) -> bool:
+    """Whether a normal form can be computed: not under forcing, and on the line only for the uniform mode."""
+    return not setup.forced and (setup.space.shape != "line" or not point.laplacian)
+
+
+def _of_a_map(explorer: Explorer, point_class: PointClass) -> str | None:
+    """A fixed point is an orbit of one step."""
+    setup, point = explorer.setup, point_class.point
+    defining = PeriodicOrbitSystem(
+        setup, not point_class.classes.any() and setup.has_synchronous_cycles, explorer.settings
+    )
+    if (point.laplacian or defining.classes.any()) and too_large(defining.system):
+        return None
+    multiplier = complex(np.exp(1j * point.frequency)) if point.frequency else -1.0
+    return defining.coefficient(at_rest(point.coordinates, defining, 1), multiplier, bool(point.laplacian)).criticality
+
+
+def _of_an_ordinary_hopf_point(setup: Setup, point: SpecialPoint, frequency: float) -> tuple[float | None, str | None]:
+    """All its terms may vanish with the parameter, as van der Pol's do. The sign is then that of the place's error."""
+
+    def at(move: float) -> tuple[float | None, str | None]:
+        return hopf_criticality(
+            expansion_at(setup.whole(), point.coordinates + move * point.tangent, point.scale), frequency
+        )
+
+    value, verdict = at(0.0)
+    is_faint = value and abs(value) * point.scale[:-1].min() ** 2 < FAINT
+    return (0.0, "degenerate") if is_faint and at(-PLACE_ERROR)[1] != at(PLACE_ERROR)[1] else (value, verdict)
+
+
+def _of_a_hopf_point(setup: Setup, point_class: PointClass, frequency: float) -> tuple[float | None, str | None]:
+    point = point_class.point
+    if setup.is_ordinary:
+        return _of_an_ordinary_hopf_point(setup, point, frequency)
+    system = setup.system(point_class.classes) if point.laplacian == 0 else setup.whole()
+    value = (
+        lyapunov_coefficient(DelayedSystem(system), system.restrict(point.coordinates), frequency)
+        * system.count
+        / len(point_class.classes)
+    )
+    if not np.isfinite(value):
+        return None, None
+    return value, "supercritical" if value < 0 else "subcritical" if value else "degenerate"
+
+
+def add_normal_form(explorer: Explorer, point_class: PointClass) -> None:
+    """Give a simple point its criticality."""
+    setup, point = explorer.setup, point_class.point
+    if point.multiplicity > 1 or not local_system(setup, point):
+        return
+    with np.errstate(all="ignore"):
+        if setup.model.formulas.delays and (point.laplacian or point.type == "branch") and too_large(setup.whole()):
+            return
+        if point.type == "branch":
+            switcher = BranchSwitcher(setup, explorer.symmetry, explorer.settings, point, point_class.classes)
+            point.criticality = switcher.criticality()
+        elif setup.discrete and point.type != "fold":
+            point.criticality = _of_a_map(explorer, point_class)
+        elif point.type == "hopf" and point.frequency:
+            point.lyapunov, point.criticality = _of_a_hopf_point(setup, point_class, point.frequency)
+            if point.lyapunov is None:
+                coordinates = explorer.where(point.coordinates)
+                explorer.warnings.append(
+                    f"The Hopf point at {coordinates} has no criticality: a derivative is undefined there."
+                )

@@ -1,1 +1,0 @@
-"""Naming and confirming the special points of equilibria."""

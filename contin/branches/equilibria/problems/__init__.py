@@ -1,1 +1,0 @@
-"""The defining systems of equilibria, each with its way to judge stability."""

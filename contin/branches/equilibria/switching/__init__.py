@@ -1,1 +1,0 @@
-"""The branches that leave a branch point."""

@@ -1,0 +1,278 @@
+"""A walk along one curve, in stretches short enough for Ctrl-C and for progress reports."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from contin import effort
+from contin.arrays import Array
+from contin.continuation import workspace
+from contin.continuation.stepper import advance
+from contin.continuation.workspace import (
+    HERE,
+    LEAP,
+    LEFT,
+    MORE,
+    NEXT,
+    ORIGIN,
+    OWN_TEST_FUNCTIONS,
+    TURN,
+    TYPICAL,
+    ZERO_FOUND,
+    Layout,
+    Settings,
+)
+from contin.continuation.zeros import LocatedZero, located_zero, undecided, zero_at_end
+
+_ENDS = {
+    workspace.RANGE: "range",
+    workspace.CLOSED: "closed-loop",
+    workspace.STALLED: "stalled",
+    workspace.UNDEFINED: "undefined",
+    workspace.REBUILD: "rebuild",
+}
+_STRETCH_SECONDS = 0.05  # so that Ctrl-C seems immediate
+SMALL_PROBLEM = 50  # unknowns and monitors, up to which a full stretch is always quick
+BY_A_BOUND = 1e-6  # a walk that stalls this near the end of its range has reached it
+ON_A_BOUND = 1e-12  # a last point this near the end of its range is there but for rounding error
+GROWTH = 1e3  # of the state, between two looks at whether it diverges
+STANDSTILL = 1e-2  # of the parameter over such a growth
+BOUNDLESS = 1e40  # a state that has grown so much diverges, whatever the parameter does
+CLOSER = 30.0  # each close look narrows the bracket so many times
+CLOSEST = 1e-8  # a narrower bracket has no digits left in its tangents
+PATIENCE = 3  # fresh starts of Newton's method, each from where the last gave up
+STEPS_PER_ZERO = 4  # locating an event costs about so many steps
+
+
+class Memento(NamedTuple):
+    """All that is needed to take a walk up again from an earlier moment."""
+
+    arrays: list[Array]
+    rows: Array
+
+
+class _Milestone(NamedTuple):
+    size: float  # of the state, at which the next look for divergence is due
+    parameter: float  # at the last look
+
+
+class Continuation:
+    """Iterate over it for the events along a curve; afterwards `end` names the reason for stopping."""
+
+    def __init__(
+        self,
+        problem: Any,
+        layout: Layout,
+        settings: Settings,
+        y: Array,
+        direction: Array,
+        stepper: Callable[..., int] = advance,
+    ) -> None:
+        self.problem, self.layout, self.settings, self.stepper = problem, layout, settings, stepper
+        self.work = workspace.allocate(layout, settings)
+        self.work.y[HERE], self.work.tangent[HERE] = y, direction
+        self.stretches: list[Array] = []
+        self.count = 0
+        self.end = ""
+        self.allowance = math.inf  # the effort that it may still spend
+        self.on_stretch: Callable[[], None] = lambda: None
+        self.on_checkpoint: Callable[[], None] = lambda: None  # at rows that do not depend on the machine's speed
+        self._milestone, self._length = _Milestone(GROWTH, 0.0), 2  # the latter of the next stretch
+
+    @property
+    def y(self) -> Array:
+        return self.work.y[HERE]
+
+    @property
+    def tangent(self) -> Array:
+        return self.work.tangent[HERE]
+
+    def rows(self) -> Array:
+        """A row for each point: the unknowns, the unstable count (-1 at an event) and the problem's notes."""
+        if len(self.stretches) != 1:
+            self.stretches = [
+                np.concatenate([np.empty((0, self.layout.unknowns + 1 + self.layout.stored)), *self.stretches])
+            ]
+        return self.stretches[0]
+
+    def _stretch(self, length: int) -> int:
+        rows = np.empty((length + 1, self.layout.unknowns + 1 + self.layout.stored))
+        with np.errstate(all="ignore"):
+            status = self.stepper(self.problem, self.work, rows)
+        filled = int(self.work.control["rows"][0])
+        self.stretches.append(rows[:filled] if 2 * filled > length else rows[:filled].copy())
+        self.count += filled
+        return status
+
+    def stop_at(self, row: int) -> int:
+        """Keep an event's row and the next, as a walk that ended there would. Returns how many rows there were."""
+        self.stretches = [self.rows()[: row + 2]]
+        return self.count
+
+    def begin(self) -> bool:
+        """Correct and measure the first point only."""
+        self.end = _ENDS.get(self._stretch(1), "")
+        if self.count:
+            self._snap_to_bounds()
+        return self.count > 0
+
+    def begin_patiently(self) -> bool:
+        """From a rough guess near a degenerate point, where Newton's steps may grow before they shrink."""
+        for _ in range(PATIENCE):
+            if self.begin() or self.end != "stalled":
+                break
+            self.y[:] = self.work.y[NEXT]
+        return self.count > 0
+
+    def undecided(self) -> Array:
+        """Which of the problem's monitors are too near zero, at the latest point, to have a sign."""
+        return undecided(self.work)
+
+    def __iter__(self) -> Iterator[LocatedZero]:
+        while not self.end:
+            before, count = effort.spent(), self.count
+            status = self._to_checkpoint()
+            effort.spend((self.count - count + STEPS_PER_ZERO * (status == ZERO_FOUND)) * self.layout.cost)
+            self.allowance -= effort.spent() - before
+            self.on_checkpoint()
+            if status == ZERO_FOUND:
+                yield self._latest_zero()
+            elif status != MORE and not self.end:
+                yield from self._finish(_ENDS[status])
+            self.end = self.end or self._reason_to_give_up()
+
+    def _latest_zero(self) -> LocatedZero:
+        if self.work.crossing[TURN] > 0:  # a parameter that has been away and come back has not stood still
+            self._milestone = self._milestone._replace(parameter=np.inf)
+        return located_zero(self.work, self.count - 2)
+
+    def _reason_to_give_up(self) -> str:
+        if self.count > self.settings.max_steps:
+            return "limit"
+        if self.allowance < 0:
+            return "budget"
+        return "divergence" if self._diverges() else ""
+
+    def _to_checkpoint(self) -> int:
+        """Take a fixed number of steps, or fewer if something happens, in stretches that follow the clock."""
+        small = self.layout.unknowns + len(self.layout.weights) < SMALL_PROBLEM
+        longest = self.layout.stretch if small else min(self.layout.stretch, 16)
+        self._length = longest if small else min(self._length, longest)
+        checkpoint = min(self.count + longest, self.settings.max_steps + 1)
+        while True:
+            began = time.perf_counter()
+            status = self._stretch(min(self._length, checkpoint - self.count))
+            is_slow = time.perf_counter() - began > _STRETCH_SECONDS
+            self._length = max(1, self._length // 2) if is_slow else 2 * self._length
+            self.on_stretch()
+            if status != MORE or self.count >= checkpoint:
+                return status
+
+    def _finish(self, end: str) -> Iterator[LocatedZero]:
+        """Name the end. Equations often degenerate just where a range ends, so a stall there counts as reaching it."""
+        self.end = end
+        if end == "stalled" and self.count > 1 and self._near_bounds(BY_A_BOUND)[0].any():
+            self.end = "range"
+        elif end == "range":
+            n, rows = len(self.y), self.rows()
+            self._snap_to_bounds()
+            if self.count > 2 and rows[-2, n] >= 0 and (zero := zero_at_end(self.work, self.count - 1, rows[-2, :n])):
+                rows[-1, n] = -1
+                yield zero
+
+    def _snap_to_bounds(self) -> None:
+        reached, bounds = self._near_bounds(ON_A_BOUND)
+        if reached.any():
+            extras = slice(len(self.y) - len(bounds), len(self.y))
+            self.y[extras][reached] = self.rows()[-1, extras][reached] = bounds[reached]
+
+    def _near_bounds(self, within: float) -> tuple[Array, Array]:
+        """For each extra unknown, whether it is so near an end of its range, and the nearer end."""
+        lower, upper = self.layout.lower, self.layout.upper
+        values, scale = self.y[-len(lower) :], self.work.scale[-len(lower) :]
+        bounds = np.where(values - lower < upper - values, lower, upper)
+        return np.abs(values - bounds) < within * scale, bounds
+
+    def _diverges(self) -> bool:
+        """Whether the state has grown a thousandfold, far beyond its usual size, while the parameter stood still."""
+        work = self.work
+        variables = len(self.layout.typical) - len(self.layout.lower)
+        state = np.abs(self.y[: -len(self.layout.lower)]).reshape(-1, variables).max(axis=0)
+        size = float((state / work.sizes[TYPICAL, :variables]).max())
+        if size < self._milestone.size:
+            return False
+        still = (
+            self._milestone.size > GROWTH and abs(self.y[-1] - self._milestone.parameter) < STANDSTILL * work.scale[-1]
+        )
+        self._milestone = _Milestone(GROWTH * size, float(self.y[-1]))
+        return bool(still or size > BOUNDLESS)
+
+    def memento(self) -> Memento:
+        return Memento([array.copy() for array in self.work[:-1]], self.rows().copy())
+
+    def restore(self, memento: Memento) -> None:
+        for array, saved in zip(self.work[:-1], memento.arrays):
+            array[:] = saved
+        self.stretches, self.count, self.end = [memento.rows], len(memento.rows), ""
+
+    def drop_zero(self, zero: LocatedZero) -> None:
+        """Take the row of the latest event out, since no special point is there."""
+        self.stretches, self.count = [np.delete(self.rows(), zero.row, axis=0)], self.count - 1
+
+    def complete_fold(self, zero: LocatedZero) -> None:
+        """At a fold the parameter turns and an eigenvalue crosses. If noise hid one of those, take it as seen."""
+        work = self.work
+        if not zero.turns:
+            work.sign[TURN] *= -1
+        elif not zero.crossed.any() and zero.vanishing.any():
+            j = OWN_TEST_FUNCTIONS + int(np.argmin(np.where(zero.vanishing, zero.size_beside, np.inf)))
+            if abs(work.test_value[HERE, j]) <= work.noise[HERE, j]:
+                work.sign[j] *= -1
+                self.rows()[-1, len(self.y)] += work.sign[j] * work.weight[j]
+
+    def go_back(self, zero: LocatedZero) -> None:
+        """Return to just before the latest event, and forget it."""
+        work, control = self.work, self.work.control
+        rows, kept, n = self.rows(), zero.row, len(self.y)
+        normal = work.tangent[LEFT] / work.scale**2
+        while kept > 1 and rows[kept - 1, n] >= 0 and (rows[kept - 1, :n] - work.y[LEFT]) @ normal > 0:
+            kept -= 1  # the bracket may have been widened back past the last points
+        self.stretches, self.count = [rows[:kept]], kept
+        for array in (work.y, work.tangent, work.test_value, work.noise, work.stored):
+            array[HERE] = array[LEFT]
+        work.tangent[HERE] /= np.linalg.norm(work.tangent[HERE] / work.scale)
+        work.sign[work.crossing > 0] *= -1
+        clear = np.abs(work.test_value[HERE]) > work.noise[HERE]
+        work.sign[clear] = np.sign(work.test_value[HERE, clear])
+        if 0 <= rows[kept - 1, n] < work.weight @ (work.sign > 0):  # a monitor that was on the axis had no sign yet
+            work.sign[OWN_TEST_FUNCTIONS:][~clear[OWN_TEST_FUNCTIONS:] & (work.sign[OWN_TEST_FUNCTIONS:] > 0)] = 0.0
+        control["step"], control["held_steps"] = max(zero.width / 8, 10 * self.settings.min_step), 0
+
+    def jump(self, row: int, zero: Array, y: Array, direction: Array) -> bool:
+        """Forget what came after a row, put in an event's row, and go on from y. False if y cannot be corrected."""
+        before, work = self.memento(), self.work
+        rows = self.rows()[[*range(row + 1), row]]
+        rows[-1, : len(y) + 1], rows[-1, len(y) + 1 :] = (*zero, -1), np.nan
+        self.stretches, self.count = [rows], len(rows)
+        work.y[HERE], work.tangent[HERE] = y, direction
+        work.control["begun"], work.control["held_steps"], work.control["leap"] = 0, 0, LEAP
+        work.control["step"] = np.linalg.norm((y - zero) / work.scale) / CLOSER
+        origin = work.y[ORIGIN].copy(), work.tangent[ORIGIN].copy()
+        self.begin()
+        work.y[ORIGIN], work.tangent[ORIGIN] = origin
+        if not (arrived := self.count > len(rows)):
+            self.restore(before)
+            self.end = "stalled"
+        return arrived
+
+    def look_closer(self, zero: LocatedZero) -> bool:
+        """Go back, to come to the latest event again with a narrower bracket. False if it is as narrow as can be."""
+        leap = min(self.work.control["leap"][0], CLOSER * zero.width) / CLOSER
+        if leap < CLOSEST:
+            return False
+        self.go_back(zero)
+        self.work.control["leap"] = leap
+        return True

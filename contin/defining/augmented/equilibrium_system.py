@@ -1,0 +1,236 @@
+"""Curves of folds, branch points and Hopf points: choosing the defining system that suits each."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from contin.arrays import Array
+from contin.bifurcations.normal_forms.equilibrium import LEFT, is_pitchfork, normal_forms
+from contin.continuation.driver import Continuation
+from contin.continuation.stepper import advance
+from contin.continuation.test_functions import KEPT_EIGENVALUES
+from contin.continuation.workspace import Layout, Settings
+from contin.defining.augmented.conditions import BifurcationCondition, NeutralMode, singular
+from contin.defining.augmented.delayed_hopf import DelayedHopf
+from contin.defining.augmented.equilibrium_problem import (
+    CUBIC,
+    LYAPUNOV,
+    NO_COEFFICIENT,
+    QUADRATIC,
+    CriticalEigenvalues,
+    CurveProblem,
+    advance_curves,
+)
+from contin.defining.equilibrium.dense import SmallSpectrum, small_spectrum, step_cost
+from contin.following.equilibrium_curves import EquilibriumCurveIterator
+from contin.linalg.vectors import generic
+from contin.solutions.samples import Bounds, DefiningSystem
+from contin.stability.exponents import too_large
+from contin.stability.spectrum import GeneralSpectrum
+from contin.systems.expansion import GeneralExpansion, expansion_at, set_units
+from contin.systems.system import Setup, System
+from contin.systems.translation import translation_directions
+
+ON_THE_AXIS = 1e-9  # an eigenvalue this small beside the fastest rate is critical too
+SAME_MODE = 1e-12  # relative, between modes that a square's symmetry exchanges
+PUSHED = 1e-8  # of the fastest rate: a greater w . f_p makes a zero eigenvalue a fold's
+SMALLEST_SQUARE = 1e-12  # the least scale of a squared frequency, beside the squared fastest rate
+CURVE_STEPS = 6  # a step on a curve costs about so many on a branch of equilibria
+BESIDE_JORDAN = 1e-4  # of the fastest rate: a frequency just clear of a Bogdanov-Takens point
+
+
+@dataclass
+class CurvePoint:
+    """A point of a curve, on the whole space."""
+
+    y: Array
+    frequency: float = 0.0
+
+
+class AugmentedEquilibriumSystem(DefiningSystem):
+    """The curve of one type through a given point. Which eigenvalues are critical is read off there."""
+
+    kind = "curve"
+
+    def __init__(
+        self,
+        setup: Setup,
+        settings: Settings,
+        type: str | None,
+        classes: Array,
+        point: CurvePoint,
+        row: int | None = None,
+        jordan: bool = False,
+    ) -> None:
+        self.setup, self.settings, self.classes = setup, settings, classes
+        self.system = system = setup.system(classes)
+        self.spectrum, y = GeneralSpectrum(system), system.restrict(point.y)
+        values = self.spectrum.at(y)
+        rate = float(np.abs(values[0]).max() + np.abs(system.linearise(y)[0].diagonal()).max()) or 1.0
+        gaps = np.abs(
+            values.real
+            if type in ("torus", "period-doubling")
+            else values.real + 1j * (np.abs(values.imag) - point.frequency)
+        )
+        row = int(np.argmin(gaps.min(axis=1))) if row is None else row
+        self.rate, tolerance = rate, max(100 * gaps[row].min(), ON_THE_AXIS * rate)
+        self.index, self.mode = int(np.argmin(gaps[row])), self.spectrum.modes[row].copy()
+        twins = np.isclose(np.sort(self.spectrum.modes), np.sort(self.mode), SAME_MODE, 0).all(axis=1)
+        self.rows = np.flatnonzero(twins).tolist() if setup.space.is_square and self.spectrum.by_modes else [row]
+        self.count = 1
+        if not self.spectrum.by_modes and type != "fold" and not jordan:
+            self.count = max(
+                1, int(np.count_nonzero((gaps <= tolerance) & ((values.imag > 0) | (not point.frequency))))
+            )
+        on_quotient, pushed = self._on_quotient(y) if type in (None, "branch") else (False, False)
+        within = not self.mode.any() if self.spectrum.by_modes else on_quotient
+        self.type = type or ("fold" if within and pushed else "branch")
+        self.label = (self.type, tuple(self.rows))
+        self.unfolds = self.type == "branch" and within and not setup.forced
+        self.travels = bool(setup.space.one_way and self.mode.any())  # then an eigenvalue's conjugate is another mode's
+        self.by_growth = setup.forced or self.travels or (self.spectrum.line and bool(self.mode.any()))
+        self.hopf = self.type == "hopf" and not self.by_growth
+        self.auxiliary = int(self.unfolds or self.hopf)
+        self.form, self.form_system = self._normal_form(point.y)
+
+    def _normal_form(self, y: Array) -> tuple[int, System]:
+        """The coefficient that is watched, and the system on which it is computed."""
+        setup, spectrum, system = self.setup, self.spectrum, self.system
+        if self.by_growth or self.count * spectrum.counts[self.rows].sum() > 1:
+            return NO_COEFFICIENT, system
+        if self.type == "fold":
+            return QUADRATIC, system
+        if self.rows != [0] or not spectrum.by_modes:
+            system = setup.whole()
+        if self.hopf:
+            return LYAPUNOV, system
+        y = system.restrict(y)
+        return (
+            (CUBIC, system) if is_pitchfork(expansion_at(system, y, setup.scale(y))) else (NO_COEFFICIENT, self.system)
+        )
+
+    def _on_quotient(self, y: Array) -> tuple[bool, bool]:
+        """Whether the Jacobian is singular on the quotient itself, and whether the parameters then push off it."""
+        operator, value = GeneralExpansion(self.system), np.zeros(1)
+        condition = singular(operator, y, self.setup.scale(y))
+        condition.values(y, value)
+        drive = operator.arrays.columns @ condition.vectors[LEFT, 0, 0, :-1]
+        return bool(abs(value[0]) < ON_THE_AXIS * self.rate), bool(np.abs(drive).max() > PUSHED * self.rate)
+
+    def vector(self, y: Array, auxiliary: float) -> Array:
+        """The curve's unknowns, from a vector of the whole space."""
+        small = self.system.restrict(y)
+        return np.concatenate([small[:-2], [auxiliary] * self.auxiliary, small[-2:]])
+
+    def lift(self, vector: Array) -> Array:
+        return self.system.lift(np.concatenate([vector[: self.system.size], vector[-2:]]))
+
+    def _expansion(self, system: System, mode: Array | None = None) -> GeneralExpansion:
+        places = self.lift(np.arange(self.system.size + self.auxiliary + 2))
+        return GeneralExpansion(system, mode, system.restrict(places))
+
+    def _condition(self, y: Array, units: Array, across: Array) -> BifurcationCondition:
+        system, setup, by_modes = self.system, self.setup, self.spectrum.by_modes
+        if self.unfolds:
+            return singular(self._expansion(system), y, units, across=across)
+        if self.by_growth:
+            return NeutralMode(system, self.mode, self.index)
+        if self.hopf and not setup.is_ordinary:
+            is_watched = self.form == LYAPUNOV and not (self.mode.any() and too_large(system))
+            return DelayedHopf(system, self.mode if by_modes else None, y, units, is_watched)
+        if by_modes or self.type == "fold":
+            operator = self._expansion(system, self.mode if by_modes and self.mode.any() else None)
+        else:
+            operator = self._expansion(setup.whole())
+        may_translate = operator.system.count == setup.space.cells > 1 and not self.hopf
+        sliding = translation_directions(setup, self.lift(y), self.lift(units)).shape[1] if may_translate else 0
+        return singular(operator, y, units, self.count + sliding, self.hopf)
+
+    def _problem(self, y: Array, units: Array, across: Array) -> CurveProblem:
+        system, spectrum, space, borders = self.system, self.spectrum, self.setup.space, 2 + self.auxiliary
+        condition: Any = self._condition(y, units, across)
+        quotient, expanded = self._expansion(system), self._expansion(self.form_system)
+        set_units(quotient, units)
+        set_units(expanded, units)
+        by_real_part, is_pair = (
+            self.travels or self.type in ("torus", "period-doubling"),
+            self.type == "hopf" and not self.travels,
+        )
+        problem = CurveProblem(
+            quotient,
+            condition,
+            spectrum,
+            CriticalEigenvalues(
+                np.array(self.rows), self.count, is_pair, by_real_part, self.rate, 1.0 * spectrum.counts
+            ),
+            normal_forms(expanded),
+            NO_COEFFICIENT if isinstance(condition, DelayedHopf) else self.form,
+            condition.coefficient if isinstance(condition, DelayedHopf) else np.zeros(1),
+            condition.borders[LEFT, 0, :-1] if self.unfolds else np.zeros(system.size),
+            units,
+            y.copy(),
+            np.zeros((borders, system.size)),
+            np.zeros((borders, len(y))),
+            np.zeros((1, len(y))),
+        )
+        if not self.setup.is_ordinary:
+            return problem
+        small = not spectrum.large or (spectrum.large.whole.dense and not (space.periodic and space.is_field))
+        if self.by_growth or spectrum.line or not self.setup.plain_modes or not (small and self.form_system.dense):
+            return problem
+        return problem._replace(
+            quotient=quotient.dense(borders),
+            condition=condition._replace(operator=condition.operator.dense(self.count)),
+            spectrum=small_spectrum(system, spectrum.modes if spectrum.by_modes else None, refined=False),
+            forms=problem.forms._replace(expansion=expanded.dense(1)),
+        )
+
+    def run(self, y: CurvePoint, direction: CurvePoint, bounds: Bounds | None = None) -> "EquilibriumCurveIterator":
+        """A direction's `frequency` is the change in the square of the frequency."""
+        setup, spectrum, size = self.setup, self.spectrum, self.rate
+        if self.hopf:
+            size = max(
+                0.3 * y.frequency**2, abs(direction.frequency) * (bounds is None), SMALLEST_SQUARE * self.rate**2
+            )
+        first, units = self.vector(y.y, y.frequency**2), self.vector(setup.scale(y.y), size)
+        slope = direction.y[-2:] / units[-2:]
+        across = np.array([slope[1], -slope[0]]) / np.linalg.norm(slope) if slope.any() else np.array([1.0, 0.0])
+        with np.errstate(all="ignore"):
+            problem = self._problem(first, units, across)
+        lower, upper = bounds or (setup.lower, setup.upper)
+        lower = np.concatenate([[0.0 if self.hopf else -np.inf] * self.auxiliary, lower])
+        upper = np.concatenate([[np.inf] * self.auxiliary, upper])
+        weights = np.append(np.repeat(spectrum.counts, spectrum.width), 0.0)
+        typical = np.concatenate([setup.typical, [size] * self.auxiliary, setup.parameter_floors()])
+        stored, interpreted = 1 + 2 * min(KEPT_EIGENVALUES, len(weights) - 1), problem.spectrum is spectrum
+        layout = Layout(
+            len(first), typical, lower, upper, weights, stored, careful=True, step_limits=self.system.step_limits
+        )
+        layout = layout._replace(stretch=8) if interpreted or self.unfolds else layout
+        tangent, stepper = self.vector(direction.y, direction.frequency), advance if interpreted else advance_curves
+        if isinstance(problem.spectrum, SmallSpectrum):
+            layout = layout._replace(cost=CURVE_STEPS * step_cost(len(first), problem.spectrum))
+        continuation = Continuation(problem, layout, self.settings, first, tangent, stepper)
+        continuation.allowance = self.allowance
+        return EquilibriumCurveIterator(self, problem, continuation)
+
+    def tangent(self, point: CurvePoint) -> CurvePoint | None:
+        """The unit tangent at a point of the curve, in whichever orientation; from a Bogdanov-Takens point, onwards."""
+        scale = self.setup.scale(point.y)
+        guess = CurvePoint(generic(len(scale), 1)[:, 0] * scale * 0.1)
+        guess.y[-1] = scale[-1]
+        if self.type == "hopf" and not point.frequency:
+            guess = CurvePoint(0 * scale, self.rate**2)
+        run = self.run(point, guess)
+        if (
+            not run.continuation.begin() and self.hopf and not point.frequency
+        ):  # rounding error decides on the very point
+            run = self.run(CurvePoint(point.y, BESIDE_JORDAN * self.rate), guess)
+            run.continuation.begin()
+        if not run.continuation.count:
+            return None
+        tangent = self.lift(run.continuation.tangent)
+        length = float(np.linalg.norm(tangent / scale))
+        change = run.continuation.tangent[self.system.size] if self.hopf else 0.0
+        return CurvePoint(tangent / length, change / length)

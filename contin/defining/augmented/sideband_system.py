@@ -1,0 +1,109 @@
+"""Curves of sideband points, which bound a Busse balloon.
+
+The patterns of two parameters form a surface x(p), on which the curve is where the worst sideband neither grows nor
+decays. Both are differentiated by differences, with the sideband's phase held, since growth is at its peak there.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from contin import progress
+from contin.arrays import Array
+from contin.continuation.driver import Continuation
+from contin.continuation.workspace import Layout, Settings
+from contin.defining.augmented.equilibrium_system import CurvePoint
+from contin.defining.equilibrium.sidebands import without_totals
+from contin.solutions.samples import Bounds, DefiningSystem, Samples, SpecialPoint
+from contin.stability.bloch import Bloch
+from contin.systems.start.newton import damped_newton
+from contin.systems.system import Setup
+
+DIFFERENCE = 1e-4  # of each parameter's scale: long, since growth has few digits
+TOLERANCE = 2e-5  # that such a condition can meet
+SHORTEST_STEP = 1e-4  # a shorter one is lost in that
+FADED = 0.03  # of its first height: so faint a pattern has reached its onset
+
+
+class _Problem:
+    def __init__(self, defining: "SidebandSystem", y: Array) -> None:
+        self.system, self.whole = defining.system, without_totals(defining.setup)
+        self.height = self._height(y)
+
+    def _height(self, y: Array) -> float:
+        return float((np.ptp(y[:-2].reshape(self.system.count, -1), axis=0) / self.system.setup.typical).max())
+
+    def _on_surface(self, y: Array) -> tuple[Array, Bloch] | None:
+        found = damped_newton(self.system, y)
+        return found and (found.y, Bloch(self.whole, self.system.lift(found.y)))
+
+    def evaluate(self, y: Array, residual: Array) -> bool:
+        if not (found := self._on_surface(y)):
+            return False
+        self.y, self.sideband = found[0], found[1].worst_sideband()
+        residual[:-2], residual[-2] = (y - self.y)[:-2], self.sideband.growth
+        return True
+
+    def factor(self, row: Array, scale: Array) -> float:
+        self.row, self.surface, slopes = row.copy(), np.full((2, len(row)), np.nan), np.full(2, np.nan)
+        for k, step in enumerate(DIFFERENCE * scale[-2:]):
+            if found := self._on_surface(self.y + step * np.eye(1, len(row), len(row) - 2 + k)[0]):
+                self.surface[k] = (found[0] - self.y) / step
+                slopes[k] = (found[1].growth(self.sideband.phase) - self.sideband.growth) / step
+        self.corner = np.array([slopes, self.surface @ row])
+        return 1.0
+
+    def solve(self, vector: Array) -> None:
+        off_surface, ((a, b), (c, d)) = np.append(vector[:-2], [0.0, 0.0]), self.corner
+        first, second = vector[-2], vector[-1] - self.row @ off_surface
+        vector[:] = (
+            off_surface + np.array([d * first - b * second, a * second - c * first]) / (a * d - b * c) @ self.surface
+        )
+
+    def measure(self, y: Array, test_values: Array, noise: Array, stored: Array) -> bool:
+        return True
+
+    def adapt(self, y: Array, tangent: Array, scale: Array) -> bool:
+        return not self._height(y) < FADED * self.height
+
+
+class SidebandSystem(DefiningSystem):
+    kind, type = "curve", "sideband"
+
+    def __init__(self, setup: Setup, settings: Settings, classes: Array) -> None:
+        self.setup, self.classes, self.system = setup, classes, setup.system(classes)
+        self.settings = settings._replace(tolerance=max(settings.tolerance, TOLERANCE), min_step=SHORTEST_STEP)
+
+    def run(self, y: CurvePoint, direction: CurvePoint, bounds: Bounds | None = None) -> "SidebandIterator":
+        setup, first = self.setup, self.system.restrict(y.y)
+        typical = np.append(setup.typical, setup.parameter_floors())
+        lower, upper = bounds or (setup.lower, setup.upper)
+        layout = Layout(len(first), typical, lower, upper, np.zeros(0), 0, resolution=TOLERANCE, stretch=4)
+        continuation = Continuation(
+            _Problem(self, first), layout, self.settings, first, self.system.restrict(direction.y)
+        )
+        continuation.allowance = self.allowance
+        continuation.on_stretch = lambda: progress.update(f"curve of sideband points, at {continuation.y[-1]:.6g}")
+        return SidebandIterator(self, continuation)
+
+
+class SidebandIterator:
+    hidden = 0
+
+    def __init__(self, defining: SidebandSystem, continuation: Continuation) -> None:
+        self.defining, self.continuation, self.warnings = defining, continuation, list[str]()
+
+    @property
+    def end(self) -> str:
+        return "onset" if self.continuation.end == "rebuild" else self.continuation.end
+
+    def __iter__(self) -> Iterator[SpecialPoint]:
+        for _ in self.continuation if self.continuation.begin() else ():
+            pass  # a parameter turns, which is no special point
+        yield from ()
+
+    def samples(self) -> Samples:
+        rows, system = self.continuation.rows(), self.defining.system
+        count, states = len(rows), rows[:, : system.size].reshape(len(rows), system.count, system.variables)
+        none = np.zeros((count, 0), complex), np.full(count, np.nan), np.empty(count, object)
+        return Samples(states, rows[:, system.size : system.size + 2], np.zeros(count, int), *none)

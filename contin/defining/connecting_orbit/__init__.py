@@ -1,0 +1,1 @@
+"""The defining system of homoclinic and heteroclinic orbits, and of loops through a saddle-node."""

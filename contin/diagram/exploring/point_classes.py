@@ -1,0 +1,133 @@
+"""What the explorer knows so far, up to symmetry.
+
+A *site* is a special point together with its images, and a *path* is one branch of a symmetric family. Each site knows
+the rays along which branches leave it, and which of them have been walked. That is how a branch that is reached twice
+is followed once: a walk stops at a site whose onward ray is walked, and a seed whose ray is walked is dropped.
+"""
+
+import math
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from contin.arrays import TINY, Array
+from contin.solutions.samples import DefiningSystem, Samples, SpecialPoint, join, take
+from contin.solutions.symmetry import Symmetry
+
+SAME_POINT = 2e-5  # in scaled units, between sightings from different branches
+SURE = 100.0  # times their errors, where those are known: two sightings further apart are of different points
+CLOSEST_POINTS = 1e-8  # and nearer ones are of the same point, however small their errors seem
+MULTIPLE_BLUR = 40.0  # a branch comes into a multiple point through eigenvalues of high order, and sees it less sharply
+SLIDING_BLUR = 500.0  # the grid distorts a pattern differently wherever it has slid to
+SAME_RAY = 0.15  # between unit vectors, where one is a walk's direction as it arrives
+EXACT_RAY = 1e-3  # the same, where both come from a normal form
+ROUGH_RAY = 0.05  # and where they come from a first step
+
+
+@dataclass(eq=False)
+class Ray:
+    coordinates: Array
+    tangent: Array
+    label: Hashable  # that of its track
+    followed: bool = False
+    offered: bool = False  # whether a seed waits for it
+    stored: bool = False  # whether its heading is only that of a stored branch's steps
+
+
+@dataclass(eq=False)
+class PointClass:
+    point: SpecialPoint
+    defining: DefiningSystem
+    classes: Array
+    depth: int
+    unstable: float = math.inf  # the least count of any branch through it
+    rays: list[Ray] = field(default_factory=list)
+
+    @property
+    def blur(self) -> float:
+        return MULTIPLE_BLUR if self.point.rank_deficiency > 1 else 1.0
+
+    def ray(
+        self, symmetry: Symmetry, coordinates: Array, tangent: Array, defining: DefiningSystem, within: float
+    ) -> Ray:
+        """The ray that is nearest to this one, up to symmetry, or else a new one."""
+
+        def scaled(ray: Ray) -> list[Array]:
+            direction = ray.tangent / self.point.scale
+            return [ray.coordinates / self.point.scale, direction / max(float(direction @ direction) ** 0.5, TINY)]
+
+        new = Ray(coordinates, tangent, defining.label)
+        place_weight = 0.0 if symmetry.is_translation_invariant else 0.1 * within / (SAME_POINT * self.blur)
+        rays, wanted = [ray for ray in self.rays if ray.label == new.label and within], scaled(new)
+        gaps = [symmetry.distance(defining.classes, wanted, scaled(ray), [place_weight, 1.0]) for ray in rays]
+        near = [(gap, k) for k, gap in enumerate(gaps) if gap < (SAME_RAY if rays[k].stored else within)]
+        if near:
+            return rays[min(near)[1]]
+        self.rays.append(new)
+        return new
+
+
+class PointOnBranch(NamedTuple):
+    row: int
+    point_class: PointClass
+    coordinates: Array  # of the image through which this path passes
+
+
+class Stored(NamedTuple):
+    """What a path was in the result from which a run goes on, so that its branches keep their ids."""
+
+    state: Array  # at one of its points, by class and variable
+    images: dict[int, Array]  # by id, each branch's state on the whole space there
+
+
+@dataclass(eq=False)
+class FollowedBranch:
+    defining: DefiningSystem
+    samples: Samples
+    marks: list[PointOnBranch]
+    ends: tuple[str, str]
+    depth: int
+    diagnostics: list[str]  # what its runs had to say, as the ends of sentences that begin with the branch's name
+    stored: Stored | None = None
+
+    def reverse(self) -> None:
+        last = len(self.samples.unstable) - 1
+        self.samples, self.ends = take(self.samples, slice(None, None, -1)), (self.ends[1], self.ends[0])
+        self.marks = [on_branch._replace(row=last - on_branch.row) for on_branch in reversed(self.marks)]
+
+    def prepend(self, samples: Samples, marks: list[PointOnBranch]) -> None:
+        """Put in front a walk that went the other way from the same first point."""
+        offset = len(samples.unstable) - 1
+        self.samples = join(take(samples, slice(None, 0, -1)), self.samples)
+        before = [on_branch._replace(row=offset - on_branch.row) for on_branch in reversed(marks)]
+        self.marks = before + [on_branch._replace(row=offset + on_branch.row) for on_branch in self.marks]
+
+
+def nearest_class(
+    point_classes: Iterable[PointClass],
+    symmetry: Symmetry,
+    point: SpecialPoint,
+    defining: DefiningSystem,
+    just_passed: list[PointOnBranch],
+    within: float,
+) -> PointClass | None:
+    """The site of which this is a sighting. One that the walk has just passed must match within rounding error."""
+    best, nearest, sliding = (
+        None,
+        within,
+        SLIDING_BLUR if symmetry.is_translation_invariant and defining.classes.any() else 1.0,
+    )
+    for point_class in point_classes:
+        other, blur = point_class.point, max(point_class.blur, sliding)
+        reach = min(nearest * blur, max(SURE * (point.error + other.error), CLOSEST_POINTS))
+        is_alike = other.type == point.type and len(other.coordinates) == len(point.coordinates)
+        if not is_alike or abs(other.coordinates[-1] - point.coordinates[-1]) > reach * other.scale[-1]:
+            continue
+        gap = symmetry.distance(
+            defining.classes, [point.coordinates / other.scale], [other.coordinates / other.scale], [1.0]
+        )
+        if gap < reach and (
+            gap < CLOSEST_POINTS or not any(on_branch.point_class is point_class for on_branch in just_passed)
+        ):
+            best, nearest = point_class, gap / blur
+    return best

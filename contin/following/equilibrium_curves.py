@@ -1,0 +1,177 @@
+"""A walk along a curve of special points, and the points of codimension two that it meets."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from contin import progress
+from contin.arrays import Array
+from contin.bifurcations.equilibrium.degenerate_branch_point import degenerate_point
+from contin.continuation.driver import Continuation
+from contin.continuation.zeros import LocatedZero, reaches_zero
+from contin.defining.augmented.conditions import NeutralMode, Singular, alignment
+from contin.defining.augmented.delayed_hopf import has_one_null_vector
+from contin.defining.augmented.equilibrium_problem import CurveProblem
+from contin.solutions.samples import Samples, SpecialPoint, fill_special_rows
+from contin.systems.system import laplacian_of
+from contin.systems.translation import is_translation_invariant
+
+if TYPE_CHECKING:
+    from contin.defining.augmented.equilibrium_system import AugmentedEquilibriumSystem
+
+STALL = "stall"  # no type of point: a sighting that only asks whether the curve has stopped at a known one
+UNFOLDED = 1e-7  # a branch point is gone once the unfolding that it needs is this large
+INTACT = 1e-4 * UNFOLDED  # and its curve is kept as far as the unfolding is below this
+REAL_PAIR = 1e-6  # of the fastest rate: a lower frequency is rounding error on a double zero
+JORDAN = 1e-4  # the cosine between left and right vectors, below which a double zero has one eigenvector
+SLOW_RATE, SLOW_SQUARE = 1e-3, 1e-5  # a Hopf point this slow, beside the rates and the curve's start, is at its end
+
+
+@dataclass(eq=False, kw_only=True)
+class CurveCrossing(SpecialPoint):
+    """A point through which a second curve passes."""
+
+    other_row: int  # of the spectrum, in which the second eigenvalue lies
+    other_frequency: float
+
+
+class EquilibriumCurveIterator:
+    def __init__(
+        self, defining: "AugmentedEquilibriumSystem", problem: CurveProblem, continuation: Continuation
+    ) -> None:
+        self.defining, self.problem, self.continuation = defining, problem, continuation
+        self.hidden = 0
+        self.warnings: list[str] = []
+        continuation.on_stretch = lambda: progress.update(
+            f"curve of {defining.type} points at {continuation.y[-2]:.6g}, {continuation.y[-1]:.6g}"
+        )
+        continuation.on_checkpoint = self._watch
+
+    @property
+    def end(self) -> str:
+        return self.continuation.end
+
+    def _watch(self) -> None:
+        if self.defining.spectrum.unusual:
+            self.defining.spectrum.unusual.stop_if_unsettled(self.continuation)
+        if self.defining.unfolds and abs(self.continuation.y[-3]) > UNFOLDED * self.defining.rate:
+            self.continuation.end = "destroyed"
+
+    def _special_point(self, name: str, row: int, y: Array, tangent: Array) -> SpecialPoint:
+        defining = self.defining
+        coordinates = defining.lift(y)
+        point = SpecialPoint(name, row, coordinates, defining.lift(tangent), defining.setup.scale(coordinates))
+        if defining.spectrum.by_modes and defining.setup.space.shape != "none":
+            condition = self.problem.condition
+            mode = condition.latest if isinstance(condition, NeutralMode) else defining.mode
+            point.laplacian = float(laplacian_of(defining.setup, mode, y[-2:]))
+        return point
+
+    def _meeting(self, row: int, y: Array, tangent: Array, suspected: bool) -> SpecialPoint | None:
+        """The branch point into which a curve of folds has run. It takes the place of the curve's own point."""
+        defining = self.defining
+        if not suspected or defining.setup.forced or is_translation_invariant(defining.setup):
+            return None
+        if not (found := degenerate_point(defining.system, y, defining.setup.scale(y))):
+            return None
+        self.continuation.rows()[row, : len(y)] = found.y
+        special_point = self._special_point("cusp", row, found.y, tangent)
+        special_point.criticality = "degenerate"
+        special_point.final = found.is_pitchfork and self.end == "stalled"  # beyond it lies only the mirror image
+        return special_point
+
+    def _is_a_jordan_block(self, y: Array) -> bool:
+        defining, condition = self.defining, self.problem.condition
+        if not defining.setup.is_ordinary:
+            point = np.append(y[: defining.system.size], y[-2:])
+            return has_one_null_vector(defining.system, point, defining.mode if defining.spectrum.by_modes else None)
+        return isinstance(condition, Singular) and alignment(condition) < JORDAN
+
+    def _second_eigenvalue(self, zero: LocatedZero, own: float) -> SpecialPoint:
+        """Another eigenvalue has reached the axis. The point is named by which of the two have a frequency.
+
+        Two zeros in one mode are a Bogdanov-Takens point if they share their eigenvector.
+        """
+        defining = self.defining
+        crossed = zero.crossed[:-1].reshape(-1, defining.spectrum.width)
+        row, column = np.argwhere(crossed)[0].tolist()
+        other = abs(self.problem.spectrum.imaginary.reshape(crossed.shape)[row, column])
+        other = other if other > REAL_PAIR * defining.rate else 0.0
+        if own or other:
+            name = "double-hopf" if own and other else "zero-hopf"
+        elif row in defining.rows and self._is_a_jordan_block(zero.y):
+            name = "bogdanov-takens"
+        else:
+            name = "double-branch"
+        point = self._special_point(name, zero.row, zero.y, zero.tangent)
+        point.frequency = own or other or None
+        return CurveCrossing(**vars(point), other_row=row, other_frequency=other)
+
+    def _is_at_rest(self, frequency: float) -> bool:
+        return (
+            frequency < SLOW_RATE * self.defining.rate
+            and frequency**2 < SLOW_SQUARE * self.continuation.layout.typical[-3]
+        )
+
+    def _takens_point(self, row: int, y: Array, tangent: Array) -> SpecialPoint:
+        """At the end of a Hopf curve."""
+        special_point = self._special_point("bogdanov-takens", row, y, tangent)
+        special_point.final = True
+        return CurveCrossing(**vars(special_point), other_row=self.defining.rows[0], other_frequency=0.0)
+
+    def _zero_coefficient(self, zero: LocatedZero, own: float) -> SpecialPoint | None:
+        """The normal form's leading coefficient has changed its sign: a cusp, or on a Hopf curve a Bautin point."""
+        defining = self.defining
+        if own and self._is_at_rest(own):
+            return None  # it has a pole at the Bogdanov-Takens point
+        if defining.type == "fold" and (meeting := self._meeting(zero.row, zero.y, zero.tangent, zero.singular)):
+            return meeting
+        if not (zero.at_end or reaches_zero(self.continuation.work, -1)):
+            return None  # its vectors have turned round, as they may when the scales change
+        point = self._special_point("bautin" if defining.type == "hopf" else "cusp", zero.row, zero.y, zero.tangent)
+        if defining.type == "branch":
+            point.criticality = "degenerate"
+        else:
+            point.frequency = own or None
+        return point
+
+    def _point_at(self, zero: LocatedZero) -> SpecialPoint | None:
+        if not zero.smooth or self.end == "destroyed":
+            return None
+        frequency = float(self.problem.condition.frequency[0])
+        if (
+            zero.turns and self.defining.hopf and self._is_at_rest(frequency)
+        ):  # by symmetry, it would go on as its image
+            self.continuation.end = "known-point"
+            return self._takens_point(zero.row, zero.y, zero.tangent)
+        if zero.crossed[:-1].any():
+            return self._second_eigenvalue(zero, frequency)
+        return self._zero_coefficient(zero, frequency) if zero.crossed[-1] else None
+
+    def __iter__(self) -> Iterator[SpecialPoint]:
+        continuation = self.continuation
+        if not continuation.begin():
+            return
+        for zero in continuation:
+            if point := self._point_at(zero):
+                yield point
+        if self.defining.hopf and continuation.y[-3] <= 0:
+            yield self._takens_point(continuation.count - 1, continuation.y, continuation.tangent)
+        elif continuation.end == "stalled":
+            last = continuation.count - 1, continuation.y, continuation.tangent
+            yield self._meeting(*last, suspected=self.defining.type == "fold") or self._special_point(STALL, *last)
+
+    def samples(self) -> Samples:
+        rows, system, n = self.continuation.rows(), self.defining.system, self.continuation.layout.unknowns
+        if self.end == "destroyed":
+            rows = rows[: max(1, int(np.argmax(np.abs(rows[:, system.size]) > INTACT * self.defining.rate)))]
+        return Samples(
+            rows[:, : system.size].reshape(len(rows), system.count, system.variables),
+            rows[:, n - 2 : n],
+            fill_special_rows(rows[:, n].copy()),
+            np.ascontiguousarray(rows[:, n + 2 :]).view(complex),
+            rows[:, n + 1],
+            np.empty(len(rows), object),
+        )

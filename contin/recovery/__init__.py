@@ -1,0 +1,1 @@
+"""Going on where plain steps cannot: sharp folds, kinks, canard explosions and periods without bound."""

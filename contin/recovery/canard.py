@@ -1,0 +1,80 @@
+"""Stretches of a canard explosion on which the multipliers are the mesh's error, though the trivial one looks right.
+
+With very unequal time scales, no mesh resolves the fastest decay, and the slow stretch magnifies what is left of it.
+The largest multiplier then wanders through 1 and -1, and each mesh has points of its own. Only the net effect is
+believed: a branch that leaves the stretch on the side from which it came has a fold.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from contin.arrays import Array
+from contin.bifurcations.cycle.classification import PLAIN_TURN
+from contin.solutions.cycle import Cycle, SpecialCycle
+from contin.solutions.mesh import fitted_mesh
+from contin.solutions.samples import Samples
+
+if TYPE_CHECKING:
+    from contin.defining.periodic_orbit import PeriodicOrbitSystem
+
+OTHER_MESH = 1.4  # times the intervals that an orbit needs, which shares no points with its own mesh
+WOBBLE = 1e-4  # of the parameter's scale: no mesh's error moves it so far
+MARGIN = 30.0  # the most that this error may be, in units of what two cycles show of it
+AGREED = 0.25  # between the logarithms of one multiplier on two meshes
+
+
+def _nearest_to_the_circle(multipliers: Array) -> complex:
+    return complex(multipliers[np.nanargmin(np.abs(np.log(np.abs(multipliers))))])
+
+
+def unresolved_canard_at(
+    defining: "PeriodicOrbitSystem", point: SpecialCycle, followed: Samples, moved: float, is_poor: bool
+) -> "UnresolvedCanard | None":
+    """Solve the two cycles that were `followed` before a point again, on another mesh.
+
+    It is blurred if the multipliers are poor, or those nearest to the circle are others there, and the parameter has
+    `moved` no more than the mesh's error could move it.
+    """
+    cycles = list(map(Cycle, followed.orbits, followed.periods, followed.parameters[:, 0]))
+    width, differs = PLAIN_TURN, is_poor
+    for cycle, other, multipliers in zip(cycles, cycles[::-1], followed.spectra):
+        mesh = fitted_mesh(cycle.orbit, defining.sizes(cycle), OTHER_MESH)
+        guess = cycle.moved_to(mesh)
+        run = defining.run(guess, guess.like(other.moved_to(mesh).flat() - guess.flat()))
+        if run.continuation.begin():
+            width = max(width, MARGIN * abs(run.continuation.y[-1] - cycle.parameter) / point.scale[-1])
+            with np.errstate(all="ignore"):
+                gaps = np.abs(np.log(run.samples().spectra[0] / _nearest_to_the_circle(multipliers)))
+            differs |= not (gaps < AGREED).any()
+    return UnresolvedCanard(point, point.row, min(width, WOBBLE)) if differs and moved < width else None
+
+
+@dataclass
+class UnresolvedCanard:
+    """One such stretch. Its rows are those of the whole run."""
+
+    first: SpecialCycle
+    last_row: int
+    width: float  # of the parameter's scale
+
+    def holds(self, values: Array) -> Array:
+        """Whether values of the parameter are its own."""
+        return np.abs(values - self.first.coordinates[-1]) < self.width * self.first.scale[-1]
+
+    def is_a_fold(self, values: Array) -> bool:
+        """From the parameter's values in the run so far."""
+        parts = values[: self.first.row], values[self.last_row :]
+        before, after = (part[~self.holds(part)] - self.first.coordinates[-1] for part in parts)
+        return bool(len(before) and len(after) and before[-1] * after[0] > 0)
+
+    def smooth(self, counts: Array) -> None:
+        """Leave one change of the counts at most, at the first row."""
+        counts[self.first.row + 1 : self.last_row + 1] = counts[min(self.last_row + 1, len(counts) - 1)]
+
+    def warning(self, name: str) -> str:
+        return (
+            f"has a canard explosion at {name} = {self.first.coordinates[-1]:.8g}, in which its multipliers have no digits. "
+            "A fold there has the right value, but may have the wrong cycle. Other special points there are missing."
+        )

@@ -1,0 +1,68 @@
+"""How a branch of cycles ends, where its period grows without bound."""
+
+import numpy as np
+
+from contin.bifurcations.cycle.connections import connection_near, special_connection
+from contin.bifurcations.cycle.saddle_passages import AT_SADDLE, NEAR, saddle_passages, slow_share
+from contin.continuation.workspace import Settings
+from contin.solutions.connecting_orbit import SpecialConnection
+from contin.solutions.cycle import Cycle
+from contin.solutions.samples import SpecialPoint
+from contin.systems.system import System
+
+ABSENT = 1e-9  # of its size: a smaller value is printed as 0
+SLOW_DRIFT = 1e-5  # of the parameter, while the period grows by a fifth: the end may be near
+NO_DRIFT = 1e-7  # with this little, the end is located as well as the mesh allows
+LINGERING = 1e-4  # the least speed over the greatest, where the equilibrium is not yet born
+LOCAL = 0.01  # of its swing: near its end, an orbit spends much of its time within this of one place
+GHOSTLY = 100.0  # times the first period, from which an orbit that lingers at no equilibrium is at its end
+WITHIN = 2e-3  # of the parameter's scale: how far from the last cycle its connection may lie
+WINDINGS = 4  # folds that are followed while the cycle passes a saddle-focus
+EXCERPT = 6  # cells in a message
+
+
+class InfinitePeriod:
+    """It watches one run."""
+
+    def __init__(self, system: System, settings: Settings, first: Cycle) -> None:
+        self.system, self.settings, self.first_period = system, settings, first.period
+        self.milestone, self.folds = first, list[float]()
+
+    def is_near(self, cycle: Cycle, scale: float) -> bool:
+        """Whether the period keeps growing, the parameter stands still, and the orbit lingers."""
+        earlier, self.milestone = self.milestone, cycle
+        drift = abs(cycle.parameter - earlier.parameter) / scale
+        if cycle.period <= 1.2 * earlier.period or drift >= SLOW_DRIFT or slow_share(self.system, cycle) > LOCAL:
+            return False  # a canard is slow all along a curve, and not at one point
+        (visit,) = saddle_passages(self.system, cycle, 1)
+        is_ghost = visit.slowness < LINGERING and cycle.period > GHOSTLY * self.first_period
+        return (drift < NO_DRIFT and visit.gap < AT_SADDLE) or is_ghost
+
+    def winding(self, cycle: Cycle) -> float:
+        """At a fold of cycles: if it is one of an endless row, how far away the loop is at most; and else 0."""
+        self.folds = [*self.folds, cycle.parameter] if saddle_passages(self.system, cycle, 1)[0].gap < NEAR else []
+        amplitudes = np.abs(np.diff(self.folds[-WINDINGS:]))
+        return float(amplitudes[-1]) if len(self.folds) >= WINDINGS and (np.diff(amplitudes) < 0).all() else 0.0
+
+    def located(self, cycle: Cycle, point: SpecialPoint, within: float = 0.0) -> SpecialConnection | None:
+        """`point` is the sighting of the last cycle, which becomes that of the connection."""
+        setup, reach = self.system.setup, within or WITHIN * point.scale[-1]
+        if not (found := connection_near(self.system, self.settings, cycle, reach)):
+            return None
+        form, connection = found
+        if not setup.lower[0] <= connection.parameters[0] <= setup.upper[0]:
+            return None
+        point.type, point.coordinates[-1], point.end = form.type, connection.parameters[0], "infinite-period"
+        return special_connection(self.system, form, connection, point)
+
+    def unlocated(self, cycle: Cycle) -> str:
+        setup, state = self.system.setup, saddle_passages(self.system, cycle, 1)[0].state.reshape(self.system.count, -1)
+        sizes = np.maximum(np.abs(cycle.orbit.values).max(axis=(0, 1)), setup.typical)
+        state = np.where(np.abs(state) < ABSENT * sizes, 0.0, state)[self.system.classes]
+        columns = zip(setup.model.variables[:8], state.T)
+        where = ", ".join(f"{name} = {' '.join(f'{v:.5g}' for v in column[:EXCERPT])}" for name, column in columns)
+        return (
+            f"ends at {next(iter(setup.ranges))} = {cycle.parameter:.8g}, where its period grows without bound as the "
+            f"cycle approaches the equilibrium {where}. It was followed to period {cycle.period:.5g}, and no "
+            "connecting orbit was located."
+        )

@@ -1,0 +1,126 @@
+"""Leaps along a family of slow-fast cycles, where steps only crawl.
+
+A step can move a sudden jump of the orbit by no more than the jump's own duration, and in a canard explosion it can
+hardly move it at all. But a stable cycle is found again by simulation, a good way further on.
+"""
+
+import itertools
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from contin.arrays import Array
+from contin.recovery.settled_cycle import settled_cycle
+from contin.solutions.cycle import Cycle
+
+if TYPE_CHECKING:
+    from contin.defining.periodic_orbit import PeriodicOrbitSystem
+
+FIRST_LOOK, NEXT_LOOK = 192, 16  # steps between two looks at the pace: at first, and after a leap
+CRAWL, PLANAR_CRAWL = 1e-4, 1.5e-3  # a step's change of the signature. In the plane a leap can miss far less
+LONGEST, SHORTEST = 0.06, 1e-5  # of a leap, as shares of the parameter's scale
+ALIKE = 0.15  # between the signatures at the two ends of a leap
+STANDING = 1e-7  # of the parameter's scale, between two looks: so little is an explosion
+BEYOND = 1e-5  # of that scale: how far from an explosion the cycle on its other side is sought
+JUST_BEYOND = 3e-7  # and how far next, since a Hopf point may be nearer than that
+SAME_SIZE = 1e-3  # relative, between two looks: the extremes of an orbit's nodes are known no better
+PATIENCE = 3000  # steps in an explosion of unstable cycles, whose fold a leap would not locate
+
+
+class RestartBySimulation:
+    def __init__(self, defining: "PeriodicOrbitSystem", first: Cycle, lower: float, upper: float) -> None:
+        self.defining, self.lower, self.upper = defining, lower, upper
+        self.seen, self.steps, self.wait = first, 0, FIRST_LOOK
+        self.length, self.hopeful = LONGEST, True
+        self.spans: dict[int, tuple[float, float]] = {}  # by the row at which it leapt, the values at its two ends
+        self.explosions: dict[int, float] = {}
+
+    def _distance(self, one: Cycle, other: Cycle) -> float:
+        defining = self.defining
+        return float(
+            np.linalg.norm(
+                (one.signature(defining.classes) - other.signature(defining.classes)) / defining.signature_scale(one)
+            )
+        )
+
+    def _at(self, cycle: Cycle, share: float) -> Cycle | None:
+        """The cycle on which this one settles after a change of the parameter, if Newton's method confirms it."""
+        defining = self.defining
+        value = float(np.clip(cycle.parameter + share * defining.scale(cycle)[-1], self.lower, self.upper))
+        found = settled_cycle(defining.system, cycle.orbit.values[0], value, defining.sizes(cycle))
+        return found if found and defining.run(found, found.along_parameter(1.0)).continuation.begin() else None
+
+    def _onwards(self, cycle: Cycle, sign: float) -> tuple[Cycle, float] | None:
+        while self.length > SHORTEST:
+            if (found := self._at(cycle, sign * self.length)) and self._distance(cycle, found) < ALIKE:
+                self.length = min(3 * self.length, LONGEST)
+                self.spans[self.steps] = cycle.parameter, found.parameter
+                return found, sign
+            self.length /= 4
+        self.length = 8 * SHORTEST
+        return None
+
+    def _way_out(self, cycle: Cycle, values: Array, counts: Array) -> float:
+        """A branch that came into an explosion as a stable one goes on, and one that was unstable turns back."""
+        away = np.flatnonzero((np.abs(values - values[-1]) > BEYOND * self.defining.scale(cycle)[-1]) & (counts >= 0))
+        row = away[-1] if len(away) else 0
+        return float(np.sign(values[row] - values[-1]) * (1 if counts[row] else -1))
+
+    def _across_an_explosion(self, cycle: Cycle, earlier: Cycle, way_out: float) -> tuple[Cycle, float] | None:
+        """To the side on which the stable cycle has grown or shrunk as this one was; or if it was not, the way out."""
+
+        def size(each: Cycle) -> float:
+            return float(np.linalg.norm(np.ptp(each.orbit.values, axis=0) / self.defining.sizes(cycle)))
+
+        growth = size(cycle) - size(earlier)
+        keeps_its_size = abs(growth) < SAME_SIZE * size(cycle)
+        for share, sign in itertools.product((BEYOND, JUST_BEYOND), (way_out,) if keeps_its_size else (1.0, -1.0)):
+            found = self._at(cycle, sign * share)
+            if found and (keeps_its_size or (size(found) - size(cycle)) * growth > 0):
+                self.explosions[self.steps] = cycle.parameter
+                return found, sign
+        return None
+
+    def is_due(self, steps: int, is_lost: bool) -> bool:
+        """A walk `is_lost` where its parameter stands still, and its multipliers are losing their digits."""
+        return steps >= self.steps + (NEXT_LOOK if is_lost and self.hopeful else self.wait)
+
+    def landing(self, cycle: Cycle, values: Array, counts: Array, is_lost: bool) -> tuple[Cycle, float] | None:
+        """Where to go on, and in which direction of the parameter, if the walk has crawled since the last look.
+
+        `values` are the parameter's in all steps so far, and `counts` the numbers of unstable directions.
+        """
+        steps, is_stable, way_out = len(values), not counts[-2:].any(), self._way_out(cycle, values, counts)
+        earlier, taken, found = self.seen, steps - self.steps, None
+        self.steps = steps
+        slowest = PLANAR_CRAWL if self.defining.system.size == 2 else CRAWL
+        if is_lost and is_stable and self.hopeful:
+            found = self._across_an_explosion(cycle, earlier, way_out)
+            self.hopeful, self.wait = bool(found), NEXT_LOOK if found else self.wait
+        elif self._distance(cycle, earlier) < slowest * taken:
+            drift = (cycle.parameter - earlier.parameter) / self.defining.scale(cycle)[-1]
+            if abs(drift) < STANDING and (is_stable or steps > PATIENCE):
+                found = self._across_an_explosion(cycle, earlier, way_out)
+            if is_stable and drift and not found and (abs(drift) > STANDING or self.wait == NEXT_LOOK):
+                found = self._onwards(cycle, np.sign(drift))
+            if is_stable and not found and taken >= FIRST_LOOK and STANDING <= abs(drift) < BEYOND:
+                found = self._across_an_explosion(cycle, earlier, way_out)  # the drift may be the mesh's error
+            self.wait = NEXT_LOOK if found else max(FIRST_LOOK, 3 * self.wait // 2)
+        self.seen = found[0] if found else cycle
+        return found
+
+    def warnings(self, name: str, rows: int) -> list[str]:
+        """Of the leaps within the first so many rows."""
+        spans = [value for row, ends in self.spans.items() if row < rows for value in ends]
+        texts = [
+            f"has a canard explosion at {name} = {value:.9g}: its cycles change in size while the parameter stands "
+            "still. Most of those in between are left out, with any special points among them."
+            for row, value in self.explosions.items()
+            if row < rows
+        ]
+        if spans and self.defining.system.size > 2:
+            texts.append(
+                f"is so stiff from {name} = {min(spans):.8g} to {max(spans):.8g} that it was followed by "
+                "simulation there. Special points within a narrow window of that range may be missing."
+            )
+        return texts

@@ -1,0 +1,1 @@
+"""Equilibria, cycles and connecting orbits as values, with their meshes, symmetric images and distances."""

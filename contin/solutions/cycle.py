@@ -1,0 +1,70 @@
+"""One cycle, or a direction in which one changes."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from contin.arrays import Array
+from contin.solutions.orbit import Orbit, moments, on_mesh
+from contin.solutions.samples import Samples, SpecialPoint
+from contin.systems.system import Setup
+
+
+class Cycle(NamedTuple):
+    """A cycle, or a direction in which one changes. Under forcing, `period` counts periods of the forcing."""
+
+    orbit: Orbit
+    period: float
+    parameter: float
+
+    def flat(self) -> Array:
+        return np.append(self.orbit.values, (self.period, self.parameter))
+
+    def like(self, y: Array) -> "Cycle":
+        return Cycle(Orbit(self.orbit.mesh, y[:-2].reshape(self.orbit.values.shape)), y[-2], y[-1])
+
+    def moved_to(self, mesh: Array) -> "Cycle":
+        return self._replace(orbit=Orbit(mesh, on_mesh(self.orbit, mesh)))
+
+    def doubled(self) -> "Cycle":
+        mesh, values = self.orbit
+        return Cycle(
+            Orbit(np.append(mesh[:-1], 1 + mesh) / 2, np.concatenate([values] * 2)), 2 * self.period, self.parameter
+        )
+
+    def lifted(self, classes: Array) -> "Cycle":
+        return self._replace(orbit=Orbit(self.orbit.mesh, self.orbit.values[:, classes]))
+
+    def signature(self, classes: Array) -> Array:
+        """What identifies a cycle whatever its phase: for each cell the means, the deviations and the period."""
+        mean, deviation = moments(self.orbit)
+        return np.append(np.column_stack([mean, deviation, np.full(len(mean), self.period)])[classes], self.parameter)
+
+    def along_parameter(self, change: float) -> "Cycle":
+        """The direction in which only the parameter changes."""
+        return self.like(np.append(np.zeros(self.orbit.values.size + 1), change))
+
+
+@dataclass(eq=False, kw_only=True)
+class SpecialCycle(SpecialPoint):
+    cycle: Cycle
+    cycle_tangent: Cycle
+    multiplier: complex = 1.0  # the one on the unit circle
+
+
+@dataclass(eq=False, kw_only=True)
+class EndOfFamily(SpecialPoint):
+    """Seen from a little way off."""
+
+    cycle: Cycle  # the last, tiny one; or at a doubling, the shorter cycle gone round twice
+
+
+def stored_cycle(setup: Setup, samples: Samples, row: int) -> Cycle:
+    forcing = setup.model.period(dict(zip(setup.ranges, samples.parameters[row]))) if setup.forced else None
+    return Cycle(samples.orbits[row], samples.periods[row] / (forcing or 1), samples.parameters[row, 0])
+
+
+def stored_cycles(setup: Setup, pair: Samples) -> tuple[Cycle, Cycle]:
+    """Two stored cycles, on the mesh of the first."""
+    return stored_cycle(setup, pair, 0), stored_cycle(setup, pair, 1).moved_to(pair.orbits[0].mesh)

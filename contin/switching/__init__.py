@@ -1,0 +1,1 @@
+"""Branch switching: the first points of the branches that leave a special point."""

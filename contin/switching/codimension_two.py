@@ -1,0 +1,185 @@
+"""The curves of cycles and of connecting orbits that leave a point of codimension two.
+
+bogdanov-takens                homoclinic orbits
+bautin                         folds of cycles
+zero-hopf, double-hopf         torus points, on the cycle of each frequency
+saddle-node-homoclinic         the other of `snic` and `homoclinic`
+generalised-period-doubling    folds of the doubled cycles
+fold-flip, resonance, ...      the curve of the second multiplier on the unit circle
+"""
+
+from collections.abc import Iterator
+from typing import cast
+
+import numpy as np
+
+from contin.arrays import Array
+from contin.bifurcations.cycle.connections import LARGEST_CONNECTION
+from contin.bifurcations.normal_forms.bogdanov_takens import small_loops
+from contin.continuation.workspace import HERE, OWN_TEST_FUNCTIONS, Settings
+from contin.defining.augmented.cycle_problem import HALF, ONE, CriticalMultipliers
+from contin.defining.connecting_orbit.problem import ARRIVES, LEAVES
+from contin.defining.periodic_orbit import PeriodicOrbitSystem
+from contin.diagram.exploring.point_classes import PointClass
+from contin.following.connecting_orbits import ConnectingOrbitSystem, sample_of
+from contin.following.cycle_curves import SLANT, AugmentedOrbitSystem, CyclePoint, SpecialPointOfCycleCurve
+from contin.following.equilibrium_curves import CurveCrossing
+from contin.solutions.connecting_orbit import SpecialConnection
+from contin.solutions.cycle import Cycle
+from contin.solutions.samples import BranchStart
+from contin.switching.hopf import ellipse_at
+from contin.systems.system import Setup
+
+LARGEST_CURVE_ORBIT = 120  # unknowns at one time; a step's cost grows as the cube of this
+SWINGS = 2e-2, 6e-2, 5e-3, 1e-3  # of the first cycle, in scaled units, in the order of trial
+FIRST_STEP = 2e-3  # from a point on a curve of orbits, in scaled units
+NEARBY = 0.2  # in scaled units: a first orbit whose parameters are farther from the point belongs to another
+SOURCES = ("bogdanov-takens", "bautin", "zero-hopf", "double-hopf")
+
+
+class NotStarted(Exception):
+    """A curve leaves the point, and could not be taken up."""
+
+
+def _is_nearby(point_class: PointClass, parameters: Array) -> bool:
+    return bool(np.abs((parameters - point_class.point.coordinates[-2:]) / point_class.point.scale[-2:]).max() < NEARBY)
+
+
+def _loops(setup: Setup, settings: Settings, point_class: PointClass) -> Iterator[BranchStart]:
+    system = setup.system(np.arange(setup.space.cells) if point_class.point.laplacian else point_class.classes)
+    y = system.restrict(point_class.point.coordinates)
+    for form, guess, growth in (
+        small_loops(system, y) if system.size <= LARGEST_CONNECTION and setup.is_ordinary else ()
+    ):
+        defining = ConnectingOrbitSystem(setup, settings, form, system.classes)
+        if (found := defining.taken_up(guess, growth)) and _is_nearby(point_class, found[0].parameters):
+            rest = guess._replace(values=0 * guess.values + y[:-2], ends=y[None, :-2], parameters=y[-2:])
+            yield BranchStart(defining, *found, 0 * point_class.point.coordinates, sample_of(system, rest))
+            return
+    raise NotStarted
+
+
+def _beyond_saddle_node(
+    setup: Setup, settings: Settings, point_class: PointClass, point: SpecialConnection
+) -> Iterator[BranchStart]:
+    """The two curves are tangent. The new one lies on the side where its ends are as its form says."""
+    defining = ConnectingOrbitSystem(setup, settings, point.form, point_class.defining.classes)
+    if found := defining.taken_up(point.connection, point.connection.along(point.tangent[-2:])):
+        connection, tangent = found
+        for sign in (1, -1):
+            direction = tangent.like(sign * tangent.flat())
+            run = defining.run(connection.like(connection.flat() + FIRST_STEP * direction.flat()), direction)
+            if (
+                run.continuation.begin()
+                and (run.continuation.work.test_value[HERE, OWN_TEST_FUNCTIONS:][[LEAVES, ARRIVES]] > 0).all()
+            ):
+                yield BranchStart(
+                    defining, run.latest(), direction, 0 * point.coordinates, sample_of(defining.system, connection)
+                )
+                return
+    raise NotStarted
+
+
+def _first_of(
+    defining: AugmentedOrbitSystem, at: CyclePoint, direction: CyclePoint
+) -> tuple[CyclePoint, CyclePoint, bool] | None:
+    """The point of the curve, its tangent, and whether it is a bifurcation: a real pair is a neutral saddle."""
+    run = defining.run(at, direction)
+    if not run.continuation.begin_patiently():
+        return None
+    return *run.latest(), bool((run.continuation.work.test_value[HERE, OWN_TEST_FUNCTIONS:][[ONE, HALF]] > 0).all())
+
+
+def _growing(
+    point_class: PointClass, defining: AugmentedOrbitSystem, inner: PeriodicOrbitSystem, origin: Cycle, direction: Cycle
+) -> Iterator[BranchStart]:
+    """From cycles that grow out of `origin`. Each is first solved in one parameter, which puts its shape right."""
+    second = float(point_class.point.coordinates[-1])
+    for amplitude in SWINGS:
+        guess = origin.like(origin.flat() + amplitude * direction.flat())
+        run = inner.run(guess, direction)
+        for cycle in (run.latest()[0], guess) if run.continuation.begin() else (guess,):
+            found = _first_of(defining, (cycle, second), (direction.moved_to(cycle.orbit.mesh), 0.0))
+            if found and _is_nearby(point_class, np.array([found[0][0].parameter, found[0][1]])):
+                start = defining.samples_of([(origin, second)], np.zeros(1, int))
+                yield from [BranchStart(defining, *found[:2], 0 * point_class.point.coordinates, start)] * found[2]
+                return
+    raise NotStarted
+
+
+def _from_rest(
+    setup: Setup, settings: Settings, point_class: PointClass, frequency: float, other: float | None
+) -> Iterator[BranchStart]:
+    """`other` is the second frequency, which may be zero; at a Bautin point there is none."""
+    point = point_class.point
+    is_flat = not (point_class.classes.any() or point.laplacian or getattr(point, "other_row", 0))
+    critical = CriticalMultipliers("cycle-fold", 1.0, twins=1)
+    if other is not None:
+        critical = CriticalMultipliers("torus", complex(np.exp(2j * np.pi * other / frequency)), twins=1)
+    defining = AugmentedOrbitSystem(setup, settings, critical, is_flat and setup.has_synchronous_cycles)
+    if (
+        defining.inner.system.size > min(LARGEST_CURVE_ORBIT, defining.inner.largest)
+        or setup.implicit
+        or setup.space.shape == "line"
+    ):
+        raise NotStarted
+    inner = defining.inner.with_values({defining.second: float(point.coordinates[-1])})
+    yield from _growing(point_class, defining, inner, *ellipse_at(inner, point.coordinates[:-1], frequency))
+
+
+def _doubled(
+    setup: Setup, settings: Settings, point_class: PointClass, point: SpecialPointOfCycleCurve
+) -> Iterator[BranchStart]:
+    old, (cycle, second) = cast(AugmentedOrbitSystem, point_class.defining), point.at
+    synchronous = not (old.classes.any() or point.laplacian)
+    defining = AugmentedOrbitSystem(setup, settings, CriticalMultipliers("cycle-fold", 1.0, 0, 1), synchronous)
+    inner, origin = (
+        defining.inner.with_values({defining.second: second}),
+        (cycle if synchronous else cycle.lifted(old.classes)).doubled(),
+    )
+    yield from _growing(point_class, defining, inner, origin, inner.null_direction(origin, origin.along_parameter(1.0)))
+
+
+def _crossing(
+    setup: Setup,
+    settings: Settings,
+    point_class: PointClass,
+    point: SpecialPointOfCycleCurve,
+    other: CriticalMultipliers,
+) -> Iterator[BranchStart]:
+    defining, (cycle, _) = (
+        AugmentedOrbitSystem(
+            setup, settings, other, not point_class.defining.classes.any(), len(point.at[0].orbit.mesh) == 2
+        ),
+        point.at,
+    )
+    slant = point.scale[-2:] * SLANT
+    if not (found := _first_of(defining, point.at, (cycle.along_parameter(slant[0]), slant[1]))):
+        raise NotStarted
+    (cycle, second), (tangent, pace), _ = found
+    start = defining.samples_of([found[0]], np.zeros(1, int))
+    for sign in (1, -1):
+        direction = tangent.like(sign * tangent.flat()), sign * pace
+        ahead = cycle.like(cycle.flat() + FIRST_STEP * direction[0].flat()), second + FIRST_STEP * direction[1]
+        if not (first := _first_of(defining, ahead, direction)):
+            raise NotStarted
+        yield from [BranchStart(defining, *first[:2], 0 * point.coordinates, start, half_of=defining)] * first[2]
+
+
+def starts_of_orbit_curves(setup: Setup, settings: Settings, point_class: PointClass) -> Iterator[BranchStart]:
+    """Raises NotStarted."""
+    point = point_class.point
+    if point.type == "bogdanov-takens":
+        yield from _loops(setup, settings, point_class)
+    elif point.type == "bautin" and point.frequency:
+        yield from _from_rest(setup, settings, point_class, point.frequency, None)
+    elif isinstance(point, CurveCrossing) and point.frequency:
+        pair = point.frequency, point.other_frequency if point.type == "double-hopf" else 0.0
+        for frequency, other in (pair, pair[::-1])[: 1 + bool(pair[1])]:
+            yield from _from_rest(setup, settings, point_class, frequency, other)
+    elif isinstance(point, SpecialConnection) and point.type == "saddle-node-homoclinic":
+        yield from _beyond_saddle_node(setup, settings, point_class, point)
+    elif isinstance(point, SpecialPointOfCycleCurve) and point.other:
+        yield from _crossing(setup, settings, point_class, point, point.other)
+    elif isinstance(point, SpecialPointOfCycleCurve) and point.type == "generalised-period-doubling":
+        yield from _doubled(setup, settings, point_class, point)

@@ -1,1 +1,0 @@
-"""The spatial modes of a uniform state."""
