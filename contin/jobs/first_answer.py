@@ -38,7 +38,7 @@ class _Process:
 
 
 def _key() -> str:
-    return repr(("compiling is due", source_digest(small.__name__), sys.version, numba.__version__))
+    return repr(("compiling is due", source_digest(dense.__name__), sys.version, numba.__version__))
 
 
 def stop_interpreting() -> None:
