@@ -104,7 +104,7 @@ class BranchSwitcher:
         departure = Departure(point.coordinates, first, floors, unstable)
         return BranchStart(EquilibriumSystem(setup, classes, self.settings), departure, tangent, tangent)
 
-    def _canard(self) -> float:
+    def _null_vector_error(self) -> float:
         """The error of a simple kernel. On a fine grid of high order, rounding alone can hide its symmetry."""
         if not self.setup.space.is_field:
             return SAME_CELLS
@@ -120,7 +120,7 @@ class BranchSwitcher:
         self.kinds.add(crossing.criticality)
         direction = crossing.direction
         leading = direction[np.argmax(np.abs(direction) > 0.5 * np.abs(direction).max())]
-        self._both_ways(direction * np.sign(leading), self._classes_of(direction, self._canard()))
+        self._both_ways(direction * np.sign(leading), self._classes_of(direction, self._null_vector_error()))
         gap = min(np.linalg.norm(direction - sign * self.singularity.along) for sign in (1, -1))
         return "the branches there are too nearly tangent to be told apart" if gap < EXACT_RAY else ""
 

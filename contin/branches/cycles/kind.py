@@ -199,16 +199,16 @@ class Cycles(Kind):
         with np.errstate(all="ignore"):
             across = defining.null_direction(cycle, tangent).flat()
         for direction in (across,) if doubling else (across, -across):
-            first, direction = cycle.like(cycle.flat() + FIRST_SWING * direction), 0 * point.coordinates
+            first, leaving = cycle.like(cycle.flat() + FIRST_SWING * direction), 0 * point.coordinates
             if not doubling:
                 run = defining.run(first, cycle.like(direction))
                 if not run.continuation.begin():
                     self._skip(explorer, point_class, "no nearby cycle converged")
                     continue
-                direction = run.latest()[0].signature(defining.classes) - point.coordinates
+                leaving = run.latest()[0].signature(defining.classes) - point.coordinates
             explorer.offer(
                 point_class,
-                BranchStart(defining, first, cycle.like(direction), direction, cycle),
+                BranchStart(defining, first, cycle.like(direction), leaving, cycle),
                 point_class.depth + 1,
                 ROUGH_RAY,
             )
