@@ -87,3 +87,11 @@ def test_the_cache_drops_what_is_long_unused_and_nothing_else(tmp_path, monkeypa
     cache.write("new", b"3")
     assert [cache.read(key) for key in ("unused", "used", "new")] == [None, b"2", b"3"]
     assert (tmp_path / "mine.bin").exists()
+
+
+def test_a_changed_comment_needs_no_new_compilation():
+    from contin.jit.sources import code_digest
+
+    plain = code_digest(b"def f(x):\n    return 2 * x\n")
+    assert code_digest(b'def f(x):\n    """Double x."""\n    return 2*x  # twice\n') == plain
+    assert code_digest(b"def f(x):\n    return 3 * x\n") != plain
