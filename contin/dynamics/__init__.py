@@ -1,1 +1,15 @@
-"""Time integration, and naming its outcome. Internal."""
+"""Simulation: integration in time, and classification of the attractor that a trajectory reaches. Internal.
+
+Start with `history`, which runs a simulation and records it. The other modules are:
+
+  flow          the integrator for ordinary differential equations, explicit or implicit as stiffness demands
+  vector_field  the right-hand side and its Jacobian
+  explicit      the compiled Runge-Kutta method
+  grid          the same method's stages on a rectangle, ordered to stay in the cache
+  stimuli       the times at which the right-hand side jumps
+  events        jumps of the state
+  constrained   differential-algebraic equations
+  outcome       the tests for a steady, periodic, quasi-periodic or chaotic attractor
+  delayed       integration and classification for delay equations
+  generations   the same for maps
+"""

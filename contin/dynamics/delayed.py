@@ -1,46 +1,57 @@
-"""Simulating equations with delays: LSODA, which reads the past from the interpolants of its own steps."""
+"""Simulating delay differential equations, y'(t) = f(t, y(t), y(t - tau_1), ...), by the method of steps.
+
+LSODA integrates them as ordinary equations, and reads the delayed values from the interpolants of its own earlier
+steps. Before the start, the state is constant.
+"""
 
 import bisect
 import warnings
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from contin.arrays import TINY, Array
 from contin.dynamics.flow import Breakdown
-from contin.dynamics.history import History, Recording, initial_state
-from contin.dynamics.outcome import CLOSED, STILL, Outcome
+from contin.dynamics.history import THROUGH_ZERO, History, Recording, initial_state
+from contin.dynamics.outcome import CHAOTIC_GROWTH, NEUTRAL_GROWTH, RETURN_DISTANCE, STEADY_DISTANCE, Outcome
+from contin.dynamics.vector_field import generic_direction
 from contin.linalg.sparse import WIDEST_BAND
 from contin.model.definition import Definition
 from contin.systems.delays import DelayedSystem, lags_of
 from contin.systems.start.populations import keep_their_sign
 from contin.systems.system import Setup
 
-FAINT, THROUGH_ZERO = 1e-30, 1e-3  # of its size: down to where a density, and any other variable, keeps its digits
-MOST_STEPS = 20_000  # that a short delay may force. With longer steps, the past is read ahead of the last one
-LOOKS = 8000  # at the state, while the outcome is judged
-WATCHED = 24  # unknowns, at most, in which a return is sought
-GAP = 1e-6  # between two runs, as they begin each slice
-SLICES = 32
-CLEARLY_CHAOTIC, NEUTRAL = 5.0, 2.5  # how many times a difference multiplies by e in half of the slices
-LASTING = 0.05  # the most that the swing may change by, from one half to the next, if it is no transient
+DELAYED_TINY_DENSITY = 1e-30  # a density is controlled relative to itself down to this share of its initial size
+MOST_DELAY_STEPS = 20_000  # that a short delay may force; with longer steps, the last interpolant is extrapolated
+OUTCOME_SAMPLES = 8000  # of the state, while the outcome is classified
+WATCHED_UNKNOWNS = 24  # at most this many, evenly spread, are compared in the search for a period
+DELAY_PERTURBATION = 1e-6  # relative: small enough to grow linearly, and above the integrator's error
+DELAY_SLICES = 32  # the intervals after each of which the perturbation is scaled back
+SUSTAINED_AMPLITUDE = 0.05  # a larger relative change of amplitude, between two halves of a run, is a transient
 
-Past = Callable[[float], Array]
+Past = Callable[[float], Array]  # the state as a function of time
 
 
 class DelayFlow:
-    """`before` gives the state at any time up to the first. Only the longest delay's worth of steps is kept."""
+    """A solution of a delay equation being integrated from `time` on.
+
+    `before` gives the state at any time up to that one. Steps that no delay reaches any more are dropped.
+    """
 
     def __init__(self, owner: "DelayRecorder", time: float, before: Past) -> None:
         from scipy.integrate import LSODA
 
-        self.owner, self.first, self.before = owner, time, before
-        self.time, self.y, self.ends, self.pieces = time, before(time), list[float](), list[Any]()
+        self.owner = owner
+        self.first = self.time = time
+        self.before = before
+        self.y = before(time)
+        self.ends: list[float] = []  # the time at which each step ended
+        self.pieces: list[Past] = []  # each step's interpolant
         self.on_work: Callable[[], None] = lambda: None
         self.solver = LSODA(self._rates, time, self.y.copy(), 1 / TINY, **owner.options)
 
     def past(self, time: float) -> Array:
+        """Return the state at an earlier time. Beyond the last step, its interpolant is extrapolated."""
         if time <= self.first or not self.pieces:
             return self.before(min(time, self.first))
         return self.pieces[min(bisect.bisect_left(self.ends, time), len(self.ends) - 1)](time)
@@ -49,14 +60,12 @@ class DelayFlow:
         return self.owner.rates(time, np.array([self.past(time - lag) if lag else y for lag in self.owner.lags]))
 
     def state_at(self, time: float, _: float = 0.0) -> Array:
+        """Integrate past `time`, and return the state there. Raises Breakdown if a step fails."""
         while self.solver.t < time:
             with warnings.catch_warnings(action="ignore"):
                 self.solver.step()
-            if (
-                self.solver.status != "running"
-                or not np.isfinite(self.solver.y).all()
-                or [self.solver.t] == self.ends[-1:]
-            ):
+            has_stalled = bool(self.ends) and self.solver.t == self.ends[-1]
+            if self.solver.status != "running" or not np.isfinite(self.solver.y).all() or has_stalled:
                 raise Breakdown
             self.ends.append(self.solver.t)
             self.pieces.append(self.solver.dense_output())
@@ -68,28 +77,35 @@ class DelayFlow:
         return self.y
 
     def frozen(self) -> Past:
-        """Its past, as it is now."""
+        """Return the solution so far as a function of time, which later steps do not change."""
         ends, pieces, first, before = list(self.ends), list(self.pieces), self.first, self.before
         return lambda time: (
             before(time) if time <= first else pieces[min(bisect.bisect_left(ends, time), len(ends) - 1)](time)
         )
 
 
-class DelayRecorder(Recording):
+class DelayRecorder(Recording[DelayFlow]):
+    """A simulation of a delay equation.
+
+    Steps are no longer than the shortest delay, so that delayed values are already known, unless that would take more
+    than MOST_DELAY_STEPS. Absolute tolerances are chosen as for ordinary equations, in `history.Recorder`.
+    """
+
     def __init__(self, model: Definition, until: float, tolerance: float) -> None:
         super().__init__(model, until)
         system, y = Setup(model, {}).whole(), initial_state(model)
-        self.lagged, self.lags, names = DelayedSystem(system), lags_of(model, {}), system.setup.lagged.equations.shared
+        self.lagged = DelayedSystem(system)
+        self.lags = lags_of(model, {})
+        names = system.setup.lagged.equations.shared
         self.slot = names.index("#t") if "#t" in names else None
         sizes = np.abs(y).max(axis=0)
         sizes = np.where(sizes > 0, sizes, sizes[sizes > 0].min(initial=1.0))
         sources = self.lagged.sources[: self.lagged.system.variables]
-        densities = keep_their_sign(lambda _, x: self.lagged.system.evaluate(x), y[:, sources], sizes[sources])[
-            : len(sizes)
-        ]
-        floors = np.resize(sizes * np.where(densities & (y > 0).all(axis=0), FAINT, THROUGH_ZERO * tolerance), y.size)
-        longest = max(self.lags[self.lags > 0].min(initial=np.inf), (until - model.first_time) / MOST_STEPS)
-        self.options: dict[str, Any] = {
+        keeps_sign = keep_their_sign(lambda _, x: self.lagged.system.evaluate(x), y[:, sources], sizes[sources])
+        is_density = keeps_sign[: len(sizes)] & (y > 0).all(axis=0)
+        floors = np.resize(sizes * np.where(is_density, DELAYED_TINY_DENSITY, THROUGH_ZERO * tolerance), y.size)
+        longest = max(self.lags[self.lags > 0].min(initial=np.inf), (until - model.first_time) / MOST_DELAY_STEPS)
+        self.options: dict[str, float | Array] = {
             "rtol": tolerance / 10,
             "atol": floors / 10,
             "max_step": min(longest, until - model.first_time),
@@ -100,7 +116,7 @@ class DelayRecorder(Recording):
         self.flow = DelayFlow(self, model.first_time, lambda _: y.ravel())
 
     def rates(self, time: float, states: Array) -> Array:
-        """From the state at each delay."""
+        """Evaluate f, given a row of `states` for each entry of `lags`. It is nan where f is undefined."""
         lagged = self.lagged
         if self.slot is not None:
             lagged.system.cells.shared[self.slot] = time
@@ -108,72 +124,104 @@ class DelayRecorder(Recording):
         return np.full(states.shape[1], np.nan) if rates is None else rates[lagged.present]
 
     def _period(self, times: Array, states: Array) -> float | None:
-        """The first time back at which the state, and its past over the longest delay, are those at the end."""
+        """Return the period of the sampled solution, or None if it does not repeat.
+
+        The state of a delay equation is a whole segment of its past. So the last segment is compared with the one a
+        time T earlier, and the local minima of the mean square difference over T are refined in turn, until one is
+        small enough.
+        """
         from scipy.interpolate import CubicSpline
         from scipy.optimize import minimize_scalar
 
         curve, extent = CubicSpline(times, states), np.ptp(states[len(times) // 2 :], axis=0).max()
         last = times[-1] - np.linspace(0, max(self.lags.max(), times[4] - times[0]), 7)
 
-        def gap(back: Any) -> Any:
+        def gap(back: float | Array) -> Array:
             return ((curve(last - np.asarray(back)[..., None]) - curve(last)) ** 2).mean(axis=(-2, -1))
 
         backs = times[: np.searchsorted(times, last[-1]) // 2] - times[0]
         gaps = gap(backs)
         for k in np.flatnonzero((gaps[1:-1] < gaps[:-2]) & (gaps[1:-1] <= gaps[2:]))[:64] + 1:
-            found = minimize_scalar(gap, backs[k - 1 : k + 2].tolist(), tol=CLOSED**2)
-            if found.fun**0.5 < CLOSED * extent:
+            found = minimize_scalar(gap, backs[k - 1 : k + 2].tolist(), tol=RETURN_DISTANCE**2)
+            if found.fun**0.5 < RETURN_DISTANCE * extent:
                 return float(found.x)
         return None
 
     def _growth(self, past: Past, span: float, scale: Array) -> Array:
-        """How many times a small difference multiplies by e in each slice, by Benettin's method."""
-        first, growth = DelayFlow(self, self.until, past), []
-        offsets, push = np.linspace(0, self.lags.max(), 7), GAP * np.cos(np.arange(len(scale)) ** 2.0)
+        """Return the logarithm of the growth of a small perturbation in each slice of the span.
+
+        This is Benettin's method as Farmer (1982) applied it to delay equations: the difference of two solutions is
+        measured, and scaled back, over a whole segment of the past.
+        """
+        first = DelayFlow(self, self.until, past)
+        growth = []
+        offsets = np.linspace(0, self.lags.max(), 7)
+        push = DELAY_PERTURBATION * generic_direction(len(scale))
         second = DelayFlow(self, self.until, lambda time: past(time) * (1 + push))
-        for end in self.until + span * np.arange(1, SLICES + 1) / SLICES:
+        for end in self.until + span * np.arange(1, DELAY_SLICES + 1) / DELAY_SLICES:
             first.on_work = self.flow.on_work
-            first.state_at(end), second.state_at(end)
+            first.state_at(end)
+            second.state_at(end)
             own, other = first.frozen(), second.frozen()
-            size = max(np.abs((other(end - back) - own(end - back)) / scale).max() for back in offsets) / GAP + TINY
+            size = (
+                max(np.abs((other(end - back) - own(end - back)) / scale).max() for back in offsets)
+                / DELAY_PERTURBATION
+                + TINY
+            )
             growth.append(np.log(size))
-            history = np.linspace(end - self.lags.max(), end + TINY, 1 + 200 * bool(self.lags.any()))
-            second = DelayFlow(self, end, _beside(own, history, np.array([other(t) - own(t) for t in history]) / size))
+            history = np.linspace(end - self.lags.max(), end + TINY, 201 if self.lags.any() else 1)
+            second = DelayFlow(
+                self, end, _perturbed_past(own, history, np.array([other(t) - own(t) for t in history]) / size)
+            )
         return np.array(growth)
 
-    def _judged(self, history: History) -> tuple[Outcome, tuple[str, ...]]:
-        scale, past, span = self._sizes(history), self.flow.frozen(), (self.until - self.model.first_time) / 2
-        watched = np.unique(np.linspace(0, len(scale) - 1, WATCHED).astype(int))
-        times, extent, origin = np.linspace(self.until, self.until + span, LOOKS), 0.0, self.flow.y.copy()
-        states = np.empty((LOOKS, len(watched)))
+    def _classify(self, history: History) -> tuple[Outcome, tuple[str, ...]]:
+        """Classify the attractor by integrating half as long again, which must cover two delays.
+
+        The tests are for a state that stays put, then for a period, and then for the sign of the Lyapunov exponent.
+        """
+        scale = self._sizes(history)
+        past = self.flow.frozen()
+        span = (self.until - self.model.first_time) / 2
+        watched = np.unique(np.linspace(0, len(scale) - 1, WATCHED_UNKNOWNS).astype(int))
+        times = np.linspace(self.until, self.until + span, OUTCOME_SAMPLES)
+        origin = self.flow.y.copy()
+        extent = 0.0
+        states = np.empty((OUTCOME_SAMPLES, len(watched)))
         for k, time in enumerate(times):
             y = self.flow.state_at(time)
-            states[k], extent = (y / scale)[watched], max(extent, np.abs((y - origin) / scale).max())
+            states[k] = (y / scale)[watched]
+            extent = max(extent, np.abs((y - origin) / scale).max())
         if span < 2 * self.lags.max():
             return Outcome("undecided"), ()
-        if extent <= STILL or np.ptp(states[LOOKS // 2 :], axis=0).max() <= STILL**2 * extent:
+        if (
+            extent <= STEADY_DISTANCE
+            or np.ptp(states[OUTCOME_SAMPLES // 2 :], axis=0).max() <= STEADY_DISTANCE**2 * extent
+        ):
             return Outcome("steady"), ()
         if period := self._period(times, states):
             return Outcome("periodic", period), ()
-        growth, swings = self._growth(past, span, scale), np.ptp(states.reshape(2, LOOKS // 2, -1), axis=1).max(axis=1)
-        exponent, is_lasting = float(growth[SLICES // 8 :].mean() * SLICES / span), np.ptp(swings) < LASTING * swings[1]
-        if growth.reshape(2, -1).sum(axis=1).min() > CLEARLY_CHAOTIC:
+        growth = self._growth(past, span, scale)
+        exponent = float(growth[DELAY_SLICES // 8 :].mean() * DELAY_SLICES / span)
+        amplitudes = np.ptp(states.reshape(2, OUTCOME_SAMPLES // 2, -1), axis=1).max(axis=1)  # in each half
+        is_sustained = np.ptp(amplitudes) < SUSTAINED_AMPLITUDE * amplitudes[1]
+        if growth.reshape(2, -1).sum(axis=1).min() > CHAOTIC_GROWTH:
             return Outcome("chaotic", exponent=exponent), ()
-        is_neutral = abs(growth[SLICES // 2 :].sum()) < NEUTRAL and is_lasting and _recurs(states)
+        is_neutral = abs(growth[DELAY_SLICES // 2 :].sum()) < NEUTRAL_GROWTH and is_sustained and _is_modulated(states)
         return Outcome("quasi-periodic" if is_neutral else "undecided", exponent=exponent), ()
 
 
-def _beside(past: Past, times: Array, differences: Array) -> Past:
-    """A past with a difference added, which is known at some times."""
+def _perturbed_past(past: Past, times: Array, differences: Array) -> Past:
+    """Return `past` plus the cubic spline through the given differences."""
     from scipy.interpolate import CubicSpline
 
     curve = CubicSpline(times, differences) if len(times) > 1 else lambda _: differences[0]
     return lambda time: past(time) + curve(time)
 
 
-def _recurs(states: Array) -> bool:
-    """Whether the peaks keep varying in height, as they do not on the slow way to a cycle."""
+def _is_modulated(states: Array) -> bool:
+    """Say whether the peaks keep varying in height, as they do on a torus but not on the way to a cycle."""
     values = states[:, np.argmax(np.ptp(states, axis=0))]
     peaks = values[1:-1][(values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])]
     late, early = (np.ptp(half) if len(half) > 12 else 0.0 for half in np.array_split(peaks[::-1], 2))
-    return bool(late > LASTING * np.ptp(values) and late > 0.9 * early)
+    return bool(late > SUSTAINED_AMPLITUDE * np.ptp(values) and late > 0.9 * early)

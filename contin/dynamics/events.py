@@ -1,40 +1,56 @@
 """A trajectory with events: jumps of the state, at the moments when a condition passes zero."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from contin.arrays import Array
 from contin.dynamics.constrained import consistent
-from contin.dynamics.flow import Breakdown, Dynamics, Flow
+from contin.dynamics.flow import Breakdown, Flow
+from contin.dynamics.vector_field import Dynamics
 from contin.expressions.graph import TIME, evaluate
 from contin.expressions.machine_code import as_function
 
-SHARP = 1e-11  # of the step in which an event falls: how closely it is located
-AT_ZERO = 1e-12  # a condition this small is met, for an event that has no direction
+EVENT_TIME_TOLERANCE = 1e-11  # as a share of the step: far below the integrator's own error
+CONDITION_MET = 1e-12  # at the start, a condition this small counts as zero, allowing for rounding
 CHATTER = 1e-9  # as a share of the run: events that follow each other sooner have piled up
-MOST_CHATTER = 1000  # in a row
+MOST_CHATTER = 1000  # such events in a row end the run, as when a bouncing ball comes to rest
 
 
 class EventFlow(Flow):
-    """It takes the implicit methods from the start, since they can interpolate within a step."""
+    """A trajectory whose state jumps when an event's condition passes zero.
 
-    def __init__(self, dynamics: Dynamics, *args: Any) -> None:
+    It uses an implicit method from the start, because locating an event needs SciPy's interpolant over the whole step.
+    """
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        time: float,
+        y: Array,
+        floors: Array,
+        tolerance: float,
+        horizon: float,
+        dips: Array | None = None,
+    ) -> None:
         model = self.model = dynamics.setup.model
-        self.events, self._values = model.formulas.events, np.array(list(model.values.values()), float)
+        self.events = model.formulas.events
         self.directions = np.array([event.direction for event in self.events])
-        if "conditions" not in (memo := model.formulas.memo):
+        self._values = np.array(list(model.values.values()), float)
+        memo = model.formulas.memo
+        if "conditions" not in memo:
             names = [TIME.value, *model.variables, *model.values]
             memo["conditions"] = as_function([event.when for event in self.events], names)
-        self._latest, self._chatter = -math.inf, 0
-        super().__init__(dynamics, *args)
+        self._latest = -math.inf  # the time of the last event
+        self._chatter = 0  # how many events in a row have come too soon
+        super().__init__(dynamics, time, y, floors, tolerance, horizon, dips)
         self.go_implicit()
 
     def _conditions(self, time: float, y: Array) -> Array:
         return self.model.formulas.memo["conditions"](np.concatenate([[time], y, self._values]))
 
     def _passed(self, before: Array, after: Array) -> Array:
+        """Say for each event whether its condition has passed zero in the direction that triggers it."""
         upwards, downwards = (before < 0) & (after >= 0), (before > 0) & (after <= 0)
         return (upwards & (self.directions >= 0)) | (downwards & (self.directions <= 0))
 
@@ -44,10 +60,10 @@ class EventFlow(Flow):
 
     def begin(self) -> None:
         """Apply the events that have no direction, and whose condition is met at the start."""
-        self._apply((self.directions == 0) & (np.abs(self.levels) < AT_ZERO), self.y.copy())
+        self._apply((self.directions == 0) & (np.abs(self.levels) < CONDITION_MET), self.y.copy())
 
     def _apply(self, due: Array, y: Array) -> None:
-        """An event may set off others, each once."""
+        """Apply the events marked in `due` to y, and restart from it. A jump may trigger others, each once."""
         model, done = self.model, np.zeros_like(due)
         while due.any():
             before = self._conditions(self.time, y)
@@ -61,19 +77,30 @@ class EventFlow(Flow):
         self.restart(consistent(model.beginning_at(self.time), y) if model.formulas.constraints else y)
 
     def _jump(self) -> bool:
+        """Apply the event within the last step, if a condition has changed sign over it, and say whether one has.
+
+        Its time is found by bisection on the step's interpolant. The later end of the bracket is taken, where the
+        condition has already passed zero, so that the same crossing does not trigger it again.
+        """
         levels = self._conditions(self.time, self.y)
         if not self._passed(self.levels, levels).any():
             self.levels = levels
             return False
-        path, early, late, y = self.implicit.dense_output(), float(self.clock["before"]), self.time, self.y.copy()
-        for _ in range(math.ceil(-math.log2(SHARP))):
+        assert self.implicit
+        interpolant = self.implicit.dense_output()
+        early, late = float(self.clock["before"]), self.time
+        y = self.y.copy()
+        for _ in range(math.ceil(-math.log2(EVENT_TIME_TOLERANCE))):
             middle = (early + late) / 2
-            if self._passed(self.levels, trial := self._conditions(middle, state := path(middle))).any():
+            state = interpolant(middle)
+            trial = self._conditions(middle, state)
+            if self._passed(self.levels, trial).any():
                 late, y, levels = middle, state, trial
             else:
                 early = middle
-        hasty = late - self._latest < CHATTER * (self.horizon - self.model.first_time)
-        self.clock["time"], self._latest, self._chatter = late, late, (self._chatter + 1) * hasty
+        is_too_soon = late - self._latest < CHATTER * (self.horizon - self.model.first_time)
+        self._chatter = self._chatter + 1 if is_too_soon else 0
+        self.clock["time"] = self._latest = late
         if self._chatter > MOST_CHATTER:
             raise Breakdown
         self._apply(self._passed(self.levels, levels), y)

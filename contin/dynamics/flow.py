@@ -1,8 +1,13 @@
-"""A trajectory: explicit steps while they are cheap, and one of scipy's implicit methods once stiffness rules them."""
+"""Integration of ordinary differential equations: explicit until the problem proves stiff, and then implicit.
+
+The explicit method is in `explicit`; the implicit ones are SciPy's. A "density" here is a variable that cannot become
+negative. Its error is controlled relative to its own value even when that is tiny, because a population that falls to
+1e-30 and recovers must do so at the right time.
+"""
 
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,31 +17,29 @@ from contin.dynamics.explicit import (
     CLOCK,
     CROSSED,
     FAILED,
-    REACHED,
     REMEMBERED_ERROR,
+    TIME_REACHED,
     RightHandSide,
     Stepper,
     integrate,
-    make_field,
 )
-from contin.dynamics.grid import make_grid
+from contin.dynamics.vector_field import Dynamics
 from contin.jit import compiled, reference
 from contin.linalg.sparse import WIDEST_BAND
-from contin.systems.system import Setup
+
+if TYPE_CHECKING:
+    from scipy.integrate import OdeSolver
+    from scipy.sparse import csc_matrix
 
 TINY_DENSITY = 1e-45  # a density is controlled relative to itself down to this share of its usual size
-DIP = 10  # a density that falls below zero by fewer than this many absolute tolerances is zero
+DIP_TOLERANCES = 10  # a density that falls below zero by fewer than this many absolute tolerances is zero
 IMPLICIT_DIPS = 100  # scipy's methods bound the mean error, so one unknown may dip this much further
-NUDGE = 4 * np.finfo(float).eps  # a relative change of the state that changes how its rates are rounded
-NUDGES = 16  # about half of them leave a rounding error as it was
-MANY_UNKNOWNS = 5000  # with these, the cells themselves are trials enough
 NOISE_MARGIN = 10  # by which a measured rounding error may fall short of the largest
 LARGEST_NOISE = 1e-11  # as a share of the largest variable; a greater response to a nudge is a switch, not rounding
-HOP = 1e-12  # as a share of the time; a hundred of the shortest steps
-SLIGHT = 1e-9  # a change by this share of an unknown's size is below the default tolerance
-LEVEL = 1e-3  # over one hop, a bounded rate changes by far less than this share, and one near a pole by far more
-DIFFERENCE = 1e-7  # of each variable's size: the step of a difference, which leaves half the digits
-FIRST_STEP = 1e-7  # as a share of the run. It grows fivefold with each step
+HOP = 1e-12  # the Euler step across a discontinuity, as a share of the time: 100 of the shortest steps
+NEGLIGIBLE_CHANGE = 1e-9  # a change by this share of an unknown's size is below the default tolerance
+STEADY_RATE = 1e-3  # over one hop, a bounded rate changes by far less than this share, and one near a pole by far more
+FIRST_TIME_STEP = 1e-7  # as a share of the run. It grows fivefold with each step
 NEXT_SWITCH = 1e-6  # as a share of the time: switches that come sooner are chatter, and end the run
 
 
@@ -45,67 +48,17 @@ class Breakdown(Exception):
 
 
 @compiled
-def _write_rates(field: RightHandSide, time: float, y: Array, rates: Array) -> None:
-    reference(field).write_rates(time, y, rates)
-
-
-@compiled
 def _explicit_steps(field: RightHandSide, state: Stepper, wanted: float, until: float, most: int) -> int:
     return integrate(reference(field), reference(state), wanted, until, most)
 
 
-class Dynamics:
-    """A model's rates and Jacobian as functions of time and state."""
-
-    def __init__(self, setup: Setup) -> None:
-        self.setup, equations, space = setup, setup.equations, setup.space
-        self.size = space.cells * setup.variables
-        self.time_slot = slot = equations.shared.index("#t") if "#t" in equations.shared else -1
-        self.on_grid = space.shape == "rectangle" and bool(equations.terms) and not equations.offsets
-        self.field: RightHandSide = make_grid(setup, slot) if self.on_grid else make_field(setup, slot)
-        self._system: Any = None
-        self.switches = np.zeros(0)  # the times just after a stimulus has jumped
-
-    def rates(self, time: float, y: Array) -> Array:
-        rates = np.empty(self.size)
-        _write_rates(self.field, float(time), y, rates)
-        return rates
-
-    def jacobian(self, time: float, y: Array) -> Any:
-        self._system = self._system or self.setup.whole()
-        if self.time_slot >= 0:
-            self._system.cells.shared[self.time_slot] = time
-        return self._system.linearise(y)[0]
-
-    def by_variable(self, values: Array) -> Array:
-        """For each unknown, the largest magnitude that its variable has in any cell."""
-        variables = self.setup.variables
-        return np.tile(np.abs(values).reshape(-1, variables).max(axis=0), self.size // variables)
-
-    def noise(self, time: float, y: Array) -> Array:
-        """The rounding error of each variable's rate: how much it changes with the last digits of the state."""
-        random, base = np.random.default_rng(0), self.rates(time, y)
-        largest = np.zeros(self.size)
-        for _ in range(NUDGES if self.size < MANY_UNKNOWNS else 1):
-            nudged = y * (1 + NUDGE * random.uniform(-1, 1, self.size))
-            largest = np.fmax(largest, np.abs(self.rates(time, nudged) - base))
-        return self.by_variable(largest)
-
-    def spectral_radius(self, time: float, y: Array, scale: Array) -> float:
-        """By power iteration on differences of the rates."""
-        vector, base, growth = np.cos(np.arange(self.size) ** 2.0), self.rates(time, y), []
-        for _ in range(10):
-            vector = (self.rates(time, y + DIFFERENCE * scale * vector / np.abs(vector).max()) - base) / (
-                DIFFERENCE * scale
-            )
-            growth.append(np.abs(vector).max())
-            if not 0 < growth[-1] < np.inf:
-                return 0.0
-        return float(np.exp(np.log(growth[-4:]).mean()))
-
-
 class Flow:
-    """`y` at `time`. It is meant to run no further than `horizon`, by which it judges whether stiffness matters."""
+    """A trajectory being integrated, whose present state is `y` at `time`.
+
+    `tolerance` is relative, and `floors` holds each unknown's absolute tolerance. An unknown that falls below zero by
+    less than its entry of `dips` is set to zero. `horizon` is the time at which the run is expected to end: it sets the
+    first step, and decides whether an implicit method would repay its cost.
+    """
 
     def __init__(
         self,
@@ -117,16 +70,34 @@ class Flow:
         horizon: float,
         dips: Array | None = None,
     ) -> None:
-        dips = DIP * floors if dips is None else dips
-        self.dynamics, self.floors, self.tolerance, self.horizon = dynamics, floors, tolerance, horizon
-        clock = np.array([(time, time, FIRST_STEP * (horizon - time), REMEMBERED_ERROR, tolerance, 0.0, 0.0, 0)], CLOCK)
-        rows, none = aligned_zeros(5, len(y)), np.zeros(0)
-        self.state = Stepper(rows[:2], rows[2:4], rows[4], np.zeros(7), floors, dips, clock, none, none)
+        dips = DIP_TOLERANCES * floors if dips is None else dips
+        self.dynamics = dynamics
+        self.floors = floors
+        self.tolerance = tolerance
+        self.horizon = horizon
+        clock = np.zeros(1, CLOCK)
+        clock["time"] = clock["before"] = time
+        clock["step"] = FIRST_TIME_STEP * (horizon - time)
+        clock["error"] = REMEMBERED_ERROR
+        clock["tolerance"] = tolerance
+        rows = aligned_zeros(5, len(y))
+        self.state = Stepper(
+            states=rows[:2],
+            rates=rows[2:4],
+            sample=rows[4],
+            weights=np.zeros(7),
+            floors=floors,
+            dips=dips,
+            clock=clock,
+            normal=np.zeros(0),
+            anchor=np.zeros(0),
+        )
         self.clock = clock[0]
-        self.implicit: Any = None
-        self.on_work: Callable[[], None] = lambda: None
+        self.implicit: OdeSolver | None = None
+        self.on_work: Callable[[], None] = lambda: None  # called between batches of steps, to report progress
         self.sizes: Array | float = 0.0  # the usual size of each unknown, where that is known
-        self._next_check, self._last_switch = 300.0, -np.inf
+        self._next_check = 300.0  # the number of steps after which noise and stiffness are next looked at
+        self._last_switch = -np.inf  # the time of the last hop over a discontinuity
         self.restart(y)
 
     @property
@@ -139,10 +110,11 @@ class Flow:
 
     @property
     def previous(self) -> Array:
-        """The state at `clock["before"]`, just after a crossing."""
+        """The state at the start of the last step, valid just after the Poincaré section has been crossed."""
         return self.state.states[1 - self.clock["now"]]
 
     def fork(self, time: float, y: Array, horizon: float) -> "Flow":
+        """Start an independent trajectory from y, with this one's tolerances, method and step size."""
         other = type(self)(self.dynamics, time, y, self.floors, self.tolerance, horizon, self.state.dips)
         other.on_work, other.sizes = self.on_work, self.sizes
         if self.implicit:
@@ -152,42 +124,54 @@ class Flow:
         return other
 
     def restart(self, y: Array) -> None:
+        """Replace the present state, and discard what the method remembers of earlier steps."""
         self.y[:] = y
         self.state.rates[self.clock["now"]] = self.dynamics.rates(self.time, self.y)
         if self.implicit:
             self.go_implicit()
 
     def watch(self, anchor: Array, normal: Array) -> None:
-        """From now on, stop after each step that passes this plane in the direction of its normal."""
+        """Set a Poincaré section: `advance` stops after each step that crosses it along its normal."""
         self.state = self.state._replace(anchor=anchor.copy(), normal=normal)
 
     def state_at(self, time: float, until: float) -> Array:
-        """Pass a time, with steps that may run on as far as `until`, and return the state that it had."""
+        """Advance to `time` and return the state there, interpolated if a step ran on towards `until`."""
         self.advance(time, until)
         return self.state.sample if self.time > time and self.state.weights.any() else self.y
 
     def advance(self, time: float, until: float | None = None) -> bool:
-        """Go on to a time, or past it up to `until`. False if the watched plane was crossed in the last step."""
+        """Integrate to `time`; the last step may run on as far as `until`.
+
+        Returns False if it stopped early because the last step crossed the Poincaré section. At each known jump of a
+        stimulus, the integrator stops just before the jump and restarts just after it, with a short step.
+        """
         switches = self.dynamics.switches
         for switch in switches[np.searchsorted(switches, self.time, "right") :] if len(switches) else ():
             if switch > time:
                 return self._advance_smoothly(time, until and min(until, switch))
             if not self._advance_smoothly(max(self.time, switch - HOP * abs(switch))):
                 return False
-            self.clock["time"], self.clock["step"] = switch, min(self.clock["step"], FIRST_STEP * abs(switch)) or HOP
+            self.clock["time"] = switch
+            self.clock["step"] = min(self.clock["step"], FIRST_TIME_STEP * abs(switch)) or HOP
             self.restart(self.y.copy())
         return self._advance_smoothly(time, until)
 
     def _advance_smoothly(self, time: float, until: float | None = None) -> bool:
-        dynamics, batch = self.dynamics, max(1, 400_000 // (len(self.y) + 40))
+        """Do the work of `advance` over an interval in which no stimulus is known to jump.
+
+        Steps are taken in batches, between which Python can report progress and see Ctrl-C. The tests for noise and
+        stiffness cost several steps, so they run at geometrically growing intervals.
+        """
+        dynamics = self.dynamics
+        batch = max(1, 400_000 // (len(self.y) + 40))
         while True:
             if self.implicit:
-                status = self._implicit_steps(time)
+                status = self._implicit_steps(self.implicit, time)
             else:
                 status = _explicit_steps(dynamics.field, self.state, time, time if until is None else until, batch)
             if status == FAILED:
-                if not self._give_up_faint_digits():
-                    self._pass_switch(time)
+                if not self._relax_tiny_densities():
+                    self._hop_over_discontinuity(time)
                 continue
             if not self.implicit and self.clock["steps"] > self._next_check:
                 self._next_check = 1.5 * self.clock["steps"]
@@ -195,62 +179,83 @@ class Flow:
                 if self._is_stiff():
                     self.go_implicit()
             if status != BUSY:
-                return status == REACHED
+                return status == TIME_REACHED
             self.on_work()
 
-    def _give_up_faint_digits(self) -> bool:
-        """A density that is only just born may have a rate that is all rounding error. Hold it to an absolute error."""
-        level = SLIGHT * self.tolerance * self.sizes
-        if (
-            self._last_switch == -np.inf
-            or not (faint := (self.floors < level) & (np.abs(self.y) < level / self.tolerance)).any()
-        ):
+    def _relax_tiny_densities(self) -> bool:
+        """Raise the absolute tolerance of tiny densities after a failed step, and say whether there were any.
+
+        A density that a discontinuity has just switched on may have a rate that is all rounding error, so that no step
+        meets a relative tolerance. Before the first hop over a discontinuity, nothing is relaxed.
+        """
+        if self._last_switch == -np.inf:
             return False
-        np.copyto(self.floors, level, where=faint)
+        level = NEGLIGIBLE_CHANGE * self.tolerance * self.sizes
+        is_tiny = (self.floors < level) & (np.abs(self.y) < level / self.tolerance)
+        if not is_tiny.any():
+            return False
+        np.copyto(self.floors, level, where=is_tiny)
         self.clock["step"] = HOP * abs(self.time)
         self.restart(self.y.copy())
         return True
 
-    def _pass_switch(self, until: float) -> None:
-        """Where a rate jumps while its density is tiny, no step is short enough for a relative error. Hop over it.
+    def _hop_over_discontinuity(self, until: float) -> None:
+        """Cross a jump of the right-hand side by one very short Euler step without error control, or raise Breakdown.
 
-        Each unknown must hardly change in the hop, or have a rate that is level on both sides, as it is not at a pole.
+        Where the rate of a tiny density jumps, no step is short enough to meet a relative tolerance. A pole makes steps
+        fail too, and must not be crossed. So each unknown must either hardly change in the hop, or have a rate that is
+        nearly constant on each side of it.
         """
-        rates, hop = self.dynamics.rates, HOP * abs(self.time)
-        span, before = min(hop, until - self.time), rates(self.time, self.y)
-        after = rates(self.time + span, y := self.y + span * before)
-        earlier, later = rates(self.time - hop, self.y - hop * before), rates(self.time + span + hop, y + hop * after)
+        rates = self.dynamics.rates
+        hop = HOP * abs(self.time)
+        span = min(hop, until - self.time)
+        before = rates(self.time, self.y)
+        y = self.y + span * before
+        after = rates(self.time + span, y)
+        earlier = rates(self.time - hop, self.y - hop * before)
+        later = rates(self.time + span + hop, y + hop * after)
         fastest = np.maximum(np.abs(before), np.abs(after))
-        slight = span * fastest <= SLIGHT * np.maximum(self.sizes, np.abs(y))
-        level = np.maximum(np.abs(before - earlier), np.abs(later - after)) < LEVEL * fastest
-        if not (slight | level).all() or not self.time - self._last_switch > NEXT_SWITCH * abs(self.time):
+        hardly_changes = span * fastest <= NEGLIGIBLE_CHANGE * np.maximum(self.sizes, np.abs(y))
+        is_bounded = np.maximum(np.abs(before - earlier), np.abs(later - after)) < STEADY_RATE * fastest
+        is_isolated = self.time - self._last_switch > NEXT_SWITCH * abs(self.time)
+        if not (is_isolated and (hardly_changes | is_bounded).all()):
             raise Breakdown
         self._last_switch = self.time
-        self.clock["time"], self.clock["step"] = self.time + span, hop
+        self.clock["time"] = self.time + span
+        self.clock["step"] = hop
         self.restart(y)
 
     def noise_level(self) -> Array:
-        """How large each unknown could have become by now through the rounding of its rate alone."""
-        gathered = (
-            NOISE_MARGIN * (self.time - self.dynamics.setup.model.first_time) * self.dynamics.noise(self.time, self.y)
-        )
+        """Estimate how large each unknown could have become by now through the rounding of its rate alone."""
+        elapsed = self.time - self.dynamics.setup.model.first_time
+        gathered = NOISE_MARGIN * elapsed * self.dynamics.noise(self.time, self.y)
         return np.where(gathered < LARGEST_NOISE * np.abs(self.y).max(), gathered, 0.0)
 
     def _allow_for_noise(self) -> None:
-        """A variable that is nothing but rounding noise has no digits to keep, and must not rule the step."""
+        """Raise the absolute tolerance of variables that are only rounding noise, lest they limit the step."""
         level = self.noise_level()
         np.maximum(self.floors, level, out=self.floors, where=self.dynamics.by_variable(self.y) < level)
 
     def _is_stiff(self) -> bool:
-        """Whether stability holds the step down, and so far down that implicit steps will repay their cost."""
+        """Say whether stability limits the step, and so many steps remain that an implicit method is cheaper.
+
+        The explicit method is stable for h |lambda| up to about 3.3. An accurate step on the fastest mode would be well
+        below 1, so h |lambda| > 1 shows that stability sets the step.
+        """
         step, size = self.clock["step"], len(self.y)
-        repays = 100_000 if self.dynamics.on_grid and size > 5000 else max(20_000, 4_000_000 // (size + 10))
-        if (self.horizon - self.time) / step < repays:
+        break_even_steps = 100_000 if self.dynamics.on_grid and size > 5000 else max(20_000, 4_000_000 // (size + 10))
+        if (self.horizon - self.time) / step < break_even_steps:
             return False
         scale = np.maximum(self.dynamics.by_variable(self.y), self.floors / self.tolerance)
         return step * self.dynamics.spectral_radius(self.time, self.y, scale) > 1.0
 
     def go_implicit(self) -> None:
+        """Start one of SciPy's implicit methods from the present state, with the exact Jacobian.
+
+        LSODA has the least overhead, but takes only dense and banded matrices. Other sparse problems get BDF, or Radau
+        if they have advection. Entries of the Jacobian that are not finite, as that of sqrt(u) at 0, are set to zero:
+        the matrix only steers Newton's method.
+        """
         from scipy.integrate import BDF, LSODA, Radau
 
         dynamics, least = self.dynamics, -IMPLICIT_DIPS * self.state.dips
@@ -258,12 +263,15 @@ class Flow:
         def rates(time: float, y: Array) -> Array:
             return dynamics.rates(time, np.where((y < 0) & (y > least), 0.0, y))
 
-        def finite(time: float, y: Array) -> Any:
+        def finite_jacobian(time: float, y: Array) -> "Array | csc_matrix":
             matrix = dynamics.jacobian(time, np.ascontiguousarray(y))
-            np.nan_to_num(matrix if isinstance(matrix, np.ndarray) else matrix.data, False, 0.0, 0.0, 0.0)
+            entries = matrix if isinstance(matrix, np.ndarray) else matrix.data
+            np.nan_to_num(entries, copy=False, nan=0.0, posinf=0.0, neginf=0.0)
             return matrix
 
-        method, options, pattern = LSODA, dict[str, Any](jac=finite), finite(self.time, self.y)
+        method = LSODA
+        options: dict[str, object] = {"jac": finite_jacobian}
+        pattern = finite_jacobian(self.time, self.y)
         if not isinstance(pattern, np.ndarray):
             columns = np.repeat(np.arange(len(self.y)), np.diff(pattern.indptr))
             offsets = pattern.indices - columns
@@ -275,7 +283,7 @@ class Flow:
 
                 def banded(time: float, y: Array) -> Array:
                     band = np.zeros((2 * width + 1, len(y)))
-                    band[width + offsets, columns] = finite(time, y).data
+                    band[width + offsets, columns] = finite_jacobian(time, y).data
                     return band
 
                 options = {"jac": banded, "lband": width, "uband": width}
@@ -291,14 +299,19 @@ class Flow:
         )
 
     def _jump(self) -> bool:
-        """Whether an event within the last implicit step has cut it short, and changed the state."""
+        """Apply any event within the last implicit step, and say whether there was one. See `EventFlow`."""
         return False
 
-    def _implicit_steps(self, until: float) -> int:
-        solver, state, clock = self.implicit, self.state, self.clock
+    def _implicit_steps(self, solver: "OdeSolver", until: float) -> int:
+        """Take a batch of implicit steps towards `until`, and return a status as `explicit.integrate` does.
+
+        The solver's steps are never cut short. It may run ahead of `self.time`, and the state is then interpolated. An
+        event ends the batch, because it replaces the solver.
+        """
+        state, clock = self.state, self.clock
         for _ in range(max(1, 20_000 // (len(self.y) + 200))):
             if self.time >= until:
-                return REACHED
+                return TIME_REACHED
             if solver.t <= self.time:
                 with warnings.catch_warnings(action="ignore"):  # its failure is dealt with below
                     solver.step()
@@ -310,7 +323,8 @@ class Flow:
             self.y[:] = np.where((y < 0) & (y > -IMPLICIT_DIPS * state.dips), 0.0, y)
             jumped = self._jump()
             if len(state.normal):
-                before, clock["side"] = float(clock["side"]), state.normal @ (self.y - state.anchor)
+                before = float(clock["side"])
+                clock["side"] = state.normal @ (self.y - state.anchor)
                 if before < 0 <= clock["side"] and not jumped:
                     return CROSSED
             if jumped:

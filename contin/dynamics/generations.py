@@ -1,4 +1,4 @@
-"""Iterating a map, and naming what it settles on."""
+"""Iterating a map y -> F(y), and classifying the attractor that its orbit reaches."""
 
 import math
 from collections.abc import Callable
@@ -8,23 +8,26 @@ import numpy as np
 from contin.arrays import TINY, Array
 from contin.dynamics.flow import Breakdown
 from contin.dynamics.history import History, Recording, initial_state
-from contin.dynamics.outcome import CLOSED, STILL, Outcome
+from contin.dynamics.outcome import CHAOTIC_GROWTH, NEUTRAL_GROWTH, RETURN_DISTANCE, STEADY_DISTANCE, Outcome
+from contin.dynamics.vector_field import generic_direction
 from contin.jit import compiled
 from contin.model.definition import Definition
 from contin.systems.assembly import Cells, run_kernels
 from contin.systems.system import Setup
 
-NUMBERS = 500_000  # that are computed between two looks at Ctrl-C
-LONGEST_PERIOD = 1024
-JUDGED = 4096  # steps, for the Lyapunov exponent
-GAP = 1e-8  # between two runs whose difference grows linearly
-CLEARLY_CHAOTIC, NEUTRAL = 5.0, 2.5  # how many times the difference multiplies by e in half of those steps
-LASTING = 0.02  # the most that a swing may change by, from one half to the next, if it is no transient
+NUMBERS_PER_BATCH = 500_000  # that are computed between two looks at Ctrl-C
+LONGEST_MAP_PERIOD = 1024
+LYAPUNOV_ITERATIONS = 4096  # over which the Lyapunov exponent is averaged
+MAP_PERTURBATION = 1e-8  # relative: small enough to grow linearly, and leaves half the digits in a difference
+SUSTAINED_MOVEMENT = 0.02  # a larger relative change of the mean step, between two halves of a run, is a transient
 
 
 @compiled
 def _iterate(cells: Cells, slot: int, time: float, y: Array, states: Array) -> int:
-    """Write each state before its step. Returns how many steps were defined."""
+    """Apply the map to y in place, once for each row of `states`, which receives the state before that step.
+
+    Returns the number of steps that gave finite values. `slot` is the index of t in `cells.shared`, or -1.
+    """
     for step in range(len(states)):
         if slot >= 0:
             cells.shared[slot] = time + step
@@ -41,16 +44,23 @@ def _iterate(cells: Cells, slot: int, time: float, y: Array, states: Array) -> i
 
 
 class Generations:
-    """It takes the map itself, and not its change, which would lose a population that crashes."""
+    """An orbit of a map, whose present state is `y` at the step `time`.
+
+    It evaluates F(y) itself. Continuation works with F(y) - y, but adding y to that would round a population that
+    crashes to zero.
+    """
 
     def __init__(self, model: Definition, y: Array, time: float = 0.0) -> None:
         system = Setup(model.with_rates(model.formulas.images or []), {}).whole()
-        self.cells, names = system.make_cells(system.equations.values), system.equations.shared
-        self.slot, self.time, self.y = names.index("#t") if "#t" in names else -1, time, y.copy()
+        names = system.equations.shared
+        self.cells = system.make_cells(system.equations.values)
+        self.slot = names.index("#t") if "#t" in names else -1
+        self.time = time
+        self.y = y.copy()
         self.on_work: Callable[[], None] = lambda: None
 
     def following(self, count: int) -> Array:
-        """The present state and the next ones. Raises Breakdown."""
+        """Take `count` steps, and return the state before each. Raises Breakdown if one is not finite."""
         states = np.empty((count, len(self.y)))
         done = _iterate(self.cells, self.slot, self.time, self.y, states)
         self.time += done
@@ -60,12 +70,14 @@ class Generations:
 
     def state_at(self, time: float, _: float = 0.0) -> Array:
         while self.time < time:
-            self.following(min(round(time - self.time), 1 + NUMBERS // len(self.y)))
+            self.following(min(round(time - self.time), 1 + NUMBERS_PER_BATCH // len(self.y)))
             self.on_work()
         return self.y
 
 
-class MapRecorder(Recording):
+class MapRecorder(Recording[Generations]):
+    """A simulation of a map, sampled at whole steps."""
+
     def __init__(self, model: Definition, until: float, tolerance: float) -> None:
         super().__init__(model, until, round(until - model.first_time))
         self.flow = Generations(model, initial_state(model).ravel(), model.first_time)
@@ -74,32 +86,45 @@ class MapRecorder(Recording):
         return self.model.first_time + np.round(super()._times() - self.model.first_time)
 
     def _growth(self, scale: Array) -> tuple[Array, Array]:
-        """For each step: the logarithm of the growth of a small difference, and how far the state moves."""
-        first, second = (Generations(self.model, self.flow.y, self.flow.time) for _ in range(2))
-        difference, found = np.cos(np.arange(len(scale)) ** 2.0) * np.minimum(np.abs(first.y), scale), []
-        for _ in range(JUDGED):
-            second.y = first.y + difference * (GAP / (np.abs(difference / scale).max() + TINY))
-            before, _ = first.following(1)[0], second.following(1)
-            difference = second.y - first.y
-            found.append((np.abs(difference / scale).max() / GAP + TINY, np.abs((first.y - before) / scale).max()))
-            self.flow.on_work()
-        return np.log(np.transpose(found)[0]), np.transpose(found)[1]
+        """Return, for each further step, the log growth of a small perturbation and the distance that the state moves.
 
-    def _judged(self, history: History) -> tuple[Outcome, tuple[str, ...]]:
+        The perturbation is scaled back before every step, so its mean log growth is the largest Lyapunov exponent.
+        """
+        first = Generations(self.model, self.flow.y, self.flow.time)
+        second = Generations(self.model, self.flow.y, self.flow.time)
+        difference = generic_direction(len(scale)) * np.minimum(np.abs(first.y), scale)
+        factors, moves = [], []
+        for _ in range(LYAPUNOV_ITERATIONS):
+            second.y = first.y + difference * (MAP_PERTURBATION / (np.abs(difference / scale).max() + TINY))
+            before = first.following(1)[0]
+            second.following(1)
+            difference = second.y - first.y
+            factors.append(np.abs(difference / scale).max() / MAP_PERTURBATION + TINY)
+            moves.append(np.abs((first.y - before) / scale).max())
+            self.flow.on_work()
+        return np.log(factors), np.array(moves)
+
+    def _classify(self, history: History) -> tuple[Outcome, tuple[str, ...]]:
+        """Classify the attractor, after iterating half as long again to let transients decay.
+
+        The period is the least k for which the state returns after k steps and after every multiple of k that is looked
+        at. If there is none, the Lyapunov exponent tells chaos from an invariant circle, provided that the motion is
+        not dying away.
+        """
         scale, probe = self._sizes(history), Generations(self.model, self.flow.y, self.flow.time)
         probe.state_at(self.until + (self.until - self.model.first_time) // 2)
         origin = probe.y.copy()
         gaps = np.array(
-            [np.abs((probe.state_at(probe.time + 1) - origin) / scale).max() for _ in range(2 * LONGEST_PERIOD)]
+            [np.abs((probe.state_at(probe.time + 1) - origin) / scale).max() for _ in range(2 * LONGEST_MAP_PERIOD)]
         )
-        if gaps.max() < STILL:
+        if gaps.max() < STEADY_DISTANCE:
             return Outcome("steady"), ()
-        for period in np.flatnonzero(gaps[:LONGEST_PERIOD] < CLOSED * gaps.max()) + 1:
-            if gaps[period - 1 :: period].max() < CLOSED * gaps.max():
+        for period in np.flatnonzero(gaps[:LONGEST_MAP_PERIOD] < RETURN_DISTANCE * gaps.max()) + 1:
+            if gaps[period - 1 :: period].max() < RETURN_DISTANCE * gaps.max():
                 return Outcome("periodic", float(period)), ()
         growth, moves = (each.reshape(2, -1) for each in self._growth(scale))
-        is_lasting = abs(moves[0].mean() - moves[1].mean()) < LASTING * moves[1].mean()
-        if growth.sum(axis=1).min() > CLEARLY_CHAOTIC and moves[1].mean() > moves[0].mean() / 2:
+        is_sustained = abs(moves[0].mean() - moves[1].mean()) < SUSTAINED_MOVEMENT * moves[1].mean()
+        if growth.sum(axis=1).min() > CHAOTIC_GROWTH and moves[1].mean() > moves[0].mean() / 2:
             return Outcome("chaotic", exponent=float(growth.mean())), ()
-        is_neutral = abs(growth[1].sum()) < NEUTRAL and is_lasting
+        is_neutral = abs(growth[1].sum()) < NEUTRAL_GROWTH and is_sustained
         return Outcome("quasi-periodic" if is_neutral else "undecided", exponent=float(growth.mean())), ()

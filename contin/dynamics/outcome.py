@@ -1,4 +1,9 @@
-"""What a trajectory has settled on, judged by following its last state further."""
+"""Classifying the attractor that a trajectory has reached, by following its last state further.
+
+The tests are, in order: is the state at an equilibrium; does it return to itself on a Poincaré section; and is the
+largest Lyapunov exponent positive or zero? If none is clear, the outcome is "undecided". All distances are in the
+maximum norm, with each unknown divided by its entry of `scale`.
+"""
 
 from typing import NamedTuple
 
@@ -6,19 +11,26 @@ import numpy as np
 
 from contin.arrays import TINY, Array
 from contin.dynamics.flow import Flow
+from contin.dynamics.vector_field import generic_direction
 from contin.linalg.sparse import factorise
 
-STILL = 1e-5  # how far from rest a steady state may be, as a share of each variable's size
-CLOSED = 1e-4  # how far from its start a periodic orbit may return, as a share of its own size
+STEADY_DISTANCE = 1e-5  # how far from rest a steady state may be, as a share of each variable's size
+RETURN_DISTANCE = 1e-4  # how far from its start a periodic orbit may return, as a share of its own size
 PROPORTIONAL = 1e-3  # the error within which twice as many of a rare species grow twice as fast
-SLICES = 64
+LYAPUNOV_SLICES = 64  # the intervals over which the growth of a perturbation is recorded
 SHORTEST_LOOK = 1e-12  # as a share of the span; a shorter wait could be lost in the rounding of the time
 NEAR_THE_PLANE = 1e-3  # of the step: from here one linear correction finds the crossing
 WIDEST_GAP = 1e-4  # between two runs whose difference still grows linearly
 ABOVE_FLOORS = 1e3  # times the absolute tolerance: the least difference that the integrator resolves
+CHAOTIC_GROWTH = 5.0  # log growth of a perturbation in each half of a run; more than shear on a torus gives
+NEUTRAL_GROWTH = 2.5  # log growth or decay in the second half, below which the Lyapunov exponent counts as zero
+FEWEST_RETURNS = 12  # to the section; fewer say too little to tell a torus from chaos or a transient
+MOST_RETURNS_IN_A_PERIOD = 64  # a later close return may be chance, since a torus or chaos comes back too
 
 
 class Outcome(NamedTuple):
+    """The kind of attractor: "steady", "periodic", "quasi-periodic", "chaotic" or "undecided"."""
+
     name: str
     period: float | None = None
     exponent: float | None = None  # the largest Lyapunov exponent
@@ -29,25 +41,36 @@ def _distance(a: Array, b: Array, scale: Array) -> float:
 
 
 def _at_rest(flow: Flow, scale: Array, span: float) -> bool:
-    """One implicit Euler step as long as the run says how far the state still has to go."""
+    """Say whether the state of an autonomous system is within STEADY_DISTANCE of where it will come to rest.
+
+    The rates alone would mislead in a stiff system, where a tiny error in a fast variable gives a large rate. One
+    linearised implicit Euler step of length `span`, (I / span - J)^-1 f, measures the distance still to go. Two cheap
+    bounds settle most cases without that factorisation.
+    """
     dynamics = flow.dynamics
     rates = dynamics.rates(flow.time, flow.y)
     if dynamics.time_slot >= 0:
         return False
-    if np.abs(rates / scale).max() * span < STILL:
+    if np.abs(rates / scale).max() * span < STEADY_DISTANCE:
         return True
-    if np.abs(rates / scale).max() > 10 * STILL * dynamics.spectral_radius(flow.time, flow.y, scale):
+    if np.abs(rates / scale).max() > 10 * STEADY_DISTANCE * dynamics.spectral_radius(flow.time, flow.y, scale):
         return False
-    return bool(np.abs(factorise(dynamics.jacobian(flow.time, flow.y), 1 / span).solve(rates) / scale).max() < STILL)
+    return bool(
+        np.abs(factorise(dynamics.jacobian(flow.time, flow.y), 1 / span).solve(rates) / scale).max() < STEADY_DISTANCE
+    )
 
 
 def _is_invaded(flow: Flow, scale: Array, span: float) -> bool:
-    """Whether a species that is too rare to show multiplies by itself, as beside a saddle of a heteroclinic cycle."""
+    """Say whether a species that is too rare to show in the state is growing exponentially.
+
+    A trajectory near a saddle of a heteroclinic cycle looks steady for a long time, but is not. Growth counts if it is
+    fast enough to matter within `span`, and doubles when the species is doubled, as a constant inflow does not.
+    """
     dynamics, n = flow.dynamics, flow.dynamics.setup.variables
     rates = dynamics.rates(flow.time, flow.y).copy()
     for own in (slice(k, None, n) for k in range(n)):
         y, growth = flow.y[own], rates[own].sum()
-        if (y >= 0).all() and (y < STILL * scale[own]).all() and growth * span > y.sum() > 0:
+        if (y >= 0).all() and (y < STEADY_DISTANCE * scale[own]).all() and growth * span > y.sum() > 0:
             doubled = flow.y.copy()
             doubled[own] *= 2
             if abs(dynamics.rates(flow.time, doubled)[own].sum() / growth - 2) < PROPORTIONAL:
@@ -56,25 +79,32 @@ def _is_invaded(flow: Flow, scale: Array, span: float) -> bool:
 
 
 def _crossing(probe: Flow) -> tuple[float, Array]:
-    """The time and state at which the last step met the watched plane."""
+    """Return the time and state at which the last step crossed the Poincaré section.
+
+    Newton's method solves normal . (y(t) - anchor) = 0 from the secant's guess. Each iterate is integrated afresh from
+    the start of the step, which may be too long for linear interpolation.
+    """
     state, time = probe.state, float(probe.clock["before"])
     before, after = (state.normal @ (y - state.anchor) for y in (probe.previous, probe.y))
     guess = time + (probe.time - time) * before / (before - after)
-    delay = 0.0
+    correction = 0.0
     for _ in range(5):  # Newton's method, since the step may be long
-        guess, short = min(max(guess + delay, time), probe.time), probe.fork(time, probe.previous, probe.time)
-        short.advance(guess)
-        rates = probe.dynamics.rates(guess, short.y)
-        delay = -(state.normal @ (short.y - state.anchor)) / (state.normal @ rates)
-        if not NEAR_THE_PLANE < abs(delay) / (probe.time - time) < 1:
+        guess = min(max(guess + correction, time), probe.time)
+        trial = probe.fork(time, probe.previous, probe.time)
+        trial.advance(guess)
+        rates = probe.dynamics.rates(guess, trial.y)
+        correction = -(state.normal @ (trial.y - state.anchor)) / (state.normal @ rates)
+        if not NEAR_THE_PLANE < abs(correction) / (probe.time - time) < 1:
             break
-    return guess + delay, short.y + delay * rates
+    return guess + correction, trial.y + correction * rates
 
 
 def _returns(flow: Flow, scale: Array, span: float, forcing: float | None) -> Outcome | Array:
-    """An outcome if the state stays put or comes back exactly; else how far off each return is, for the orbit's size.
+    """Follow the state for `span`, and compare each return to a Poincaré section with the starting state.
 
-    A return is a passage through the plane across the flow, or under forcing a whole number of periods.
+    The section is the plane through the state normal to the flow or, if `forcing` gives a period, the stroboscopic one.
+    The result is an Outcome if the state stays put or the orbit closes. Otherwise it is the distance of each return
+    from the start, divided by the size of the orbit.
     """
     start, origin = flow.time, flow.y.copy()
     probe = flow.fork(start, origin, start + span)
@@ -83,34 +113,40 @@ def _returns(flow: Flow, scale: Array, span: float, forcing: float | None) -> Ou
         probe.watch(origin, rates / scale**2)
     pace = forcing / 8 if forcing else min(span / 200, 0.02 / (np.abs(rates / scale).max() + TINY))
     pace = max(pace, SHORTEST_LOOK * span)
-    extent, gaps, looks = 0.0, [], 0
+    extent = 0.0  # the farthest that the orbit has been seen from its start
+    gaps = []
+    looks = 0
     while probe.time < start + span:
         looks += 1
         wait = pace if forcing else min(max(pace, (probe.time - start) / 8), span / 100)
         crossed = not probe.advance(probe.time + wait, None if forcing else probe.time + 8 * wait)
         extent = max(extent, _distance(probe.y, origin, scale))
-        if extent > STILL and (crossed or (forcing and looks % 8 == 0)):
+        if extent > STEADY_DISTANCE and (crossed or (forcing and looks % 8 == 0)):
             time, y = _crossing(probe) if crossed else (probe.time, probe.y)
             gaps.append(_distance(y, origin, scale))
-            if gaps[-1] < CLOSED * extent and len(gaps) <= 64:
+            if gaps[-1] < RETURN_DISTANCE * extent and len(gaps) <= MOST_RETURNS_IN_A_PERIOD:
                 return Outcome("periodic", time - start)
-    return Outcome("steady") if extent <= STILL else np.array(gaps) / extent
+    return Outcome("steady") if extent <= STEADY_DISTANCE else np.array(gaps) / extent
 
 
-def _separation(flow: Flow, scale: Array, span: float) -> Array:
-    """How many times a small difference multiplies by e in each slice of the span, by Benettin's method."""
+def _log_growth_by_slice(flow: Flow, scale: Array, span: float) -> Array:
+    """Return the logarithm of the growth of a small perturbation in each slice of the span.
+
+    Two trajectories are integrated side by side, and their difference is scaled back to a small size again and again
+    (Benettin, Galgani and Strelcyn, 1976). The mean log growth per unit time is the largest Lyapunov exponent. After a
+    slice of fast growth the next is split into parts, so that the difference stays in the linear regime.
+    """
     gap = min(WIDEST_GAP, 1000 * flow.tolerance)
     first, second = (flow.fork(flow.time, flow.y, flow.time + span) for _ in range(2))
-    difference = np.cos(np.arange(len(scale)) ** 2.0) * np.minimum(
-        np.abs(flow.y) + ABOVE_FLOORS * flow.floors / gap, scale
-    )
+    sizes = np.minimum(np.abs(flow.y) + ABOVE_FLOORS * flow.floors / gap, scale)
+    difference = generic_direction(len(scale)) * sizes
     difference[flow.dynamics.by_variable(flow.y) == 0] = 0.0  # a species that is absent must not invade
-    growth, parts = np.zeros(SLICES), 1
-    for k in range(SLICES):
+    growth, parts = np.zeros(LYAPUNOV_SLICES), 1
+    for k in range(LYAPUNOV_SLICES):
         for _ in range(parts):
             second.restart(first.y + difference * (gap / (np.abs(difference / scale).max() + TINY)))
             for each in (first, second):
-                each.advance(each.time + span / SLICES / parts)
+                each.advance(each.time + span / LYAPUNOV_SLICES / parts)
             difference = second.y - first.y
             growth[k] += np.log(np.abs(difference / scale).max() / gap + TINY)
         parts = int(np.clip(np.ceil(growth[k] / 2), 1, min(4 * parts, 1000)))
@@ -118,18 +154,30 @@ def _separation(flow: Flow, scale: Array, span: float) -> Array:
 
 
 def judge(flow: Flow, scale: Array, duration: float, forcing: float | None) -> Outcome:
-    """The last state is followed for at most half as long again as the run."""
+    """Classify the attractor at the end of a run of length `duration`, by integrating half as long again.
+
+    `forcing` is the period of the equations, if they have one. Chaos needs a perturbation that grows in both halves of
+    that time, and returns that scatter. A torus needs a zero exponent, and returns that come close to the start but
+    neither shrink nor grow, as they would in a slow spiral towards a cycle.
+    """
     span = duration / 2
     gaps = Outcome("steady") if _at_rest(flow, scale, duration) else _returns(flow, scale, span, forcing)
     if isinstance(gaps, Outcome):
-        return Outcome("undecided") if gaps.name == "steady" and _is_invaded(flow, scale, duration) else gaps
-    if len(gaps) < 12:
+        if gaps.name == "steady" and _is_invaded(flow, scale, duration):
+            return Outcome("undecided")
+        return gaps
+    if len(gaps) < FEWEST_RETURNS:
         return Outcome("undecided")
-    growth = _separation(flow, scale, span)
-    exponent, late = float(growth[SLICES // 8 :].mean() * SLICES / span), gaps[len(gaps) // 2 :]
-    if min(half.sum() for half in np.split(growth, 2)) > 5 and np.ptp(late) > 0.05:
+    growth = _log_growth_by_slice(flow, scale, span)
+    aligned = growth[LYAPUNOV_SLICES // 8 :]  # by then the perturbation has turned to the most unstable direction
+    exponent = float(aligned.mean() * LYAPUNOV_SLICES / span)
+    early, late = gaps[: len(gaps) // 2], gaps[len(gaps) // 2 :]
+    if min(half.sum() for half in np.split(growth, 2)) > CHAOTIC_GROWTH and np.ptp(late) > 0.05:
         return Outcome("chaotic", exponent=exponent)
-    recurs = late.min() < max(0.03, 0.1 * late.max()) * min(1, 10 * late.max()) and late.max() > 10 * CLOSED
-    lasting = 0.9 < late.max() / gaps[: len(gaps) // 2].max() < 1.1
-    neutral = abs(growth[SLICES // 2 :].sum()) < 2.5
-    return Outcome("quasi-periodic" if recurs and lasting and neutral else "undecided", exponent=exponent)
+    comes_close = late.min() < max(0.03, 0.1 * late.max()) * min(1, 10 * late.max())
+    is_open = late.max() > 10 * RETURN_DISTANCE
+    is_sustained = 0.9 < late.max() / early.max() < 1.1
+    is_neutral = abs(growth[LYAPUNOV_SLICES // 2 :].sum()) < NEUTRAL_GROWTH
+    if comes_close and is_open and is_sustained and is_neutral:
+        return Outcome("quasi-periodic", exponent=exponent)
+    return Outcome("undecided", exponent=exponent)
