@@ -3,13 +3,13 @@
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from contin import limits
 from contin.errors import InputError, brief, suggest
 from contin.expressions.graph import TIME, names_in
+from contin.json_values import Json
 from contin.model.definition import Definition
 from contin.model.origin import Origin
 from contin.readers.spaces.table import changed_space
@@ -18,25 +18,31 @@ from contin.readers.tables import TIMES, read_tables
 _NETWORK_KEYS = {"space", "space.shape", "space.file", "space.edges", "space.directed"}
 
 
-def _is_plain_number(model: Definition, name: str, value: Any) -> bool:
-    """Whether a change leaves the formulas as they are, so that nothing needs reading again."""
+def _is_plain_number(model: Definition, name: str, value: object) -> bool:
+    """Say whether a change only gives a parameter another valid number, so that nothing needs reading again."""
     if not isinstance(model.values.get(name), float) or isinstance(value, bool):
         return False
     if not isinstance(value, numbers.Real) or not abs(value) < limits.NUMBER:  # type: ignore[operator]
         return False
-    return name not in model.space.length_names or all(
-        0 < each < np.inf for each in model.lengths({name: float(value)})
-    )
+    if name not in model.space.length_names:
+        return True
+    return all(0 < length < np.inf for length in model.lengths({name: float(value)}))
 
 
 def _mentions_time(model: Definition) -> bool:
     return model.uses_time or TIME.value in names_in(model.formulas.definitions.values())
 
 
-def _set(model: Definition, tables: dict[str, Any], name: str, value: Any) -> None:
+def _write_change(model: Definition, tables: dict[str, Json], name: str, value: object) -> None:
+    """Make one change in `tables`, replacing the inner table that it touches rather than editing it.
+
+    `name` may be a parameter, a time such as "until", a whole table such as "space", or an entry such as "space.size".
+    Setting a defined quantity, or the time itself, turns it into a parameter with that value.
+    """
     table, _, key = name.partition(".")
     own = [*model.values, *model.variables, *model.formulas.definitions]
-    name, clock = model.spelling(name, own), tables.get("clock", "t")
+    name = model.spelling(name, own)
+    clock = tables.get("clock", "t")
     if name not in own and name == clock:  # a name of the model's own hides the time
         if not _mentions_time(model):
             raise InputError(f"{model.origin.name} does not use the time, so there is none to hold. Leave out {clock}.")
@@ -61,8 +67,8 @@ def _set(model: Definition, tables: dict[str, Any], name: str, value: Any) -> No
         tables[table] = tables.get(table, {}) | {model.spelling(key, model.variables): value}
 
 
-def _with_set(model: Definition, changes: Mapping[str, Any]) -> Mapping[str, Any]:
-    """With the values of the named set in place of its name. The other changes win over them."""
+def _expand_named_set(model: Definition, changes: Mapping[str, Json]) -> Mapping[str, Json]:
+    """Replace the change set=NAME by the values of that entry of [sets]. The other changes override them."""
     if "set" not in changes or "set" in (*model.values, *model.variables, *model.formulas.definitions):
         return changes
     sets = model.tables.get("sets", {})
@@ -71,13 +77,19 @@ def _with_set(model: Definition, changes: Mapping[str, Any]) -> Mapping[str, Any
     return sets[name] | {key: value for key, value in changes.items() if key != "set"}
 
 
-def changed(model: Definition, changes: Mapping[str, Any]) -> Definition:
-    changes = _with_set(model, changes)
+def changed(model: Definition, changes: Mapping[str, Json]) -> Definition:
+    """Return the model with some values changed.
+
+    New numbers for parameters keep the parsed formulas and their compiled code. Any other change is written into the
+    tables, which are read again. The shape of the space is changed first, because that drops the keys of the old shape.
+    """
+    changes = _expand_named_set(model, changes)
     if all(_is_plain_number(model, name, value) for name, value in changes.items()):
         return model.with_parameters(changes)
-    tables, origin = dict(model.tables), model.origin
+    tables = dict(model.tables)
+    origin = model.origin
     for name, value in sorted(changes.items(), key=lambda change: change[0] != "space.shape"):
-        _set(model, tables, str(name), value)
+        _write_change(model, tables, str(name), value)
     if origin.function and "space" in tables:
         raise InputError(f"{origin.name}: a Python function has no laplace, so it takes no space. Use equations.")
     result = read_tables(tables, Origin(f"{origin.name} (with values changed)"))
@@ -87,7 +99,11 @@ def changed(model: Definition, changes: Mapping[str, Any]) -> Definition:
 
 
 def frozen(model: Definition, names: Iterable[str]) -> Definition:
-    """Without the equations of some variables, which become parameters at their starting values."""
+    """Return the model without the equations of some variables, which become parameters.
+
+    Freezing the slow variables gives the fast subsystem. Each new parameter takes its variable's starting value, with
+    one value for each cell if those differ.
+    """
     names = [model.spelling(name, model.variables) for name in names]
     for name in names:
         if name not in model.variables:
@@ -96,7 +112,7 @@ def frozen(model: Definition, names: Iterable[str]) -> Definition:
     if set(names) >= set(model.tables["equations"]) or model.origin.function:
         raise InputError(f"{model.origin.name}: freezing needs equations as text, and must leave one of them.")
 
-    def without(table: Mapping[str, Any]) -> dict[str, Any]:
+    def without(table: Mapping[str, Json]) -> dict[str, Json]:
         return {name: value for name, value in table.items() if name not in names}
 
     tables = {
@@ -113,26 +129,25 @@ def frozen(model: Definition, names: Iterable[str]) -> Definition:
     return replace(result, guess=None if model.guess is None else model.guess[:, kept])
 
 
-def adjusted(model: Definition, changes: Mapping[str, Any], freeze: Sequence[str] = ()) -> Definition:
-    """Changed and frozen. A frozen variable may be set by its own name, or through [start]."""
+def adjusted(model: Definition, changes: Mapping[str, Json], freeze: Sequence[str] = ()) -> Definition:
+    """Apply changes, and freeze variables. A frozen variable may be set by its own name, or through [start]."""
     names = {model.spelling(name, model.variables) for name in freeze}
-    later = {name: value for name, value in changes.items() if model.spelling(name, model.variables) in names}
-    if first := {name: value for name, value in changes.items() if name not in later}:
-        model = changed(model, first)
+    after_freezing = {name: value for name, value in changes.items() if model.spelling(name, model.variables) in names}
+    if before_freezing := {name: value for name, value in changes.items() if name not in after_freezing}:
+        model = changed(model, before_freezing)
     model = frozen(model, freeze) if freeze else model
-    return changed(model, later) if later else model
+    return changed(model, after_freezing) if after_freezing else model
 
 
 def with_event_variables(model: Definition) -> Definition:
-    """The parameters that events change become variables, which stand still between events."""
+    """Turn each parameter that an event changes into a variable whose rate is zero, for a simulation."""
     names = [name for event in model.formulas.events for name, _ in event.changes if name in model.values]
     if not (values := {name: model.values[name] for name in names}):
         return model
-    tables = model.tables | {
-        table: model.tables.get(table, {}) | values
-        for table in ("start", "initial")
-        if table == "start" or model.tables.get(table)
-    }
+    tables = dict(model.tables)
+    tables["start"] = tables.get("start", {}) | values
+    if tables.get("initial"):
+        tables["initial"] = tables["initial"] | values
     tables["equations"] = tables["equations"] | dict.fromkeys(values, 0.0)
     tables["parameters"] = {name: value for name, value in tables["parameters"].items() if name not in values}
     return read_tables(tables, model.origin)

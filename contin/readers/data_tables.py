@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -11,14 +10,15 @@ from contin import limits
 from contin.errors import InputError
 from contin.expressions.graph import Expr
 from contin.expressions.lookup import entries_of, interpolated
+from contin.json_values import Json
 from contin.readers.text import as_number, read_text
 
-KEYS = ("from", "to", "values")
+LOOKUP_TABLE_KEYS = ("from", "to", "values")
 _FORM = "Write { from = 0, to = 10, values = [1, 4, 2] }, or name a file in place of the values."
 
 
 def numbers_in(path: Path) -> list[float]:
-    """The first word of each line of a file."""
+    """Read the number that begins each line of a file, skipping blank lines and comments."""
     numbers: list[float] = []
     for number, line in enumerate(read_text(path, limits.NETWORK_FILE_BYTES).split("\n"), 1):
         if (words := line.partition("#")[0].split()) and len(numbers) <= limits.TABLE_VALUES + 3:
@@ -29,8 +29,8 @@ def numbers_in(path: Path) -> list[float]:
     return numbers
 
 
-def inline_table(entry: Any, folder: Path) -> Any:
-    """With the values of a named file written in."""
+def inline_table(entry: Json, folder: Path) -> Json:
+    """Replace the "file" of an entry of [tables] by its "values", so that the model stands alone."""
     if not isinstance(entry, Mapping) or not isinstance(entry.get("file"), str):
         return entry
     return {key: value for key, value in entry.items() if key != "file"} | {
@@ -38,14 +38,13 @@ def inline_table(entry: Any, folder: Path) -> Any:
     }
 
 
-def table_function(entry: Any) -> Callable[[Expr], Expr]:
-    if not isinstance(entry, Mapping) or set(entry) != set(KEYS) or not isinstance(entry["values"], list):
+def table_function(entry: object) -> Callable[[Expr], Expr]:
+    """Check an entry of [tables], and return the function that interpolates it at an expression."""
+    if not isinstance(entry, Mapping) or set(entry) != set(LOOKUP_TABLE_KEYS) or not isinstance(entry["values"], list):
         raise InputError(f"this is no table of a function. {_FORM}")
-    lower, upper, values = (
-        as_number(entry["from"]),
-        as_number(entry["to"]),
-        np.array([as_number(v) for v in entry["values"]]),
-    )
+    lower = as_number(entry["from"])
+    upper = as_number(entry["to"])
+    values = np.array([as_number(value) for value in entry["values"]])
     if not (lower < upper and 2 <= len(values) <= limits.TABLE_VALUES):
         raise InputError(f"a table needs from < to, and 2 to {limits.TABLE_VALUES:,} values. Check them.")
     return partial(interpolated, lower=lower, upper=upper, count=len(values), entry=entries_of(values))

@@ -1,21 +1,24 @@
-"""The Model: what users hold of a definition, whichever reader made it."""
+"""The public `Model`: a thin, immutable wrapper round the internal `Definition` that a reader has made."""
 
 import html
 import os
 import weakref
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
 from contin.errors import InputError, brief
+from contin.json_values import Json
 from contin.model.definition import Definition
 from contin.model.origin import Origin
 from contin.readers.changes import changed, frozen
 from contin.readers.functions.reader import function_tables
+from contin.readers.functions.tracing import UserFunction
 from contin.readers.loading import read_model_file
 from contin.readers.tables import read_tables
 from contin.readers.toml import as_toml
 
+NamedEntries = Mapping[Any, object]  # the keys are names or sympy symbols
 _holders: "weakref.WeakValueDictionary[int, Model]" = weakref.WeakValueDictionary()  # by their definitions' ids
 
 
@@ -60,40 +63,52 @@ class Model:
 
     def __init__(
         self,
-        equations: Mapping[Any, Any],
+        equations: NamedEntries,
         *,
-        parameters: Mapping[Any, Any] | None = None,
-        define: Mapping[Any, Any] | None = None,
-        start: Mapping[Any, Any] | None = None,
-        initial: Mapping[Any, Any] | None = None,
-        space: Any = None,
-        period: Any = None,
+        parameters: NamedEntries | None = None,
+        define: NamedEntries | None = None,
+        start: NamedEntries | None = None,
+        initial: NamedEntries | None = None,
+        space: object = None,
+        period: object = None,
         title: str = "",
         source: str = "",
-        constraints: Mapping[Any, Any] | None = None,
-        tables: Mapping[str, Any] | None = None,
-        events: Mapping[str, Any] | None = None,
+        constraints: NamedEntries | None = None,
+        tables: Mapping[str, Json] | None = None,
+        events: Mapping[str, Json] | None = None,
         time: str | None = None,
     ) -> None:
-        given = {"parameters": parameters, "define": define, "equations": equations, "start": start}
-        given |= {"initial": initial, "space": space, "period": period, "tables": tables, "events": events}
-        given |= {"constraints": constraints}
-        texts = {"title": title or None, "source": source or None, "time": time}
-        self._hold(read_tables({key: value for key, value in (given | texts).items() if value is not None}, Origin()))
+        given: dict[str, object] = {
+            "parameters": parameters,
+            "define": define,
+            "equations": equations,
+            "start": start,
+            "initial": initial,
+            "space": space,
+            "period": period,
+            "tables": tables,
+            "events": events,
+            "constraints": constraints,
+            "title": title or None,
+            "source": source or None,
+            "time": time,
+        }
+        self._hold(read_tables({key: value for key, value in given.items() if value is not None}, Origin()))
 
     def _hold(self, definition: Definition) -> None:
-        self._definition, _holders[id(definition)] = definition, self
+        self._definition = definition
+        _holders[id(definition)] = self
         # Scripts that check a model's rates against another program read these.
         self._formulas, self._state, self._environment = definition.formulas, definition.state, definition.environment
 
     @classmethod
     def from_function(
         cls,
-        rhs: Callable[..., Any],
+        rhs: UserFunction,
         start: Sequence[float] | Mapping[str, float],
         parameters: Mapping[str, float],
         *,
-        jacobian: Callable[..., Any] | None = None,
+        jacobian: UserFunction | None = None,
         title: str = "",
     ) -> "Model":
         """Make a model from a Python function.
@@ -140,12 +155,12 @@ class Model:
         return self._definition.variables
 
     @property
-    def parameters(self) -> Mapping[str, Any]:
+    def parameters(self) -> Mapping[str, Json]:
         """The value of each parameter: a number, or a tuple with one for each patch."""
         values = self._definition.values.items()
         return MappingProxyType({name: v if isinstance(v, float) else tuple(v.tolist()) for name, v in values})
 
-    def with_values(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> "Model":
+    def with_values(self, values: Mapping[str, Json] | None = None, /, **more: object) -> "Model":
         """Make a copy with other values, as `--set` does.
 
         Parameters
@@ -203,16 +218,16 @@ class Model:
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(str(self)[:20_000])}</pre>"
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _unpickled, (self._definition.tables, self._definition.origin)
 
 
-def _unpickled(tables: Mapping[str, Any], origin: Origin) -> Model:
+def _unpickled(tables: Mapping[str, Json], origin: Origin) -> Model:
     return model_of(read_tables(tables, origin))
 
 
 def model_of(definition: Definition) -> Model:
-    """The Model that holds a definition: the user's own, if that is still there."""
+    """Return the Model that wraps a definition: the user's own object if it still exists, or else a new one."""
     if (model := _holders.get(id(definition))) is None:
         model = Model.__new__(Model)
         model._hold(definition)

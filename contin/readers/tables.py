@@ -1,14 +1,14 @@
-"""A model's tables, checked and made into a definition."""
+"""Checking a model's tables, the nested dict that every reader produces, and making a `Definition` of them."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from contin.errors import InputError, brief, suggest
 from contin.expressions.printer import text_of
+from contin.json_values import Json
 from contin.model.definition import Definition
 from contin.model.frames import SPEED, following_its_front
 from contin.model.origin import Origin
@@ -33,21 +33,21 @@ TABLES = (
     "labels",
 )
 TIMES = ("t0", "until")  # of a simulation
-KEYS = (*TEXTS, "period", *TIMES, *TABLES)
+MODEL_KEYS = (*TEXTS, "period", *TIMES, *TABLES)
 
 
-def _plain(value: Any, depth: int = 0) -> Any:
-    """A value as JSON and TOML can hold it. Sympy expressions become text."""
+def _as_plain_data(value: object, depth: int = 0) -> Json:
+    """Convert a value to the types that JSON and TOML can hold. Sympy expressions become text."""
     if depth > 4:
         raise InputError("lists or tables are nested too deeply here. Give numbers, text, or a list of them.")
     if isinstance(value, str | bool | int | float):
         return value
     if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist(), depth)
-    if isinstance(value, Mapping) or hasattr(value, "to_frame"):  # the latter is a pandas Series
-        return {str(key): _plain(item, depth + 1) for key, item in value.items()}
+        return _as_plain_data(value.tolist(), depth)
+    if isinstance(value, Mapping) or (hasattr(value, "to_frame") and hasattr(value, "items")):  # a pandas Series
+        return {str(key): _as_plain_data(item, depth + 1) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item, depth + 1) for item in value]
+        return [_as_plain_data(item, depth + 1) for item in value]
     if hasattr(value, "free_symbols"):
         from contin.expressions.symbolic import from_sympy  # sympy is slow to import
 
@@ -55,15 +55,15 @@ def _plain(value: Any, depth: int = 0) -> Any:
     return as_number(value)
 
 
-def _with_patch_table(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """With the columns of the file among the parameters, so that the model no longer needs it."""
+def _with_patch_table(tables: dict[str, Json], folder: Path) -> dict[str, Json]:
+    """Move the columns of the file that [space] names as its table into the parameters."""
     columns = read_patch_table(tables["space"]["table"], folder, read_space(tables["space"], (), {}))
     space = {key: value for key, value in tables["space"].items() if key != "table"}
     return tables | {"space": space, "parameters": tables.get("parameters", {}) | columns}
 
 
-def _moving(tables: dict[str, Any], origin: Origin) -> Definition:
-    """With the speed as a last variable, which begins at rest."""
+def _read_in_moving_frame(tables: dict[str, Json], origin: Origin) -> Definition:
+    """Read a model in the frame that moves with its front. The unknown speed is a last variable, first 0."""
     with origin.at("space", "moving"):
         if any(SPEED in tables.get(table, {}) for table in ("parameters", "define", "equations", "constraints")):
             raise InputError(f"moving adds the variable {SPEED}, and the model uses that name. Rename it.")
@@ -74,13 +74,18 @@ def _moving(tables: dict[str, Any], origin: Origin) -> Definition:
         return following_its_front(model)
 
 
-def read_tables(given: Mapping[str, Any], origin: Origin) -> Definition:
-    tables: dict[str, Any] = {}
+def read_tables(given: Mapping[str, object], origin: Origin) -> Definition:
+    """Check a model's tables, parse their formulas, and return the definition.
+
+    The contents of any file that the tables name are written into them, so the definition can be stored or sent to
+    another process by itself. `origin` says where the tables came from, and adds the file and line to each error.
+    """
+    tables: dict[str, Json] = {}
     for key, value in given.items():
         place = (key, "") if isinstance(value, Mapping) or key == "space" else ("", key)
         with origin.at(*place):
-            if key not in KEYS:
-                raise InputError(f"a model has no {brief(key)}. {suggest(key, KEYS)}")
+            if key not in MODEL_KEYS:
+                raise InputError(f"a model has no {brief(key)}. {suggest(key, MODEL_KEYS)}")
             if key in TEXTS and not isinstance(value, str):
                 raise InputError("this must be text. Put it in quotation marks.")
             if key == "space":
@@ -90,7 +95,7 @@ def read_tables(given: Mapping[str, Any], origin: Origin) -> Definition:
                 value = {name: inline_table(entry, origin.folder) for name, entry in value.items()}
             if key in TABLES and not isinstance(value, Mapping):
                 raise InputError(f"this must be a table: a line [{key}], with name = value lines below it.")
-            tables[key] = as_number(value) if key in TIMES else _plain(value)
+            tables[key] = as_number(value) if key in TIMES else _as_plain_data(value)
     if "table" in tables.get("space", {}):
         with origin.at("space", "table"):
             tables = _with_patch_table(tables, origin.folder)
@@ -100,5 +105,5 @@ def read_tables(given: Mapping[str, Any], origin: Origin) -> Definition:
                 if not isinstance(entry, kind):
                     raise InputError(f"{brief(entry)} cannot stand here. Write a line such as {example}.")
     if tables.get("space", {}).get("moving") is True:
-        return _moving(tables, origin)
+        return _read_in_moving_frame(tables, origin)
     return Definition(tables, origin, *read_formulas(tables, origin))

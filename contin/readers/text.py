@@ -1,4 +1,4 @@
-"""Text files and numbers, as people save and type them."""
+"""Reading text files and numbers in the forms in which people save and type them."""
 
 import codecs
 import numbers
@@ -11,7 +11,7 @@ from contin import limits
 from contin.errors import InputError, brief
 from contin.expressions.parser import plain_signs
 
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -22,6 +22,7 @@ _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 
 
 def read_bytes(path: Path, most: int) -> bytes:
+    """Read a whole file, refusing one of more than `most` bytes."""
     try:
         with path.open("rb") as file:
             content = file.read(most + 1)
@@ -34,9 +35,13 @@ def read_bytes(path: Path, most: int) -> bytes:
 
 
 def read_text(path: Path, most: int) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or the Western Windows code page, with any line ends."""
+    """Read a file in UTF-8, UTF-16, UTF-32 or the Western Windows code page, and normalise its line ends.
+
+    A byte order mark decides the encoding. Without one, a zero among the first bytes means UTF-16. Otherwise UTF-8 is
+    tried first, since the Windows code page would accept nearly any bytes.
+    """
     content = read_bytes(path, most)
-    encodings = [name for mark, name in _MARKS if content.startswith(mark)][:1]
+    encodings = [name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)][:1]
     if not encodings and b"\0" in content[:4]:
         encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
     for encoding in encodings or ["utf-8", "cp1252"]:
@@ -54,7 +59,10 @@ def looks_like_number(text: str) -> bool:
 
 
 def as_number(value: object, decimal_comma: bool = False) -> float:
-    """A finite number, which may be quoted. `decimal_comma` says that a comma cannot part thousands here."""
+    """Convert a number, or text that spells one with a decimal point or comma, to a finite float.
+
+    Text such as "1,500" is refused as ambiguous, unless `decimal_comma` says that a comma cannot separate thousands.
+    """
     if isinstance(value, str) and looks_like_number(value):
         text = plain_signs(value).strip()
         if not decimal_comma and re.fullmatch(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}", text):

@@ -1,1 +1,1 @@
-"""Models from Python functions."""
+"""Models from Python functions: `tracing` recovers their formulas where it can, and `reader` makes the tables."""

@@ -1,14 +1,14 @@
-"""Models from Python functions."""
+"""Checking a Python right-hand side, and making the tables of a model from it."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from contin.errors import InputError, brief
 from contin.expressions.printer import as_definitions
+from contin.json_values import Json
 from contin.model.origin import BlackBox, Origin
-from contin.readers.functions.tracing import traced
+from contin.readers.functions.tracing import UserFunction, traced
 from contin.readers.text import as_number
 
 DIFFERENCES = (
@@ -18,11 +18,17 @@ DIFFERENCES = (
 
 
 def function_tables(
-    rhs: Callable[..., Any],
+    rhs: UserFunction,
     start: Sequence[float] | Mapping[str, float],
     parameters: Mapping[str, float],
-    jacobian: Callable[..., Any] | None,
-) -> tuple[dict[str, Any], Origin]:
+    jacobian: UserFunction | None,
+) -> tuple[dict[str, Json], Origin]:
+    """Return the tables and origin of the model whose rates are rhs(state, parameters).
+
+    The functions are first called at the start, so that a mistake in them is reported in plain words. If `rhs` can be
+    traced, its formulas become ordinary equations. Otherwise the equations are placeholders, and the origin carries the
+    function itself, to be called as a black box.
+    """
     if not callable(rhs) or not isinstance(parameters, Mapping) or not np.asarray(start, object).size:
         raise InputError(
             "from_function needs a function, a start with a number for each variable, and a dict of parameters."
@@ -30,8 +36,11 @@ def function_tables(
     if not isinstance(start, Mapping):
         stem = next(stem for stem in ("x", "u", "state") if f"{stem}1" not in parameters)
         start = {f"{stem}{k}": value for k, value in enumerate(np.ravel(start).tolist(), 1)}
-    guess, values = ({name: as_number(value) for name, value in table.items()} for table in (start, parameters))
-    name, state, n = f"function {getattr(rhs, '__name__', '')}", np.array(list(guess.values())), len(guess)
+    guess = {name: as_number(value) for name, value in start.items()}
+    values = {name: as_number(value) for name, value in parameters.items()}
+    name = f"function {getattr(rhs, '__name__', '')}"
+    state = np.array(list(guess.values()))
+    n = len(guess)
     with np.errstate(all="ignore"):
         for function, size, what in ((rhs, n, "rates"), (jacobian, n * n, "entries of the Jacobian")):
             try:

@@ -14,10 +14,13 @@ _UNARY |= {"arcsin": "asin", "arccos": "acos", "arctan": "atan", "absolute": "ab
 _BINARY = {"add": "add", "subtract": "sub", "multiply": "mul", "divide": "div", "power": "pow", "arctan2": "atan2"}
 _BINARY |= {"minimum": "min", "maximum": "max"}
 _METHODS = {"add": "add", "sub": "sub", "mul": "mul", "truediv": "div", "pow": "pow"}
-AGREEMENT, CANCELLED = 1e-9, 1e-12  # the rounding error of a rate, beside itself and beside the largest
+TRACING_TOLERANCE = 1e-9  # relative: room for the same arithmetic, rounded in another order
+TRACING_FLOOR = 1e-12  # of the largest rate: the same for a rate whose terms cancel
+
+UserFunction = Callable[..., Any]  # f(state, parameters); what it returns is checked when it is called
 
 
-def _expression(value: Any) -> Expr:
+def _expression(value: object) -> Expr:
     if isinstance(value, np.ndarray) and not value.ndim:
         value = value.item()
     if not isinstance(value, Traced | numbers.Real):
@@ -26,25 +29,31 @@ def _expression(value: Any) -> Expr:
 
 
 class Traced:
-    """Asking for its value, as a comparison or a call into other code does, fails, so no branch is silently fixed."""
+    """A stand-in for a number, which builds an expression from the arithmetic that is done on it.
+
+    Asking for its value, as a comparison or a call into other code does, raises TypeError. So a function with branches
+    fails to trace, instead of being traced along one branch only.
+    """
 
     def __init__(self, expression: Expr) -> None:
         self.expression = expression
 
-    def _unknown(self, *_: Any) -> NoReturn:
+    def _unknown(self, *_: object) -> NoReturn:
         raise TypeError("the value is not known while tracing")
 
     __bool__ = __float__ = __int__ = __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = _unknown  # type: ignore[assignment]
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object, **options: object) -> object:
         if method != "__call__" or options or not (op := (_UNARY | _BINARY).get(ufunc.__name__)):
             return NotImplemented
         boxed = (np.array(value, object) for value in inputs)
         return np.frompyfunc(_operation(op), len(inputs), 1)(*boxed)
 
 
-def _operation(op: str, reflected: bool = False) -> Callable[..., Any]:
-    def operate(*args: Any) -> Any:
+def _operation(op: str, reflected: bool = False) -> Callable[..., object]:
+    """Make the method of `Traced` for one operation. It leaves an array operand to numpy's broadcasting."""
+
+    def operate(*args: object) -> object:
         if any(isinstance(arg, np.ndarray) and arg.ndim for arg in args):
             return NotImplemented
         return Traced(apply(op, *map(_expression, args[::-1] if reflected else args)))
@@ -60,9 +69,13 @@ for _name, _op in _METHODS.items():
 
 
 def traced(
-    function: Callable[..., Any], names: Sequence[str], start: Array, parameters: Mapping[str, float]
+    function: UserFunction, names: Sequence[str], start: Array, parameters: Mapping[str, float]
 ) -> list[Expr] | None:
-    """The function's expressions, if it can be traced and they agree with it at scattered points."""
+    """Return the function's rates as expressions, or None if it cannot be traced.
+
+    A function may treat stand-ins differently from numbers. So the expressions are accepted only if they agree with the
+    function at the start, and at random states and parameters near it and far from it.
+    """
     state = np.fromiter((Traced(symbol(name)) for name in names), object)
     try:
         result = function(state, {name: Traced(symbol(name)) for name in parameters})
@@ -78,8 +91,9 @@ def traced(
         except (ArithmeticError, ValueError):
             continue
         found = evaluate(rates, values | dict(zip(names, point)))
-        if len(found) != len(names) or not np.allclose(
-            found, expected, AGREEMENT, CANCELLED * np.abs(np.nan_to_num(expected)).max(), True
-        ):
+        if len(found) != len(names):
+            return None
+        floor = TRACING_FLOOR * np.abs(np.nan_to_num(expected)).max()
+        if not np.allclose(found, expected, rtol=TRACING_TOLERANCE, atol=floor, equal_nan=True):
             return None
     return rates

@@ -1,8 +1,8 @@
-"""From text to libSBML's model, with all that contin does not take refused on the way."""
+"""Parsing the text of an SBML file with libSBML, and refusing files that contin cannot use."""
 
 import re
 from collections.abc import Mapping
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 from xml.parsers import expat
 
 from contin import limits
@@ -10,12 +10,17 @@ from contin.errors import InputError, brief
 
 PASSED_OVER = ("layout", "render")  # packages that say nothing of the equations
 
+# libSBML is optional and has no type annotations.
+SbmlElement: TypeAlias = Any  # a libsbml.SBase: the document, its model, a reaction, an event, ...
+MathNode: TypeAlias = Any  # a libsbml.ASTNode
+
 
 def _refuse_declarations(*_: object) -> NoReturn:
     raise InputError("declares a document type or entities, which SBML never does. Check that it is the model itself.")
 
 
 def _check_root(tag: str, attributes: Mapping[str, str]) -> None:
+    """Refuse a root element that is not <sbml>, or that requires a package which affects the equations."""
     if tag.rpartition(":")[2] != "sbml":
         raise InputError(f"is XML that begins with {brief(tag)}, and no SBML. Export the model as SBML.")
     for name, value in attributes.items():
@@ -27,7 +32,10 @@ def _check_root(tag: str, attributes: Mapping[str, str]) -> None:
 
 
 def _check_xml(text: str) -> None:
-    """Before libSBML sees it: no entities, no endless nesting, and the right root."""
+    """Refuse XML that is malformed, declares entities, is nested too deeply or is not SBML.
+
+    This runs before libSBML sees the text, because entities and deep nesting can exhaust a parser's memory or stack.
+    """
     parser, depth = expat.ParserCreate(), 0
 
     def enter(tag: str, attributes: Mapping[str, str]) -> None:
@@ -49,8 +57,12 @@ def _check_xml(text: str) -> None:
         raise InputError(f"is not well-formed XML ({error}). Download or export it again.") from None
 
 
-def read_document(text: str) -> Any:
-    """libSBML's document, which must be kept for as long as its model is used."""
+def read_document(text: str) -> SbmlElement:
+    """Parse SBML text into libSBML's document, which must be kept for as long as its model is used.
+
+    The text is already decoded, so its XML declaration is replaced by one for UTF-8. Only fatal errors and those in the
+    XML or MathML are refused here; others, such as those of units, need not affect the equations.
+    """
     if re.search(r"(?i)<(!doctype\s+)?html\b", text[:2000].partition("<sbml")[0]):
         raise InputError("is a web page, and no SBML. Download the model's own file, not the page that shows it.")
     text = re.sub(r"\A\s*<\?xml[^>]*\?>", lambda found: "\n" * found[0].count("\n"), text)

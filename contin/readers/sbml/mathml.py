@@ -1,4 +1,4 @@
-"""SBML's formulas as expressions."""
+"""Translating SBML's MathML formulas into contin's expressions."""
 
 import itertools
 import math
@@ -7,12 +7,12 @@ import re
 from collections.abc import Callable, Mapping
 from functools import cache, partial, reduce
 from itertools import pairwise
-from typing import Any
 
 from contin import limits
 from contin.errors import InputError, brief
 from contin.expressions.graph import ONE, ZERO, Expr, apply, constant, symbol, walk
 from contin.expressions.logic import COMPARISONS, both, either, negation, truth
+from contin.readers.sbml.document import MathNode, SbmlElement
 
 AVOGADRO = 6.02214179e23  # as SBML Level 3 fixes it
 PRIME = "'"  # after an id: the symbol for its rate of change
@@ -27,7 +27,10 @@ def _logarithm(base: Expr, a: Expr) -> Expr:
 
 
 def _piecewise(*args: Expr) -> Expr:
-    """Without an otherwise, it is undefined where no condition holds."""
+    """Translate value, condition, value, condition, ..., otherwise. The first condition that holds decides.
+
+    Without an otherwise, the result is sqrt(-1), and so undefined, where no condition holds.
+    """
     if not args:
         raise InputError("a piecewise has no pieces. Give it one.")
     result = args[-1] if len(args) % 2 else apply("sqrt", truth(args[-1]) - 1)
@@ -41,14 +44,15 @@ def _folded(function: Callable[[Expr, Expr], Expr], empty: Expr) -> Callable[...
 
 
 def _chained(sign: str) -> Callable[..., Expr]:
+    """Make a comparison of any number of arguments: a < b < c means a < b and b < c."""
     return lambda *args: reduce(operator.mul, itertools.starmap(COMPARISONS[sign], pairwise(args)), ONE)
 
 
-def _of_inverse(function: Callable[[Expr], Expr]) -> Callable[[Expr], Expr]:
+def _of_reciprocal(function: Callable[[Expr], Expr]) -> Callable[[Expr], Expr]:
     return lambda a: function(1 / a)
 
 
-def _inverse_of(name: str) -> Callable[[Expr], Expr]:
+def _reciprocal_of(name: str) -> Callable[[Expr], Expr]:
     return lambda a: 1 / apply(name, a)
 
 
@@ -65,8 +69,8 @@ _RELATIONS = {"EQ": "==", "NEQ": "!=", "GEQ": ">=", "GT": ">", "LEQ": "<=", "LT"
 _OPERATIONS: dict[str, Callable[..., Expr]] = {
     **{name.upper(): partial(lambda op, a: apply(op, a), name) for name in _PLAIN},
     **_ARCS,
-    **{name: _inverse_of(other) for name, other in _RECIPROCALS.items()},
-    **{f"ARC{name}": _of_inverse(_ARCS[f"ARC{other.upper()}"]) for name, other in _RECIPROCALS.items()},
+    **{name: _reciprocal_of(other) for name, other in _RECIPROCALS.items()},
+    **{f"ARC{name}": _of_reciprocal(_ARCS[f"ARC{other.upper()}"]) for name, other in _RECIPROCALS.items()},
     **{name: _chained(sign) for name, sign in _RELATIONS.items()},
     "PLUS": _folded(operator.add, ZERO),
     "TIMES": _folded(operator.mul, ONE),
@@ -98,6 +102,7 @@ _OPERATIONS: dict[str, Callable[..., Expr]] = {
 
 @cache
 def _kinds() -> dict[int, str]:
+    """Map libSBML's codes for types of node to short names, such as "PLUS" and "ARCSIN"."""
     import libsbml
 
     pattern = re.compile(r"AST_(?:FUNCTION_|LOGICAL_|RELATIONAL_|CONSTANT_|NAME_)?(\w+)")
@@ -108,13 +113,13 @@ def _kinds() -> dict[int, str]:
     }
 
 
-def kind_of(node: Any) -> str:
+def kind_of(node: MathNode) -> str:
     return _kinds().get(node.getType(), "UNKNOWN")
 
 
-def children(node: Any) -> list[Any]:
-    """libSBML makes a long sum or product into a deep tree of pairs. Here it is flat again."""
-    later: list[Any] = []
+def children(node: MathNode) -> list[MathNode]:
+    """Return a node's arguments, flattening the deep tree of pairs that libSBML makes of a long sum or product."""
+    later: list[MathNode] = []
     while (
         kind_of(node) in ("PLUS", "TIMES")
         and node.getNumChildren() == 2
@@ -126,12 +131,17 @@ def children(node: Any) -> list[Any]:
 
 
 class Translator:
-    def __init__(self, model: Any, time: Expr) -> None:
+    """Translates the formulas of one model, writing out calls of its function definitions.
+
+    Terms are counted over the whole model, because nested calls can multiply its size exponentially.
+    """
+
+    def __init__(self, model: SbmlElement, time: Expr) -> None:
         self.functions = {function.getId(): function for function in model.getListOfFunctionDefinitions()}
         self.time, self.terms = time, 0
 
-    def __call__(self, node: Any, where: str, bound: Mapping[str, Expr] | None = None) -> Expr:
-        """`where` names the formula's place for a refusal, and `bound` holds the names that mean something else."""
+    def __call__(self, node: MathNode, where: str, bound: Mapping[str, Expr] | None = None) -> Expr:
+        """Translate one formula. `where` names it in errors, and `bound` gives local names their meanings."""
         try:
             result = self._expression(node, bound or {})
         except RecursionError:
@@ -151,7 +161,8 @@ class Translator:
         names = (function.getArgument(k).getName() for k in range(len(args)))
         return self._expression(function.getBody(), dict(zip(names, args)))
 
-    def _expression(self, node: Any, bound: Mapping[str, Expr]) -> Expr:
+    def _expression(self, node: MathNode, bound: Mapping[str, Expr]) -> Expr:
+        """Translate a node recursively. rateOf(x) becomes the symbol x', which the reader replaces later."""
         self.terms += 1
         if self.terms > 2 * limits.TERMS:
             raise InputError("the model is too large once its functions are written out. Simplify it.")

@@ -7,19 +7,22 @@ import graphlib
 import itertools
 import math
 from collections.abc import Collection, Mapping
-from typing import Any
 
 from contin.errors import InputError, brief
 from contin.expressions.graph import ONE, ZERO, Expr, apply, constant, resolved, symbol
+from contin.readers.sbml.document import SbmlElement
 from contin.readers.sbml.mathml import Translator
 
 
 def fresh_name(wanted: str, taken: Collection[str]) -> str:
+    """Return `wanted`, with as many underscores appended as make it differ from every name that is taken."""
     return next(name for k in itertools.count() if (name := wanted + "_" * k) not in taken)
 
 
 class Parts:
-    def __init__(self, model: Any) -> None:
+    """The quantities of an SBML model by their ids, with their formulas sorted by what those determine."""
+
+    def __init__(self, model: SbmlElement) -> None:
         self.model = model
         lists = (
             model.getListOfCompartments(),
@@ -39,9 +42,9 @@ class Parts:
         self.assigned: dict[str, Expr] = {}  # assignment rules, and the rates of reactions
         self.rates: dict[str, Expr] = {}  # rate rules, and what reactions do to species
         self.algebraic: list[Expr] = []
-        self.constraints: dict[str, Expr] = {}  # those, once each is matched to its quantity
+        self.constraints: dict[str, Expr] = {}  # the algebraic rules, by the quantity that each determines
         self.sizes: dict[str, str] = {}  # the compartment of each species that stands for a concentration
-        self.ruled: set[str] = set()  # what rate rules govern
+        self.ruled: set[str] = set()  # the quantities that have a rate rule
         self._read_values()
         self._read_rules()
         self._read_reactions()
@@ -50,6 +53,7 @@ class Parts:
         return brief(name) + (f" ({self.labels[name][:60]})" if name in self.labels else "")
 
     def _read_values(self) -> None:
+        """Read the declared values and the initial assignments, converting between amounts and concentrations."""
         model, declared = self.model, self.declared
         declared |= {
             each.getId(): constant(each.getSize() if each.isSetSize() else 1) for each in model.getListOfCompartments()
@@ -79,27 +83,31 @@ class Parts:
             if rule.isAlgebraic():
                 self.algebraic.append(self.math(rule.getMath(), f"the algebraic rule in line {rule.getLine()}"))
             elif (name := rule.getVariable()) in self.elements:
-                (self.rates if rule.isRate() else self.assigned)[name] = self.math(
-                    rule.getMath(), f"the rule for {self.label(name)}"
-                )
+                table = self.rates if rule.isRate() else self.assigned
+                table[name] = self.math(rule.getMath(), f"the rule for {self.label(name)}")
         self.ruled = set(self.rates)
 
-    def _kinetic_law(self, reaction: Any) -> Expr:
-        law, where, bound = reaction.getKineticLaw(), f"the reaction {self.label(reaction.getId())}", {}
+    def _kinetic_law(self, reaction: SbmlElement) -> Expr:
+        """Return a reaction's rate. Its local parameters become global ones, named REACTION_PARAMETER."""
+        law = reaction.getKineticLaw()
+        where = f"the reaction {self.label(reaction.getId())}"
+        bound = {}
         if reaction.isSetFast() and reaction.getFast():
             raise InputError(f"{where} is marked as fast, which contin does not take. Give it a large rate constant.")
         if law is None or not law.isSetMath():
             raise InputError(f"{where} has no kinetic law, so the model has no equations. Give each reaction one.")
         for local in law.getListOfLocalParameters() if self.model.getLevel() > 2 else law.getListOfParameters():
             name = fresh_name(f"{reaction.getId()}_{local.getId()}", self.elements)
-            self.elements[name], bound[local.getId()] = local, symbol(name)
+            self.elements[name] = local
+            bound[local.getId()] = symbol(name)
             if local.isSetValue():
                 self.declared[name] = constant(local.getValue())
             if reaction.getId() in self.labels:
                 self.labels[name] = f"{local.getName() or local.getId()} of {self.labels[reaction.getId()]}"
         return self.math(law.getMath(), where, bound)
 
-    def _stoichiometry(self, reference: Any) -> Expr:
+    def _stoichiometry(self, reference: SbmlElement) -> Expr:
+        """Return the stoichiometry of a reactant or product: a formula, a named quantity, or a number."""
         if reference.isSetStoichiometryMath() and reference.getStoichiometryMath().isSetMath():
             return self.math(
                 reference.getStoichiometryMath().getMath(), f"the stoichiometry of {self.label(reference.getSpecies())}"
@@ -111,6 +119,13 @@ class Parts:
         return symbol(reference.getId())
 
     def _read_reactions(self) -> None:
+        """Give each species the rate that its reactions cause.
+
+            d[S]/dt = conversion factor * sum_r (stoichiometry_r * rate_r) / compartment size
+
+        Reactants count as negative, and an amount is not divided by the size. Species that are constant, on the
+        boundary or governed by a rule are left alone.
+        """
         model, flows = self.model, dict[str, Expr]()
         for reaction in model.getListOfReactions():
             self.assigned[reaction.getId()] = self._kinetic_law(reaction)
@@ -124,9 +139,8 @@ class Parts:
                     flows[name] = apply("add" if sign > 0 else "sub", flows.get(name, ZERO), flow)
         for name, flow in flows.items():
             species = model.getSpecies(name)
-            if not (
-                species.getBoundaryCondition() or species.getConstant() or name in self.rates or name in self.assigned
-            ):
+            has_rule = name in self.rates or name in self.assigned
+            if not (species.getBoundaryCondition() or species.getConstant() or has_rule):
                 factor = species.getConversionFactor() or model.getConversionFactor()
                 flow = symbol(factor) * flow if factor else flow
                 self.rates[name] = flow / symbol(self.sizes[name]) if name in self.sizes else flow
@@ -134,6 +148,7 @@ class Parts:
     def written_out(
         self, definitions: Mapping[str, Expr], meanings: Mapping[Expr, Expr] | None = None
     ) -> dict[Expr, Expr]:
+        """Substitute definitions into one another until none mentions another. Circular ones are refused."""
         try:
             return resolved(definitions, meanings)
         except graphlib.CycleError as error:

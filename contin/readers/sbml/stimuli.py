@@ -1,27 +1,28 @@
-"""Events that set parameters at fixed times. They become steps in time; any other event is refused."""
+"""Turning SBML events that set parameters at fixed times into step functions of time. Other events are refused."""
 
 from collections.abc import Callable, Mapping
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from contin.errors import InputError, brief
 from contin.expressions.calculus import derivative
 from contin.expressions.graph import ONE, ZERO, Expr, apply, names_in, substitute, symbol
 from contin.expressions.logic import COMPARISONS, both
+from contin.readers.sbml.document import MathNode, SbmlElement
 from contin.readers.sbml.mathml import children, kind_of
 from contin.readers.sbml.parts import Parts
 
 _REMEDY = "contin takes only events that set a parameter at a fixed time. Remove it, or write it as a rate."
 
 
-class _Step(NamedTuple):
+class _TimedEvent(NamedTuple):
     time: Expr
     happens: Expr  # 1 or 0, by the parameters
     values: dict[str, Expr]
 
 
-def _onset(node: Any, parts: Parts, where: str) -> Expr | None:
-    """The time from which a comparison such as time >= T holds."""
+def _onset(node: MathNode, parts: Parts, where: str) -> Expr | None:
+    """Return the time from which a comparison such as time >= T holds, or None if it is not of that form."""
     kind, sides = kind_of(node), children(node)
     if len(sides) != 2 or kind not in ("GEQ", "GT", "LEQ", "LT", "EQ"):
         return None
@@ -32,7 +33,12 @@ def _onset(node: Any, parts: Parts, where: str) -> Expr | None:
     return -substitute([gap], {time: ZERO})[0] / slope
 
 
-def _step(event: Any, parts: Parts, meanings: Mapping[Expr, Expr]) -> _Step:
+def _timed_event(event: SbmlElement, parts: Parts, meanings: Mapping[Expr, Expr]) -> _TimedEvent:
+    """Work out when an event takes effect, whether it fires at all, and what values it sets.
+
+    Its trigger must be one comparison that starts to hold at a fixed time, perhaps joined by "and" to conditions that
+    do not depend on the state. `meanings` writes out the quantities that rules assign.
+    """
     where = f"the event {brief(event.getId() or event.getName() or event.getLine())}"
     values = {}
     for assignment in (each for each in event.getListOfEventAssignments() if each.isSetMath()):
@@ -54,23 +60,32 @@ def _step(event: Any, parts: Parts, meanings: Mapping[Expr, Expr]) -> _Step:
     formulas = substitute([found[0], delay, reduce(both, others, ONE), *values.values()], meanings)
     if names_in(formulas) & {*parts.rates, *parts.constraints} or parts.clock in names_in(formulas[:1]):
         raise InputError(f"{where} depends on the state. {_REMEDY}")
-    time, (delay, happens) = formulas[0], substitute(formulas[1:3], {symbol(parts.clock): formulas[0]})
+    time = formulas[0]
+    delay, happens = substitute(formulas[1:3], {symbol(parts.clock): time})
     moment = time if event.getUseValuesFromTriggerTime() else time + delay
-    return _Step(time + delay, happens, dict(zip(values, substitute(formulas[3:], {symbol(parts.clock): moment}))))
+    return _TimedEvent(
+        time + delay, happens, dict(zip(values, substitute(formulas[3:], {symbol(parts.clock): moment})))
+    )
 
 
 def stimuli(parts: Parts, time_of: Callable[[Expr], float]) -> dict[str, Expr]:
-    """The course in time of each parameter that events set. The parameter itself is its value before the first."""
+    """Return, as a function of time, each parameter that events set.
+
+    The parameter itself stands for its value before the first event. `time_of` evaluates an event's time at the model's
+    own parameters, which orders the events. If those times depend on parameters, each formula also tests which event
+    came last.
+    """
     events = [
         event for event in parts.model.getListOfEvents() if event.isSetTrigger() and event.getTrigger().isSetMath()
     ]
     meanings = parts.written_out(parts.assigned) if events else {}
-    steps = [_step(event, parts, meanings) for event in events]
-    if moving := names_in(part for step in steps for part in step[:2]) & {
-        name for step in steps for name in step.values
-    }:
+    steps = [_timed_event(event, parts, meanings) for event in events]
+    in_timing = names_in(formula for step in steps for formula in (step.time, step.happens))
+    if moving := in_timing & {name for step in steps for name in step.values}:
         raise InputError(f"an event sets {parts.label(min(moving))}, on which the time of an event depends. {_REMEDY}")
-    courses, latest, time = dict[str, Expr](), dict[str, Expr](), symbol(parts.clock)
+    courses: dict[str, Expr] = {}
+    latest: dict[str, Expr] = {}  # the time at which each parameter was last set
+    time = symbol(parts.clock)
     ordered = all(step.time.op == "constant" for step in steps)  # or else the order may change with the parameters
     for step in sorted(steps, key=lambda step: time_of(step.time)):
         before = {symbol(name): substitute([course], {time: step.time})[0] for name, course in courses.items()}

@@ -1,1 +1,1 @@
-"""The [space] table, and networks in files."""
+"""Reading the space that a model lives on: the [space] table, networks in files, and values by patch."""

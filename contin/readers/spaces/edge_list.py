@@ -2,8 +2,7 @@
 
 import numbers
 import unicodedata
-from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,15 +11,22 @@ from contin.errors import InputError, brief
 from contin.model.space import Edges, Space, both_ways
 from contin.readers.text import as_number
 
+if TYPE_CHECKING:
+    import networkx
+from contin.json_values import Json
 
-def _label(value: Any) -> str:
+
+def _label(value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, str | numbers.Integral) or str(value).strip() == "":
         raise InputError(f"{brief(value)} cannot name a patch. Use whole numbers from 1, or names in quotes.")
     return str(value).strip()
 
 
 def _patches(labels: list[str]) -> list[str]:
-    """Numbers stand for themselves; names are ordered as they first appear."""
+    """Put the patches that the edges mention in order: numbers by value, and names as they first appear.
+
+    A gap in the numbers, or two names that differ only in case, is more likely a slip than intended, and is refused.
+    """
     if not all(label.isascii() and label.isdigit() and len(label) < 10 for label in labels):
         spellings: dict[str, str] = {}
         for label in labels:
@@ -40,8 +46,12 @@ def _patches(labels: list[str]) -> list[str]:
     return sorted(labels, key=int)
 
 
-def read_edges(edges: Any, patches: Sequence[Any] | None, directed: bool = False) -> Space:
-    """A graph from rows [from, to] or [from, to, weight]. An edge may be repeated, or given both ways."""
+def read_edges(edges: object, patches: object, directed: bool = False) -> Space:
+    """Make a network from rows [from, to] or [from, to, weight]. `patches` may list the patches in order.
+
+    An edge may be repeated, or given both ways, if its weights agree; it counts once. Loops and edges of weight zero
+    are dropped, since they exchange nothing.
+    """
     if not isinstance(edges, list | tuple) or not isinstance(patches, list | tuple | None) or not (edges or patches):
         raise InputError("edges must be a list such as [[1, 2], [2, 3, 0.5]], and patches a list of names.")
     if len(edges) > limits.EDGES:
@@ -50,7 +60,8 @@ def read_edges(edges: Any, patches: Sequence[Any] | None, directed: bool = False
     for edge in edges:
         if not isinstance(edge, list | tuple) or len(edge) not in (2, 3):
             raise InputError(f"{brief(edge)} is not an edge. Write [from, to] or [from, to, weight].")
-        a, b, weight = _label(edge[0]), _label(edge[1]), as_number(edge[2]) if len(edge) == 3 else 1.0
+        a, b = _label(edge[0]), _label(edge[1])
+        weight = as_number(edge[2]) if len(edge) == 3 else 1.0
         if weight < 0:
             raise InputError(f"the edge {brief(edge)} has a negative weight. Use a rate of exchange, 0 or more.")
         if not directed and weights.get((b, a), weight) != weight:
@@ -71,8 +82,8 @@ def read_edges(edges: Any, patches: Sequence[Any] | None, directed: bool = False
     return Space("graph", (len(names),), links, tuple(names), directed=directed)
 
 
-def network_table(graph: Any) -> dict[str, Any]:
-    """The [space] table of a networkx graph: patches in the graph's order, and parallel edges added up."""
+def network_table(graph: "networkx.Graph") -> dict[str, Json]:
+    """Return the [space] table of a networkx graph: patches in the graph's order, parallel edges added up."""
     weights: dict[tuple[str, str], float] = {}
     for a, b, weight in graph.edges(data="weight", default=graph.graph.get("edge_default", {}).get("weight", 1.0)):
         weights[str(a), str(b)] = weights.get((str(a), str(b)), 0.0) + as_number(weight)

@@ -4,10 +4,10 @@ import csv
 import io
 import re
 from pathlib import Path
-from typing import Any
 
 from contin import limits
 from contin.errors import InputError, brief
+from contin.json_values import Json
 from contin.readers.spaces.edge_list import network_table, read_edges
 from contin.readers.text import as_number, looks_like_number, read_text
 
@@ -18,11 +18,15 @@ _COLUMNS = [
     re.compile(rf"(target|to|destination|end|dest|dst)([ _]\w+)?|{_END}[2bj]"),
     re.compile(r"(weight|rate|strength|value|coupling|w)\b.*"),
 ]
-Row = tuple[int, list[str]]
+Row = tuple[int, list[str]]  # a line's number, and its cells
 
 
-def read_network(path: Path, patches: Any, directed: bool) -> tuple[dict[str, Any], str]:
-    """The [space] table, and a warning if the file may mean a directed network."""
+def read_network(path: Path, patches: object, directed: bool) -> tuple[dict[str, Json], str]:
+    """Read a network file, and return its [space] table and a warning, which may be empty.
+
+    The warning is for a file whose header suggests a direction, as "source" does, and which lists some link one way
+    only.
+    """
     text = read_text(path, limits.NETWORK_FILE_BYTES)
     try:
         table, header = (_graphml(text), []) if path.suffix.lower() in (".graphml", ".xml") else _edge_list(text)
@@ -39,7 +43,7 @@ def read_network(path: Path, patches: Any, directed: bool) -> tuple[dict[str, An
     )
 
 
-def _graphml(text: str) -> dict[str, Any]:
+def _graphml(text: str) -> dict[str, Json]:
     import networkx
 
     if "<!ENTITY" in text:
@@ -52,12 +56,16 @@ def _graphml(text: str) -> dict[str, Any]:
 
 
 def rows_of(text: str) -> tuple[list[Row], str]:
-    """The rows that hold anything, with their line numbers, and the delimiter that parts most lines."""
+    """Split CSV text into rows, and return those and the delimiter.
+
+    The delimiter is whichever of tab, semicolon, comma and bar occurs in the most lines, or a blank if that is far more
+    common. Comments, empty rows and empty columns are dropped.
+    """
     lines = [re.sub(r'"[^"]*"', "", line) for line in text.split("\n")[:1000] if not line.startswith(("#", "sep="))]
     delimiter = max("\t;,|", key=lambda sign: sum(sign in line for line in lines))
-    if 2 * sum(delimiter in line for line in lines) < sum(" " in line.strip() for line in lines) - 2 or not any(
-        delimiter in line for line in lines
-    ):
+    with_delimiter = sum(delimiter in line for line in lines)
+    with_blanks = sum(" " in line.strip() for line in lines)
+    if not with_delimiter or 2 * with_delimiter < with_blanks - 2:
         delimiter = " "
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
@@ -74,7 +82,10 @@ def rows_of(text: str) -> tuple[list[Row], str]:
 
 
 def _header(rows: list[Row]) -> tuple[int, list[int] | None]:
-    """Where the edges begin, and which columns hold them if a header names them."""
+    """Return the index of the first row of edges, and the columns of source, target and weight if they are named.
+
+    If no row has known names, a row of words above columns of numbers is still taken for a header, and skipped.
+    """
     for position, (_, row) in enumerate(rows[:20]):
         found = [[k for k, cell in enumerate(row) if pattern.fullmatch(cell.lower())] for pattern in _COLUMNS]
         if found[0] and found[1]:
@@ -91,11 +102,11 @@ def _header(rows: list[Row]) -> tuple[int, list[int] | None]:
     return first, None
 
 
-def _edge_list(text: str) -> tuple[dict[str, Any], list[str]]:
-    """The table, and the names of its columns if a header gives them."""
+def _edge_list(text: str) -> tuple[dict[str, Json], list[str]]:
+    """Parse a CSV edge list into a [space] table. Also return the names of its columns, if a header gives them."""
     rows, delimiter = rows_of(text)
     first, columns = _header(rows)
-    edges: list[list[Any]] = []
+    edges: list[list[Json]] = []
     for line, row in rows[first:]:
         if first and row == rows[first - 1][1]:
             continue

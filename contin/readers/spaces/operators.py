@@ -1,4 +1,4 @@
-"""Which operators may stand on which space."""
+"""Checking that the spatial operators in the equations make sense on the model's space."""
 
 from dataclasses import replace
 
@@ -7,10 +7,14 @@ from contin.expressions.graph import Expr, walk
 from contin.expressions.operators import OPERATORS, SLOPES, is_mirrored, nesting, operators_in
 from contin.model.space import Space
 
-DEEPEST = 6  # operators, one inside another
+MOST_NESTED_OPERATORS = 6  # one inside another
 
 
 def _check_linear(rates: list[Expr]) -> None:
+    """Refuse rates that are not linear in their spatial operators.
+
+    A subexpression that holds an operator may only be added, negated, or multiplied or divided by one that holds none.
+    """
     spatial: set[Expr] = set()
     for node in walk(rates):
         inner = [arg in spatial for arg in node.args]
@@ -29,9 +33,14 @@ def _check_linear(rates: list[Expr]) -> None:
 
 
 def check_operators(rates: list[Expr], space: Space) -> None:
+    """Refuse operators that the space does not support, with the remedy.
+
+    A network has no coordinates, so it has no first derivatives, and its operators must enter linearly and unnested.
+    """
     if not (used := operators_in(rates)):
         return
-    name, is_network = min(used).replace("flux", "div"), not space.is_field and space.shape != "line"
+    name = min(used).replace("flux", "div")
+    is_network = not space.is_field and space.shape != "line"
     if space.shape == "none":
         example = 'shape = "path" and size = 2' if used == {"laplace"} else 'shape = "interval", length and cells'
         raise InputError(f"{name} needs a space. Add [space], with {example}, say.")
@@ -45,13 +54,16 @@ def check_operators(rates: list[Expr], space: Space) -> None:
         raise InputError(
             "one laplace stands inside another, which needs a field. On a network, give the inner one a constraint."
         )
-    if nesting(rates) > DEEPEST:
-        raise InputError(f"operators are nested over {DEEPEST} deep. Give an inner one a constraint of its own.")
+    if nesting(rates) > MOST_NESTED_OPERATORS:
+        raise InputError(
+            f"operators are nested over {MOST_NESTED_OPERATORS} deep. Give an inner one a constraint of its own."
+        )
     if is_network:
         _check_linear(rates)
 
 
 def as_the_equations_use_it(space: Space, rates: list[Expr]) -> Space:
+    """Mark the space if the rates hold first derivatives, and the axes whose reflection those break."""
     if not operators_in(rates) & set(SLOPES):
         return space
     return replace(

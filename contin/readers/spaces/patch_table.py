@@ -1,9 +1,8 @@
-"""Values that differ between patches, matched to them by name."""
+"""Reading parameter values that differ between patches, and matching them to the patches by name."""
 
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,18 +14,20 @@ from contin.model.space import Space
 from contin.readers.spaces.network_files import rows_of
 from contin.readers.text import as_number, looks_like_number, read_text
 
-LISTED = 5
+PATCHES_IN_A_MESSAGE = 5
 
 
 def _some(names: Sequence[str]) -> str:
-    return ", ".join(map(brief, names[:LISTED])) + ", ..." * bool(names[LISTED:])
+    listed = ", ".join(map(brief, names[:PATCHES_IN_A_MESSAGE]))
+    return listed + ", ..." if len(names) > PATCHES_IN_A_MESSAGE else listed
 
 
-def by_patch(values: Mapping[str, Any], space: Space) -> Array:
-    """In the order of the patches."""
+def by_patch(values: Mapping[str, object], space: Space) -> Array:
+    """Arrange values that are given by name in the order of the patches. Every patch needs exactly one."""
     if space.is_point or space.is_field:
         raise InputError("this names patches, but the model has none. Give one number.")
-    names, given = [space.name(cell) for cell in range(space.cells)], {str(k).strip(): v for k, v in values.items()}
+    names = [space.name(cell) for cell in range(space.cells)]
+    given = {str(k).strip(): v for k, v in values.items()}
     if unknown := sorted(given.keys() - set(names)):
         raise InputError(
             f"there is no patch {_some(unknown)}. {suggest(unknown[0], [n for n in names if n not in given] or names)}"
@@ -37,6 +38,7 @@ def by_patch(values: Mapping[str, Any], space: Space) -> Array:
 
 
 def _columns(text: str) -> dict[str, dict[str, float]]:
+    """Parse CSV text with a header and a row for each patch into values by parameter and patch."""
     rows, delimiter = rows_of(text)
     first = next((k for k, (_, row) in enumerate(rows) if len(row) > 1), len(rows))
     if first + 1 >= len(rows) or any(map(looks_like_number, head := rows[first][1])):
@@ -55,8 +57,8 @@ def _columns(text: str) -> dict[str, dict[str, float]]:
     return columns
 
 
-def read_patch_table(name: Any, folder: Path, space: Space) -> dict[str, dict[str, float]]:
-    """Each column but the first is a parameter."""
+def read_patch_table(name: object, folder: Path, space: Space) -> dict[str, dict[str, float]]:
+    """Read a CSV file whose first column names the patches, and whose other columns are parameters."""
     if not isinstance(name, str):
         raise InputError('the table is the name of a file, such as table = "sites.csv".')
     text = read_text(path := folder / name, limits.NETWORK_FILE_BYTES)

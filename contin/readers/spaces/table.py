@@ -1,22 +1,22 @@
-"""The [space] table, checked and turned into a Space."""
+"""Checking the [space] table, and turning it into a `Space`."""
 
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from contin import limits
 from contin.errors import InputError, brief, suggest
 from contin.expressions.graph import Expr, constant, evaluate
 from contin.expressions.operators import operators_in
 from contin.expressions.parser import parse
+from contin.json_values import Json
 from contin.model.space import FIELDS, SIDES, Space
 from contin.readers.spaces.edge_list import network_table, read_edges
 from contin.readers.spaces.network_files import read_network
 from contin.readers.text import as_count, as_number, looks_like_number
 
-KEYS = {
+KEYS_BY_SHAPE = {
     **dict.fromkeys(("path", "ring", "complete", "star", "lattice"), ("size", "table")),
     "graph": ("edges", "file", "patches", "directed", "table"),
     "interval": ("length", "cells", "boundary", "left", "right", "moving"),
@@ -26,17 +26,20 @@ KEYS = {
 _EXAMPLES = {"size": "6", "length": "1", "cells": "100", "edges": "[[1, 2], [2, 3]]"}
 
 
-def changed_space(table: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]:
-    """The table with one entry changed, and without those that it replaces."""
+def changed_space(table: Mapping[str, Json], key: str, value: object) -> dict[str, Json]:
+    """Return the table with one entry changed, and without the entries that the change makes meaningless."""
     if key in ("file", "edges"):
         return {"shape": "graph"} | {name: table[name] for name in table.keys() & {"directed", "table"}} | {key: value}
     if key == "shape" and isinstance(value, str):
-        table = {name: entry for name, entry in table.items() if name in KEYS.get(value, table)}
+        table = {name: entry for name, entry in table.items() if name in KEYS_BY_SHAPE.get(value, table)}
     return {**table, key: value}
 
 
-def inline_space(table: Any, folder: Path) -> tuple[dict[str, Any], str]:
-    """The table as plain data, with a networkx graph or a named file written into it, and any doubt about that file."""
+def inline_space(table: object, folder: Path) -> tuple[dict[str, Json], str]:
+    """Return the table as plain data, with a networkx graph or a named file written in as edges.
+
+    The second result is a warning if the file may mean a directed network and the table does not say; else it is empty.
+    """
     if hasattr(table, "is_directed"):
         return network_table(table), ""
     if not isinstance(table, Mapping):
@@ -49,24 +52,28 @@ def inline_space(table: Any, folder: Path) -> tuple[dict[str, Any], str]:
     return {key: value for key, value in table.items() if key != "file"} | network, "" if "directed" in table else doubt
 
 
-def _pair(table: Mapping[str, Any], key: str) -> list[Any]:
+def _pair(table: Mapping[str, Json], key: str) -> list[Json]:
     if not isinstance(table[key], list | tuple) or len(table[key]) != 2:
         raise InputError(f"a {table['shape']} needs two values for {key}, such as {key} = [10, 10].")
     return list(table[key])
 
 
-def _length(value: Any, parameters: Mapping[str, Any], what: str = "length") -> float | Expr:
+def _length(value: object, parameters: Mapping[str, Json], what: str = "length") -> float | Expr:
+    """Check a positive length, and return it as a number, or as an expression if it depends on parameters."""
     if isinstance(value, str) and value.isidentifier() and value not in (*parameters, "pi"):
         raise InputError(f"the {what} {brief(value)} is not a parameter. {suggest(value, parameters)}")
     scalars = {name: number for name, number in parameters.items() if isinstance(number, float)}
-    is_formula = isinstance(value, str) and not looks_like_number(value)
-    length = parse(value, scalars) if is_formula else constant(as_number(value))
+    if isinstance(value, str) and not looks_like_number(value):
+        length = parse(value, scalars)
+    else:
+        length = constant(as_number(value))
     if operators_in([length]) or not 0 < (number := float(evaluate([length], scalars)[0])) < math.inf:
         raise InputError(f"the {what} is {brief(value)}. It must be positive, and made of numbers and parameters.")
     return number if length.op == "constant" else length
 
 
-def _conditions(entry: Any, key: str, variables: Collection[str]) -> dict[str, Any]:
+def _boundary_conditions(entry: object, key: str, variables: Collection[str]) -> dict[str, Json]:
+    """Return one side's boundary condition for each variable that does not have the default, no flux."""
     if entry == "no-flux":
         return {}
     if not isinstance(entry, Mapping):
@@ -78,39 +85,47 @@ def _conditions(entry: Any, key: str, variables: Collection[str]) -> dict[str, A
     return {name: condition for name, condition in entry.items() if condition != "no-flux"}
 
 
-def _field(table: Mapping[str, Any], variables: Collection[str], parameters: Mapping[str, Any]) -> Space:
-    flat = table["shape"] == "rectangle"
-    grid = tuple(as_count(n, "cells") for n in (_pair(table, "cells") if flat else [table["cells"]]))
-    lengths = tuple(_length(n, parameters) for n in (_pair(table, "length") if flat else [table["length"]]))
+def _field(table: Mapping[str, Json], variables: Collection[str], parameters: Mapping[str, Json]) -> Space:
+    """Make an interval or a rectangle.
+
+    `boundary` applies to every side that has no entry of its own. If all sides fix the same values, those are stored
+    once, as `fixed`. Otherwise each side keeps its own conditions.
+    """
+    is_rectangle = table["shape"] == "rectangle"
+    grid = tuple(as_count(n, "cells") for n in (_pair(table, "cells") if is_rectangle else [table["cells"]]))
+    lengths = tuple(_length(n, parameters) for n in (_pair(table, "length") if is_rectangle else [table["length"]]))
     boundary = table.get("boundary", "no-flux")
     if boundary == "periodic":
         if given := sorted(table.keys() & SIDES.keys()):
             raise InputError(f"a periodic field has no side {given[0]}. Leave out that or the boundary.")
         return Space(table["shape"], grid, lengths=lengths, periodic=True)
-    usual, names = _conditions(boundary, "boundary", variables), list(SIDES)[: 2 * len(grid)]
-    sides = {SIDES[name]: _conditions(table[name], name, variables) if name in table else usual for name in names}
+    usual, names = _boundary_conditions(boundary, "boundary", variables), list(SIDES)[: 2 * len(grid)]
+    sides = {
+        SIDES[name]: _boundary_conditions(table[name], name, variables) if name in table else usual for name in names
+    }
     first = sides[SIDES["left"]]
-    if all(each == first for each in sides.values()) and not any(
-        isinstance(entry, Mapping) for entry in first.values()
-    ):
+    are_alike = all(each == first for each in sides.values())
+    if are_alike and not any(isinstance(entry, Mapping) for entry in first.values()):
         return Space(table["shape"], grid, lengths=lengths, fixed=first)
     return Space(table["shape"], grid, lengths=lengths, sides=sides)
 
 
-def _one_period(table: Mapping[str, Any], parameters: Mapping[str, Any]) -> Space:
+def _one_period(table: Mapping[str, Json], parameters: Mapping[str, Json]) -> Space:
+    """Represent a periodic pattern on the infinite line by one period, of length 2 pi / wavenumber."""
     length = 2 * math.pi / _length(table["wavenumber"], parameters, "wavenumber")
     return Space("interval", (as_count(table["cells"], "cells", 8),), lengths=(length,), periodic=True, endless=True)
 
 
-def read_space(table: Mapping[str, Any], variables: Collection[str], parameters: Mapping[str, Any]) -> Space:
+def read_space(table: Mapping[str, Json], variables: Collection[str], parameters: Mapping[str, Json]) -> Space:
+    """Make the space that a [space] table describes, once its keys have been checked against its shape."""
     shape = table.get("shape")
-    if not isinstance(shape, str) or shape not in KEYS:
+    if not isinstance(shape, str) or shape not in KEYS_BY_SHAPE:
         cause = "the shape is missing" if shape is None else f"there is no shape {brief(shape)}"
-        raise InputError(f"{cause}. {suggest(shape or '', KEYS)}")
+        raise InputError(f"{cause}. {suggest(shape or '', KEYS_BY_SHAPE)}")
     for key in table:
-        if key not in ("shape", *KEYS[shape]):
-            raise InputError(f"the shape {shape} takes no {brief(key)}. {suggest(key, KEYS[shape])}")
-    for key in KEYS[shape] if shape != "line" or "wavenumber" in table else ():
+        if key not in ("shape", *KEYS_BY_SHAPE[shape]):
+            raise InputError(f"the shape {shape} takes no {brief(key)}. {suggest(key, KEYS_BY_SHAPE[shape])}")
+    for key in KEYS_BY_SHAPE[shape] if shape != "line" or "wavenumber" in table else ():
         if key in _EXAMPLES and key not in table:
             raise InputError(f"the shape {shape} needs {key}. Add a line such as {key} = {_EXAMPLES[key]}.")
     for key in ("directed", "moving"):

@@ -1,4 +1,4 @@
-"""What the statements of an XPPAUT file declare."""
+"""Sorting the statements of an XPPAUT file by what they declare. Formulas are kept as text, to be parsed later."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contin import limits
 from contin.errors import brief
 from contin.expressions.parser import NAME
-from contin.readers.xppaut.formulas import Function
+from contin.readers.xppaut.formulas import FunctionDefinition
 from contin.readers.xppaut.lines import Statement
 
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -17,37 +17,41 @@ _REFUSED = {
 _SKIPPED = ("b", "o")  # boundary conditions, and what to write out
 
 
-def _not_smooth(statement: Statement, reason: str) -> None:
+def _refuse_unsupported(statement: Statement, reason: str) -> None:
     statement.refuse(f"{reason}, and contin takes only smooth ordinary differential equations. Remove or replace it.")
 
 
 def assignments_in(text: str) -> list[tuple[str, str]]:
-    """The names and values of a line of options, or of a set."""
+    """Return the pairs name=value in a line of options, or in a set."""
     return re.findall(r"(?<!\w)(\w+) ?= ?([^\s,]+)", " ".join(text.split()))
 
 
 class Declarations:
-    """Names are kept in lower case, with the spelling of their declaration beside them."""
+    """Everything that an XPPAUT file declares, gathered by calling `read` on each statement.
+
+    XPPAUT ignores letter case. `spelling` maps each lower-case name to its spelling where it was declared, which is the
+    one that the model uses.
+    """
 
     def __init__(self) -> None:
         self.spelling: dict[str, str] = {}
         self.parameters: dict[str, float] = {}
         self.equations: dict[str, Statement] = {}
-        self.quantities: dict[str, Statement] = {}
-        self.derived: set[str] = set()
-        self.outputs: list[tuple[str, Statement]] = []
+        self.quantities: dict[str, Statement] = {}  # XPPAUT's "fixed" quantities, name=formula
+        self.derived: set[str] = set()  # those of them written !name=formula: derived parameters
+        self.outputs: list[tuple[str, Statement]] = []  # aux quantities
         self.tables: list[Statement] = []
         self.events: list[Statement] = []
         self.sets: dict[str, str] = {}
         self.options: dict[str, str] = {}
         self.is_map = False
-        self.noisy: list[str] = []
+        self.noisy: list[str] = []  # Wiener and Markov variables, which become constant parameters
         self.algebraic: list[Statement] = []
-        self.solved: dict[str, Statement] = {}  # the guess for each variable that those fix
+        self.solved: dict[str, Statement] = {}  # the guess for each variable that the algebraic equations determine
         self._chain_rows = 0  # the lines of a Markov chain that are still to come
-        self.functions: dict[str, Function] = {}
+        self.functions: dict[str, FunctionDefinition] = {}
         self.initial: dict[str, tuple[float, Statement]] = {}
-        self.notes: list[str] = []
+        self.notes: list[str] = []  # warnings for the user
 
     def _declare(self, statement: Statement, name: str) -> str:
         if name.lower() in self.spelling or name.lower() in ("t", "pi"):
@@ -59,6 +63,7 @@ class Declarations:
         self.notes.append(f"{statement.file}, line {statement.line}: {text}")
 
     def _number(self, statement: Statement, name: str, text: str) -> float:
+        """Read a value as XPPAUT does: the number that the text begins with, or 0. Warn if more follows."""
         found = _NUMBER.match(text)
         value = float(found[0]) if found else 0.0
         if abs(value) > limits.NUMBER:
@@ -68,6 +73,7 @@ class Declarations:
         return value
 
     def _items(self, statement: Statement, text: str) -> Iterator[tuple[str, float]]:
+        """Yield the names and values of a list such as "a=1, b=2 c". A name without a value is 0."""
         for item in re.findall(r"[^\s,]+", re.sub(r" ?= ?", "=", " ".join(text.split()))):
             name, _, value = item.partition("=")
             name = name.removesuffix("(0)")
@@ -88,8 +94,12 @@ class Declarations:
             self.noisy.append(name)
 
     def _keyword(self, statement: Statement, word: str, rest: str) -> None:
+        """Read a statement that begins with a keyword, of which XPPAUT reads only the first letter or two.
+
+        They are: parameter, number, init, wiener, markov, global (an event), table, solve, aux and set.
+        """
         if (reason := _REFUSED.get(word[:2])) and "=" in rest:
-            _not_smooth(statement, reason)
+            _refuse_unsupported(statement, reason)
         elif word[0] in "pn":
             self.parameters |= {self._declare(statement, name): value for name, value in self._items(statement, rest)}
         elif word[0] == "i":
@@ -115,6 +125,11 @@ class Declarations:
             self._pass_over(statement)
 
     def read(self, statement: Statement) -> None:
+        """Record one statement: options after @, a keyword with its list, or left=right.
+
+        The left side decides the kind: x' or dx/dt is a rate, x(0) an initial value, x(t+1) a map, 0 an algebraic
+        equation, f(x) a function, and a bare name a fixed quantity.
+        """
         text = statement.text
         if self._chain_rows and text.startswith("{"):
             self._chain_rows -= 1
@@ -135,19 +150,21 @@ class Declarations:
             self._pass_over(statement)
             return
         if re.search(r"(?i)\bint\s*[{\[]", right):
-            _not_smooth(statement, "'int{...}' makes a Volterra integral equation")
+            _refuse_unsupported(statement, "'int{...}' makes a Volterra integral equation")
         if found := re.fullmatch(rf"({NAME})'|[dD]({NAME})/[dD][tT]", left):
             self.equations[self._declare(statement, found[1] or found[2])] = formula
         elif found := re.fullmatch(rf"({NAME})\(0\)", left):
             self.initial[found[1].lower()] = self._number(statement, found[1], formula.text), statement
         elif found := re.fullmatch(rf"(?i)({NAME})\(t\+1\)", left):
-            self.equations[self._declare(statement, found[1])], self.is_map = formula, True
+            self.equations[self._declare(statement, found[1])] = formula
+            self.is_map = True
         elif left == "0":
             self.algebraic.append(formula)
         elif found := re.fullmatch(rf"({NAME})\(({NAME}(,{NAME})*)\)", left):
-            self.functions[found[1].lower()] = Function(found[2].lower().split(","), formula)
+            self.functions[found[1].lower()] = FunctionDefinition(found[2].lower().split(","), formula)
         elif re.fullmatch(rf"!?{NAME}", left):
             self.quantities[self._declare(statement, left.lstrip("!"))] = formula
-            self.derived |= {left[1:]} if left[0] == "!" else set()
+            if left[0] == "!":
+                self.derived.add(left[1:])
         else:
             statement.refuse(f"{brief(left)} cannot stand before =. Write x'=..., name=... or f(x)=....")

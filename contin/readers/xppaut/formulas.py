@@ -1,4 +1,8 @@
-"""XPPAUT's formulas: comparisons bind as tightly as powers, powers group from the left, and case never matters."""
+"""Parsing formulas by XPPAUT's rules.
+
+These differ from contin's own: comparisons bind as tightly as powers, powers group from the left, | binds like a sum
+and & like a product, and letter case never matters.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -18,7 +22,7 @@ _NOISE: dict[str, tuple[int, Callable[..., Expr]]] = {  # each is replaced by it
 _UNAVAILABLE = ("lgamma", "besselj", "bessely", "besseli", "laplace", "dx", "dy", "grad", "div", "where")
 
 
-_OWN = {
+_XPPAUT_FUNCTIONS: dict[str, tuple[int, Callable[..., Expr]]] = {  # each with its number of arguments
     "heav": (1, lambda a: apply("heaviside", a)),
     "flr": (1, lambda a: apply("floor", a)),
     "not": (1, negation),
@@ -27,19 +31,21 @@ _OWN = {
 }
 
 
-class Function(NamedTuple):
+class FunctionDefinition(NamedTuple):
     arguments: list[str]
     body: Statement
 
 
-class Placed(InputError):
+class ErrorWithLine(InputError):
     """A refusal that already names its line."""
 
 
 class Scope:
-    """A file's names, by their lower-case spelling."""
+    """The names, functions and tables that the formulas of one file can use, by their lower-case spelling."""
 
-    def __init__(self, spelling: Mapping[str, str], functions: Mapping[str, Function], rows: list[list[str]]) -> None:
+    def __init__(
+        self, spelling: Mapping[str, str], functions: Mapping[str, FunctionDefinition], rows: list[list[str]]
+    ) -> None:
         self.spelling, self.functions = spelling, functions
         self.rows = rows  # along which `shift` moves: the variables and fixed quantities, and the parameters
         self.tables: dict[str, Callable[[Expr], Expr]] = {}
@@ -48,23 +54,27 @@ class Scope:
         self.noise: Statement | None = None  # and the first with a random number
 
     def parse(self, statement: Statement, bound: Mapping[str, Expr], depth: int = 0) -> Expr:
+        """Parse a formula. `bound` gives the arguments of the function that it is the body of, if any."""
         try:
-            parser = _Formula(statement, self, dict(bound))
+            parser = _FormulaParser(statement, self, dict(bound))
             parser.depth = depth
             parser.spend(parser.tokens[0], len(parser.tokens))
             return parser.parse()
         except InputError as error:
-            if isinstance(error, Placed):
+            if isinstance(error, ErrorWithLine):
                 raise
-            raise Placed(f"{statement.file}, line {statement.line}: {error}") from None
+            raise ErrorWithLine(f"{statement.file}, line {statement.line}: {error}") from None
 
 
-class _Formula(Parser):
+class _FormulaParser(Parser):
+    """contin's recursive-descent parser, with XPPAUT's precedence and functions."""
+
     def __init__(self, statement: Statement, scope: Scope, bound: dict[str, Expr]) -> None:
         super().__init__(statement.text.lower(), scope.spelling)
         self.statement, self.scope, self.bound = statement, scope, bound
 
     def spend(self, token: Token, terms: int) -> None:
+        """Count terms against the limit for the whole file, which nested functions and sums could exceed."""
         self.scope.terms += terms
         if self.scope.terms > 2 * limits.TERMS:
             self.fail(token, "the model is too large once its functions and sums are written out. Simplify it.")
@@ -104,7 +114,8 @@ class _Formula(Parser):
             return symbol("t")
         return symbol(self.scope.spelling[token.text]) if token.text in self.known else super().name(token)
 
-    def _part(self, word: str) -> Expr:
+    def _clause(self, word: str) -> Expr:
+        """Parse word(expression), such as the then(...) of an if or the of(...) of a sum."""
         if not self.take(word):
             self.fail(self.next, f"'{word}(...)' is missing here.")
         return self.bracketed(several=False)[0]
@@ -114,28 +125,34 @@ class _Formula(Parser):
             self.fail(token, f"{token.text} takes {count} argument(s), not {len(args)}. Check the commas.")
         return args
 
-    def _whole(self, token: Token, value: Expr) -> int:
+    def _integer(self, token: Token, value: Expr) -> int:
         if value.op != "constant":
             self.fail(token, f"{token.text} needs a plain number here, not a formula of parameters or variables.")
         return int(value.value)
 
     def _sum(self, token: Token) -> Expr:
-        first, last = (self._whole(token, end) for end in self._arguments(token, 2))
+        """Write out sum(first, last)of(formula), by parsing the formula again for each value of i'."""
+        first, last = (self._integer(token, end) for end in self._arguments(token, 2))
         position, total, outer = self.position, ZERO, dict(self.bound)
         for index in range(first, max(first, last) + 1):
             self.position, self.bound["i'"] = position, constant(index)
-            total += self._part("of")
+            total += self._clause("of")
             self.spend(token, self.position - position)
         self.bound = outer
         return total if last >= first else ZERO
 
     def _shifted(self, token: Token, base: Expr, offset: Expr) -> Expr:
+        """Resolve shift(x, k): the name that was declared k places after x."""
         row = next((row for row in self.scope.rows if base.value in row), [])
-        if not row or not 0 <= (index := row.index(base.value) + self._whole(token, offset)) < len(row):
+        if not row or not 0 <= (index := row.index(base.value) + self._integer(token, offset)) < len(row):
             self.fail(token, "shift must begin at a variable, a fixed quantity or a parameter, and land on one.")
         return symbol(row[index])
 
     def call(self, token: Token) -> Expr:
+        """Parse a call of a function. The file's own functions and tables hide the built-in ones.
+
+        A function of the file is written out in place, by parsing its body with the arguments bound.
+        """
         name, scope = token.text, self.scope
         if function := scope.functions.get(name):
             args = self._arguments(token, len(function.arguments))
@@ -153,13 +170,14 @@ class _Formula(Parser):
         if name in _UNAVAILABLE:
             self.fail(token, f"the function '{name}' is not available. Rewrite it with elementary functions.")
         if name == "if":
-            return apply("where", self.bracketed(several=False)[0], self._part("then"), self._part("else"))
+            return apply("where", self.bracketed(several=False)[0], self._clause("then"), self._clause("else"))
         if name == "sum":
             return self._sum(token)
         if name == "shift":
             return self._shifted(token, *self._arguments(token, 2))
-        if name in _OWN:
-            return self.operate(token, "add", ZERO, _OWN[name][1](*self._arguments(token, _OWN[name][0])))  # type: ignore[operator]
+        if name in _XPPAUT_FUNCTIONS:
+            count, build = _XPPAUT_FUNCTIONS[name]
+            return self.operate(token, "add", ZERO, build(*self._arguments(token, count)))
         if name in self.bound and name not in FUNCTIONS:
             self.unexpected()
         return super().call(token)

@@ -1,4 +1,4 @@
-"""An XPPAUT file as a list of statements: comments dropped, lines joined, and arrays written out."""
+"""Splitting an XPPAUT file into statements: comments are dropped, lines joined, and arrays written out."""
 
 import re
 from collections.abc import Iterator
@@ -26,13 +26,20 @@ class Statement(NamedTuple):
 
 
 def _joined(text: str, name: str, folder: Path, included: list[str]) -> Iterator[Statement]:
+    """Yield the statements of a file up to "done", with continued lines joined and #include files read in.
+
+    A # begins a comment, except inside int{...}, where it means convolution. `included` collects the files that have
+    been read, to stop one that includes itself.
+    """
     held, first = "", 0
     for number, line in enumerate(text.split("\n"), 1):
         line, backslash, _ = line.partition("\\")
-        held, first = held + line, first or number
+        held += line
+        first = first or number
         if backslash:
             continue
-        statement, held, first = Statement(plain_signs(held).strip(), name, first), "", 0
+        statement = Statement(plain_signs(held).strip(), name, first)
+        held, first = "", 0
         if found := re.fullmatch(r"#include\s+(\S+).*", statement.text):
             included.append(found[1])
             if len(included) > MOST_INCLUDES:
@@ -51,6 +58,8 @@ def _joined(text: str, name: str, folder: Path, included: list[str]) -> Iterator
 
 
 def _at_index(text: str, j: int) -> str:
+    """Write out a line of an array for one index: with j = 3, x[j-1] becomes x2, and [j] alone becomes 3."""
+
     def digits(found: re.Match[str]) -> str:
         step = int(found[3] or 0)
         value = j * step if found[2] == "*" else j - step if found[2] == "-" else j + step
@@ -60,6 +69,11 @@ def _at_index(text: str, j: int) -> str:
 
 
 def statements(text: str, name: str, folder: Path) -> Iterator[Statement]:
+    """Yield the statements of a file, with its arrays written out.
+
+    A line with a range, such as x[1..5]'=-x[j], is repeated for each index j. So is the whole block of lines between
+    %[1..5] and a line that holds only %.
+    """
     block: list[Statement] | None = None
     indices, length = range(0), 0
     for statement in _joined(text, name, folder, []):
@@ -71,7 +85,8 @@ def statements(text: str, name: str, folder: Path) -> Iterator[Statement]:
         if span:
             indices = range(int(span[1]), int(span[2]) + 1)
         if statement.text.startswith("%"):
-            group, block = block or [], [] if span else None
+            group = block or []
+            block = [] if span else None
         elif block is not None:
             block.append(statement)
             continue

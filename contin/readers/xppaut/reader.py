@@ -1,16 +1,16 @@
-"""XPPAUT's .ode files, as the tables of a model."""
+"""Turning the declarations of an XPPAUT .ode file into the tables of a model."""
 
 import contextlib
 import graphlib
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from contin.errors import InputError, brief
 from contin.expressions.graph import ZERO, Expr, constant, names_in, substitute, symbol
 from contin.expressions.parser import NAME
 from contin.expressions.printer import as_definitions
+from contin.json_values import Json
 from contin.model.definition import Definition
 from contin.model.origin import Origin
 from contin.readers.tables import read_tables
@@ -23,12 +23,15 @@ from contin.readers.xppaut.tables import read_table
 
 _EVENT = re.compile(r"([-+]?[01])\s*\{?([^{}]+)\}?\s*\{([^{}]*)\}?.*")
 _COMMANDS = ("out_put", "arret", "no_interp")  # what an event may set besides the model's own names
-LISTED = 5
+NOISY_NAMES_IN_A_MESSAGE = 5
 
 
 class _Translation:
+    """The parsed formulas of a file. A fixed quantity is parsed only once something needs it."""
+
     def __init__(self, file: Declarations, folder: Path) -> None:
-        self.file, self.tables = file, dict[str, Any]()
+        self.file = file
+        self.tables: dict[str, Json] = {}
         fixed = [name for name in file.quantities if name not in file.derived]
         self.scope = Scope(file.spelling, file.functions, [[*file.equations, *fixed], list(file.parameters)])
         for statement in file.tables:
@@ -57,6 +60,10 @@ class _Translation:
         return sorted(names_in([value]) & self.file.quantities.keys())
 
     def note_stale_values(self) -> None:
+        """Warn if a fixed quantity uses one that the file sets further down.
+
+        XPPAUT evaluates them in the order written, so such a use sees a stale value. contin orders them by their needs.
+        """
         file, order = self.file, {name: k for k, name in enumerate(self.file.quantities)}
         stale = [
             (name, other)
@@ -65,22 +72,27 @@ class _Translation:
             if order[other] > order[name] and other not in file.derived
         ]
         if stale:
-            more = f", and {len(stale) - 1} more uses are like it" * bool(stale[1:])
+            more = f", and {len(stale) - 1} more uses are like it" if len(stale) > 1 else ""
             file.note(
                 file.quantities[stale[0][0]],
                 f"{stale[0][0]} uses {stale[0][1]} before it is set{more}. XPPAUT takes the value of its last "
                 "evaluation, and contin the present one. Equilibria are the same either way.",
             )
 
-    def event(self, key: str, statement: Statement) -> dict[str, Any]:
-        """An entry of [events], with the keys of its formulas in place of their text."""
+    def event(self, key: str, statement: Statement) -> dict[str, Json]:
+        """Parse "global SIGN CONDITION {x=VALUE; ...}" into an entry of [events].
+
+        The entry holds the keys of its formulas in `self.formulas`. The caller puts their text in, once all are
+        printed.
+        """
         if not (found := _EVENT.fullmatch(statement.text)):
             statement.refuse("this is no event. Write global 1 CONDITION {x=VALUE; y=VALUE}.")
         parts, changes = {f"{key} when": found[2]}, {}
         for name, _, formula in (item.partition("=") for item in found[3].split(";") if item.strip()):
             own = self.file.spelling.get(name.strip().lower())
             if own in self.file.equations or own in self.file.parameters:
-                parts[f"{key} set {own}"], changes[own] = formula, f"{key} set {own}"
+                changes[own] = f"{key} set {own}"
+                parts[changes[own]] = formula
             elif name.strip().lower() not in _COMMANDS:
                 self.file.note(
                     statement,
@@ -90,7 +102,11 @@ class _Translation:
         return {"when": f"{key} when", "direction": int(found[1]), "set": changes}
 
     def add_outputs(self) -> list[str]:
-        """The aux quantities, and the fixed ones that no equation needs. Any that cannot be read is left out."""
+        """Parse the aux quantities and the unused fixed ones, and return the names of the former.
+
+        They do not affect the dynamics, so one that cannot be read is left out. A name that is taken gets the suffix
+        _aux.
+        """
         file, names = self.file, list[str]()
         for name, statement in file.quantities.items():
             with contextlib.suppress(InputError):
@@ -99,7 +115,7 @@ class _Translation:
             if not re.fullmatch(NAME, name) or statement.text.lower() == name.lower():
                 continue
             taken = (*file.spelling, "t", "pi", *(other.lower() for other in names))
-            own = name + "_aux" * (name.lower() in taken)
+            own = f"{name}_aux" if name.lower() in taken else name
             with contextlib.suppress(InputError):
                 if own.lower() not in taken:
                     self.add({own: statement})
@@ -108,6 +124,7 @@ class _Translation:
 
 
 def _start(file: Declarations) -> dict[str, float]:
+    """Return each variable's initial value, by default 0. That of a random input becomes its parameter's value."""
     start = dict.fromkeys(file.equations, 0.0)
     for variable, (value, statement) in file.initial.items():
         if (name := file.spelling.get(variable)) in start:
@@ -120,6 +137,7 @@ def _start(file: Declarations) -> dict[str, float]:
 
 
 def _constraints(file: Declarations) -> dict[str, Statement]:
+    """Pair the algebraic equations with the variables of the solve statements, in order."""
     if len(file.algebraic) != len(file.solved):
         [*file.solved.values(), *file.algebraic][-1].refuse(
             "each algebraic equation 0=... needs one line solve NAME=GUESS."
@@ -128,15 +146,15 @@ def _constraints(file: Declarations) -> dict[str, Statement]:
 
 
 def _times(options: Mapping[str, str]) -> dict[str, float]:
-    """XPPAUT's total is the length of the run."""
+    """Translate XPPAUT's options t0 and total, the length of the run, into t0 and until."""
     first, total = (
         as_number(options[key]) if looks_like_number(options.get(key, "")) else 0.0 for key in ("t0", "total")
     )
     return ({"t0": first} if first else {}) | ({"until": first + total} if first + total > first else {})
 
 
-def _set(file: Declarations, text: str) -> dict[str, float]:
-    """Its parameters, initial values and times, without the options that only XPPAUT has."""
+def _named_set(file: Declarations, text: str) -> dict[str, float]:
+    """Translate a set into changes of parameters, initial values and times. XPPAUT's own options are dropped."""
     given = {name.lower(): value for name, value in assignments_in(text) if looks_like_number(value)}
     changes = _times(file.options | given) if {"t0", "total"} & given.keys() - file.spelling.keys() else {}
     changes = {key: value for key, value in changes.items() if key not in file.spelling}
@@ -150,13 +168,21 @@ def _set(file: Declarations, text: str) -> dict[str, float]:
 
 def _note_noise(file: Declarations, scope: Scope, name: str) -> None:
     if file.noisy:
-        names = ", ".join(file.noisy[:LISTED]) + ", ..." * bool(file.noisy[LISTED:])
+        names = ", ".join(file.noisy[:NOISY_NAMES_IN_A_MESSAGE])
+        if len(file.noisy) > NOISY_NAMES_IN_A_MESSAGE:
+            names += ", ..."
         file.notes.append(f"{name}: the noise is left out, so these random inputs are constant parameters: {names}.")
     if scope.noise:
         file.note(scope.noise, "the noise is left out, so each random number is replaced by its mean.")
 
 
 def parse_ode(text: str, name: str, folder: Path = Path()) -> Definition:
+    """Read a model from the text of an .ode file.
+
+    `name` stands for the file in messages, and included files are looked for in `folder`. The formulas are parsed by
+    XPPAUT's rules and printed again in contin's syntax. The file's initial values serve both as the guess at an
+    equilibrium and as the start of a simulation.
+    """
     file = Declarations()
     for statement in respelt(list(statements(text, name, folder))):
         file.read(statement)
@@ -178,11 +204,11 @@ def parse_ode(text: str, name: str, folder: Path = Path()) -> Definition:
     for own, guess in zip(file.solved, substitute([translation.formulas[key] for key in guesses], known)):
         start[own] = guess.value if guess.op == "constant" else 0.0
     optional = {
-        "time": "discrete" * file.is_map,
+        "time": "discrete" if file.is_map else "",
         "constraints": {own: texts[own] for own in file.solved},
         "tables": translation.tables,
         "events": events,
-        "sets": {key: _set(file, text) for key, text in file.sets.items()},
+        "sets": {key: _named_set(file, text) for key, text in file.sets.items()},
     }
     tables = {
         "title": Path(name).name,

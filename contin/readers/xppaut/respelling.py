@@ -1,4 +1,4 @@
-"""Statements in XPPAUT's rarer spellings, rewritten in the usual one."""
+"""Rewriting statements in XPPAUT's rarer spellings into the usual one."""
 
 import re
 from collections.abc import Iterator
@@ -14,7 +14,11 @@ def _names_in(text: str) -> list[str]:
 
 
 def _from_old_style(statements: list[Statement]) -> Iterator[Statement]:
-    """Names are declared first. Each line that begins with o gives the next formula: rates, fixed ones, outputs."""
+    """Rewrite a file in XPPAUT's old style, which declares names apart from their formulas.
+
+    Lines that begin with v, f and a name the variables, fixed quantities and aux quantities. Each line that begins with
+    o gives the next formula, in that order of kinds. A line that begins with u defines a function.
+    """
     heads: dict[str, list[str]] = {"v": [], "f": [], "a": []}
     forms, formulas = {"v": "{}'", "f": "{}", "a": "aux {}"}, list[Statement]()
     for statement in statements:
@@ -39,7 +43,11 @@ def _from_old_style(statements: list[Statement]) -> Iterator[Statement]:
 
 
 def respelt(statements: list[Statement]) -> list[Statement]:
-    """A file in the old style begins with a number. A name that begins with a digit gets _ in front."""
+    """Return the statements in the usual spelling.
+
+    A file in the old style is known by its first statement, a bare number. A name that begins with a digit, which
+    XPPAUT allows and contin does not, gets an underscore in front.
+    """
     if statements and statements[0].text.isdecimal() and statements[1:]:
         statements = list(_from_old_style(statements[1:]))
     found = (re.search(_DECLARED, statement.text[:2000], re.IGNORECASE) for statement in statements)

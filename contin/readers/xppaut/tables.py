@@ -1,24 +1,27 @@
-"""XPPAUT's tables: from a file, from a formula, or written out."""
+"""Reading XPPAUT's lookup tables, whose values come from a file, a formula, or the statement itself."""
 
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from contin.errors import InputError
 from contin.expressions.graph import Expr, apply, substitute, symbol
 from contin.expressions.lookup import interpolated
 from contin.expressions.printer import CALL
+from contin.json_values import Json
 from contin.readers.data_tables import numbers_in
 from contin.readers.text import as_number
-from contin.readers.xppaut.formulas import Placed, Scope
+from contin.readers.xppaut.formulas import ErrorWithLine, Scope
 from contin.readers.xppaut.lines import Statement
 
 _FORMS = "Write table NAME FILE, or table NAME % COUNT LOW HIGH FORMULA, or table NAME @ COUNT LOW HIGH VALUES."
 
 
 def _from_formula(formula: Statement, scope: Scope, count: int, lower: float, upper: float) -> Callable[[Expr], Expr]:
-    """No values are stored: the formula is evaluated at the two nearest points, so it follows its parameters."""
+    """Return the function that interpolates a formula of t between `count` equally spaced points.
+
+    No values are stored. The formula is evaluated at the two nearest points, so the table follows its parameters.
+    """
     body = scope.parse(formula, {"t": (place := symbol("#place"))})
 
     def entry(index: Expr) -> Expr:
@@ -27,7 +30,8 @@ def _from_formula(formula: Statement, scope: Scope, count: int, lower: float, up
     return partial(interpolated, lower=lower, upper=upper, count=count, entry=entry)
 
 
-def _read(statement: Statement, scope: Scope, folder: Path) -> dict[str, Any]:
+def _read(statement: Statement, scope: Scope, folder: Path) -> dict[str, Json]:
+    """Do the work of `read_table`. In each form, the numbers begin with the count and the lowest and highest points."""
     name, source, *rest = [*statement.text.split(None, 5), ""]
     if source in ("%", "@") and len(rest) == 5:
         numbers = [
@@ -49,11 +53,11 @@ def _read(statement: Statement, scope: Scope, folder: Path) -> dict[str, Any]:
     return {name: {"from": lower, "to": upper, "values": values[:count]}}
 
 
-def read_table(statement: Statement, scope: Scope, folder: Path) -> dict[str, Any]:
+def read_table(statement: Statement, scope: Scope, folder: Path) -> dict[str, Json]:
     """Make a table known to the scope, and return what it adds to the model's [tables]."""
     try:
         return _read(statement, scope, folder)
-    except Placed:
+    except ErrorWithLine:
         raise
     except InputError as error:
         statement.refuse(error)
