@@ -1,7 +1,10 @@
-"""Where the next point will be: along the tangent, bent as the last two steps turned out to be.
+"""The predictor: a step of length h along the tangent t, with a second-order term from the last two steps.
 
-The bend is what the corrector had to add, over the square of the step. Unlike a polynomial through earlier points and
-tangents, that also learns any drift which comes from renewing a problem's conditions, such as a cycle's phase.
+    y(h) = y + h t + h^2 bend
+
+The bend is the distance by which the last corrected point missed the tangent line, over the square of that step. Unlike
+a polynomial through earlier points and tangents, it also takes in any drift that comes from renewing a problem's
+conditions, such as a cycle's phase condition.
 """
 
 import math
@@ -11,24 +14,25 @@ from contin.continuation.workspace import HERE, LOWER, NEXT, UPPER, Work
 from contin.jit import compiled
 from contin.linalg.vectors import combine, unit
 
-STILL = 1e-12  # a smaller share of the tangent is rounding error, and heads for no bound
-ON_THE_BOUND = 1e-14  # a point this near its bound is there but for rounding error
+LEAST_SLOPE_TO_BOUND = 1e-12  # a smaller component of the unit tangent is rounding error, and heads for no bound
+BOUND_REACHED = 1e-14  # a point within this share of its scale from a bound is on it but for rounding error
 
 
 @compiled
 def nearest_bound(work: Work) -> tuple[int, float, float]:
-    """The unknown that meets its bound first along the tangent, that bound, and the distance to it."""
+    """Return the index of the unknown that meets its bound first along the tangent, that bound, and the distance.
+
+    If no unknown is heading for a bound, the index is -1 and the distance is infinite.
+    """
     index, bound, distance = -1, 0.0, math.inf
     for back in range(1, work.control[0]["extras"] + 1):
-        i, k = work.y.shape[1] - back, work.sizes.shape[1] - back
+        i = work.y.shape[1] - back
+        k = work.sizes.shape[1] - back
         slope = work.tangent[HERE, i]
-        if abs(slope) > STILL * work.scale[i]:
+        if abs(slope) > LEAST_SLOPE_TO_BOUND * work.scale[i]:
             limit = work.sizes[UPPER if slope > 0 else LOWER, k]
-            gap = (
-                0.0
-                if abs(limit - work.y[HERE, i]) < ON_THE_BOUND * work.scale[i]
-                else (limit - work.y[HERE, i]) / slope
-            )
+            remaining = limit - work.y[HERE, i]
+            gap = 0.0 if abs(remaining) < BOUND_REACHED * work.scale[i] else remaining / slope
             if gap < distance:
                 index, bound, distance = i, limit, gap
     return index, bound, distance
@@ -36,8 +40,17 @@ def nearest_bound(work: Work) -> tuple[int, float, float]:
 
 @compiled
 def predict(work: Work, step: float) -> tuple[float, int, float]:
-    """Fill NEXT, landing exactly on a bound that is near. Returns the step, and that unknown and bound."""
-    control, y, tangent, bend = work.control[0], work.y[NEXT], work.tangent[HERE], work.update
+    """Put the predicted point into NEXT, and the normal of the corrector's hyperplane into `work.row`.
+
+    The hyperplane is usually normal to the tangent. If a bound lies within the step, or just beyond it, the step ends
+    on the bound and the hyperplane holds that unknown fixed, so that the range's end is met exactly. The second-order
+    term is left out if the step is much longer than the one from which it was estimated.
+
+    Returns the step length, the index of the unknown that is on its bound (or -1), and that bound.
+    """
+    control = work.control[0]
+    y = work.y[NEXT]
+    tangent = work.tangent[HERE]
     index, bound, distance = nearest_bound(work)
     if not control["begun"] or distance > 1.1 * step:
         index = -1
@@ -47,8 +60,9 @@ def predict(work: Work, step: float) -> tuple[float, int, float]:
         unit(work.row, index, math.copysign(1.0, tangent[index]) / work.scale[index])
     combine(y, work.y[HERE], step, tangent)
     if 0 < step < 3.1 * control["bent_step"]:
+        bend = work.update
         combine(bend, work.bends[0], min(1.0, step / control["bent_step"]), work.bends[1])
-        combine(bend, bend, -dot(bend, tangent, work.scale), tangent)
+        combine(bend, bend, -dot(bend, tangent, work.scale), tangent)  # keep only its part normal to the tangent
         combine(y, y, step * step, bend)
     if index >= 0:
         y[index] = bound
@@ -57,17 +71,23 @@ def predict(work: Work, step: float) -> tuple[float, int, float]:
 
 @compiled
 def learn_bend(work: Work, step: float) -> None:
-    """From the step between HERE and NEXT. The rows of `bends` are the bend, and its change since the step before."""
-    known, bends = work.control[0]["bent_step"] > 0.3 * step, work.bends
+    """Estimate the predictor's second-order term from the step between HERE and NEXT.
+
+    Row 0 of `work.bends` becomes (y_next - y - h t) / h^2. Row 1 becomes its change since the step before, or zero if
+    that step was much shorter.
+    """
+    bends = work.bends
+    comparable = work.control[0]["bent_step"] > 0.3 * step
     for i in range(bends.shape[1]):
         bend = (work.y[NEXT, i] - work.y[HERE, i] - step * work.tangent[HERE, i]) * (1 / (step * step))
-        bends[0, i], bends[1, i] = bend, bend - bends[0, i] if known else 0.0
+        bends[1, i] = bend - bends[0, i] if comparable else 0.0
+        bends[0, i] = bend
     work.control[0]["bent_step"] = step
 
 
 @compiled
 def forget_if_moved(work: Work) -> None:
-    """A new mesh gives the unknowns a new meaning."""
+    """Drop the second-order term if `Problem.adapt` has changed HERE: on a new mesh the unknowns have a new meaning."""
     for i in range(work.y.shape[1]):
         if work.y[HERE, i] != work.y[NEXT, i]:
             work.control[0]["bent_step"] = 0.0

@@ -1,7 +1,8 @@
-"""How long the next step may be.
+"""Step-length control: how far the next step may go without passing anything unseen.
 
-The corrector's last turn proposes a step. It is then held back before anything that lies ahead: a predicted zero of a
-monitor, the zero of a parameter, or a change in a gauge. None of those limits depends on the units or on the range.
+The angle between the last two tangents proposes a length (see stepper.py). This module shortens it before whatever lies
+ahead: a predicted zero of a test function, the zero of the parameter, or a large change in one of the terms of
+step_limits.py. Each limit compares a quantity with its own size, so none depends on the units.
 """
 
 import math
@@ -10,27 +11,31 @@ from contin.continuation.step_limits import limited_step
 from contin.continuation.workspace import HERE, LEAP, OWN_TEST_FUNCTIONS, POLE, REGULARITY, Work
 from contin.jit import compiled, shared
 
-OVERSHOOT = 1.5  # times the distance to a predicted zero: enough to bracket it, and too little to pass a double one
-UNDERSHOOT = 0.6  # times that distance, where the step must stop short
-APART = 3.0  # two opposite crossings are neared until one is this many times as far as the other
-SMALLEST_PARAMETER = 1e-6  # as a share of its scale. Down to here, every decade of a parameter gets its steps
-CREEPING = 1e-6  # a gauge that allows a longer step than this is believed, however long it goes on
-MOST_HELD_STEPS = 100  # in a row. More mean that rounding error, and no zero, is what holds them back
+# A step of this many times the distance to a predicted zero brackets it, but does not pass a double zero.
+OVERSHOOT = 1.5
+UNDERSHOOT = 0.6  # the share of that distance that is taken where a step must stop short of the zero
+DISTINCT_CROSSINGS = 3.0  # two opposite crossings are approached until one is this many times as far as the other
+SMALLEST_PARAMETER = 1e-6  # down to this share of the parameter's scale, every decade gets its own steps
+CREEPING = 1e-6  # a step limit that allows more than this length is obeyed, for however many steps
+MOST_HELD_STEPS = 100  # more shortened steps in a row mean that rounding error, and no zero, holds them back
 
 
 @shared
 def _distance_to_zero(work: Work, j: int) -> float:
-    """By a monitor's secant. Infinite where it is moving away, or is lost in its noise."""
+    """Return the arclength to the zero of test function j, as its secant predicts it.
+
+    It is infinite if the function is moving away from zero, or is within its noise.
+    """
     value = work.test_value[HERE, j]
     return -value / work.rate[j] if value * work.rate[j] < 0 and abs(value) > work.noise[HERE, j] else math.inf
 
 
 @shared
 def _step_for_test_functions(work: Work, step: float) -> float:
-    """Pass at most one predicted zero, and do not end right on it.
+    """Shorten a step so that it goes little beyond the nearest predicted zero, and does not end right on it.
 
-    An eigenvalue that crosses and comes back within a step is missed by any count, as are two that cross in opposite
-    directions. Approaching each predicted zero by its own secant resolves both.
+    An eigenvalue that crosses and comes back within a step leaves the unstable count unchanged, and so do two that
+    cross in opposite directions. Approaching each predicted zero by its own secant resolves both cases.
     """
     rising = falling = nearest = math.inf
     for j in range(len(work.sign)):
@@ -41,14 +46,17 @@ def _step_for_test_functions(work: Work, step: float) -> float:
         elif work.weight[j] > 0:
             falling = min(falling, distance)
     step = min(step, OVERSHOOT * nearest)
-    if max(rising, falling) < APART * min(rising, falling):
+    if max(rising, falling) < DISTINCT_CROSSINGS * min(rising, falling):
         step = min(step, UNDERSHOOT * min(rising, falling))
     return UNDERSHOOT * nearest if 0.85 * nearest < step < 1.15 * nearest else step
 
 
 @shared
 def _step_for_parameter(work: Work, step: float) -> float:
-    """Change the parameter at most threefold. A rate that is small beside its range may still rule the model."""
+    """Shorten a step so that it changes the parameter by at most a factor of three.
+
+    A rate constant that is small beside its range may still govern the model, so small values must not be stepped over.
+    """
     value, slope = work.y[HERE, -1], work.tangent[HERE, -1]
     change = max(abs(value) * (2 / 3 if value * slope < 0 else 2.0), SMALLEST_PARAMETER * work.scale[-1])
     return change / abs(slope) if step * abs(slope) > change else step
@@ -56,7 +64,10 @@ def _step_for_parameter(work: Work, step: float) -> float:
 
 @shared
 def _clear_of_noise(work: Work, step: float, longest: float) -> float:
-    """Lengthen a step that would end where a monitor has no sign, since its zero would then be seen too late."""
+    """Lengthen a step, up to `longest`, that would end where a test function is within its noise.
+
+    The function would have no sign there, so its zero would be detected only when it is already behind.
+    """
     for j in range(OWN_TEST_FUNCTIONS, len(work.sign)):
         distance = _distance_to_zero(work, j)
         if distance < longest:
@@ -68,23 +79,27 @@ def _clear_of_noise(work: Work, step: float, longest: float) -> float:
 
 @compiled
 def planned_step(work: Work, may_leap: bool) -> tuple[float, bool]:
-    """The step, and whether it is a *leap*.
+    """Return the length of the next step, and whether it is a *leap* across a singular point.
 
-    Near a singular point Newton's method loses its digits, so one that is predicted is leapt over from a distance,
-    whatever else lies ahead. A leap stands only if it does hold a singular point.
+    Newton's method loses its digits near a singular point, so the steps must not creep up on one. Where one is
+    predicted within the length `control["leap"]`, the step has that full length, whatever else lies ahead. The caller
+    accepts a leap only if it does find a singular point in it.
+
+    Also clears `work.crossing` for the new step, and sets `control["held"]`.
     """
     control = work.control[0]
     for j in range(len(work.sign)):
         work.crossing[j] = 0.0
-    wanted, singular = control["step"], _distance_to_zero(work, REGULARITY)
+    wanted = control["step"]
+    to_singular_point = _distance_to_zero(work, REGULARITY)
     leap = min(wanted, control["leap"])
     limited = limited_step(work, _step_for_parameter(work, wanted), control["finest"])
-    bold = leap if limited < CREEPING else min(leap, limited)
-    shortest = bold if control["held_steps"] > MOST_HELD_STEPS else min(wanted, control["finest"])
+    unheld = leap if limited < CREEPING else min(leap, limited)
+    shortest = unheld if control["held_steps"] > MOST_HELD_STEPS else min(wanted, control["finest"])
     step = _step_for_test_functions(work, limited)
-    if control["leap"] < LEAP:  # a close look at what may be a near miss
-        step = min(step, UNDERSHOOT * singular)
-    control["held"] = step < bold
-    if may_leap and max(step, shortest) < leap and singular < 0.85 * leap:
+    if control["leap"] < LEAP:  # a narrowed bracket: two branches may pass close by each other without meeting
+        step = min(step, UNDERSHOOT * to_singular_point)
+    control["held"] = step < unheld
+    if may_leap and max(step, shortest) < leap and to_singular_point < 0.85 * leap:
         return leap, True
     return _clear_of_noise(work, max(step, shortest), leap), False

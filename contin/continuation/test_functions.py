@@ -1,7 +1,7 @@
-"""Reading the monitors: which have changed sign, and where.
+"""Detection of special points: which test functions have changed sign within a step, and where.
 
-A monitor keeps the sign that it last had outside its noise. So a centre's eigenvalues, which wander about the
-imaginary axis by rounding error, never cross it.
+A test function keeps the sign that it had when it last exceeded its noise. So the eigenvalues of a centre, which wander
+about the imaginary axis by rounding error, never count as crossing it.
 """
 
 import math
@@ -10,16 +10,20 @@ from contin.arrays import Array
 from contin.continuation.workspace import HERE, LEFT, NEXT, OWN_TEST_FUNCTIONS, POLE, REGULARITY, ROOT, TURN, Work
 from contin.jit import compiled, shared
 
-SAME_PLACE = 2e-5  # as a share of the bracket. Monitors whose zeros are closer than this belong to one point
-REBOUND = 2.0  # a monitor that turns about, and grows this many times within one step, has not been resolved
-KEPT_EIGENVALUES = 12  # the rightmost ones are stored with each point
-SWERVE = 0.3  # the farthest that a complex pair may move in a step, as a share of its frequency
-VANISHING = 0.02  # a monitor that falls to this share of its values beside a point is suspected to be zero there
+COINCIDENT_ZEROS = 2e-5  # zeros that are closer than this share of the bracket belong to one special point
+REBOUND = 2.0  # a test function that turns away from zero and grows this many times in one step is not resolved
+KEPT_EIGENVALUES = 12  # how many of the rightmost eigenvalues are stored with each point
+GREATEST_PAIR_MOVE = 0.3  # the farthest that a complex pair may move in a step, as a share of its frequency
+VANISHING = 0.02  # a test function below this share of its values at the bracket's ends is suspected to be zero
 
 
 @compiled
 def mark_crossings(work: Work, slot: int) -> bool:
-    """Mark the monitors that have clearly crossed by this slot, and say whether any marked one has changed sign."""
+    """Mark in `work.crossing` the test functions that have changed sign at a slot, by more than their noise.
+
+    Returns whether any marked function, including those marked earlier in this step, has the opposite sign at this
+    slot.
+    """
     found = False
     for j in range(len(work.sign)):
         if work.test_value[slot, j] * work.sign[j] < 0:
@@ -31,7 +35,10 @@ def mark_crossings(work: Work, slot: int) -> bool:
 
 @compiled
 def rebounded(work: Work) -> bool:
-    """Whether a monitor that was nearing zero at HERE is far from it at NEXT. It may have dipped through between."""
+    """Return whether a test function that was approaching zero at HERE has grown much at NEXT, with the same sign.
+
+    It may have passed through zero twice in between.
+    """
     for j in range(OWN_TEST_FUNCTIONS, len(work.sign)):
         here, there = work.test_value[HERE, j], work.test_value[NEXT, j]
         if here * work.rate[j] < 0 and abs(here) > work.noise[HERE, j] and there / here > REBOUND:
@@ -41,22 +48,27 @@ def rebounded(work: Work) -> bool:
 
 @shared
 def _has_lost_a_pair(these: Array, those: Array) -> bool:
-    """Whether one of these eigenvalues oscillates faster than it grows or decays, and has none of those near it."""
+    """Return whether a weakly damped or weakly growing pair among `these` eigenvalues has no near one among `those`.
+
+    Both arrays hold real and imaginary parts in turn, rightmost first. If `those` is a truncated spectrum, a pair to
+    the left of its last entry is passed over, since its match may not have been stored.
+    """
     for j in range(0, len(these), 2):
-        real, imaginary, nearest = these[j], these[j + 1], math.inf
+        real, imaginary = these[j], these[j + 1]
+        nearest = math.inf
         if imaginary > abs(real) and (real > those[-2] or len(those) < 2 * KEPT_EIGENVALUES):
             for k in range(0, len(those), 2):
                 nearest = min(nearest, (those[k] - real) ** 2 + (abs(those[k + 1]) - imaginary) ** 2)
-            if nearest > (SWERVE * imaginary) ** 2:
+            if nearest > (GREATEST_PAIR_MOVE * imaginary) ** 2:
                 return True
     return False
 
 
 @compiled
-def swerved(work: Work) -> bool:
-    """Whether a complex pair near the axis has moved too far to be followed from HERE to NEXT.
+def lost_a_complex_pair(work: Work) -> bool:
+    """Return whether a complex pair near the imaginary axis has moved too far to be followed from HERE to NEXT.
 
-    The monitors are real parts in descending order, which look the same if two pairs have changed places.
+    The test functions are the real parts in descending order, which look the same if two pairs have changed places.
     """
     here, there = work.stored[HERE], work.stored[NEXT]
     return work.control[0]["eigenvalues"] != 0 and (_has_lost_a_pair(here, there) or _has_lost_a_pair(there, here))
@@ -64,7 +76,10 @@ def swerved(work: Work) -> bool:
 
 @compiled
 def first_crossing(work: Work, first: int) -> tuple[int, float]:
-    """Of the marked monitors from `first` on, the one whose chord from LEFT to NEXT is zero soonest, and where."""
+    """Return the marked test function, from index `first` on, whose secant across the bracket is zero soonest.
+
+    The result is its index and the zero's fraction of the bracket, or (-1, infinity) if none has changed sign.
+    """
     chosen, soonest = -1, math.inf
     for j in range(first, len(work.sign)):
         a, b = work.test_value[LEFT, j], work.test_value[NEXT, j]
@@ -77,41 +92,49 @@ def first_crossing(work: Work, first: int) -> tuple[int, float]:
 
 @compiled
 def nearest_other_zero(work: Work, located: int, width: float, with_turn: bool) -> tuple[int, float]:
-    """Of the crossing monitors that are not zero with the `located` one, the earliest, and its offset as a fraction.
+    """Return the earliest test function whose zero in the bracket is distinct from that of `located`, at ROOT.
 
-    TURN counts among them where ROOT's tangent is exact, and REGULARITY where the curve itself is.
+    The result is its index and its zero's offset from ROOT, as a signed fraction of the bracket, or (-1, infinity) if
+    there is none. Zeros are distinct if the errors of the curve and of the test functions cannot explain the offset.
+    TURN is considered only `with_turn`, which says that ROOT's tangent is exact, and REGULARITY only where no mesh
+    moves the curve.
     """
-    resolution, change = work.control[0]["resolution"], work.test_value[NEXT, located] - work.test_value[LEFT, located]
-    blur = SAME_PLACE + 10 * resolution / width
+    resolution = work.control[0]["resolution"]
+    change = work.test_value[NEXT, located] - work.test_value[LEFT, located]
+    uncertainty = COINCIDENT_ZEROS + 10 * resolution / width
     own_error = 10 * (abs(work.test_value[ROOT, located]) + work.noise[ROOT, located]) / abs(change)
     chosen, offset = -1, math.inf
     for j in range(len(work.sign)):
         if j == POLE or (j == TURN and not with_turn) or (j == REGULARITY and resolution > 0):
             continue
-        a, b, root = work.test_value[LEFT, j], work.test_value[NEXT, j], work.test_value[ROOT, j]
+        a, b = work.test_value[LEFT, j], work.test_value[NEXT, j]
+        root = work.test_value[ROOT, j]
         if work.crossing[j] != 0 and a * b < 0 and abs(root) > work.noise[ROOT, j]:
             fraction = root / (a - b)
-            if abs(fraction) > blur + (own_error if j < OWN_TEST_FUNCTIONS else 0.0) and fraction < offset:
+            if abs(fraction) > uncertainty + (own_error if j < OWN_TEST_FUNCTIONS else 0.0) and fraction < offset:
                 chosen, offset = j, fraction
     return chosen, offset
 
 
 @shared
 def vanishes(work: Work, j: int) -> bool:
-    """Whether a monitor seems to be zero at ROOT."""
+    """Return whether test function j is within its noise at ROOT, or far smaller than at the bracket's ends."""
     beside = max(abs(work.test_value[LEFT, j]), abs(work.test_value[NEXT, j]))
     return abs(work.test_value[ROOT, j]) <= max(VANISHING * beside, work.noise[ROOT, j])
 
 
 @shared
 def may_be_singular(work: Work) -> bool:
-    """Whether the bordered Jacobian seems to be singular at ROOT, or elsewhere in the bracket."""
+    """Return whether the bordered Jacobian seems to be singular at ROOT, or elsewhere in the bracket."""
     return work.test_value[LEFT, REGULARITY] * work.test_value[NEXT, REGULARITY] <= 0 or vanishes(work, REGULARITY)
 
 
 @compiled
-def settle_zero(work: Work) -> None:
-    """Leave in `crossing` 1 for the monitors that changed sign at ROOT, and -1 for those that only touch zero there."""
+def record_crossings(work: Work) -> None:
+    """Record in `work.crossing` what each test function does at ROOT, and reverse the signs of those that cross.
+
+    The entry is 1 for a change of sign, -1 for a function that only touches zero, and 0 otherwise.
+    """
     for j in range(len(work.sign)):
         if work.crossing[j] != 0 and work.test_value[NEXT, j] * work.sign[j] < 0:
             work.sign[j] = -work.sign[j]
@@ -123,7 +146,10 @@ def settle_zero(work: Work) -> None:
 
 @compiled
 def take_signs(work: Work, before: int, length: float) -> float:
-    """Adopt the signs at NEXT and the rates since `before`, and return the unstable count."""
+    """Adopt the signs of the test functions at NEXT, and return the unstable count there.
+
+    Their rates become the slopes of the secants from the slot `before`, which lies the arclength `length` behind.
+    """
     count = 0.0
     for j in range(len(work.sign)):
         value = work.test_value[NEXT, j]
