@@ -1,4 +1,8 @@
-"""Solves with many right-hand sides. LAPACK and SuperLU take them one by one; taken by rows, they are vectorised."""
+"""Solves with many right-hand sides at once, from existing LU factors.
+
+LAPACK and SuperLU take them one by one. Here the innermost loop runs along a row of the block, across all
+right-hand sides, and so is vectorised.
+"""
 
 import numpy as np
 
@@ -6,12 +10,18 @@ from contin.arrays import Array, aligned_zeros, whole_lines
 from contin.jit import compiled
 from contin.linalg.sparse import Banded, General, Solver
 
-FEWEST_COLUMNS = 12  # with fewer, SuperLU is as fast
+FEWEST_COLUMNS = 12  # with fewer right-hand sides, SuperLU's own solve is as fast
 
 
 @compiled
 def _band_inverse_power(lu: Array, pivots: Array, block: Array, factor: float, times: int) -> None:
-    width, n, m = lu.shape[1] // 3, len(block), block.shape[1]
+    """Overwrite `block` with (factor * A^-1)^times block, by forward and back substitution.
+
+    `lu` is the transpose of the band factors that LAPACK's gbtrf gives for A, so that its row k holds column k of L and
+    U, with the diagonal entry at index 2*width.
+    """
+    width = lu.shape[1] // 3
+    n, m = block.shape
     for _ in range(times):
         for k in range(n):
             row, other = block[k], block[pivots[k]]
@@ -35,8 +45,8 @@ def _band_inverse_power(lu: Array, pivots: Array, block: Array, factor: float, t
 
 
 @compiled
-def _triangular(pointers: Array, rows: Array, entries: Array, diagonal: Array, block: Array, lower: bool) -> None:
-    """Solve in place with a triangular matrix in CSC form."""
+def _solve_triangular(pointers: Array, rows: Array, entries: Array, diagonal: Array, block: Array, lower: bool) -> None:
+    """Overwrite `block` with T^-1 block, for a triangular matrix T in compressed sparse column form."""
     n = len(block)
     for count in range(n):
         k = count if lower else n - 1 - count
@@ -51,7 +61,11 @@ def _triangular(pointers: Array, rows: Array, entries: Array, diagonal: Array, b
 
 
 def inverse_power(solver: Solver, block: Array, factor: float, times: int) -> Array:
-    """Multiply by (factor * inverse)^times."""
+    """Return (factor * A^-1)^times block, where `solver` holds the factors of A.
+
+    Band factors, and sparse factors with enough right-hand sides, go through this module's vectorised substitutions.
+    Any other solver is asked to solve for itself.
+    """
     n, count = block.shape
     if isinstance(solver, Banded):
         block = np.array(block, order="C")
@@ -65,7 +79,7 @@ def inverse_power(solver: Solver, block: Array, factor: float, times: int) -> Ar
             if done and not np.array_equal(rows, columns):
                 padded[rows] = padded[columns]
             for (matrix, diagonal), lower in zip(solver.triangles, (True, False)):
-                _triangular(matrix.indptr, matrix.indices, matrix.data, diagonal, padded, lower)
+                _solve_triangular(matrix.indptr, matrix.indices, matrix.data, diagonal, padded, lower)
             padded *= factor
         return padded[columns, :count]
     for _ in range(times):

@@ -1,20 +1,22 @@
-"""Gaussian elimination for small matrices, where a call to LAPACK costs more than the work."""
+"""Gaussian elimination with partial pivoting for small matrices, where a call to LAPACK costs more than the work."""
 
 import numpy as np
 
 from contin.arrays import Array
 from contin.jit import compiled, inlined
 
-TINY_PIVOT = 1e-150  # its inverse can still be squared
-EMPTY_ROW = 1e-100  # a row with no greater entry is not scaled up
+TINY_PIVOT = 1e-150  # stands in for a zero pivot; its reciprocal can still be squared without overflow
+EMPTY_ROW = 1e-100  # a row with no greater entry counts as zero, and is not scaled up
 
 
 @inlined
 def eliminate(matrix: Array, pivots: Array, candidates: int) -> float:
-    """Eliminate the first len(pivots) columns in place, and return the sign of their determinant.
+    """Eliminate the first len(pivots) columns in place, and return the sign of the pivot block's determinant.
 
-    Pivots are chosen among the first `candidates` rows. Multipliers stay where they were made, and the diagonal holds
-    reciprocals. An exact zero pivot is replaced by a tiny one, so a consistent singular system still has a solution.
+    The matrix may be rectangular. Pivots are chosen among its first `candidates` rows, and the row that is swapped with
+    row k is written to pivots[k]. Multipliers stay where they were made, as in LINPACK, and the diagonal holds the
+    pivots' reciprocals. A pivot of exactly zero is replaced by a tiny one, so that a consistent singular system still
+    has a solution.
     """
     rows, columns = matrix.shape
     sign = 1.0
@@ -41,7 +43,7 @@ def eliminate(matrix: Array, pivots: Array, candidates: int) -> float:
 
 @inlined
 def _solve_transposed(matrix: Array, pivots: Array, vector: Array) -> None:
-    """Solve with the transpose of a square matrix that `eliminate` has been through."""
+    """Overwrite `vector` with A^-T vector, where `matrix` and `pivots` are what `eliminate` made of a square A."""
     n = len(vector)
     for k in range(n):
         value = vector[k] = vector[k] * matrix[k, k]
@@ -57,7 +59,7 @@ def _solve_transposed(matrix: Array, pivots: Array, vector: Array) -> None:
 
 @inlined
 def forward(matrix: Array, pivots: Array, vector: Array) -> None:
-    """Repeat the row operations of `eliminate` on a right-hand side."""
+    """Do the forward substitution: repeat the row operations of `eliminate` on a right-hand side, in place."""
     for k in range(len(pivots)):
         value = vector[pivots[k]]
         vector[pivots[k]] = vector[k]
@@ -68,7 +70,10 @@ def forward(matrix: Array, pivots: Array, vector: Array) -> None:
 
 @inlined
 def backward(matrix: Array, count: int, vector: Array) -> None:
-    """Solve for the first `count` unknowns; the later entries of `vector` must hold the others."""
+    """Do the back substitution for the first `count` unknowns, in place.
+
+    Any later entries of `vector` must already hold the values of the other unknowns.
+    """
     for back in range(count):
         k = max(count - 1 - back, 0)
         total = vector[k]
@@ -80,7 +85,11 @@ def backward(matrix: Array, count: int, vector: Array) -> None:
 
 @compiled
 def factorise_square(matrix: Array, pivots: Array, row_scale: Array) -> float:
-    """Bring the rows to one size, since pivoting depends on their units, and eliminate. The sign is 0 if singular."""
+    """Factorise a square matrix in place, and return the sign of its determinant, or 0 if a pivot is zero.
+
+    The choice of pivots depends on the units of the equations, so each row is first scaled to a greatest entry of 1.
+    The factors by which the rows were multiplied are written to `row_scale`.
+    """
     n = len(matrix)
     for i in range(n):
         largest = 0.0
@@ -98,6 +107,7 @@ def factorise_square(matrix: Array, pivots: Array, row_scale: Array) -> float:
 
 @inlined
 def solve_square(lu: Array, pivots: Array, row_scale: Array, vector: Array, transposed: bool) -> None:
+    """Overwrite `vector` with A^-1 vector, or A^-T vector, from what `factorise_square` made of A."""
     if transposed:
         _solve_transposed(lu, pivots, vector)
     for i in range(len(vector)):

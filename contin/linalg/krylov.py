@@ -1,7 +1,8 @@
-"""A linear map that is known only by its action, such as a flow once round a cycle, and a subspace that grows with it.
+"""Krylov-subspace methods for a linear map M that is known only by its action, such as a cycle's monodromy matrix.
 
-One subspace serves all that is asked at a point: bordered systems by Galerkin's method, and the largest
-eigenvalues. Diffusion damps all but a few directions, so it stays small however fine the grid is.
+One growing subspace serves all that is asked at a point: bordered systems, by Galerkin's method, and the largest
+eigenvalues, by Rayleigh and Ritz's. Diffusion damps all but a few directions, so the subspace stays small however fine
+the grid is.
 """
 
 from collections.abc import Callable
@@ -10,69 +11,96 @@ import numpy as np
 
 from contin.arrays import TINY, Array
 
-MOST_VECTORS = 260
-DEPENDENT = 1e-10  # a new vector with less than this outside the subspace adds nothing
-NEGLIGIBLE = 1e-11  # a smaller residual is below the tolerance of Newton's method, since states are about 1
-SOLVED = 1e-9  # the residual of a linear system, beside its solution and its right side
-NEAR_ONE = 1e-3  # an eigenvalue further from 1 leaves no direction neutral
+MOST_KRYLOV_VECTORS = 260  # bounds the memory, and the cost of the dense projected problems
+DEPENDENT_VECTOR = 1e-10  # a vector with less than this share outside the subspace adds only rounding error
+NEGLIGIBLE_KRYLOV_RESIDUAL = 1e-11  # this is below the corrector's tolerance, since states are about 1
+# The residual allowed, relative to the solution and the right side; Newton's method mends the rest.
+KRYLOV_RESIDUAL = 1e-9
+NEUTRAL_MULTIPLIER = 1e-3  # only an eigenvalue this near 1 can account for a singular I - M
 MATTERS = 0.5  # eigenvalues of a smaller modulus have no say in stability
-FEWEST_VALUES = 4  # are found in any case
-FINEST, COARSEST = 1e-10, 1e-4  # the residual of an eigenvalue on the unit circle, and of one far from it
-FRESH_POWERS = 4  # of a random vector, which let in an eigenvalue that has come from afar
+FEWEST_RITZ_VALUES = 4  # so many eigenvalues are found however small they are
+FINEST_RITZ_RESIDUAL = 1e-10  # for an eigenvalue on the unit circle, whose crossing is to be located
+COARSEST_RITZ_RESIDUAL = 1e-4  # for one far from it, of which only the side matters
+FRESH_POWERS = 4  # how many vectors v, Mv, ... of a new random v are added, to catch an eigenvalue that has grown
 
 
 class Krylov:
-    """`act` maps columns x to Mx, with some more rows Rx below."""
+    """An orthonormal `basis` of a subspace, and the `images` of its vectors under a linear map.
+
+    `act` maps columns x of length `size` to [Mx; Rx], where M is square and R has `rows` further rows.
+    """
 
     def __init__(self, act: Callable[[Array], Array], size: int, rows: int) -> None:
         self.act, self.size = act, size
         self.basis, self.images = np.zeros((size, 0)), np.zeros((size + rows, 0))
 
     def extend(self, vectors: Array) -> int:
-        """Take in what is new in these columns, and say how many vectors that was."""
+        """Add to the basis what is new in these columns, and return how many vectors were added.
+
+        Gram-Schmidt orthogonalisation is done twice, since once leaves a nearly dependent vector far from orthogonal.
+        """
         count = self.basis.shape[1]
         for vector in vectors.T:
             length = np.linalg.norm(vector)
             for _ in range(2):
                 vector = vector - self.basis @ (self.basis.T @ vector)
-            if (rest := np.linalg.norm(vector)) > DEPENDENT * length and self.basis.shape[1] < MOST_VECTORS:
+            if (rest := np.linalg.norm(vector)) > DEPENDENT_VECTOR * length and self.basis.shape[
+                1
+            ] < MOST_KRYLOV_VECTORS:
                 self.basis = np.column_stack([self.basis, vector / rest])
         if added := self.basis.shape[1] - count:
             self.images = np.hstack([self.images, self.act(self.basis[:, count:])])
         return added
 
     def _projected(self, border: Array) -> Array:
+        """Return the matrix [[I - M, -B], [R, C]] of `solve`, with its first block projected onto the basis."""
         matrix = np.hstack([self.images, border])
         top = self.basis.T @ matrix[: self.size]
         return np.vstack([np.eye(*top.shape) - top, matrix[self.size :]])
 
     def solve(self, border: Array, right: Array, neutral: float, skipped: int) -> tuple[Array, Array]:
-        """With the columns [B; C] of `border`, and `right` = [e; r]: x = Mx + Bz + e, and Rx + Cz + r = 0.
+        """Return the solution (x, z) of a bordered fixed-point system, for `border` = [B; C] and `right` = [e; r].
 
-        Directions whose singular values are below `neutral` are left out, if an eigenvalue of M near 1 accounts for
-        them: a map that shears strongly has small ones too. The first `skipped` vectors have that eigenvalue anyway.
+            x = M x + B z + e
+            0 = R x + C z + r
+
+        The projected system is equilibrated and solved by its singular value decomposition. The residual then joins the
+        basis, until it is small or the basis can grow no more.
+
+        Directions whose singular values are below `neutral` are left out, but only if an eigenvalue of M near 1
+        accounts for them: a map that shears strongly has small singular values too. The first `skipped` basis vectors
+        are known to have that eigenvalue, and do not count.
         """
         n = self.size
         while True:
-            count, matrix = self.basis.shape[1], self._projected(border)
+            count = self.basis.shape[1]
+            matrix = self._projected(border)
             rows = np.append(np.ones(count), np.linalg.norm(matrix[count:], axis=1))
             columns = np.append(np.ones(count), np.linalg.norm(matrix[:, count:] / rows[:, None], axis=0))
             left, values, back = np.linalg.svd(matrix / rows[:, None] / columns)
             weights = left.T @ (np.append(self.basis.T @ right[:n], -right[n:]) / rows)
             own = matrix[skipped:count, skipped:count]
-            is_neutral = values[-1] <= neutral and (np.abs(np.linalg.eigvals(own)) < NEAR_ONE).any()
-            scaled = back.T @ np.where(values > neutral * is_neutral, weights / values, 0.0)
-            x, z = self.basis @ scaled[:count], (scaled / columns)[count:]
+            is_neutral = values[-1] <= neutral and (np.abs(np.linalg.eigvals(own)) < NEUTRAL_MULTIPLIER).any()
+            cutoff = neutral if is_neutral else 0.0
+            scaled = back.T @ np.where(values > cutoff, weights / values, 0.0)
+            x = self.basis @ scaled[:count]
+            z = (scaled / columns)[count:]
             residual = self.images[:n] @ scaled[:count] + border[:n] @ z + right[:n]
             residual -= self.basis @ (self.basis.T @ residual)
-            allowed = max(SOLVED * (np.linalg.norm(scaled) + np.linalg.norm(weights)), NEGLIGIBLE)
+            allowed = max(
+                KRYLOV_RESIDUAL * (np.linalg.norm(scaled) + np.linalg.norm(weights)), NEGLIGIBLE_KRYLOV_RESIDUAL
+            )
             if not np.linalg.norm(residual) > allowed or not self.extend(residual[:, None]):
                 return x, z
 
     def largest(self, skipped: int, most: int, fresh: Array) -> tuple[Array, Array, float]:
-        """The eigenvalues that matter, largest first; real vectors that span theirs; and the first one's residual.
+        """Return up to `most` eigenvalues of M, largest first, real vectors that span their eigenvectors, and an error.
 
-        The first `skipped` vectors of the subspace are taken to be eigenvectors, and are left out.
+        The basis grows by the columns of `fresh` and their images, and then by the residuals of the Ritz pairs that are
+        not yet accurate enough. The nearer a value is to the unit circle, the more accurate it must be. The error is
+        the greatest relative residual that has missed its tolerance, or 0 if none has.
+
+        The first `skipped` basis vectors are taken to be eigenvectors, and their eigenvalues are left out.
         """
         for _ in range(FRESH_POWERS):
             if added := self.extend(fresh):
@@ -81,17 +109,21 @@ class Krylov:
             basis, images = self.basis[:, skipped:], self.images[: self.size, skipped:]
             values, vectors = np.linalg.eig(basis.T @ images)
             order = np.argsort(-np.abs(values), kind="stable")
-            count = int(np.clip(np.count_nonzero(np.abs(values) > MATTERS), FEWEST_VALUES, most))
+            count = int(np.clip(np.count_nonzero(np.abs(values) > MATTERS), FEWEST_RITZ_VALUES, most))
             values, vectors = values[order[:count]], vectors[:, order[:count]]
             residuals = images @ vectors
             residuals -= self.basis @ (self.basis.T @ residuals)
             distances = np.abs(np.log(np.abs(values) + TINY))
             errors = np.linalg.norm(residuals, axis=0) / np.maximum(np.abs(values), MATTERS)
-            rough = errors > np.clip(COARSEST * distances**2, FINEST, COARSEST)
-            if not (rough.any() and self.extend(_real(residuals, values)[:, rough][:, :FEWEST_VALUES])):
-                return values, _real(basis @ vectors, values), float(errors[rough].max(initial=0.0))
+            unconverged = errors > np.clip(
+                COARSEST_RITZ_RESIDUAL * distances**2, FINEST_RITZ_RESIDUAL, COARSEST_RITZ_RESIDUAL
+            )
+            if not unconverged.any() or not self.extend(
+                _real(residuals, values)[:, unconverged][:, :FEWEST_RITZ_VALUES]
+            ):
+                return values, _real(basis @ vectors, values), float(errors[unconverged].max(initial=0.0))
 
 
 def _real(vectors: Array, values: Array) -> Array:
-    """Of each conjugate pair, the real and the imaginary part."""
+    """Return real columns with the same span: a conjugate pair of vectors becomes its real and its imaginary part."""
     return np.where(values.imag < 0, vectors.imag, vectors.real)

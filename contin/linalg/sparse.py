@@ -1,7 +1,11 @@
-"""Linear systems that may be large: band or sparse LU, with a few dense borders eliminated as a block."""
+"""Solvers for linear systems of any size: dense, band or sparse LU, and block elimination of a few dense borders.
+
+These solvers perturb an exactly singular matrix at the level of rounding error rather than refuse it. A solution is
+then huge and lies along the null vector, which is what inverse iteration and bordering need.
+"""
 
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -10,18 +14,28 @@ from contin.arrays import HUGE, Array
 from contin.jit import compiled
 from contin.linalg.dense import factorise_square, solve_square
 
-WIDEST_BAND = 24
-NUDGE = 1e-12  # of the diagonal: enough to keep several borders apart, and undone by one refinement
-DENSE_NUDGE = 1e-15  # makes an exactly singular matrix regular, as inverse iteration needs it
-ZERO_PIVOT = 1e-16  # likewise stands in for a zero pivot of a band, beside the largest
-WEAKEST_PIVOT = 1e-6  # on the diagonal, beside its column, that is kept for the sake of sparsity
-SPARSE_NUDGE = 1e-14  # makes a matrix regular that SuperLU has refused
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
+    from scipy.sparse.linalg import SuperLU
+
+Matrix: TypeAlias = "Array | csc_array"
+
+WIDEST_BAND = 24  # the greatest half-bandwidth for which LAPACK's band LU is chosen over SuperLU
+BORDERED_NUDGE = 1e-12  # this share of the diagonal keeps several borders apart, and one refinement undoes it
+DENSE_NUDGE = 1e-15  # the relative perturbation that makes an exactly singular dense matrix regular
+ZERO_PIVOT = 1e-16  # stands in for a zero pivot of a band matrix, as a share of the largest pivot
+WEAKEST_PIVOT = 1e-6  # a diagonal pivot down to this share of its column is kept, for the sake of sparsity
+SPARSE_NUDGE = 1e-14  # the relative perturbation that makes a matrix regular which SuperLU has refused
 
 
 class Solver(Protocol):
-    def solve(self, vector: Array, transposed: bool = False) -> Array: ...
+    """A factorised square matrix A."""
 
-    def sign(self) -> float: ...
+    def solve(self, vector: Array, transposed: bool = False) -> Array:
+        """Return A^-1 vector, or A^-T vector, for one right-hand side or for several as columns."""
+
+    def sign(self) -> float:
+        """Return the sign of the determinant of a real A."""
 
 
 @compiled
@@ -31,17 +45,23 @@ def _solve_each(lu: Array, pivots: Array, row_scale: Array, vectors: Array, tran
 
 
 class _Dense:
-    """A matrix that is exactly singular is nudged."""
+    """A `Solver` by dense LU. If the matrix is exactly singular, its sign is 0, and a perturbed one is factorised."""
 
     def __init__(self, matrix: Array) -> None:
-        self.lu, self.pivots, self.row_scale = matrix.copy(), np.empty(len(matrix), np.int64), np.empty(len(matrix))
+        self.lu = matrix.copy()
+        self.pivots = np.empty(len(matrix), np.int64)
+        self.row_scale = np.empty(len(matrix))
         effort.spend(2 * effort.CALL + effort.ARITHMETIC * len(matrix) ** 3 / 3)
         self._sign = factorise_square(self.lu, self.pivots, self.row_scale)
         if not self._sign:
             self._nudge(matrix)
 
     def _nudge(self, matrix: Array) -> None:
-        """By the diagonal if that is enough, since it alone does not depend on the units; and else by the rows."""
+        """Factorise a singular matrix with a tiny irregular perturbation of its diagonal.
+
+        The perturbation is relative to the diagonal if that is enough, since the diagonal does not depend on the
+        variables' units. Otherwise it is relative to each row's greatest entry.
+        """
         diagonal, rows = np.abs(matrix.diagonal()), 1 / self.row_scale
         for sizes in (np.where(diagonal > 0, diagonal, np.minimum(rows, diagonal.max())), rows):
             self.lu[:] = matrix + np.diag(DENSE_NUDGE * np.cos(np.arange(len(matrix))) * sizes)
@@ -60,7 +80,7 @@ class _Dense:
 
 
 class Banded:
-    """LU of a matrix in LAPACK's band storage: entry (i, j) is band[2*width + i - j, j]."""
+    """A `Solver` by LAPACK's band LU. Entry (i, j) of the matrix is band[2*width + i - j, j]; `band` is overwritten."""
 
     def __init__(self, band: Array) -> None:
         from scipy.linalg import get_lapack_funcs
@@ -83,7 +103,9 @@ class Banded:
 
 
 class General:
-    def __init__(self, matrix: Any) -> None:
+    """A `Solver` by SuperLU, for a sparse matrix whose pattern is nearly symmetric, as on a grid or a network."""
+
+    def __init__(self, matrix: "csc_array") -> None:
         from scipy import sparse
         from scipy.sparse.linalg import splu
 
@@ -100,8 +122,8 @@ class General:
         effort.spend(20 * effort.CALL + 4 * effort.MEMORY * self.entries)
 
     @cached_property
-    def triangles(self) -> list[tuple[Any, Array]]:
-        """L and U, with their diagonals. They are copies, which double the memory."""
+    def triangles(self) -> list[tuple["csc_array", Array]]:
+        """The factors L and U, each with its diagonal. They are copies, which double the memory."""
         return [(matrix, matrix.diagonal()) for matrix in (self.lu.L, self.lu.U)]
 
     def solve(self, vector: Array, transposed: bool = False) -> Array:
@@ -111,8 +133,12 @@ class General:
         return sign_of(self.lu)
 
 
-def sign_of(lu: Any) -> float:
-    """Of the determinant, from SuperLU's factors."""
+def sign_of(lu: "SuperLU") -> float:
+    """Return the sign of a matrix's determinant from SuperLU's factors.
+
+    L has a unit diagonal, so it is the sign of U's diagonal product times the parity of the row and column
+    permutations. A permutation of n things with c cycles has the parity of n - c.
+    """
     from scipy import sparse
     from scipy.sparse.csgraph import connected_components
 
@@ -121,8 +147,11 @@ def sign_of(lu: Any) -> float:
     return -1.0 if (n - cycles + np.count_nonzero(lu.U.diagonal() < 0)) % 2 else 1.0
 
 
-def factorise(matrix: Any, shift: complex | Array = 0.0) -> Solver:
-    """A solver for matrix - diag(shift), where the matrix is a numpy array or in scipy's CSC form."""
+def factorise(matrix: Matrix, shift: complex | Array = 0.0) -> Solver:
+    """Return a solver for matrix - diag(shift), where the matrix is a numpy array or in SciPy's CSC form.
+
+    A sparse matrix goes to the band solver if its band is narrow, and to SuperLU otherwise.
+    """
     n = matrix.shape[0]
     if isinstance(matrix, np.ndarray):
         return _Dense(matrix - shift * np.eye(n) if np.any(shift) else matrix)
@@ -140,28 +169,36 @@ def factorise(matrix: Any, shift: complex | Array = 0.0) -> Solver:
 
 
 class _Side(NamedTuple):
-    """The blocks of a bordered matrix or of its transpose, with its border eliminated."""
+    """The blocks [[matrix, right], [below, corner]] of a bordered matrix or its transpose, for block elimination."""
 
-    matrix: Any
+    matrix: Matrix
     right: Array
     below: Array
     corner: Array
     solved: Array  # matrix^-1 right
-    inverse: Array  # of the Schur complement
+    inverse: Array  # the inverse of the Schur complement, corner - below solved
 
 
 class Bordered:
-    """A solver for [[matrix - shift*I, columns], [rows]], where `rows` includes the corner.
+    """A `Solver` for a matrix with a few more dense columns and rows. The rows include the corner.
 
-    A sparse matrix is factorised alone, since dense rows would fill its factors. It is nearly singular just where the
-    border is needed, and one round of refinement restores the digits that this costs (Govaerts and Pryce, 1990).
-    With several borders, one that is singular to rounding error would leave nothing of the others in the Schur
-    complement. So its diagonal is nudged first, which the refinement also undoes.
+        [ matrix - shift   columns ]
+        [           rows           ]
+
+    A dense matrix is factorised together with its border. A sparse one is factorised alone, since dense rows would fill
+    its factors, and the border is eliminated as a block. That matrix is nearly singular just where the border is
+    needed, and one round of iterative refinement restores the digits that this costs (Govaerts and Pryce, 1990).
+
+    With several borders, a matrix that is singular to rounding error would leave the Schur complement with rank one. So
+    its diagonal is perturbed first, which the refinement also undoes.
     """
 
-    def __init__(self, matrix: Any, columns: Array, rows: Array, shift: complex | Array = 0.0) -> None:
+    def __init__(self, matrix: Matrix, columns: Array, rows: Array, shift: complex | Array = 0.0) -> None:
         n = self.n = matrix.shape[0]
-        self.matrix, self.columns, self.rows, self.shift = matrix, columns, rows, shift
+        self.matrix = matrix
+        self.columns = columns
+        self.rows = rows
+        self.shift = shift
         self.dense = isinstance(matrix, np.ndarray)
         if self.dense:
             whole = np.empty((rows.shape[1],) * 2, np.result_type(matrix, columns, rows, shift))
@@ -170,12 +207,14 @@ class Bordered:
                 whole[range(n), range(n)] -= shift
             self.inner: Solver = _Dense(whole)
         else:
-            self.inner = factorise(matrix, shift + NUDGE * matrix.diagonal() if len(rows) > 1 else shift)
+            self.inner = factorise(matrix, shift + BORDERED_NUDGE * matrix.diagonal() if len(rows) > 1 else shift)
         self._sides: dict[bool, _Side] = {}
 
     def _side(self, transposed: bool) -> _Side:
+        """Return the blocks of the system or of its transpose, and eliminate the border at the first request."""
         if transposed not in self._sides:
-            matrix, right, below, corner = self.matrix, self.columns, self.rows[:, : self.n], self.rows[:, self.n :]
+            matrix, right = self.matrix, self.columns
+            below, corner = self.rows[:, : self.n], self.rows[:, self.n :]
             if transposed:
                 matrix, right, below, corner = matrix.T, below.T, right.T, corner.T
             solved = self.inner.solve(right, transposed)
@@ -185,19 +224,20 @@ class Bordered:
         return self._sides[transposed]
 
     def solve(self, vector: Array, transposed: bool = False) -> Array:
+        """Return the solution of the bordered system or its transpose, by block elimination and one refinement."""
         if self.dense:
             return self.inner.solve(vector, transposed)
         matrix, right, below, corner, solved, inverse = self._side(transposed)
 
-        def once(top: Array, bottom: Array) -> tuple[Array, Array]:
+        def eliminate(top: Array, bottom: Array) -> tuple[Array, Array]:
             inner = self.inner.solve(top, transposed)
             outer = inverse @ (bottom - below @ inner)
             return inner - solved @ outer, outer
 
         top, bottom = vector[: self.n], vector[self.n :]
-        x, z = once(top, bottom)
+        x, z = eliminate(top, bottom)
         product = matrix @ x - (self.shift * x.T).T
-        dx, dz = once(top - product - right @ z, bottom - below @ x - corner @ z)
+        dx, dz = eliminate(top - product - right @ z, bottom - below @ x - corner @ z)
         return np.concatenate([x + dx, z + dz])
 
     def sign(self) -> float:
