@@ -1,4 +1,7 @@
-"""Machine code kept in the user's cache folder. A damaged or unwritable cache costs time, never a failure."""
+"""The cache of machine code, in a folder of the user's. A damaged or unwritable cache costs time, never a failure.
+
+Each entry is a file that is named by the hash of its key, and begins with a checksum of its content.
+"""
 
 import contextlib
 import functools
@@ -12,11 +15,12 @@ from pathlib import Path
 _CHECKSUM = hashlib.sha256().digest_size
 _OURS = re.compile(r"[0-9a-f]{40}\.(bin|[0-9a-f]{12})")  # entries, and drafts that a killed run has left
 DAY = 86_400  # seconds
-UNUSED_DAYS = 90
+UNUSED_DAYS = 90  # an entry that has not been read for so long is removed
 MOST_BYTES = 500 * 10**6  # the engine takes about a fiftieth of this, and a model far less
 
 
 def folder() -> Path:
+    """Return the cache's folder: that in the variable CONTIN_CACHE, or else the platform's usual place."""
     if chosen := os.environ.get("CONTIN_CACHE"):
         return Path(chosen)
     import platformdirs
@@ -29,7 +33,7 @@ def _path(key: str) -> Path:
 
 
 def fault() -> str:
-    """Why nothing can be written to the cache, or nothing if it can."""
+    """Return the reason why the cache cannot be written, or an empty text if it can."""
     try:
         folder().mkdir(parents=True, exist_ok=True, mode=0o700)
         with tempfile.TemporaryFile(dir=folder(), buffering=0) as file:
@@ -40,7 +44,7 @@ def fault() -> str:
 
 
 def read(key: str) -> bytes | None:
-    """What was written under this key, if it is still whole."""
+    """Return what was written under this key, or None if it is missing or damaged."""
     path = _path(key)
     try:
         stored = path.read_bytes()
@@ -55,7 +59,10 @@ def read(key: str) -> bytes | None:
 
 @functools.cache
 def _prune(place: Path) -> None:
-    """Once in a run that writes: remove the entries that have long been unused, and the oldest beyond the limit."""
+    """Remove the entries that have long been unused, and the least recently used ones beyond the limit on size.
+
+    This is done once in a run, at its first write. Files that are not named like entries are left alone.
+    """
     entries = []
     for entry in os.scandir(place):
         with contextlib.suppress(OSError):  # another run may be pruning too
@@ -70,7 +77,10 @@ def _prune(place: Path) -> None:
 
 
 def write(key: str, content: bytes) -> None:
-    """Store by renaming a finished file, so that runs at the same time never see half of one."""
+    """Store some bytes under a key, or do nothing if the cache cannot be written.
+
+    A finished file is renamed into place, so that other runs at the same time never see half of one.
+    """
     path = _path(key)
     draft = path.with_suffix(f".{os.urandom(6).hex()}")
     try:

@@ -1,7 +1,7 @@
-"""A count of the work that this thread has done.
+"""A count of the computing work that this thread has done, against which budgets are set.
 
-It comes from the sizes and the numbers of operations, never from a clock, so that a budget of it gives the same diagram
-on every machine. Its unit is about a second on the machine of docs/performance.md.
+It comes from the sizes and the numbers of operations, never from a clock, so that a budget gives the same diagram on
+every machine. Its unit is about a second on the machine of docs/performance.md.
 """
 
 import threading
@@ -15,11 +15,11 @@ _counter = _Counter()
 
 # What some operations cost, each with the Python code that usually surrounds it.
 CALL = 6e-5  # any small operation of numpy's or scipy's
-COMPILED_STEP = 4e-6
-SITE = 2e-3  # confirming a special point, and its normal form
+COMPILED_STEP = 4e-6  # a continuation step of a small problem in compiled code
+SITE = 2e-3  # confirming a special point, and computing its normal form
 ARITHMETIC = 4e-10  # a multiplication and an addition in compiled loops
 MEMORY = 3e-8  # an entry of a sparse factor, made or used
-EIGENVALUES = 1.5e-9  # times the cube of a dense matrix's size
+EIGENVALUES = 1.5e-9  # all eigenvalues of a dense matrix, per cube of its size
 
 
 def spend(amount: float) -> None:
@@ -27,4 +27,5 @@ def spend(amount: float) -> None:
 
 
 def spent() -> float:
+    """Return the effort that this thread has spent since it began. Callers take differences."""
     return _counter.spent

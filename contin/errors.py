@@ -1,4 +1,7 @@
-"""How a job is refused or cut short. Each message names the cause and the remedy."""
+"""The exceptions by which a job is refused or cut short, and helpers for their messages.
+
+Each message names the cause and the remedy.
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -48,29 +51,32 @@ class ComputationError(ContinError, RuntimeError):
 
 
 def suggest(name: object, known: Iterable[str], labels: Mapping[str, str] | None = None) -> str:
-    """A sentence that offers the names most like a misspelt one, or else those that exist. They may have `labels`."""
+    """Return a sentence that offers the `known` names most like a misspelt one, or else lists those that exist.
+
+    `labels` are descriptions of some of the names. They are shown beside them, and a misspelt label finds its name too.
+    """
     import difflib
 
-    names, wrong, labels = list(known), str(name)[:80], labels or {}
+    names = list(known)
+    wrong = str(name)[:80]
+    labels = labels or {}
     meant = {labels[other]: other for other in names if other in labels} | {other: other for other in names}
     close = [text for text in meant if text.lower() == wrong.lower()]
     close = close or difflib.get_close_matches(wrong, list(meant)[:4000], n=3, cutoff=0.5)
     shown = {other: f" ({labels[other][:60]})" if other in labels else "" for other in names}
     if close:
-        return (
-            "Did you mean "
-            + " or ".join(f"'{other}'{shown[other]}" for other in sorted({meant[text] for text in close}))
-            + "?"
-        )
+        offers = [f"'{other}'{shown[other]}" for other in sorted({meant[text] for text in close})]
+        return f"Did you mean {' or '.join(offers)}?"
     if not names:
         return "There are none to choose from."
-    return (
-        f"Choose from: {', '.join(other + shown[other] for other in names[:20])}{', ...' if len(names) > 20 else ''}."
-    )
+    listed = [other + shown[other] for other in names[:20]]
+    if len(names) > 20:
+        listed.append("...")
+    return f"Choose from: {', '.join(listed)}."
 
 
 def brief(value: object) -> str:
-    """A value as it is quoted in a message: short, and free of control characters."""
+    """Return a value as it is quoted in a message: its repr, cut to 60 characters."""
     try:
         text = repr(value)
     except (ValueError, RecursionError):

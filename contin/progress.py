@@ -1,4 +1,8 @@
-"""How long work says what it is doing. Silent unless somebody listens, as the command line does."""
+"""Progress reports and time limits for long computations.
+
+The engine calls `update` often. That passes a status line to the listeners, of which the command line is one, and is
+also where a job is stopped when its time is up. Without a listener, only warnings are shown.
+"""
 
 import math
 import threading
@@ -10,6 +14,8 @@ from typing import Protocol
 
 
 class Listener(Protocol):
+    """A receiver of the reports that are made through this module's functions of the same names."""
+
     def update(self, text: str, fraction: float | None) -> None: ...
 
     def notice(self, text: str) -> None: ...
@@ -18,7 +24,7 @@ class Listener(Protocol):
 
 
 class _Thread(threading.local):
-    """What belongs to one thread's job alone."""
+    """The state that belongs to one thread's job alone."""
 
     receiver: Callable[[str], None] | None = None
     deferred: BaseException | None = None
@@ -27,7 +33,7 @@ class _Thread(threading.local):
 
 
 class OutOfTime(KeyboardInterrupt):
-    """A job's time limit has passed. It stops as it does at Ctrl-C."""
+    """Raised when a job's time limit has passed. It is a KeyboardInterrupt, so the job stops as it does at Ctrl-C."""
 
 
 _listeners: list[Listener] = []
@@ -35,7 +41,10 @@ _thread = _Thread()
 
 
 def defer(error: BaseException) -> None:
-    """Keep an error from a callback of compiled code, through which it cannot pass, to raise it outside."""
+    """Keep an error that was raised in a callback from compiled code, through which it cannot pass.
+
+    The first such error is raised again by `raise_deferred`, or by the next `update`.
+    """
     _thread.deferred = _thread.deferred or error
 
 
@@ -51,6 +60,7 @@ def raise_deferred() -> None:
 
 @contextmanager
 def listening(listener: Listener, first: bool = False) -> Iterator[None]:
+    """Send reports to a listener within this context, before all other listeners if `first` is set."""
     _listeners.insert(0 if first else len(_listeners), listener)
     try:
         yield
@@ -60,7 +70,7 @@ def listening(listener: Listener, first: bool = False) -> Iterator[None]:
 
 @contextmanager
 def diverted(receiver: Callable[[str], None]) -> Iterator[None]:
-    """Send this thread's status lines to a function, which may end the work by raising an error."""
+    """Send this thread's status lines to a function and not to the listeners. It may end the work by raising."""
     _thread.receiver = receiver
     try:
         yield
@@ -71,7 +81,7 @@ def diverted(receiver: Callable[[str], None]) -> Iterator[None]:
 
 @contextmanager
 def job(seconds: float = math.inf) -> Iterator[None]:
-    """Within this, `update` raises OutOfTime, once, when so many seconds have passed."""
+    """Set a time limit: within this context, `update` raises OutOfTime once when so many seconds have passed."""
     outer = _thread.deadline
     _thread.deadline = min(outer, time.monotonic() + seconds)
     try:
@@ -81,13 +91,16 @@ def job(seconds: float = math.inf) -> Iterator[None]:
 
 
 def tally(text: str) -> None:
-    """Say what has been found so far. It stands before every later status line."""
+    """Set the summary of what has been found so far, which is shown before every later status line of this job."""
     _thread.tally = text
     update("")
 
 
 def update(text: str, fraction: float | None = None) -> None:
-    """Replace the passing status line."""
+    """Replace the status line, with the `fraction` of the work that is done if that is known.
+
+    Raises any deferred error, and OutOfTime if the job's time is up.
+    """
     raise_deferred()
     if time.monotonic() > _thread.deadline:
         _thread.deadline = math.inf
@@ -100,13 +113,16 @@ def update(text: str, fraction: float | None = None) -> None:
 
 
 def notice(text: str) -> None:
-    """Say something that stays on the screen."""
+    """Give the listeners a message that stays on the screen."""
     for listener in _listeners:
         listener.notice(text)
 
 
 def warn(text: str) -> None:
-    """Say what has gone wrong around a result, and not in it. With no listener, this is one of Python's warnings."""
+    """Report trouble with the circumstances of a job, such as its cache, that does not affect the result.
+
+    With no listener, this is a RuntimeWarning.
+    """
     for listener in _listeners:
         listener.warn(text)
     if not _listeners:

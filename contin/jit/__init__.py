@@ -1,4 +1,15 @@
-"""How the engine is compiled by numba: the decorators, and the call of a model's kernel."""
+"""Compilation of the engine by numba: the decorators that mark compiled code, and the call of a model's kernel.
+
+The engine is compiled once for all models, and kept on disk. A model reaches it as the address of a *kernel*, which is
+the machine code that `contin.expressions.machine_code` makes of its equations. Compiled functions allocate nothing, and
+take their arrays in named tuples.
+
+    shortcuts.py, public.py   two backends with the same names: a fast one, and one on numba's public interface
+    choice.py                 the choice between them
+    sources.py                the digest of source code, which is the key of compiled code in the cache
+    interpreting.py           running the same source uncompiled
+    waiting.py                the notice that compilation has begun
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -19,24 +30,24 @@ reference: Callable[[Any], Any] = _backend.reference  # passes a named tuple on 
 
 
 def unspecialised(number: int) -> int:
-    """A constant to pass to compiled functions. Numba would compile one anew for each plain int."""
+    """Return a constant as a numpy integer. For a plain int, numba would compile the callee anew for each value."""
     return cast(int, np.int64(number))
 
 
 def shared(function: Function) -> Function:
-    """Compiled when compiled code calls it, and plain Python otherwise."""
+    """Mark a function that is compiled into any compiled caller, and runs as plain Python when Python calls it."""
     compiled_modules.add(function.__module__)
     return register_jitable(**_backend.PART_OPTIONS)(function)
 
 
 def inlined(function: Function) -> Function:
-    """Like `shared`, for a function so short that calling it would cost more than running it."""
+    """Mark a function as `shared` does, and have it inlined, because a call would cost more than its body."""
     compiled_modules.add(function.__module__)
     return register_jitable(forceinline=True, **_backend.PART_OPTIONS)(function)
 
 
 def compiled(function: Function, **options: Any) -> Function:
-    """Always compiled, whoever calls it."""
+    """Mark a function that runs as machine code whoever calls it. It releases the GIL, and is cached on disk."""
     compiled_modules.add(function.__module__)
     dispatcher = numba.njit(nogil=True, **_backend.OPTIONS | options)(function)
     _backend.keep_on_disk(dispatcher, function)
@@ -44,17 +55,17 @@ def compiled(function: Function, **options: Any) -> Function:
 
 
 def is_loaded(function: Any) -> bool:
-    """Whether a `compiled` function is ready, so that a call will not compile it."""
+    """Return whether a `compiled` function is ready, so that a call will not have to compile or load it."""
     return bool(getattr(function, "signatures", True))  # while interpreted, it is a plain function
 
 
 def summing(function: Function) -> Function:
-    """Like `compiled`, and free to add in any order, without which no sum is vectorised."""
+    """Mark a function as `compiled` does, and let it add in any order, without which no sum is vectorised."""
     return compiled(function, fastmath={"contract", "reassoc"})
 
 
 def callable_when_compiled(method: Function) -> Function:
-    """For a method of a protocol: compiled code may call the method of this name on a `reference` to any tuple."""
+    """Mark a protocol's method, so that compiled code may call it on a `reference` to any named tuple that has it."""
     compiled_modules.add(method.__module__)
     allow_method(_backend, method)
     return method
@@ -62,7 +73,7 @@ def callable_when_compiled(method: Function) -> Function:
 
 @intrinsic
 def call_kernel(context: Any, address: Any, count: Any, *arrays: Any) -> Any:
-    """Call the machine code at `address` with a count and the data of some arrays.
+    """Call the machine code at `address` with a count of cells and the data of some arrays, from compiled code.
 
     Passing a model as an address keeps it out of the engine's types, so that one compiled engine serves all models.
     """

@@ -1,4 +1,8 @@
-"""Whether the shortcuts work with the numba that is installed. Each new version is tried once, on a small function."""
+"""The choice between the backends shortcuts.py and public.py.
+
+The shortcuts use private parts of numba, which any release may change. So they are tried on a small function, once for
+each version, before the engine relies on them.
+"""
 
 import importlib
 import inspect
@@ -40,7 +44,7 @@ def allow_method(backend: ModuleType, method: Any) -> None:
 
 
 def _try_out(shortcuts: ModuleType) -> None:
-    """Use every shortcut. Raises whatever numba does."""
+    """Compile, store, restore and run a small function that uses every shortcut. Any exception means failure."""
     reference = shortcuts.reference
     allow_method(shortcuts, _Sample.doubled)
 
@@ -55,14 +59,18 @@ def _try_out(shortcuts: ModuleType) -> None:
 
 
 def chosen_backend() -> ModuleType:
+    """Return the module `shortcuts` if it works with the installed numba. Otherwise warn, and return `public`.
+
+    A successful trial is recorded in the cache. Raises InputError if numba's compiler is switched off.
+    """
     if numba.config.DISABLE_JIT:
         raise InputError("NUMBA_DISABLE_JIT is set, and contin's engine runs only compiled. Unset it for contin.")
-    verdict = repr(("shortcuts work", source_digest(__name__), sys.version, numba.__version__, llvmlite.__version__))
+    key = repr(("shortcuts work", source_digest(__name__), sys.version, numba.__version__, llvmlite.__version__))
     try:
         shortcuts = importlib.import_module("contin.jit.shortcuts")
-        if not cache.read(verdict):
+        if not cache.read(key):
             _try_out(shortcuts)
-            cache.write(verdict, b"yes")
+            cache.write(key, b"yes")
     except Exception as error:
         progress.warn(
             f"numba {numba.__version__} differs from the versions that contin knows ({type(error).__name__}). Results "

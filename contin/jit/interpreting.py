@@ -23,7 +23,10 @@ def _call_kernel(address: int, count: int, *arrays: Array) -> None:
 
 
 def _swap(stand_in: Callable[[Any], Any]) -> None:
-    """Replace functions in all the engine's modules, which import each other's by name."""
+    """Replace each function in contin's modules by what `stand_in` returns for it, unless that is None.
+
+    The modules import each other's functions by name, so every module's own copy of a name must be replaced.
+    """
     for name, module in list(sys.modules.items()):
         if name.startswith("contin.") and not name.startswith("contin.jit"):
             for key, value in list(vars(module).items()):
@@ -33,12 +36,17 @@ def _swap(stand_in: Callable[[Any], Any]) -> None:
 
 @contextlib.contextmanager
 def interpreted() -> Iterator[None]:
-    """For a process with one thread. Python raises ArithmeticError or ValueError where machine code gives nan."""
+    """Run all compiled functions as plain Python within this context.
+
+    It changes module globals, so the process must have only one thread. Python raises ArithmeticError or ValueError in
+    some places where machine code gives nan.
+    """
     originals: dict[int, Any] = {}
     plain = {id(jit.call_kernel): _call_kernel, id(jit.reference): lambda value: value}
 
     def source(value: Any) -> Any:
-        if (function := value.py_func if is_jitted(value) else plain.get(id(value))) is not None:
+        function = value.py_func if is_jitted(value) else plain.get(id(value))
+        if function is not None:
             originals[id(function)] = value
         return function
 

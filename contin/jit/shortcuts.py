@@ -1,7 +1,8 @@
-"""Shortcuts through numba's private names. `public.py` has the same names without them.
+"""The fast backend, which takes shortcuts through numba's private names. public.py offers the same without them.
 
-Compiled code here allocates nothing, so it is built without numba's reference counting: counting the references to
-the arrays of a named tuple at every call would cost more than the arithmetic of a small step.
+It passes named tuples by address, optimises a chain of calls only once, and keeps machine code in contin's own cache.
+The engine allocates nothing, so it is also built without numba's reference counting: counting the references to the
+arrays of a named tuple at every call would cost more than the arithmetic of a small step.
 """
 
 import contextlib
@@ -28,7 +29,7 @@ OPTIONS = public.OPTIONS | {"_nrt": False, "no_cfunc_wrapper": True}
 
 
 class _PartLibrary(codegen.JITCodeLibrary):
-    """Code that only ever runs inside its callers, so it is optimised and turned into machine code only with them.
+    """A library for code that only runs inside its callers, and so is optimised and made machine code only with them.
 
     Numba would do both again at every level of a chain of calls, which more than doubles the first run's wait.
     """
@@ -45,6 +46,8 @@ class _PartLibrary(codegen.JITCodeLibrary):
 
 
 class _PartCompiler(compiler.Compiler):
+    """Numba's usual compiler, with a `_PartLibrary` for its output."""
+
     def define_pipelines(self) -> Any:
         self.state.library = _PartLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
         return super().define_pipelines()
@@ -54,7 +57,10 @@ PART_OPTIONS = OPTIONS | {"pipeline_class": _PartCompiler}
 
 
 class Reference(types.Type):
-    """A pointer to a named tuple. Numba passes tuples field by field, which for ours is hundreds of arguments."""
+    """The numba type of a pointer to a named tuple.
+
+    Numba passes a tuple field by field, which for the engine's tuples would be hundreds of arguments.
+    """
 
     def __init__(self, target: Any) -> None:
         self.target = target
@@ -70,6 +76,8 @@ class _ReferenceModel(models.PrimitiveModel):
 
 @infer_getattr
 class _ReferenceFields(AttributeTemplate):
+    """The types of a `Reference`'s attributes: those of the tuple's fields, with a nested tuple as a reference too."""
+
     key = Reference
 
     def generic_resolve(self, kind: Reference, name: str) -> Any:
@@ -81,6 +89,7 @@ class _ReferenceFields(AttributeTemplate):
 
 @lower_getattr_generic(Reference)
 def _read_field(target: Any, builder: Any, kind: Reference, pointer: Any, name: str) -> Any:
+    """Emit the code that reads a field through a `Reference`."""
     index = kind.target.fields.index(name)
     field = cgutils.gep_inbounds(builder, pointer, 0, index)
     return field if isinstance(kind.target[index], types.BaseNamedTuple) else builder.load(field)
@@ -88,7 +97,7 @@ def _read_field(target: Any, builder: Any, kind: Reference, pointer: Any, name: 
 
 @intrinsic
 def reference(context: Any, value: Any) -> Any:
-    """A named tuple, to be passed on by its address. It reads like the tuple, while the calling function runs."""
+    """Return a pointer to a copy of a named tuple on the stack. It reads like the tuple until the caller returns."""
 
     def emit(target: Any, builder: Any, signature: Any, values: Any) -> Any:
         return cgutils.alloca_once_value(builder, values[0])
@@ -97,7 +106,7 @@ def reference(context: Any, value: Any) -> Any:
 
 
 class _Cache(NullCache):
-    """Stands in for numba's cache, which misses changes in other files and raises errors when it is damaged."""
+    """A replacement for numba's cache, which misses changes in other files and raises errors when it is damaged."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
@@ -121,7 +130,7 @@ class _Cache(NullCache):
 
 @contextlib.contextmanager
 def _without_collection() -> Iterator[None]:
-    """Compiling makes millions of objects, which the garbage collector would search again and again."""
+    """Switch off the garbage collector, which would search the compiler's millions of objects again and again."""
     enabled = gc.isenabled()
     gc.disable()
     try:
@@ -132,15 +141,17 @@ def _without_collection() -> Iterator[None]:
 
 
 def tuple_class(kind: Reference) -> Any:
+    """Return the Python class of the named tuple that a `Reference` points to."""
     return kind.target.instance_class
 
 
 def keep_on_disk(dispatcher: Any, function: Callable[..., Any]) -> None:
+    """Make a numba dispatcher use contin's cache, and compile without garbage collection."""
     dispatcher._cache, dispatcher.compile = _Cache(function), _without_collection()(dispatcher.compile)
 
 
 def call_restored(dispatcher: Any, *arguments: Any) -> Any:
-    """Call a copy of a compiled function that has been through the cache's format."""
+    """Call a copy of a compiled function that has been stored in the cache's format and restored, to test that."""
     (result,) = dispatcher.overloads.values()
     stored = pickle.loads(serialize.dumps(result._reduce()))
     return compiler.CompileResult._rebuild(dispatcher.targetctx, *stored).entry_point(*arguments)

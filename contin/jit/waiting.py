@@ -1,4 +1,4 @@
-"""Telling the user why a job is slow to begin."""
+"""The notice that tells the user why a job is slow to begin."""
 
 import math
 import time
@@ -10,6 +10,7 @@ _last_notice = [-math.inf]
 
 
 def announce_compiling() -> None:
+    """Say that the engine is being compiled, unless that was said lately. Warn if the result cannot be cached."""
     if time.monotonic() - _last_notice[0] < QUIET_SECONDS:
         return
     _last_notice[0] = time.monotonic()
