@@ -17,7 +17,8 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"contin: {message}. See '{self.prog} --help'.\n")
 
 
-def _job(commands: "argparse._SubParsersAction[_Parser]", name: str, help: str) -> argparse.ArgumentParser:
+def _add_job_command(commands: "argparse._SubParsersAction[_Parser]", name: str, help: str) -> argparse.ArgumentParser:
+    """Add a command that runs a job on a model, with the flags that all such commands share."""
     parser = commands.add_parser(name, help=help, description=help[0].upper() + help[1:] + ".", allow_abbrev=False)
     parser.add_argument(
         "model", metavar="MODEL", help="a model file, a bundled model's name, or a result to go on from"
@@ -35,7 +36,7 @@ def _job(commands: "argparse._SubParsersAction[_Parser]", name: str, help: str) 
     return parser
 
 
-def _vary(parser: argparse.ArgumentParser, form: str, help: str) -> None:
+def _add_vary_and_step_flags(parser: argparse.ArgumentParser, form: str, help: str) -> None:
     parser.add_argument("--vary", action="append", default=[], metavar=form, help=help)
     group = parser.add_argument_group("for experts", "Steps are shares of each variable's size and of the range.")
     group.add_argument("--tolerance", type=float, metavar="X", help="of Newton's method (default 1e-10)")
@@ -46,7 +47,8 @@ def _vary(parser: argparse.ArgumentParser, form: str, help: str) -> None:
     )
 
 
-def _exploring(parser: argparse.ArgumentParser) -> None:
+def _add_diagram_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that say how much of a diagram is explored and listed."""
     parser.add_argument("--at", action="append", default=[], metavar="NAME=V1,V2", help="list the solutions there")
     depth = "how many switches away from the first branch (default: no limit up to 50 unknowns, else 1)"
     parser.add_argument("--depth", type=int, metavar="N", help=depth)
@@ -60,7 +62,10 @@ def _exploring(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--all", action="store_true", help=_ALL)
 
 
-def _stored(commands: "argparse._SubParsersAction[_Parser]", name: str, help: str) -> argparse.ArgumentParser:
+def _add_viewing_command(
+    commands: "argparse._SubParsersAction[_Parser]", name: str, help: str
+) -> argparse.ArgumentParser:
+    """Add a command that writes a file from a stored result."""
     parser = commands.add_parser(name, help=help, description=help[0].upper() + help[1:] + ".", allow_abbrev=False)
     parser.add_argument("folder", metavar="DIR", help="a folder that --out wrote")
     parser.add_argument("--out", metavar="FILE", help="the file to write (default: one in DIR)")
@@ -68,6 +73,11 @@ def _stored(commands: "argparse._SubParsersAction[_Parser]", name: str, help: st
 
 
 def parser() -> argparse.ArgumentParser:
+    """Build the parser for all commands.
+
+    A job's numerical options have no defaults here. One that is not given stays None, and is not passed on, so the
+    Python interface's own default applies.
+    """
     top = _Parser(
         prog="contin",
         description="Where does a state lose stability, and what appears instead?",
@@ -77,30 +87,30 @@ def parser() -> argparse.ArgumentParser:
     top.add_argument("--version", action="version", version=f"contin {__version__}")
     commands = top.add_subparsers(dest="command", metavar="COMMAND")
 
-    trace = _job(commands, "trace", "the whole diagram over the range of one parameter")
-    _vary(trace, "NAME=LO:HI", "the parameter and its range")
-    _exploring(trace)
+    trace = _add_job_command(commands, "trace", "the whole diagram over the range of one parameter")
+    _add_vary_and_step_flags(trace, "NAME=LO:HI", "the parameter and its range")
+    _add_diagram_flags(trace)
 
-    critical = _job(commands, "critical", "the nearest change of stability on each side of the start")
-    _vary(critical, "NAME[=LO:HI]", "the parameter; without a range, a millionfold each way")
+    critical = _add_job_command(commands, "critical", "the nearest change of stability on each side of the start")
+    _add_vary_and_step_flags(critical, "NAME[=LO:HI]", "the parameter; without a range, a millionfold each way")
 
-    curve = _job(commands, "curve", "curves of special points in two parameters")
-    _vary(curve, "NAME=LO:HI", "given twice: the parameter to trace in, and then the second")
-    _exploring(curve)
+    curve = _add_job_command(commands, "curve", "curves of special points in two parameters")
+    _add_vary_and_step_flags(curve, "NAME=LO:HI", "given twice: the parameter to trace in, and then the second")
+    _add_diagram_flags(curve)
 
-    sweep = _job(commands, "sweep", "critical on a grid of other parameters, in parallel")
-    _vary(sweep, "NAME[=LO:HI]", "the parameter whose critical value is wanted")
+    sweep = _add_job_command(commands, "sweep", "critical on a grid of other parameters, in parallel")
+    _add_vary_and_step_flags(sweep, "NAME[=LO:HI]", "the parameter whose critical value is wanted")
     sweep.add_argument("--over", action="append", required=True, metavar="NAME=LO:HI:N", help="an axis of the grid")
     sweep.add_argument("--workers", type=int, metavar="N", help="local processes (default: one for each core)")
     sweep.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
 
-    _job(commands, "dispersion", "the growth rate of every spatial mode of the uniform state")
+    _add_job_command(commands, "dispersion", "the growth rate of every spatial mode of the uniform state")
 
-    simulate = _job(commands, "simulate", "time integration, and what it settles on")
+    simulate = _add_job_command(commands, "simulate", "time integration, and what it settles on")
     simulate.add_argument("--until", metavar="T", help="the time at which to stop (default: the model file's)")
     simulate.add_argument("--tolerance", type=float, metavar="X", help="of a step (default 1e-8; 1e-6 if large)")
 
-    plot = _stored(commands, "plot", "a picture of a stored result, as PNG, SVG or PDF")
+    plot = _add_viewing_command(commands, "plot", "a picture of a stored result, as PNG, SVG or PDF")
     plot.add_argument("--y", metavar="EXPRESSION", help="what to show, such as 'u[1] - u[2]', 'max(u)' or period")
     plot.add_argument("--x", metavar="EXPRESSION", help="what to show it against")
     view = plot.add_mutually_exclusive_group()
@@ -122,7 +132,7 @@ def parser() -> argparse.ArgumentParser:
     view.add_argument("--view", choices=views, help="of a simulation; --y then names a variable")
     plot.add_argument("--time", type=float, metavar="T", help="of a simulation's snapshot (default: its end)")
 
-    export = _stored(commands, "export", "a stored result as data for other programs")
+    export = _add_viewing_command(commands, "export", "a stored result as data for other programs")
     export.add_argument(
         "--format",
         choices=("csv", "excel", "xlsx", "json", "graphml", "npz", "mat", "auto"),
@@ -131,7 +141,7 @@ def parser() -> argparse.ArgumentParser:
 
     add = "a defined name or an expression, as one more column; may be repeated"
     export.add_argument("--add", action="append", default=[], metavar="EXPRESSION", help=add)
-    _stored(commands, "report", "a stored diagram as an interactive web page")
+    _add_viewing_command(commands, "report", "a stored diagram as an interactive web page")
 
     show = commands.add_parser("show", help="the tables of a stored result", allow_abbrev=False)
     show.add_argument("folder", metavar="DIR", help="a folder that --out wrote")

@@ -10,12 +10,14 @@ from contin.cli import values
 from contin.diagram.records import Point, Solution
 from contin.diagram.solutions import solutions_at
 from contin.errors import InputError
+from contin.jobs.options import Range
 from contin.jobs.sources import Source, is_stored, source_of, with_changes
 from contin.output.store.folder import check_target
 from contin.output.text.summary import solution_words
 from contin.output.text.table import Table
 from contin.readers.loading import read_changed
 from contin.readers.text import as_count
+from contin.results.opening import AnyResult
 
 _OPTIONS = "depth cycles search positive max_branches budget time_limit tolerance min_step max_step max_steps"
 STORED_AS = {
@@ -29,22 +31,30 @@ STORED_AS = {
 
 
 def _options(arguments: Namespace) -> dict[str, Any]:
+    """Return the job's options that were given on the command line, as keyword arguments."""
     return {name: value for name in _OPTIONS.split() if (value := getattr(arguments, name, None)) is not None}
 
 
-def _critical_parameter(texts: list[str]) -> Any:
+def _critical_parameter(texts: list[str]) -> str | dict[str, Range]:
+    """Read --vary for `critical` and `sweep`, where a bare name, without a range, is allowed."""
     return texts[0].strip() if len(texts) == 1 and "=" not in texts[0] else values.ranges(texts)
 
 
 def _chosen_start(source: Source, text: str) -> Point | Solution:
+    """Find the special point or solution of a stored diagram that --from names.
+
+    If the branch passes the value several times and no number is given, the error lists the solutions to choose from.
+    """
     if not (graph := source.graph):
         raise InputError("--from needs a stored diagram in place of the model. Make one with --out.")
     parts = values.place(text)
     if "point" in parts and len(parts) == 1:
         return graph.point(as_count(parts["point"], "A point's id"))
-    branch, number = as_count(parts.pop("branch"), "A branch's id"), parts.pop("number", None)
+    branch = as_count(parts.pop("branch"), "A branch's id")
+    number = parts.pop("number", None)
     ((name, value),) = parts.items()
-    name, failures = graph.model.parameter(name), list[str]()
+    name = graph.model.parameter(name)
+    failures: list[str] = []
     if not (solutions := solutions_at(graph, KINDS, name, value, failures, branch)):
         along = graph.branch(branch).parameters[name]
         reach = f"It runs from {along.min():.8g} to {along.max():.8g}."
@@ -59,6 +69,7 @@ def _chosen_start(source: Source, text: str) -> Point | Solution:
 
 
 def _source(arguments: Namespace) -> Source:
+    """Load the model or stored result that the job begins from, with --from, --set and --freeze applied."""
     changes = values.changes(arguments.set)
     if not is_stored(arguments.model) and arguments.start is None:
         return Source(read_changed(arguments.model, changes, arguments.freeze))
@@ -68,7 +79,8 @@ def _source(arguments: Namespace) -> Source:
     return with_changes(source, changes, arguments.freeze)
 
 
-def run_job(arguments: Namespace) -> Any:
+def run_job(arguments: Namespace) -> AnyResult:
+    """Run the command's job, and return its result. The folder of --out is checked first, so that no work is lost."""
     source, options = _source(arguments), _options(arguments)
     if arguments.out is not None:
         check_target(Path(arguments.out), STORED_AS[arguments.command])

@@ -1,5 +1,7 @@
 """The entry point: exit statuses, and messages in place of tracebacks."""
 
+from __future__ import annotations
+
 import errno
 import gc
 import io
@@ -8,7 +10,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from contin import progress
 from contin.cli.arguments import parser
@@ -18,32 +20,46 @@ from contin.errors import ComputationError, ContinError, InputError, Interrupted
 from contin.output.text.json_text import strict_json
 from contin.output.text.table import printable
 
-INTERRUPTED = 130
+if TYPE_CHECKING:
+    from contin.results.opening import AnyResult
+
+INTERRUPTED = 130  # the shell's exit status for Ctrl-C: 128 + SIGINT
 
 
-def _deliver(result: Any, arguments: Namespace, terminal: Terminal) -> None:
-    """Print the result even if storing it fails, so that the work is not lost."""
+def _deliver(result: AnyResult, arguments: Namespace, terminal: Terminal) -> None:
+    """Store a result if --out asks for it, and print it as tables or as JSON.
+
+    It is printed even if storing fails, so that the work is not lost. Commands that its warnings suggest are first
+    completed with this run's own arguments, so that they can be pasted.
+    """
     from contin.jobs.first_answer import without_waiting
     from contin.output.store.folder import place_for
     from contin.results.base import reworded
+    from contin.results.diagram import Diagram
+    from contin.results.sweep import Sweep
 
-    place, earlier = arguments.out, len(terminal.warnings)
+    place = arguments.out
+    earlier = len(terminal.warnings)
     folder = place and str(place_for(Path(place), getattr(result, "complete", True)))
     result = reworded(result, lambda warning: ready_to_paste(warning, arguments.words, folder))
     try:
-        if place is not None and not (arguments.command == "sweep" and result.complete):  # that one is stored
+        has_stored_itself = isinstance(result, Sweep) and result.complete
+        if place is not None and not has_stored_itself:
             place = without_waiting(lambda: result.save(arguments.out))
     finally:
         if arguments.json:
             entries = result.to_dict()
             print(strict_json(entries | {"warnings": entries["warnings"] + terminal.warnings[earlier:]}))
+        elif isinstance(result, Diagram) and getattr(arguments, "all", False):
+            print(without_waiting(lambda: result.tables(True)))
         else:
-            print(without_waiting(lambda: result.tables(True) if getattr(arguments, "all", False) else str(result)))
+            print(without_waiting(lambda: str(result)))
     if place is not None and not arguments.json:
         print(f"\nStored in {place}")
 
 
 def _execute(arguments: Namespace, terminal: Terminal) -> int:
+    """Run the command, and return the exit status. A job that stops early still delivers what it has done."""
     from contin.cli import commands, viewing  # only now, so that --help is quick
 
     if arguments.command not in commands.STORED_AS:
@@ -71,6 +87,7 @@ def _refuse(message: object, status: int) -> int:
 
 
 def main(words: Sequence[str] | None = None) -> int:
+    """Run a command line, and return its exit status: 0, 1 if a computation failed, 2 for bad input, 130 for Ctrl-C."""
     arguments = parser().parse_args(words)
     arguments.words = list(sys.argv[1:] if words is None else words)
     if arguments.command is None:
@@ -88,7 +105,7 @@ def main(words: Sequence[str] | None = None) -> int:
 
 
 def _prepare_streams() -> None:
-    """What goes to a file or a pipe is UTF-8, as TOML must be. Windows would use a local code page."""
+    """Make output to a file or a pipe UTF-8, as TOML must be. Windows would use a local code page."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             keeps_encoding = stream.isatty() or "PYTHONIOENCODING" in os.environ
@@ -96,6 +113,10 @@ def _prepare_streams() -> None:
 
 
 def run() -> NoReturn:
+    """Run the `contin` program and exit. Unlike `main`, this changes the settings of the whole process.
+
+    A reader that closes the pipe early, as `head` does, is no error.
+    """
     gc.set_threshold(200_000, 20, 20)  # importing numba makes many objects and no garbage
     os.environ.pop("MPLBACKEND", None)  # no command shows a window, and a notebook's backend may not exist here
     _prepare_streams()
@@ -107,5 +128,5 @@ def run() -> NoReturn:
             raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # the reader has all it wants, as `head` does
         status = 0
-    gc.freeze()
+    gc.freeze()  # spares the search for garbage at exit
     sys.exit(status)

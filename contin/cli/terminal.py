@@ -1,18 +1,25 @@
 """Progress on standard error. The bar appears only on a terminal, and only once the work has proved long."""
 
+from __future__ import annotations
+
 import sys
 import time
-from typing import Any
+from typing import TYPE_CHECKING
 
 from contin.output.text.table import printable
 
-PATIENCE = 0.7  # seconds
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+SECONDS_BEFORE_BAR = 0.7  # a shorter job would only make the bar flicker
 
 
 class Terminal:
+    """The listener for `contin.progress` that writes to standard error. It keeps the warnings, for --json."""
+
     def __init__(self) -> None:
-        self.next_update = time.monotonic() + PATIENCE if sys.stderr.isatty() else float("inf")
-        self.bar: Any = None
+        self.next_update = time.monotonic() + SECONDS_BEFORE_BAR if sys.stderr.isatty() else float("inf")
+        self.bar: Progress | None = None
         self.warnings: list[str] = []
 
     def update(self, text: str, fraction: float | None) -> None:

@@ -1,4 +1,4 @@
-"""The values of flags: NAME=VALUE, NAME=LO:HI and the like."""
+"""Parsing the values of flags: NAME=VALUE, NAME=LO:HI and the like."""
 
 import tomllib
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import Any
 
 from contin import limits
 from contin.errors import InputError, brief
+from contin.json_values import Json
 from contin.readers.text import as_number, looks_like_number
 
 
@@ -17,6 +18,7 @@ def _split(flag: str, text: str, form: str) -> tuple[str, str]:
 
 
 def numbers(flag: str, text: str, form: str, separator: str, count: int | None = None) -> tuple[str, list[float]]:
+    """Parse NAME=X, where X is `count` numbers, or any number of them, between separators. Errors show `form`."""
     name, rest = _split(flag, text, form)
     try:
         values = [as_number(part) for part in rest.split(separator)]
@@ -27,21 +29,27 @@ def numbers(flag: str, text: str, form: str, separator: str, count: int | None =
     return name, values
 
 
-def ranges(texts: list[str]) -> dict[str, Any]:
-    found = dict(numbers("--vary", text, "NAME=LO:HI", ":", 2) for text in texts)
+def ranges(texts: list[str]) -> dict[str, tuple[float, float]]:
+    """Parse the flags --vary NAME=LO:HI."""
+    found = {}
+    for text in texts:
+        name, (lower, upper) = numbers("--vary", text, "NAME=LO:HI", ":", 2)
+        found[name] = (lower, upper)
     if len(found) < len(texts):
         raise InputError("--vary names a parameter twice. Give each one once.")
     return found
 
 
 def asked(texts: list[str]) -> dict[str, list[float]]:
+    """Parse the flags --at NAME=V1,V2."""
     found: dict[str, list[float]] = {}
     for name, values in (numbers("--at", text, "NAME=V1,V2", ",") for text in texts):
         found.setdefault(name, []).extend(values)
     return found
 
 
-def grid(texts: list[str]) -> dict[str, Any]:
+def grid(texts: list[str]) -> dict[str, list[float]]:
+    """Parse the flags --over NAME=LO:HI:N. Values are rounded to 14 digits, so that 0.3 is not 0.30000000000000004."""
     import numpy as np
 
     axes = {}
@@ -52,9 +60,13 @@ def grid(texts: list[str]) -> dict[str, Any]:
     return axes
 
 
-def changes(texts: list[str]) -> dict[str, Any]:
-    """Each value is a number, a list or table as TOML writes them, or else text."""
-    found: dict[str, Any] = {}
+def changes(texts: list[str]) -> dict[str, Json]:
+    """Parse the flags --set NAME=VALUE.
+
+    A value is a number, a list or a table as TOML writes them, or else text. A file of the space that exists in the
+    current folder is given its full path, since it would otherwise be looked for beside the model.
+    """
+    found: dict[str, Json] = {}
     for name, text in (_split("--set", text, "NAME=VALUE") for text in texts):
         if text.startswith("[") and all(map(looks_like_number, parts := text.strip("[]").split(","))):
             found[name] = [as_number(part) for part in parts]
@@ -69,7 +81,7 @@ def changes(texts: list[str]) -> dict[str, Any]:
 
 
 def place(text: str) -> dict[str, float]:
-    """The parts of --from."""
+    """Parse --from point=ID, or --from branch=ID,NAME=VALUE with an optional number=K."""
     form = "point=ID, or branch=ID,NAME=VALUE"
     parts = {name: value for name, (value,) in (numbers("--from", part, form, ",", 1) for part in text.split(","))}
     others = parts.keys() - {"branch", "number"}
@@ -79,11 +91,15 @@ def place(text: str) -> dict[str, float]:
 
 
 def choice(text: str | None) -> Any:
-    """Of points or branches: a word, or a list of types and ids."""
+    """Parse a choice of points or branches: a keyword, or a list of types and ids."""
     if text is None or text in ("stability", "all", "none"):
         return text
     return [int(part) if part.isdecimal() else part for part in map(str.strip, text.split(","))]
 
 
 def ends(flag: str, text: str | None) -> Any:
-    return text and tuple(numbers(flag, f"axis={text}", "LO:HI", ":", 2)[1])
+    """Parse the limits of an axis, LO:HI. No text is passed on as it is, for the plot to judge."""
+    if not text:
+        return text
+    _, (lower, upper) = numbers(flag, f"axis={text}", "LO:HI", ":", 2)
+    return lower, upper

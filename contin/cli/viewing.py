@@ -1,8 +1,7 @@
-"""The commands that show a stored result. Every one is a thin call of the Python interface."""
+"""The commands that run no job, such as those that show a stored result. Each returns the text to print."""
 
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
 
 import contin
 from contin.branches.kinds import KINDS
@@ -20,6 +19,7 @@ _PLOT_FLAGS = "x y graph point at branch phase view time markers labels xlim yli
 
 
 def _target(arguments: Namespace, what: str) -> Path:
+    """Return the file to write: that of --out, or else the default one for `what` in the result's folder."""
     folder = Path(arguments.folder)
     return (
         Path(arguments.out) if arguments.out else (folder if folder.is_dir() else folder.parent) / DEFAULT_NAMES[what]
@@ -34,6 +34,7 @@ def _diagram(arguments: Namespace) -> contin.Diagram:
 
 
 def _chosen_solution(diagram: contin.Diagram, arguments: Namespace) -> contin.Point | contin.Solution:
+    """Find the special point of --point, or the solution of --at and --branch, preferring a stable one."""
     if arguments.point is not None:
         return diagram.point(arguments.point)
     name, (value,) = values.numbers("--at", arguments.at, "NAME=VALUE", ",", 1)
@@ -49,7 +50,7 @@ def _chosen_solution(diagram: contin.Diagram, arguments: Namespace) -> contin.Po
     return max(solutions, key=lambda solution: solution.stable)
 
 
-def _only(arguments: Namespace, result: Any, *allowed: str) -> None:
+def _refuse_other_flags(arguments: Namespace, result: object, *allowed: str) -> None:
     for flag in _PLOT_FLAGS.split():
         if flag not in allowed and getattr(arguments, flag) is not None and getattr(arguments, flag) is not False:
             raise InputError(
@@ -58,30 +59,36 @@ def _only(arguments: Namespace, result: Any, *allowed: str) -> None:
 
 
 def plot(arguments: Namespace) -> str:
+    """Draw a stored result. Its kind and the flags choose the picture, and flags that do not apply are refused."""
     result, file = contin.open(arguments.folder), _target(arguments, "plot")
     if isinstance(result, contin.Simulation):
-        _only(arguments, result, "y", "view", "time")
+        _refuse_other_flags(arguments, result, "y", "view", "time")
         if arguments.view == "animation":
-            result.animate(file := _target(arguments, "animation"), arguments.y)
+            file = _target(arguments, "animation")
+            result.animate(file, arguments.y)
         else:
             result.plot(arguments.view, arguments.y, time=arguments.time, file=file)
     elif not isinstance(result, contin.Diagram):
-        _only(arguments, result)
+        _refuse_other_flags(arguments, result)
         result.plot(file=file)
     elif arguments.graph:
-        _only(arguments, result, "graph")
-        result.plot_graph(file=(file := _target(arguments, "graph")))
+        _refuse_other_flags(arguments, result, "graph")
+        file = _target(arguments, "graph")
+        result.plot_graph(file=file)
     elif arguments.phase:
-        _only(arguments, result, "phase", "at", "xlim", "ylim")
+        _refuse_other_flags(arguments, result, "phase", "at", "xlim", "ylim")
         name, (value,) = values.numbers("--at", arguments.at or "", "NAME=VALUE", ",", 1)
         xlim, ylim = values.ends("--xlim", arguments.xlim), values.ends("--ylim", arguments.ylim)
-        result.plot_phase({name: value}, xlim=xlim, ylim=ylim, file=(file := _target(arguments, "phase")))
+        file = _target(arguments, "phase")
+        result.plot_phase({name: value}, xlim=xlim, ylim=ylim, file=file)
     elif arguments.point is not None or arguments.at:
-        _only(arguments, result, "y", "point", "at", "branch")
+        _refuse_other_flags(arguments, result, "y", "point", "at", "branch")
         file = _target(arguments, "solution")
         result.plot_solution(_chosen_solution(result, arguments), arguments.y, file=file)
     else:
-        _only(arguments, result, "x", "y", "branch", "markers", "labels", "xlim", "ylim", "log", "iterates")
+        _refuse_other_flags(
+            arguments, result, "x", "y", "branch", "markers", "labels", "xlim", "ylim", "log", "iterates"
+        )
         result.plot(
             arguments.y,
             x=arguments.x,

@@ -9,8 +9,10 @@ from contin.readers.model import Model
 
 
 def _brusselator(space: dict[str, object] | None = None) -> Model:
-    spread = " + 0.02*laplace(u)", " + 0.16*laplace(v)"
-    rates = {"u": "A - (B + 1)*u + u^2*v" + spread[0] * bool(space), "v": "B*u - u^2*v" + spread[1] * bool(space)}
+    rates = {"u": "A - (B + 1)*u + u^2*v", "v": "B*u - u^2*v"}
+    if space:
+        rates["u"] += " + 0.02*laplace(u)"
+        rates["v"] += " + 0.16*laplace(v)"
     return Model(rates, parameters={"A": 2, "B": 2}, start={"u": "A", "v": "B/A"}, space=space)
 
 

@@ -1,7 +1,6 @@
 """The jobs at fixed parameters: dispersion relations and simulation."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -21,11 +20,11 @@ from contin.results.dispersion import Dispersion
 from contin.results.simulation import Simulation
 from contin.stability.growth import growth_of_modes
 
-TOLERANCE = 1e-8  # of a step, by default
-LARGE_TOLERANCE = 1e-6  # for large systems, whose grid has a far greater error
-FINEST = 1e-13  # a tolerance that rounding error can still meet
-COARSEST = 1e-2  # beyond this the estimate of the error is itself wrong
-BLOW_UP = 1e3  # times its median: a variable that ends above this is why the run broke down
+STEP_TOLERANCE = 1e-8  # of a step, by default
+LARGE_STEP_TOLERANCE = 1e-6  # for large systems, whose grid has a far greater error
+FINEST_STEP_TOLERANCE = 1e-13  # a tolerance that rounding error can still meet
+COARSEST_STEP_TOLERANCE = 1e-2  # beyond this the estimate of the error is itself wrong
+BLOW_UP_FACTOR = 1e3  # times its median: a variable that ends above this is why the run broke down
 
 
 def dispersion(model: ModelLike, /) -> Dispersion:
@@ -52,8 +51,11 @@ def _unfinished(history: History, reason: str) -> Simulation:
     return Simulation(replace(history, warnings=(reason,), complete=False))
 
 
-def _prepared(source: Source, until: Any) -> tuple[Definition, float]:
-    """The model as it is run, and the time at which the run ends."""
+def _prepared(source: Source, until: object) -> tuple[Definition, float]:
+    """Return the model as it is to be run, and the time at which the run ends.
+
+    A run that goes on from a simulation begins at its last state and time. One from a chosen solution begins at time 0.
+    """
     model, history = source.model, source.history
     if model.space.shape == "line":
         raise InputError('The unbounded line cannot be simulated. Use shape = "interval", with a length and cells.')
@@ -77,10 +79,11 @@ def _prepared(source: Source, until: Any) -> tuple[Definition, float]:
 
 
 def _breakdown(history: History) -> ComputationError:
+    """Make the error for a run that could not go on. It names the variable that blew up, if one did."""
     model, sizes = history.model, np.abs(history.snapshots).max(axis=1)
     growth = sizes[-1] / (np.median(sizes[:-1], axis=0) + TINY) if len(sizes) > 1 else np.zeros(1)
     what = "the equations become singular or undefined"
-    if growth.max() > BLOW_UP:
+    if growth.max() > BLOW_UP_FACTOR:
         what = f"{model.variables[int(np.argmax(growth))]} blows up"
     reason = f"{model.origin.name}: {what} at t = {history.times[-1]:.7g}. Stop before then, or check the equations."
     return ComputationError(reason, result=_unfinished(history, reason))
@@ -127,9 +130,15 @@ def simulate(
     'periodic'
     """
     definition, end = _prepared(source_of(model, start), until)
-    usual = TOLERANCE if definition.unknowns <= LARGE else LARGE_TOLERANCE
-    if not FINEST <= (tolerance := as_number(usual if tolerance is None else tolerance)) <= COARSEST:
-        raise InputError(f"A simulation needs a tolerance from {FINEST:g} to {COARSEST:g}.")
+    usual = STEP_TOLERANCE if definition.unknowns <= LARGE else LARGE_STEP_TOLERANCE
+    if (
+        not FINEST_STEP_TOLERANCE
+        <= (tolerance := as_number(usual if tolerance is None else tolerance))
+        <= COARSEST_STEP_TOLERANCE
+    ):
+        raise InputError(
+            f"A simulation needs a tolerance from {FINEST_STEP_TOLERANCE:g} to {COARSEST_STEP_TOLERANCE:g}."
+        )
     with np.errstate(all="ignore"):
         kind = Recorder if definition.is_ordinary else DelayRecorder if definition.formulas.delays else MapRecorder
         recorder = kind(definition, end, tolerance)

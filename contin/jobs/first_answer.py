@@ -1,7 +1,8 @@
-"""The first answer on a machine, without the wait for the compiler.
+"""Giving the first answer on a machine without the wait for the compiler.
 
-Until the engine has been needed in earnest, a small job runs as plain Python. If that proves slow, or meets arithmetic
-that only machine code takes in its stride, the job begins again, compiled. The answers differ in their last digits.
+Until the compiled engine has been needed once, a small job runs as plain Python. If that proves slow, or raises an
+error where machine code would give inf or nan, the job begins again, compiled. The two answers differ only in their
+last digits.
 """
 
 import functools
@@ -9,7 +10,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar
 
 import numba
 
@@ -25,11 +26,11 @@ Answer = TypeVar("Answer")
 PATIENCE = 12.0  # seconds, about half of what compiling takes
 NOTICEABLE = 1.5  # seconds: after a job that took longer, the next one compiles
 PICTURE = 2.0  # seconds more, that drawing may take
-MOST_UNKNOWNS = 12
+MOST_INTERPRETED_UNKNOWNS = 12  # a larger model is too slow in plain Python
 
 
 class _NeedsCompiling(BaseException):
-    """No handler of the engine's own may catch it."""
+    """Abandons an interpreted job. It is no Exception, so that none of the engine's handlers catches it."""
 
 
 class _Process:
@@ -42,16 +43,19 @@ def _key() -> str:
 
 
 def stop_interpreting() -> None:
+    """Record in the cache that jobs on this machine are to be compiled from here on."""
     cache.write(_key(), b"yes")
 
 
 def check_size(unknowns: int, is_timed: bool) -> None:
-    """Called by every job, once it knows its model."""
-    if _Process.deadline and (unknowns > MOST_UNKNOWNS or is_timed):
+    """Abandon an interpreted job if its model is large or it has a time limit. Jobs call this as they begin."""
+    if _Process.deadline and (unknowns > MOST_INTERPRETED_UNKNOWNS or is_timed):
         raise _NeedsCompiling
 
 
-class _Watch:
+class _DeadlineListener:
+    """A listener for `contin.progress` that abandons an interpreted job when it is late or gives a warning."""
+
     def update(self, text: str, fraction: float | None) -> None:
         if _Process.deadline and time.monotonic() > _Process.deadline:
             raise _NeedsCompiling
@@ -64,18 +68,22 @@ class _Watch:
 
 
 def _is_alone() -> bool:
-    """Another thread might be compiling, or running the engine."""
+    """Say whether no other thread could be using the engine. Interpreting swaps its functions for all threads."""
     return all(thread.daemon or thread is threading.current_thread() for thread in threading.enumerate())
 
 
 def without_waiting(work: Callable[[], Answer]) -> Answer:
-    """`work` may be begun twice."""
+    """Return the result of `work`, run as plain Python if that is likely to be quicker than compiling.
+
+    If the attempt is abandoned, `work` is called a second time, compiled, so it must be safe to repeat. An attempt that
+    succeeds but is slow makes later jobs compile.
+    """
     if _Process.deadline or _Process.jobs > 1 or not _is_alone() or cache.read(_key()):
         return work()
     began = time.monotonic()
     try:
         _Process.deadline = began + PATIENCE
-        with interpreted(), progress.listening(_Watch(), first=True):
+        with interpreted(), progress.listening(_DeadlineListener(), first=True):
             answer = work()
     except (_NeedsCompiling, ArithmeticError, ValueError, TypeError) as error:
         if isinstance(error, ContinError):
@@ -91,8 +99,10 @@ def without_waiting(work: Callable[[], Answer]) -> Answer:
 
 
 def answered_at_once(job: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+    """Decorate a job so that it runs through `without_waiting`. A process's second job is always compiled."""
+
     @functools.wraps(job)
-    def run(*arguments: Any, **options: Any) -> Answer:
+    def run(*arguments: Arguments.args, **options: Arguments.kwargs) -> Answer:
         _Process.jobs += 1
         if _Process.jobs == 2 and not cache.read(_key()):
             stop_interpreting()

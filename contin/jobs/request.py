@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from contin.jobs import options
 from contin.jobs.options import Range
 from contin.jobs.sources import Source
 from contin.jobs.steady import made_steady
+from contin.json_values import Json
 from contin.model.definition import Definition
 from contin.readers.text import as_count, as_number
 
@@ -25,7 +26,7 @@ USUAL_EFFORT = 40.0  # with what one branch may add to it, this keeps a run with
 
 
 class Choices(NamedTuple):
-    """As a result records them. Those that a run which goes on leaves at these defaults stay as they were."""
+    """What to explore, as a result records it. A run that goes on keeps the earlier value of any left at default."""
 
     depth: int | None = None
     cycles: bool = False
@@ -35,17 +36,20 @@ class Choices(NamedTuple):
 
 
 class Request(NamedTuple):
+    """Everything that a run of `trace` or `curve` is to do, checked."""
+
     source: Source
     varied: dict[str, Range]
     settings: Settings
     choices: Choices
     limits: Limits
-    asked: list[tuple[str, float]]
+    asked: list[tuple[str, float]]  # the parameter values at which solutions are to be listed
     seconds: float
     continued: BranchGraph | None  # the diagram that this run adds to
 
 
-def _asked(model: Definition, ranges: dict[str, Range], at: Any) -> list[tuple[str, float]]:
+def _asked(model: Definition, ranges: dict[str, Range], at: object) -> list[tuple[str, float]]:
+    """Check the argument `at`, and return its distinct pairs of a parameter and a value."""
     if not isinstance(at, Mapping | None):
         raise InputError("`at` maps a varied parameter to values, as in at={'d2': [1010, 1100]}.")
     asked = [(model.parameter(name), as_number(v)) for name, values in (at or {}).items() for v in np.ravel(values)]
@@ -55,35 +59,41 @@ def _asked(model: Definition, ranges: dict[str, Range], at: Any) -> list[tuple[s
 
 
 def _asked_before(graph: BranchGraph) -> list[tuple[str, float]]:
-    """Early releases did not record it, but in one parameter their solutions show it."""
+    """Return the values that a stored diagram was asked for.
+
+    Results of early releases do not record them, but in one parameter their solutions show them.
+    """
     shown = [pair for solution in graph.solutions for pair in solution.parameters.items() if len(graph.ranges) == 1]
     return list(dict.fromkeys((name, float(value)) for name, value in graph.options.get("at", shown)))
 
 
-def _given_or_kept(given: Mapping[str, Any], defaults: Mapping[str, Any], kept: Mapping[str, Any]) -> dict[str, Any]:
+def _given_or_kept(
+    given: Mapping[str, Json], defaults: Mapping[str, Json], kept: Mapping[str, Json]
+) -> dict[str, Json]:
+    """Return the given options, with the stored diagram's value for each that was left at its default."""
     return {key: kept.get(key, value) if value == defaults[key] else value for key, value in given.items()}
 
 
-def _ranges(source: Source, command: str, given: Any, named: Mapping[str, Any]) -> dict[str, Range]:
-    """A diagram's own ranges serve for those that are not given."""
-    count, graph = 2 if command == "curve" else 1, source.graph
+def _ranges(source: Source, command: str, given: object, named: Mapping[str, object]) -> dict[str, Range]:
+    """Return the checked ranges of the varied parameters, filling in those of the diagram that the run begins from.
+
+    That diagram's ranges serve if the run varies the same parameters, or if it is a `curve` that adds a second
+    parameter to a `trace`. The wide range of a `critical` run is never taken over by itself.
+    """
+    count = 2 if command == "curve" else 1
+    graph = source.graph
     if not graph or not isinstance(given, Mapping | None):
         return options.checked_ranges(source.model, given, named, count)
     ranges = {source.model.parameter(name): ends for name, ends in {**(given or {}), **named}.items()}
-    if (
-        len(graph.ranges) == count
-        and ranges.keys() <= graph.ranges.keys()
-        and (ranges or graph.command != "critical")
-        or len(ranges) < count == 2
-        and len(graph.ranges | ranges) == 2
-        and graph.command == "trace"
-    ):
+    varies_the_same = len(graph.ranges) == count and ranges.keys() <= graph.ranges.keys()
+    adds_a_second = graph.command == "trace" and len(ranges) < count == 2 and len(graph.ranges | ranges) == 2
+    if (varies_the_same and (ranges or graph.command != "critical")) or adds_a_second:
         ranges = graph.ranges | ranges
     return options.checked_ranges(source.model, ranges, {}, count)
 
 
 def _covering(varied: dict[str, Range], graph: BranchGraph) -> dict[str, Range]:
-    """What was computed is kept, so a range can only grow."""
+    """Widen the ranges to cover the diagram's own, since a run that goes on keeps what was computed."""
     wider = {
         name: (min(low, graph.ranges[name][0]), max(high, graph.ranges[name][1]))
         for name, (low, high) in varied.items()
@@ -93,32 +103,42 @@ def _covering(varied: dict[str, Range], graph: BranchGraph) -> dict[str, Range]:
     return wider
 
 
-def _limits(model: Definition, choices: Choices, budget: Any) -> Limits:
-    """Whoever sets the number of branches has set the budget."""
+def _limits(model: Definition, choices: Choices, budget: object) -> Limits:
+    """Turn the user's choices into limits on depth, branches and work.
+
+    A user who sets the number of branches, and no budget, gets no limit on work.
+    """
     depth = math.inf if model.unknowns <= DEEP_UNKNOWNS else 1
     if choices.depth is not None:
         depth = as_count(choices.depth, "The depth", 0)
     if budget is None:
-        budget = 1.0 if choices.max_branches == MAX_BRANCHES else math.inf
-    elif budget != math.inf and not (budget := as_number(budget)) > 0:
-        raise InputError(f"The budget is {budget:g}. Give a positive number: 1 is the usual amount of work.")
-    return Limits(depth, as_count(choices.max_branches, "The budget of branches"), budget * USUAL_EFFORT)
+        work = 1.0 if choices.max_branches == MAX_BRANCHES else math.inf
+    else:
+        work = math.inf if budget == math.inf else as_number(budget)
+    if not work > 0:
+        raise InputError(f"The budget is {work:g}. Give a positive number: 1 is the usual amount of work.")
+    return Limits(depth, as_count(choices.max_branches, "The budget of branches"), work * USUAL_EFFORT)
 
 
 def request_for(
     command: str,
     source: Source,
-    ranges: Any,
-    named: dict[str, Any],
+    ranges: object,
+    named: Mapping[str, object],
     *,
-    at: Any,
+    at: object,
     choices: Choices,
     steps: Settings,
-    **newer: Any,
+    **newer: object,
 ) -> Request:
-    """`newer` holds `budget` and `time_limit`."""
+    """Check the arguments of `trace` or `curve`, and gather them into a `Request`.
+
+    A run goes on from a diagram if it has the same command and parameters, and no start of its own. It then inherits
+    that diagram's ranges and options. `named` holds ranges that were given as keywords. `newer` holds `budget` and
+    `time_limit`, either of which may instead be the range of a parameter of that name.
+    """
     model, graph = source.model, source.graph
-    varied = _ranges(source, command, ranges, named | options.own_ranges(model, newer))
+    varied = _ranges(source, command, ranges, dict(named) | options.own_ranges(model, newer))
     goes_on = graph and graph.command == command and list(varied) == list(graph.ranges) and not source.start
     if graph and goes_on:
         varied = _covering(varied, graph)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from contin.diagram.graph import BranchGraph
 from contin.diagram.records import Point, Solution, state_array
 from contin.dynamics.history import History
 from contin.errors import InputError, brief
+from contin.json_values import Json
 from contin.model.definition import Definition
 from contin.output.store.layout import FILES, holds
 from contin.readers.changes import adjusted, changed
@@ -28,11 +29,15 @@ StartLike = Point | Solution | Simulation | None
 
 
 class FirstOrbit(NamedTuple):
+    """The periodic orbit from which a job begins."""
+
     orbit: Orbit  # on the whole space
     period: float
 
 
 class Source(NamedTuple):
+    """What a job begins from, whichever way the user gave it."""
+
     model: Definition  # at the values of the start, and with its state as the guess
     graph: BranchGraph | None = None  # the diagram that it comes from
     history: History | None = None  # or the simulation
@@ -44,7 +49,7 @@ ModelLike = Model | Diagram | Simulation | Dispersion | Sweep | Source | str | o
 
 
 def is_stored(model: object) -> bool:
-    """Whether a name is that of a result's folder. A bundled model's name wins over a folder that holds none."""
+    """Say whether a name is that of a result's folder. A bundled model wins over a folder that holds no result."""
     if not isinstance(model, str | os.PathLike):
         return False
     folder = Path(model)
@@ -52,13 +57,14 @@ def is_stored(model: object) -> bool:
 
 
 def _opened(model: ModelLike) -> Source:
+    """Turn a model, a result, or the name of either into a `Source`."""
     if isinstance(model, Source):
         return model
     given = opening.open(model) if isinstance(model, str | os.PathLike) and is_stored(model) else model
     if isinstance(given, Diagram):
         return Source(graph_of(given).model, graph_of(given))
     if isinstance(given, Simulation):
-        return _after(history_of(given).model, history_of(given))
+        return _from_simulation(history_of(given).model, history_of(given))
     if isinstance(given, Dispersion | Sweep):
         return Source(definition_of(given.model))
     if not isinstance(given, Model | str | os.PathLike):
@@ -68,8 +74,11 @@ def _opened(model: ModelLike) -> Source:
     return Source(definition_of(given) if isinstance(given, Model) else read_model_file(given))
 
 
-def _after(model: Definition, history: History) -> Source:
-    """A simulation's last state is the guess, at the values that the simulation used."""
+def _from_simulation(model: Definition, history: History) -> Source:
+    """Begin from a simulation, at the parameter values that it used.
+
+    Its last state becomes the guess at an equilibrium, unless the run ended on a cycle.
+    """
     ran = history.model
     if ran.variables != model.variables or ran.unknowns != model.unknowns:
         raise InputError("`start` must be a simulation of this model, on the same space.")
@@ -81,6 +90,11 @@ def _after(model: Definition, history: History) -> Source:
 
 
 def _orbit_of(start: Point | Solution, graph: BranchGraph | None, model: Definition) -> FirstOrbit | None:
+    """Return the periodic orbit at a solution or a special point, or None if it is no cycle.
+
+    A solution carries its orbit, of which every DEGREE-th time is a mesh point. That of a special point is taken from
+    its diagram.
+    """
     if start.period is None:
         return None
     if isinstance(start, Solution) and start.orbit is not None and start.times is not None:
@@ -96,11 +110,12 @@ def _orbit_of(start: Point | Solution, graph: BranchGraph | None, model: Definit
 
 
 def source_of(model: ModelLike, start: StartLike = None) -> Source:
+    """Resolve a job's arguments `model` and `start`. The model takes on the parameters and state of the start."""
     source = _opened(model)
     if start is None:
         return source
     if isinstance(start, Simulation):
-        return _after(source.model, history_of(start))
+        return _from_simulation(source.model, history_of(start))
     if not isinstance(start, Point | Solution):
         raise InputError(f"`start` must be a simulation, or a point or a solution of a diagram, not {brief(start)}.")
     definition, state = source.model, state_array(start.state)
@@ -111,8 +126,12 @@ def source_of(model: ModelLike, start: StartLike = None) -> Source:
     return Source(definition, source.graph, None, start, _orbit_of(start, source.graph, definition))
 
 
-def with_changes(source: Source, changes: Mapping[str, Any], freeze: Sequence[str]) -> Source:
-    """A diagram of other equations cannot be continued, but its state may still serve as a guess."""
+def with_changes(source: Source, changes: Mapping[str, Json], freeze: Sequence[str]) -> Source:
+    """Apply --set and --freeze to a source.
+
+    A diagram cannot be continued with other equations, so it is dropped. Its state may still serve as a guess, if the
+    unknowns are the same.
+    """
     if not changes and not freeze:
         return source
     model = adjusted(source.model, changes, freeze)

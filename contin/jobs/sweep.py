@@ -1,11 +1,13 @@
-"""`critical` on a grid of other parameters."""
+"""The job `sweep`: running `critical` at every point of a grid of other parameters."""
+
+from __future__ import annotations
 
 import contextlib
 import itertools
 import json
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -24,8 +26,12 @@ from contin.readers.text import as_count, as_number, as_path
 from contin.results.base import PathLike
 from contin.results.sweep import Sweep
 
+if TYPE_CHECKING:
+    from distributed import Client
 
-def _grid(model: Definition, varied: str, over: Any) -> dict[str, list[float]]:
+
+def _grid(model: Definition, varied: str, over: object) -> dict[str, list[float]]:
+    """Check the argument `over`, and return the values along each axis of the grid."""
     if not isinstance(over, Mapping) or not over:
         raise InputError("A sweep needs `over`: a mapping from other parameters to their values.")
     grid = {
@@ -46,7 +52,7 @@ def sweep(
     *,
     out: PathLike | None = None,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: str | Client | None = None,
     tolerance: float = DEFAULTS.tolerance,
     min_step: float = DEFAULTS.min_step,
     max_step: float = DEFAULTS.max_step,
@@ -87,10 +93,8 @@ def sweep(
     definition = source_of(model).model
     settings = options.checked_settings(tolerance, min_step, max_step, max_steps)
     ((name, ends),) = options.critical_range(definition, parameter, {}).items()
-    grid, cores = (
-        _grid(definition, name, over),
-        local_cores() if workers is None else as_count(workers, "The number of workers"),
-    )
+    grid = _grid(definition, name, over)
+    cores = local_cores() if workers is None else as_count(workers, "The number of workers")
     definition = made_steady(
         Source(definition), {name: ends} | {other: options.wide_range(1.0) for other in grid}
     ).model
@@ -98,15 +102,16 @@ def sweep(
     plan = json.loads(json.dumps(task | {"over": grid}))
     journal = Journal(None if out is None else as_path(out), plan)
     combinations = enumerate(itertools.product(*grid.values()))
-    cells = [(index, dict(zip(grid, values))) for index, values in combinations if index not in journal.records]
-    total, text = len(cells) + len(journal.records), json.dumps(task)
-    results = run_locally(text, cells, cores) if scheduler is None else run_on_cluster(text, cells, scheduler)
+    to_do = [(index, dict(zip(grid, values))) for index, values in combinations if index not in journal.records]
+    total = len(to_do) + len(journal.records)
+    text = json.dumps(task)
+    results = run_locally(text, to_do, cores) if scheduler is None else run_on_cluster(text, to_do, scheduler)
     if definition.origin.function:  # it cannot be sent as data
         if scheduler is not None:
             raise InputError("A function that cannot be traced cannot go to a cluster. Write its equations as text.")
-        results = (compute(text, [cell], definition) for cell in cells)
+        results = (compute(text, [grid_point], definition) for grid_point in to_do)
     try:
-        with contextlib.closing(results), progress.job(options.checked_time_limit(time_limit)):  # type: ignore[type-var]
+        with contextlib.closing(results), progress.job(options.checked_time_limit(time_limit)):
             for records in results:
                 journal.add(records)
                 progress.update(f"{len(journal.records):,} of {total:,} grid points", len(journal.records) / total)

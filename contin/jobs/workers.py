@@ -3,6 +3,8 @@
 A task is JSON text that holds the model's tables, so a worker needs no file, and compiles the model once.
 """
 
+from __future__ import annotations
+
 import contextlib
 import functools
 import gc
@@ -12,9 +14,9 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 from contin import progress
 from contin.continuation.workspace import Settings
@@ -23,14 +25,19 @@ from contin.diagram.records import entry_of
 from contin.errors import ComputationError, ContinError, InputError
 from contin.jobs import options
 from contin.jobs.diagrams import critical_explorer
+from contin.jobs.options import Range
 from contin.model.definition import Definition
+from contin.output.store.journal import Record
 from contin.output.store.model import read_model
 from contin.readers.changes import changed
 
-Cell = tuple[int, dict[str, float]]  # a grid point's number, and its values
-Record = dict[str, Any]
+if TYPE_CHECKING:
+    from distributed import Client, Future, as_completed
+
+GridPoint = tuple[int, dict[str, float]]  # a grid point's number, and its values
+
 _ALONE_SECONDS = 1.0  # a sweep that is done sooner starts no helpers
-_BATCH_SECONDS = 0.3
+_BATCH_SECONDS = 0.3  # of work in a batch: long beside the cost of sending it, and short beside the wait for the last
 _IDLE_SECONDS = 3.0  # without an answer, after which a scheduler is asked whether it has workers
 _GONE = "The scheduler went away. Run the same sweep again, and it will resume."
 # Ctrl-C reaches the helpers too, and is for this process to handle, even while they are still importing.
@@ -45,26 +52,32 @@ _PAUSE_SECONDS = 0.01  # between two looks at a cluster's results
 
 
 @functools.lru_cache(maxsize=4)
-def _unpacked(task: str) -> tuple[Definition, Any, Settings]:
+def _unpacked(task: str) -> tuple[Definition, dict[str, Range], Settings]:
     entry = json.loads(task)
     return read_model(entry["model"]), entry["parameter"], Settings(**entry["settings"])
 
 
-def _failure(cell: Cell, reason: str) -> Record:
-    return {"index": cell[0], "points": [], "warnings": [], "error": reason}
+def _failure(grid_point: GridPoint, reason: str) -> Record:
+    return {"index": grid_point[0], "points": [], "warnings": [], "error": reason}
 
 
-def compute(task: str, cells: list[Cell], function_model: Definition | None = None) -> list[Record]:
+def compute(task: str, grid_points: list[GridPoint], function_model: Definition | None = None) -> list[Record]:
+    """Run `critical` at some grid points, and return a record for each. A failure at one is noted in its record.
+
+    `function_model` replaces the task's model if that is a Python function, which JSON cannot hold.
+    """
     base, parameter, settings = _unpacked(task)
     base = function_model or base
-    records = []
-    for index, values in cells:
+    records: list[Record] = []
+    for index, values in grid_points:
         try:
             model = changed(base, values)
             with options.engine_running(model):
                 explorer = critical_explorer(model, options.critical_range(model, parameter, {}), settings, False)
             graph = write_out(explorer, "critical", with_images=False)
-            left_out = ("id", "branches", "family", *["state"] * (model.unknowns > 50))
+            left_out = ["id", "branches", "family"]
+            if model.unknowns > 50:  # large states would swamp the result
+                left_out.append("state")
             points = [{k: v for k, v in entry_of(point).items() if k not in left_out} for point in graph.points]
             records.append({"index": index, "points": points, "warnings": list(graph.warnings)})
         except (ContinError, ArithmeticError, ValueError, MemoryError) as error:
@@ -73,7 +86,11 @@ def compute(task: str, cells: list[Cell], function_model: Definition | None = No
 
 
 def serve() -> None:
-    """A helper process: a line with the task, then a line of answers for each line of cells."""
+    """Run as a helper process: answer each line of grid points on standard input with a line of records.
+
+    The first line is the task. The second is a grid point that is computed only to load the compiled code, so that the
+    helper takes no work until it is quick.
+    """
     task = sys.stdin.readline()
     compute(task, json.loads(sys.stdin.readline()))
     gc.freeze()  # the imports' objects would otherwise be searched for garbage again and again
@@ -82,55 +99,67 @@ def serve() -> None:
         print(json.dumps(compute(task, json.loads(line))), flush=True)
 
 
-def _feed(helper: Any, opening: str, batches: "queue.SimpleQueue[list[Cell]]", done: "queue.SimpleQueue[Any]") -> None:
+def _feed(
+    helper: subprocess.Popen[str],
+    opening: str,
+    batches: queue.SimpleQueue[list[GridPoint]],
+    done: queue.SimpleQueue[list[Record]],
+) -> None:
     """Hand batches to one helper, once it is ready. If it dies, its batch goes back to this process."""
-    batch: list[Cell] = []
+    assert helper.stdin and helper.stdout
+    batch: list[GridPoint] = []
     try:
         line = opening
         while True:
             helper.stdin.write(line + "\n")
             helper.stdin.flush()
             done.put(json.loads(helper.stdout.readline()))
-            batch = []
-            line = json.dumps(batch := batches.get_nowait())
+            batch = batches.get_nowait()
+            line = json.dumps(batch)
     except queue.Empty:
         pass
     except (OSError, ValueError):
         batches.put(batch)
 
 
-def run_locally(task: str, cells: list[Cell], workers: int) -> Iterator[list[Record]]:
-    """This process works too. Helpers are fresh interpreters, so a user's script needs no guard against re-import."""
-    if not cells:
+def run_locally(task: str, grid_points: list[GridPoint], workers: int) -> Generator[list[Record], None, None]:
+    """Compute the grid points on this machine, and yield their records in batches as they finish.
+
+    The first few are computed here and timed, which decides the size of a batch and how many helper processes are worth
+    starting. This process then takes batches too. Helpers are fresh interpreters that never import the user's script,
+    so that needs no `if __name__ == "__main__"`.
+    """
+    if not grid_points:
         return
-    yield compute(task, cells[:1])
+    yield compute(task, grid_points[:1])
     began, count = time.perf_counter(), 1
-    while count < len(cells) and (workers == 1 or count < 4 or time.perf_counter() - began < 0.02):
-        yield compute(task, cells[count : count + 1])
+    while count < len(grid_points) and (workers == 1 or count < 4 or time.perf_counter() - began < 0.02):
+        yield compute(task, grid_points[count : count + 1])
         count += 1
-    each, left = (time.perf_counter() - began) / max(count - 1, 1), len(cells) - count
-    size = max(1, min(int(_BATCH_SECONDS / each), left // (8 * workers)))
-    batches, done = queue.SimpleQueue[list[Cell]](), queue.SimpleQueue[Any]()
-    for first in range(count, len(cells), size):
-        batches.put(cells[first : first + size])
-    pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    seconds_each = (time.perf_counter() - began) / max(count - 1, 1)
+    remaining = len(grid_points) - count
+    batch_size = max(1, min(int(_BATCH_SECONDS / seconds_each), remaining // (8 * workers)))
+    batches: queue.SimpleQueue[list[GridPoint]] = queue.SimpleQueue()
+    done: queue.SimpleQueue[list[Record]] = queue.SimpleQueue()
+    for first in range(count, len(grid_points), batch_size):
+        batches.put(grid_points[first : first + batch_size])
+    command = [sys.executable, "-P", "-c", _HELPER, str(Path(__file__).parents[2])]
     helpers = [
-        subprocess.Popen([sys.executable, "-P", "-c", _HELPER, str(Path(__file__).parents[2])], **pipes)
-        for _ in range(min(workers - 1, int(left * each / _ALONE_SECONDS)))
+        subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        for _ in range(min(workers - 1, int(remaining * seconds_each / _ALONE_SECONDS)))
     ]
     try:
         for helper in helpers:
             threading.Thread(
-                target=_feed, args=(helper, f"{task}\n{json.dumps(cells[:1])}", batches, done), daemon=True
+                target=_feed, args=(helper, f"{task}\n{json.dumps(grid_points[:1])}", batches, done), daemon=True
             ).start()
-        while left:
+        while remaining:
             with contextlib.suppress(queue.Empty):
-                records = (
-                    done.get(timeout=0.1)
-                    if batches.empty() or not done.empty()
-                    else compute(task, batches.get_nowait())
-                )
-                left -= len(records)
+                if batches.empty() or not done.empty():
+                    records = done.get(timeout=0.1)
+                else:
+                    records = compute(task, batches.get_nowait())
+                remaining -= len(records)
                 yield records
     finally:
         for helper in helpers:
@@ -139,50 +168,61 @@ def run_locally(task: str, cells: list[Cell], workers: int) -> Iterator[list[Rec
                 helper.communicate()
 
 
-def _as_they_finish(client: Any, futures: Any) -> Iterator[Any]:
-    """Workers may still be queued for a machine, so a scheduler that has none is waited for, but not in silence."""
-    last_sign, told = time.monotonic(), False
+def _as_they_finish(client: Client, futures: as_completed) -> Iterator[Future]:
+    """Yield a cluster's futures as they finish.
+
+    A scheduler without workers is waited for, since they may still be queued for a machine, but the user is told.
+    """
+    last_sign, has_warned = time.monotonic(), False
     while not futures.is_empty():
         if futures.has_ready():
             yield next(futures)
-            last_sign, told = time.monotonic(), False
-        elif told or time.monotonic() - last_sign < _IDLE_SECONDS:
+            last_sign, has_warned = time.monotonic(), False
+        elif has_warned or time.monotonic() - last_sign < _IDLE_SECONDS:
             time.sleep(_PAUSE_SECONDS)
         else:
+            last_sign = time.monotonic()
             try:
-                last_sign, told, address = time.monotonic(), not client.nthreads(), client.scheduler.address
+                has_warned = not client.nthreads()
+                address = client.scheduler.address
             except (OSError, AttributeError, RuntimeError):
                 raise ComputationError(_GONE) from None
-            if told:
+            if has_warned:
                 progress.warn(
                     f"The scheduler has no workers, so the sweep is waiting. Start one with: dask worker {address}"
                 )
 
 
-def run_on_cluster(task: str, cells: list[Cell], scheduler: Any) -> Iterator[list[Record]]:
+def run_on_cluster(
+    task: str, grid_points: list[GridPoint], scheduler: str | Client
+) -> Generator[list[Record], None, None]:
+    """Compute the grid points on a Dask cluster, and yield their records in batches as they finish.
+
+    `scheduler` is an address, or a client, which is left open. A batch that fails is tried once more, and then recorded
+    as failed. Whatever is unfinished when the generator is closed is cancelled.
+    """
     try:
         import distributed
     except ImportError:
         raise InputError('A scheduler needs Dask. Install contin with its extra: pip install ".[cluster]".') from None
     with contextlib.ExitStack() as stack:
         try:
-            client = (
-                scheduler
-                if hasattr(scheduler, "submit")
-                else stack.enter_context(distributed.Client(scheduler, timeout=10, set_as_default=False))
-            )
+            if hasattr(scheduler, "submit"):
+                client = cast("Client", scheduler)
+            else:
+                client = stack.enter_context(distributed.Client(scheduler, timeout=10, set_as_default=False))
         except (OSError, ValueError, TypeError) as error:
             raise ComputationError(
                 f"No Dask scheduler answers at {scheduler} ({error}). Start one, or check the address."
             ) from None
-        size = max(1, min(50, len(cells) // 40))
-        batches = [cells[first : first + size] for first in range(0, len(cells), size)]
+        size = max(1, min(50, len(grid_points) // 40))
+        batches = [grid_points[first : first + size] for first in range(0, len(grid_points), size)]
         futures = dict(zip(client.map(functools.partial(compute, task), batches, pure=False, retries=1), batches))
         stack.callback(client.cancel, list(futures))
         for future in _as_they_finish(client, distributed.as_completed(futures, loop=client.loop)):
             if future.cancelled():
                 raise ComputationError(_GONE)
             if fault := future.exception():
-                yield [_failure(cell, f"the worker failed: {fault!r}") for cell in futures[future]]
+                yield [_failure(grid_point, f"the worker failed: {fault!r}") for grid_point in futures[future]]
             else:
                 yield future.result()

@@ -1,6 +1,6 @@
 """What an axis or a column shows: any expression of the state, such as u[1] - u[2], max(u) or period."""
 
-from typing import Any
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -20,15 +20,24 @@ def _root_mean_square(values: Array, axis: int, keepdims: bool) -> Array:
     return np.sqrt(np.mean(values**2, axis, keepdims=keepdims))
 
 
-_OVER_SPACE: dict[str, Any] = {"max": np.max, "min": np.min, "mean": np.mean, "sum": np.sum, "norm": _root_mean_square}
+_OVER_SPACE: dict[str, Callable[..., Array]] = {
+    "max": np.max,
+    "min": np.min,
+    "mean": np.mean,
+    "sum": np.sum,
+    "norm": _root_mean_square,
+}
 
 
 class _AxisParser(Parser):
+    """The parser of formulas, extended by a patch's value, as in u[2], and by reductions over space."""
+
     def __init__(self, text: str, model: Definition) -> None:
         super().__init__(text, [*model.variables, *model.values, *model.formulas.definitions, "period"])
         self.model, self.space = model, model.space
 
     def name(self, token: Token) -> Expr:
+        """Parse a name, and any patch in square brackets after it, given by its name or its number from 1."""
         token = token._replace(text=self.model.spelling(token.text, self.known))
         if token.text == self.model.tables.get("clock", "t") and token.text not in self.known:
             return TIME
@@ -49,6 +58,7 @@ class _AxisParser(Parser):
         return apply("patch", value, constant(int(label) - 1))
 
     def call(self, token: Token) -> Expr:
+        """Parse a call. With one argument, max and min reduce over space; with more they are the usual ones."""
         if token.text in _OVER_SPACE:
             position, args = self.position, self.bracketed()
             if len(args) == 1:
@@ -58,7 +68,10 @@ class _AxisParser(Parser):
 
 
 class Quantity:
-    """An expression on an axis. One that still has a value for each cell is shown by its greatest."""
+    """An expression of the state, to be evaluated along a branch or a simulation.
+
+    If it still has a value for each cell, the greatest is taken, and `label` says so once it has been evaluated.
+    """
 
     def __init__(self, text: str, model: Definition) -> None:
         if not isinstance(text, str):
@@ -70,16 +83,20 @@ class Quantity:
         except InputError as error:
             raise InputError(f"In the quantity to show, {error}") from None
         definitions = {symbol(name): value for name, value in model.formulas.definitions.items()}
-        self.nodes, self.model = walk(substitute([parsed], definitions)), model
+        self.nodes = walk(substitute([parsed], definitions))  # each after its arguments
+        self.model = model
         if operators_in(self.nodes):
             raise InputError("An axis cannot show laplace or another operator. Use a difference, such as u[1] - u[2].")
         self.label = text
 
-    def _values(self, state: Array, extra: dict[str, Any]) -> Array:
-        """For a state by row, cell and variable."""
+    def _values(self, state: Array, extra: Mapping[str, float | Array]) -> Array:
+        """Evaluate the expression for each row of `state`, which is by row, cell and variable.
+
+        `extra` gives the names whose values differ between rows, such as the time and the varied parameters.
+        """
         model = self.model
-        names = model.environment() | extra | dict(zip(model.variables, np.moveaxis(state, -1, 0)))
-        known: dict[Expr, Any] = {}
+        names = model.environment() | dict(extra) | dict(zip(model.variables, np.moveaxis(state, -1, 0)))
+        known: dict[Expr, float | Array] = {}
         for node in self.nodes:
             args = [known[arg] for arg in node.args]
             if node.op == "patch":
@@ -94,20 +111,22 @@ class Quantity:
         return np.broadcast_to(result, np.broadcast_shapes(result.shape, (len(state), 1))).max(axis=1)
 
     def over_time(self, history: History) -> Array:
-        """At each recorded time, and nan where the state was not kept."""
-        is_point = self.model.space.is_point
-        times, states = (
-            (history.times, history.series[:, :1]) if is_point else (history.snapshot_times, history.snapshots)
-        )
+        """Evaluate the expression at each recorded time. It is nan where the whole state was not kept."""
+        if self.model.space.is_point:
+            times, states = history.times, history.series[:, :1]
+        else:
+            times, states = history.snapshot_times, history.snapshots
         values = np.full(len(history.times), np.nan)
+        extra: dict[str, float | Array] = {TIME.value: times[:, None], "period": np.nan, **self.model.values}
         with np.errstate(all="ignore"):
-            values[np.searchsorted(history.times, times)] = self._values(
-                states, {TIME.value: times[:, None], "period": np.nan} | self.model.values
-            )
+            values[np.searchsorted(history.times, times)] = self._values(states, extra)
         return values
 
     def along(self, branch: BranchRecord) -> Array:
-        """One row of values, or for cycles two: the least and the greatest over each orbit."""
+        """Evaluate the expression at each point of a branch.
+
+        The result has one row or, for cycles, two: the least and the greatest value over each orbit.
+        """
         samples = branch.samples
         extra = {name: values[:, None] for name, values in branch.parameters.items()}
         if "period" not in self.model.values:
@@ -123,7 +142,11 @@ class Quantity:
 
 
 def default_quantity(graph: BranchGraph) -> str:
-    """One patch of two shows mirror images apart. With more, the size of the pattern draws each family as one line."""
+    """Choose the expression for the vertical axis of a diagram.
+
+    For a moving front it is the speed. With two patches it is the value in the first, which shows mirror images apart.
+    With more cells it is a mean or a norm, which symmetric copies share, so that each family is one line.
+    """
     space, name = graph.model.space, graph.model.variables[telling_variable(graph)]
     if space.moving:
         return f"mean({graph.model.variables[-1]})"
@@ -136,7 +159,7 @@ def default_quantity(graph: BranchGraph) -> str:
 
 
 def added_columns(graph: BranchGraph, text: str) -> dict[str, Array]:
-    """An expression at every computed point; where there are cycles, its least and its greatest value."""
+    """Evaluate an expression at every point of a diagram. With cycles it gives two columns, min and max."""
     quantity = Quantity(text, graph.model)
     values = np.concatenate([quantity.along(branch)[[0, -1]] for branch in graph.branches], axis=1)
     if any(branch.samples.has_orbits for branch in graph.branches):

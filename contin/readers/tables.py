@@ -63,7 +63,7 @@ def _with_patch_table(tables: dict[str, Json], folder: Path) -> dict[str, Json]:
 
 
 def _read_in_moving_frame(tables: dict[str, Json], origin: Origin) -> Definition:
-    """Read a model in the frame that moves with its front. The unknown speed is a last variable, first 0."""
+    """Read a model in the frame that moves with its front, adding the unknown speed as a last variable."""
     with origin.at("space", "moving"):
         if any(SPEED in tables.get(table, {}) for table in ("parameters", "define", "equations", "constraints")):
             raise InputError(f"moving adds the variable {SPEED}, and the model uses that name. Rename it.")

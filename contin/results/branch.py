@@ -1,4 +1,4 @@
-"""The Branch: what users see of a branch's record."""
+"""The public `Branch`: a read-only view of a branch's internal record."""
 
 from contin.arrays import Array
 from contin.diagram.records import BranchRecord
@@ -19,7 +19,7 @@ class Branch:
 
     @property
     def id(self) -> int:
-        """Its number in the diagram, from 1."""
+        """The branch's number in the diagram, from 1."""
         return self._record.id
 
     @property
@@ -29,77 +29,77 @@ class Branch:
 
     @property
     def type(self) -> str | None:
-        """Of a curve: the type of its points."""
+        """The type of special point that a two-parameter curve consists of, or None for any other branch."""
         return self._record.type
 
     @property
     def ends(self) -> tuple[str, str]:
-        """Why it ends, at its first and at its last point."""
+        """The reasons why the branch ends, at its first and at its last point."""
         return self._record.ends
 
     @property
     def depth(self) -> int:
-        """How many switches it is away from the first branch."""
+        """The number of branch switches that lead to this branch from the first one."""
         return self._record.depth
 
     @property
     def family(self) -> int:
-        """The id of the first of its symmetric images."""
+        """The id of the first branch among this one's symmetric copies."""
         return self._record.family
 
     @property
     def copies(self) -> int:
-        """How many images it stands for, where there are too many to list."""
+        """The number of symmetric copies that this branch stands for, where there are too many to list."""
         return self._record.copies
 
     @property
     def negative(self) -> bool:
-        """Whether a population is negative on any part of it."""
+        """Whether a population is negative on any part of the branch."""
         return self._record.negative
 
     @property
     def uniform(self) -> bool:
-        """Whether all patches or cells are equal on it."""
+        """Whether all patches or cells are equal along the branch."""
         return self._record.uniform
 
     @property
     def steps(self) -> int:
-        """One less than the number of its points."""
+        """The number of continuation steps, which is one less than the number of points."""
         return self._record.steps
 
     @property
     def parameters(self) -> dict[str, Array]:
-        """Each varied parameter."""
+        """The value of each varied parameter at each point."""
         return self._record.parameters
 
     @property
     def state(self) -> dict[str, Array]:
-        """Each variable, with a row for each point, and a column for each patch or cell if there are any."""
+        """Each variable's values: a row for each point, and a column for each patch or cell if there are any."""
         return self._record.state
 
     @property
     def minimum(self) -> dict[str, Array]:
-        """Each variable's least value over space and time."""
+        """Each variable's least value over space and time, at each point."""
         return self._record.minimum
 
     @property
     def maximum(self) -> dict[str, Array]:
-        """Each variable's greatest value over space and time."""
+        """Each variable's greatest value over space and time, at each point."""
         return self._record.maximum
 
     @property
     def period(self) -> Array:
-        """Of cycles; nan for anything else."""
+        """The period of the cycle at each point, or nan if the solutions are not cycles."""
         return self._record.period
 
     @property
     def unstable(self) -> Array:
-        """The number of unstable directions."""
+        """The number of unstable directions at each point."""
         return self._record.unstable
 
     @property
     def stable(self) -> Array:
-        """Whether there are no unstable directions."""
+        """Whether each point is stable, which means that it has no unstable direction."""
         return self._record.stable
 
     @property

@@ -1,12 +1,14 @@
 """The result of `dispersion`."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from contin.arrays import Array
 from contin.defining.equilibrium.dense import NEUTRAL
+from contin.json_values import Json
+from contin.output.export.spreadsheets import Columns
 from contin.output.plots import canvas
 from contin.output.store.folder import Contents
 from contin.output.store.model import model_entry, read_model
@@ -23,6 +25,8 @@ NO_GROWTH = 1e-15  # a rate that is rounding error
 
 
 class Mode(NamedTuple):
+    """One spatial mode of a uniform state, with the real part and the frequency of its leading eigenvalue."""
+
     laplacian: float  # the eigenvalue of minus the Laplacian; k^2 on a field
     growth: float
     frequency: float
@@ -63,7 +67,7 @@ class Dispersion(Result):
         """What had to be guessed in reading the model."""
         return list(self._growth.model.origin.warnings)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Json]:
         """Give the result as plain lists and dicts.
 
         Returns
@@ -80,7 +84,8 @@ class Dispersion(Result):
         modes = [mode._asdict() for mode in self.modes]
         return {"state": state, "modes": modes, "fastest": self.fastest._asdict(), "warnings": self.warnings}
 
-    def _draw(self, axes: Any) -> None:
+    def _draw(self, axes: "Axes") -> None:
+        """Plot growth rates, up to twice the index of the last mode that grows or nearly does."""
         growth, space = self._growth, self._growth.model.space
         rates, waves = growth.exponents.real, space.is_field or space.shape == "line"
         x = np.sqrt(growth.laplacian) if waves else growth.laplacian
@@ -88,10 +93,11 @@ class Dispersion(Result):
         shown = slice(max(12, 2 * int(interesting.max(initial=0))))
         axes.axhline(0, color="0.6", linewidth=0.8)
         style = "-" if space.shape == "line" else "o"
-        for oscillates, label in enumerate(("stationary", "oscillating")):
-            if (chosen := (growth.exponents.imag[shown] != 0) == oscillates).any():
+        oscillates = growth.exponents.imag[shown] != 0
+        for label, chosen, colour in zip(("stationary", "oscillating"), (~oscillates, oscillates), canvas.COLOURS):
+            if chosen.any():
                 values = np.where(chosen, rates[shown], np.nan)
-                axes.plot(x[shown], values, style, color=canvas.COLOURS[oscillates], markersize=4, label=label)
+                axes.plot(x[shown], values, style, color=colour, markersize=4, label=label)
         axes.legend(frameon=False)
         canvas.finish(
             axes,
@@ -124,26 +130,28 @@ class Dispersion(Result):
         header = {"model": model_entry(self._growth.model), "fastest": self.fastest._asdict()}
         return Contents("dispersion", header, {name: getattr(self._growth, name) for name in _ARRAYS})
 
-    def _columns(self) -> Mapping[str, Any]:
+    def _columns(self) -> Columns:
         return dict(zip(Mode._fields, zip(*self.modes)))
 
     def _page(self) -> Page:
-        fastest, state = self.fastest, ", ".join(f"{k} = {v:.10g}" for k, v in self.to_dict()["state"].items())
+        """Give the verdict, and a table of the 15 fastest modes or, on the infinite line, of a sample of all."""
+        fastest = self.fastest
+        state = ", ".join(f"{k} = {v:.10g}" for k, v in self.to_dict()["state"].items())
         neutral = abs(fastest.growth) <= NEUTRAL * fastest.frequency + NO_GROWTH
         verdict = "neutrally stable" if neutral else "unstable" if fastest.growth > 0 else "stable"
         heading = f"{self._growth.model.heading}\nThe uniform state {state} is {verdict}."
         shown = sorted(sorted(self.modes, key=lambda mode: -mode.growth)[:15])
         if self._growth.model.space.shape == "line":
             shown = sorted({*self.modes[::14], fastest})
-        rows = [[*(f"{value:.10g}" for value in mode), "fastest" * (mode == fastest)] for mode in shown]
-        rest = f"These are {len(rows)} of {len(self.modes)} modes; --json lists them all." * (
-            len(rows) < len(self.modes)
-        )
+        rows = [[*(f"{value:.10g}" for value in mode), "fastest" if mode == fastest else ""] for mode in shown]
+        rest = ""
+        if len(rows) < len(self.modes):
+            rest = f"These are {len(rows)} of {len(self.modes)} modes; --json lists them all."
         return Page([heading, Table([*Mode._fields, ""], rows), rest], self.warnings)
 
     def __repr__(self) -> str:
         return f"<Dispersion: fastest {self.fastest}>"
 
 
-def read_dispersion(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> Dispersion:
+def read_dispersion(header: Mapping[str, Json], arrays: Mapping[str, Array]) -> Dispersion:
     return Dispersion(Growth(read_model(header["model"]), *(arrays[name] for name in _ARRAYS)))

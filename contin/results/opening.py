@@ -7,13 +7,15 @@ from contin.output.store.diagram import read_diagram
 from contin.output.store.journal import read_records
 from contin.output.store.reading import reading
 from contin.readers.text import as_path
-from contin.results.diagram import stored_in
-from contin.results.dispersion import read_dispersion
-from contin.results.simulation import read_simulation
+from contin.results.diagram import Diagram, stored_in
+from contin.results.dispersion import Dispersion, read_dispersion
+from contin.results.simulation import Simulation, read_simulation
 from contin.results.sweep import Sweep
 
+AnyResult = Diagram | Simulation | Dispersion | Sweep
 
-def open(folder: str | os.PathLike[str]) -> Any:
+
+def open(folder: str | os.PathLike[str]) -> Any:  # an AnyResult, left open so that callers need not narrow it
     """Open a stored result. Nothing in it is run as code.
 
     Parameters

@@ -8,6 +8,8 @@ from contin.arrays import Array
 from contin.diagram.records import named_state, plain
 from contin.dynamics.history import History
 from contin.dynamics.outcome import Outcome
+from contin.json_values import Json
+from contin.output.export.spreadsheets import Columns
 from contin.output.plots import canvas
 from contin.output.plots import simulation as plot_simulation
 from contin.output.quantities import Quantity
@@ -49,12 +51,12 @@ class Simulation(Result):
 
     @property
     def period(self) -> float | None:
-        """Of a periodic outcome, and else None."""
+        """The period of the outcome if that is periodic, and else None."""
         return self._history.outcome.period
 
     @property
     def lyapunov_exponent(self) -> float | None:
-        """The largest one, where it was needed to name the outcome."""
+        """The largest Lyapunov exponent, or None if the outcome was clear without it."""
         return self._history.outcome.exponent
 
     @property
@@ -91,7 +93,7 @@ class Simulation(Result):
 
     @property
     def warnings(self) -> list[str]:
-        """Whatever was not done or not decided."""
+        """Messages about whatever was not done or not decided."""
         return list(self._history.warnings)
 
     @property
@@ -120,7 +122,7 @@ class Simulation(Result):
         """
         return Quantity(expression, self._history.model).over_time(self._history)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Json]:
         """Give the result as plain lists and dicts.
 
         Returns
@@ -199,13 +201,13 @@ class Simulation(Result):
         header = {"model": model_entry(self._history.model)} | {k: v for k, v in self.to_dict().items() if k != "state"}
         return Contents("simulation", header, {name: getattr(self._history, name) for name in _ARRAYS}, self.complete)
 
-    def _columns(self) -> Mapping[str, Any]:
+    def _columns(self) -> Columns:
         return plot_simulation.series_columns(self._history)
 
-    def _added(self, text: str) -> Mapping[str, Any]:
+    def _added(self, text: str) -> Columns:
         return {text: self.evaluate(text)}
 
-    def _draw(self, axes: Any) -> None:
+    def _draw(self, axes: "Axes") -> None:
         plot_simulation.draw(self._history, axes)
 
     def _page(self) -> Page:
@@ -229,12 +231,9 @@ def history_of(simulation: Simulation) -> History:
     return simulation._history
 
 
-def read_simulation(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> Simulation:
+def read_simulation(header: Mapping[str, Json], arrays: Mapping[str, Array]) -> Simulation:
     outcome = Outcome(header["outcome"], header.get("period"), header.get("lyapunov_exponent"))
-    model, (times, series, moments, snapshots) = (
-        read_model(header["model"]),
-        (arrays[name] for name in _ARRAYS),
-    )
-    return Simulation(
-        History(model, times, series, moments, snapshots, outcome, tuple(header["warnings"]), header["complete"])
-    )
+    model = read_model(header["model"])
+    times, series, snapshot_times, snapshots = (arrays[name] for name in _ARRAYS)
+    warnings = tuple(header["warnings"])
+    return Simulation(History(model, times, series, snapshot_times, snapshots, outcome, warnings, header["complete"]))

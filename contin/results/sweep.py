@@ -4,11 +4,12 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from contin.arrays import Array
+from contin.json_values import Json
 from contin.output.plots import canvas
 from contin.output.store import journal
 from contin.output.store.folder import Contents
@@ -20,6 +21,8 @@ from contin.results.base import PathLike, Result
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+MOST_SWEEP_WARNINGS = 20  # the rest are only counted
+
 
 class Sweep(Result):
     """Critical values of one parameter over a grid of others. Print it for a table.
@@ -30,9 +33,11 @@ class Sweep(Result):
     (3,)
     """
 
-    def __init__(self, plan: Mapping[str, Any], records: journal.Records) -> None:
-        self._plan, self._records = {key: plan[key] for key in ("model", "parameter", "settings", "over")}, records
-        self._model, (self._name,) = read_model(plan["model"]), plan["parameter"]
+    def __init__(self, plan: Mapping[str, Json], records: journal.Records) -> None:
+        self._plan = {key: plan[key] for key in ("model", "parameter", "settings", "over")}
+        self._records = records
+        self._model = read_model(plan["model"])
+        [self._name] = plan["parameter"]
 
     @property
     def model(self) -> Model:
@@ -49,26 +54,32 @@ class Sweep(Result):
         """False if some grid points are still to be done."""
         return len(self._records) == math.prod(map(len, self._plan["over"].values()))
 
-    def _cells(self) -> Iterator[tuple[dict[str, float], dict[str, Any]]]:
+    def _finished_grid_points(self) -> Iterator[tuple[dict[str, float], dict[str, Json]]]:
+        """Yield the parameter values and the record of each finished grid point, in the grid's order."""
         for index, values in enumerate(itertools.product(*self._plan["over"].values())):
             if index in self._records:
                 yield dict(zip(self._plan["over"], values)), self._records[index]
 
     @property
-    def points(self) -> list[dict[str, Any]]:
+    def points(self) -> list[dict[str, Json]]:
         """Every change of stability, in the order of the grid, as `--json` prints it."""
         return [
-            p | {"parameters": values | p["parameters"]} for values, record in self._cells() for p in record["points"]
+            p | {"parameters": values | p["parameters"]}
+            for values, record in self._finished_grid_points()
+            for p in record["points"]
         ]
 
     @property
-    def failures(self) -> list[dict[str, Any]]:
+    def failures(self) -> list[dict[str, Json]]:
         """The grid points that could not be computed: their `parameters`, and the `reason`."""
         return [
-            {"parameters": values, "reason": record["error"]} for values, record in self._cells() if "error" in record
+            {"parameters": values, "reason": record["error"]}
+            for values, record in self._finished_grid_points()
+            if "error" in record
         ]
 
-    def _chosen(self, choose: Callable[[list[float]], float]) -> Array:
+    def _critical_values(self, choose: Callable[[list[float]], float]) -> Array:
+        """Return an array over the grid of the critical value that `choose` picks, or nan if there is none."""
         values = np.full([len(axis) for axis in self._plan["over"].values()], np.nan)
         for index, record in self._records.items():
             if record["points"]:
@@ -78,21 +89,30 @@ class Sweep(Result):
     @property
     def values(self) -> Array:
         """The critical value nearest the model's own, with an axis for each parameter of `over`; nan where none."""
-        return self._chosen(lambda found: min(found, key=lambda value: abs(value - self._model.values[self._name])))
+        return self._critical_values(
+            lambda found: min(found, key=lambda value: abs(value - self._model.values[self._name]))
+        )
 
     @property
     def warnings(self) -> list[str]:
-        """What went wrong or was left undone, at which grid points."""
-        noted = [
-            (values, text)
-            for values, r in self._cells()
-            for text in [*r["warnings"], *[r.get("error")] * ("error" in r)]
-        ]
-        warnings = [f"At {', '.join(f'{k} = {v:g}' for k, v in values.items())}: {text}" for values, text in noted[:20]]
-        warnings += [f"{len(noted) - 20} more notes on grid points are in the table's last column."] * (len(noted) > 20)
-        return warnings + ["The sweep is incomplete. Run it again with the same --out to resume."] * (not self.complete)
+        """Messages about what went wrong or was left undone, and at which grid points."""
+        noted = []
+        for values, record in self._finished_grid_points():
+            noted += [(values, text) for text in record["warnings"]]
+            if "error" in record:
+                noted.append((values, record["error"]))
+        warnings = []
+        for values, text in noted[:MOST_SWEEP_WARNINGS]:
+            where = ", ".join(f"{name} = {value:g}" for name, value in values.items())
+            warnings.append(f"At {where}: {text}")
+        hidden = len(noted) - MOST_SWEEP_WARNINGS
+        if hidden > 0:
+            warnings.append(f"{hidden} more notes on grid points are in the table's last column.")
+        if not self.complete:
+            warnings.append("The sweep is incomplete. Run it again with the same --out to resume.")
+        return warnings
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Json]:
         """Give the result as plain lists and dicts.
 
         Returns
@@ -107,32 +127,30 @@ class Sweep(Result):
         """
         return {"points": self.points, "failures": self.failures, "warnings": self.warnings, "complete": self.complete}
 
-    def _columns(self) -> dict[str, Any]:
-        """A row for each change of stability, and one for each grid point that has none."""
-        rows = [
-            (
-                *values.values(),
-                p.get("parameters", {}).get(self._name),
-                p.get("type"),
-                p.get("laplacian"),
-                p.get("frequency"),
-            )
-            + (record.get("error") or " ".join(record["warnings"]),)
-            for values, record in self._cells()
-            for p in record["points"] or [{}]
-        ]
+    def _columns(self) -> dict[str, Json]:
+        """Return the table: a row for each change of stability, and one for each grid point that has none."""
+        rows = []
+        for values, record in self._finished_grid_points():
+            note = record.get("error") or " ".join(record["warnings"])
+            for point in record["points"] or [{}]:
+                critical = point.get("parameters", {}).get(self._name)
+                details = [point.get(key) for key in ("type", "laplacian", "frequency")]
+                rows.append([*values.values(), critical, *details, note])
         fixed = ("type", "laplacian", "frequency", "note")
-        names = [name + "_" * (name in fixed) for name in (*self._plan["over"], self._name)] + list(fixed)
+        names = [f"{name}_" if name in fixed else name for name in (*self._plan["over"], self._name)] + list(fixed)
         return {name: [row[k] for row in rows] for k, name in enumerate(names)}
 
-    def _draw(self, axes: Any) -> None:
-        """Lines over one parameter; over more, a heat map of the first two, at the first values of the rest."""
+    def _draw(self, axes: "Axes") -> None:
+        """Draw the lowest and highest critical values over one parameter, or a heat map over two.
+
+        Any further parameters are held at their first values.
+        """
         from matplotlib.colors import LogNorm
 
         (name, x), *others = self.over.items()
         title, label = self._model.title, f"critical {self._name}"
         if not others:
-            lowest, highest = self._chosen(min), self._chosen(max)
+            lowest, highest = self._critical_values(min), self._critical_values(max)
             axes.plot(x, lowest, ".-", color=canvas.COLOURS[0])
             axes.plot(x, np.where(highest > lowest, highest, np.nan), ".-", color=canvas.COLOURS[1])
         else:

@@ -1,1 +1,1 @@
-"""Results as files for other programs."""
+"""Results as files for other programs: CSV, Excel, JSON, GraphML, numpy, MATLAB and AUTO."""

@@ -1,8 +1,10 @@
 """A diagram for other programs: as a table, a graph or a set of arrays."""
 
+from __future__ import annotations
+
 import io
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,10 +16,14 @@ from contin.output.export.auto_table import auto_table
 from contin.output.store.folder import archive
 from contin.output.text.json_text import strict_json
 
+if TYPE_CHECKING:
+    import networkx
+    import pandas
+
 WIDEST_STATE = 50  # a table holds the whole state up to this many unknowns, and its extremes and mean beyond
 
 
-class Segment(NamedTuple):
+class GraphEdge(NamedTuple):
     """A stretch of a branch between two nodes: special points, by id, or its own "start" and "end"."""
 
     source: int | str
@@ -29,7 +35,8 @@ class Segment(NamedTuple):
     unstable: int
 
 
-def branch_segments(branch: BranchRecord) -> Iterator[Segment]:
+def branch_segments(branch: BranchRecord) -> Iterator[GraphEdge]:
+    """Cut a branch at its special points. Each piece has the stability of its middle point."""
     nodes: list[tuple[int, int | str]] = [(row, p) for row, points in sorted(branch.marks.items()) for p in points]
     loop = branch.ends[1] == "closed-loop"
     if 0 not in branch.marks:
@@ -38,14 +45,15 @@ def branch_segments(branch: BranchRecord) -> Iterator[Segment]:
         nodes.append((branch.steps, nodes[0][1] if loop else f"{branch.id}:end"))
     for (first, source), (last, target) in zip(nodes, nodes[1:]):
         unstable = int(branch.unstable[(first + last + 1) // 2])
-        yield Segment(source, target, branch.id, first, last, unstable == 0, unstable)
+        yield GraphEdge(source, target, branch.id, first, last, unstable == 0, unstable)
 
 
-def segments(graph: BranchGraph) -> list[Segment]:
+def segments(graph: BranchGraph) -> list[GraphEdge]:
     return [segment for branch in graph.branches for segment in branch_segments(branch)]
 
 
-def network(graph: BranchGraph) -> Any:
+def network(graph: BranchGraph) -> networkx.MultiGraph:
+    """Make the graph whose nodes are special points and ends of branches, and whose edges join them along branches."""
     import networkx
 
     result = networkx.MultiGraph()
@@ -55,9 +63,9 @@ def network(graph: BranchGraph) -> Any:
         for source, target, *_ in (parts := list(branch_segments(branch))):
             for node in (source, target):
                 if node not in result:
-                    last = str(node).endswith("end")
-                    parameters = {name: float(values[-last]) for name, values in branch.parameters.items()}
-                    result.add_node(node, type="end", reason=branch.ends[last], parameters=parameters)
+                    end = -1 if str(node).endswith("end") else 0
+                    parameters = {name: float(values[end]) for name, values in branch.parameters.items()}
+                    result.add_node(node, type="end", reason=branch.ends[end], parameters=parameters)
         for segment in parts:
             details = dict(list(segment._asdict().items())[2:])
             result.add_edge(segment.source, segment.target, kind=branch.kind, **details)
@@ -65,6 +73,10 @@ def network(graph: BranchGraph) -> Any:
 
 
 def _state_columns(graph: BranchGraph, branch: BranchRecord) -> Iterator[tuple[str, Array]]:
+    """Yield a branch's columns for the state: each unknown, or each variable's mean if there are many.
+
+    The least and greatest values are added for a large state, and for any diagram that has cycles.
+    """
     space, states = graph.model.space, branch.samples.states
     wide = space.cells * len(branch.variables) > WIDEST_STATE and not space.is_point
     extremes = wide or any(other.samples.has_orbits for other in graph.branches)
@@ -81,24 +93,29 @@ def _state_columns(graph: BranchGraph, branch: BranchRecord) -> Iterator[tuple[s
 
 
 def branch_columns(graph: BranchGraph) -> dict[str, Array]:
-    """A row for each computed point. A model's own name that clashes with a fixed column gains an underscore."""
-    fixed, pieces = ("branch", "period", "stable", "unstable", "type"), dict[str, list[Array]]()
+    """Return the diagram's table, with a row for each computed point of each branch.
+
+    A name of the model's that is also that of a fixed column gains an underscore.
+    """
+    fixed = ("branch", "period", "stable", "unstable", "type")
+    has_cycles = any(branch.samples.has_orbits for branch in graph.branches)
+    pieces: dict[str, list[Array]] = {}
     for branch in graph.branches:
         types = np.full(branch.steps + 1, branch.type or "", object)
         for row, points in branch.marks.items():
             types[row] = " ".join(graph.point(point).type for point in points)
-        own = [
-            (name + "_" * (name in fixed), v)
-            for name, v in (*branch.parameters.items(), *_state_columns(graph, branch))
-        ]
-        periods = [("period", branch.period)] * any(other.samples.has_orbits for other in graph.branches)
-        rest = [("stable", branch.stable), ("unstable", branch.unstable), ("type", types)]
-        for name, values in [("branch", np.full(len(types), branch.id)), *own, *periods, *rest]:
+        columns: list[tuple[str, Array]] = [("branch", np.full(len(types), branch.id))]
+        for name, values in (*branch.parameters.items(), *_state_columns(graph, branch)):
+            columns.append((f"{name}_" if name in fixed else name, values))
+        if has_cycles:
+            columns.append(("period", branch.period))
+        columns += [("stable", branch.stable), ("unstable", branch.unstable), ("type", types)]
+        for name, values in columns:
             pieces.setdefault(name, []).append(values)
     return {name: np.concatenate(values) for name, values in pieces.items()}
 
 
-def frame(graph: BranchGraph) -> Any:
+def frame(graph: BranchGraph) -> pandas.DataFrame:
     try:
         import pandas
     except ImportError:
@@ -116,6 +133,7 @@ def _json(graph: BranchGraph) -> bytes:
 
 
 def _graphml(graph: BranchGraph) -> bytes:
+    """Write the graph as GraphML, whose attributes must be scalars: lists and dicts become JSON text."""
     import networkx
 
     result = network(graph)
@@ -132,7 +150,7 @@ def _graphml(graph: BranchGraph) -> bytes:
 
 
 def _flat_arrays(graph: BranchGraph) -> dict[str, Array]:
-    """Rows of all branches, one after another. `state` is by row, cell and variable."""
+    """Return arrays that hold the rows of all branches in turn. `state` is by row, cell and variable."""
     columns = branch_columns(graph)
     return {
         **{name: columns[name] for name in ("branch", "stable", "unstable")},

@@ -4,18 +4,20 @@ import codecs
 import csv
 import io
 import math
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Mapping
 
 from contin.diagram.records import plain
 from contin.errors import InputError
 
-Columns = Mapping[str, Any]
+Columns = Mapping[str, Collection[object]]
 SHEET_ROWS, SHEET_COLUMNS = 1_048_576, 16_384  # Excel's limits
 
 
-def _cell(value: Any) -> Any:
-    """Spreadsheets run text that begins like a formula, unless an apostrophe comes first."""
+def _cell(value: object) -> object:
+    """Prepare a value for CSV: None and nan become blank, and text that begins like a formula gets an apostrophe.
+
+    Without the apostrophe, a spreadsheet would run that text.
+    """
     if isinstance(value, str):
         return "'" + value if value.lstrip()[:1] in tuple("=+-@") else value
     return "" if value is None or value != value else value
@@ -30,7 +32,10 @@ def csv_bytes(columns: Columns) -> bytes:
 
 
 def _workbook(columns: Columns) -> bytes:
-    """Unlike a CSV file, it does not depend on the decimal sign or the list separator of the reader's country."""
+    """Write the columns as an .xlsx workbook, leaving blank what is not finite.
+
+    Unlike a CSV file, it does not depend on the decimal sign or the list separator of the reader's country.
+    """
     import xlsxwriter
 
     if len(columns) > SHEET_COLUMNS or any(len(values) >= SHEET_ROWS for values in columns.values()):

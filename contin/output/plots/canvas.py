@@ -1,12 +1,14 @@
 """What all pictures share: colours, safe text, and the way to a screen or a file."""
 
+from __future__ import annotations
+
 import contextlib
 import io
 import os
 import threading
 import warnings
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 
@@ -15,19 +17,26 @@ from contin.errors import ComputationError, ContinError, InputError, brief
 from contin.output.store.files import write_file
 from contin.readers.text import as_path
 
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-FORMATS = ("png", "svg", "pdf")
-SIZE = (8.4, 4.8)
-ROOMY_LEGEND = 18  # entries
-LARGEST = 1e300  # matplotlib overflows on an axis that is longer
-Drawing = Callable[[Any], None]
+PICTURE_FORMATS = ("png", "svg", "pdf")
+FIGURE_INCHES = (8.4, 4.8)
+ROOMY_LEGEND = 18  # a legend with more entries is set in smaller type
+LARGEST_DRAWABLE = 1e300  # matplotlib overflows on an axis that is longer
+Drawing = Callable[["Axes"], None]
+Style = dict[str, Any]  # keyword arguments for a matplotlib artist
 _drawing = threading.RLock()  # matplotlib's settings and fonts are shared by all threads
 
 
 @contextlib.contextmanager
 def drawing() -> Iterator[None]:
-    """Labels are never handed to LaTeX, and whatever goes wrong in matplotlib becomes a message."""
+    """Hold the lock on matplotlib, keep labels away from LaTeX, and turn any failure into a ComputationError."""
     try:
         import matplotlib
 
@@ -43,39 +52,48 @@ def drawing() -> Iterator[None]:
 
 
 def drawable(values: Array) -> Array:
-    return np.where(np.abs(values) < LARGEST, values, np.nan)
+    """Replace values that are too large for matplotlib by nan, which leaves a gap."""
+    return np.where(np.abs(values) < LARGEST_DRAWABLE, values, np.nan)
 
 
 def literal(text: str) -> str:
-    """Users' text, so that matplotlib does not read it as mathematics."""
+    """Shorten and escape a user's text, so that matplotlib does not read it as mathematics."""
     return "".join(c if c.isprintable() else " " for c in text[:200]).replace("$", r"\$")
 
 
-def new_axes() -> Any:
+def new_axes() -> Axes:
     from matplotlib.figure import Figure
 
-    return Figure(SIZE, layout="constrained").subplots()
+    return Figure(FIGURE_INCHES, layout="constrained").subplots()
 
 
-def _render(axes: Any, format: str) -> bytes:
+def figure_of(axes: Axes) -> Figure:
+    return cast("Figure", axes.figure)
+
+
+def _render(axes: Axes, format: str) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        axes.figure.savefig(buffer, format=format, dpi=130)
+        figure_of(axes).savefig(buffer, format=format, dpi=130)
     return buffer.getvalue()
 
 
 def png(draw: Drawing) -> bytes:
+    """Draw on a new figure, and return it as the content of a PNG file."""
     with drawing():
         axes = new_axes()
         draw(axes)
         return _render(axes, "png")
 
 
-def picture(draw: Drawing, axes: Any, file: str | os.PathLike[str] | None) -> Any:
-    """Draw on the caller's axes, or on new ones, which pyplot shows unless the picture is for a file."""
+def picture(draw: Drawing, axes: Axes | None, file: str | os.PathLike[str] | None) -> Axes:
+    """Call `draw` on the caller's axes or on new ones, write the figure to `file` if given, and return the axes.
+
+    New axes are made through pyplot, so that a notebook shows them, unless the picture is only for a file.
+    """
     format = as_path(file).suffix.lstrip(".").lower() if file is not None else None
-    if format is not None and format not in FORMATS:
+    if format is not None and format not in PICTURE_FORMATS:
         raise InputError(f"{file}: a picture's name must end in .png, .svg or .pdf.")
     if axes is not None and not hasattr(axes, "plot"):
         raise InputError(f"ax must be one matplotlib Axes, not {brief(axes)}. Pick one, as in ax=axes[0].")
@@ -83,7 +101,7 @@ def picture(draw: Drawing, axes: Any, file: str | os.PathLike[str] | None) -> An
         if axes is None and file is None:
             from matplotlib import pyplot
 
-            axes = pyplot.subplots(figsize=SIZE, layout="constrained")[1]
+            axes = pyplot.subplots(figsize=FIGURE_INCHES, layout="constrained")[1]
         axes = new_axes() if axes is None else axes
         draw(axes)
         if file is not None and format:
@@ -91,14 +109,15 @@ def picture(draw: Drawing, axes: Any, file: str | os.PathLike[str] | None) -> An
     return axes
 
 
-def finish(axes: Any, title: str, x: str, y: str) -> None:
+def finish(axes: Axes, title: str, x: str, y: str) -> None:
+    """Give the axes their title and labels."""
     axes.set_title(literal(title), fontsize=11, wrap=True)
     axes.set_xlabel(literal(x))
     axes.set_ylabel(literal(y))
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def legend_beside(axes: Any, handles: list[Any]) -> None:
+def legend_beside(axes: Axes, handles: Sequence[Artist]) -> None:
     if handles:
         size, spacing = (8, 0.5) if len(handles) <= ROOMY_LEGEND else (6.5, 0.25)
         axes.legend(
@@ -111,7 +130,8 @@ def legend_beside(axes: Any, handles: list[Any]) -> None:
         )
 
 
-def line_key(label: str, colour: str = "0.3", style: Any = "-", **more: Any) -> Any:
+def line_key(label: str, colour: str = "0.3", style: Literal["-", "--", ""] = "-", **more: Any) -> Line2D:
+    """Make an entry for a legend: a line with a style and a label, but no data."""
     from matplotlib.lines import Line2D
 
     return Line2D([], [], color=colour, linestyle=style, label=literal(label), **more)

@@ -1,7 +1,12 @@
-"""The bifurcation diagram: solid where stable, dashed where not, and faint where it does not bear on the answer."""
+"""The bifurcation diagram: branches are solid where stable and dashed where not.
+
+A family of branches that is nowhere stable, and any stretch with a negative population, is drawn faint.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,20 +16,27 @@ from contin.diagram.graph import BranchGraph
 from contin.diagram.records import BranchRecord
 from contin.diagram.stability import negative_steps, runs_of, stable_steps, widely_stable
 from contin.errors import InputError, brief
-from contin.output.plots.canvas import COLOURS, drawable, finish, line_key
+from contin.output.plots.canvas import COLOURS, Style, drawable, finish, line_key
 from contin.output.plots.iterates import draw_iterates
 from contin.output.plots.markers import Spot, show_points
 from contin.output.plots.view import View, chosen_branches, log_axes, set_limits
 from contin.output.quantities import Quantity, default_quantity
 from contin.output.text.words import branch_names
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
+
 MOST_KEYS = 28  # families in the legend
-SAME_LINE = 1e-9  # relative, between images that this axis cannot tell apart
-FLAT = 1e-8  # a line that varies by less than this share shows only rounding error
-FAR = 30  # times the largest variable's size: a branch that runs off to infinity is shown so far
+SAME_LINE = 1e-9  # relative: symmetric copies of a branch whose plotted values agree to this are drawn once
+FLAT_LINE = 1e-8  # a line that varies by less than this share shows only rounding error
+DIVERGENCE_SHOWN = 30  # times the largest variable's size: a branch that runs off to infinity is shown so far
 FAINT_ROOM = 0.6  # of the height of the rest: how far faint lines may widen the picture
-FAINT = {"color": "0.55", "alpha": 0.55, "zorder": 1}
-STYLES = {True: {"linestyle": "-", "linewidth": 2.0, "zorder": 3}, False: {"linestyle": "--", "linewidth": 0.9}}
+FAINT_STYLE: Style = {"color": "0.55", "alpha": 0.55, "zorder": 1}
+STYLE_BY_STABILITY: dict[bool, Style] = {
+    True: {"linestyle": "-", "linewidth": 2.0, "zorder": 3},
+    False: {"linestyle": "--", "linewidth": 0.9},
+}
 
 
 class Line(NamedTuple):
@@ -37,7 +49,7 @@ class Line(NamedTuple):
 
 
 def family_colours(families: Sequence[BranchRecord]) -> dict[int, str]:
-    """Many families get a gradient in their order, after a black first one."""
+    """Give each family a colour. If the palette is too short, the first is black and the rest a gradient."""
     if len(families) <= len(COLOURS):
         return {branch.family: colour for branch, colour in zip(families, COLOURS)}
     from matplotlib import colormaps, colors
@@ -47,18 +59,27 @@ def family_colours(families: Sequence[BranchRecord]) -> dict[int, str]:
 
 
 def prominent(graph: BranchGraph, negative: Mapping[int, Array]) -> list[BranchRecord]:
-    """The families that are stable somewhere, with no negative population there; or if there is none, all."""
+    """List the families to draw in colour: those that are stable somewhere with no negative population.
+
+    If there are more of them than colours, those with only a very short stable stretch are left out. If there are none,
+    all families are listed.
+    """
     stable = [branch for branch in graph.families if (stable_steps(branch) & ~negative[branch.id]).any()]
     return widely_stable(graph, stable) if len(stable) > len(COLOURS) else stable or graph.families
 
 
 def _lines(branch: BranchRecord, values: Array, faint: Array) -> Iterator[Line]:
-    """`values` is by axis, edge and point. A branch of cycles has two edges."""
-    runs = runs_of(stable_steps(branch) + 2 * faint)
+    """Split a branch into at most four lines: stable or unstable, and faint or not.
+
+    `values` is by axis, edge and point; a branch of cycles has two edges, its least and greatest values. `faint` has a
+    flag for each step.
+    """
+    runs = runs_of(stable_steps(branch) + 2 * faint)  # a run's code has one bit for stable, and one for faint
+    padded = np.pad(values, ((0, 0), (0, 0), (0, 1)), constant_values=np.nan)  # so that row -1 lifts the pen
     for code in sorted({code for _, code in runs}, key=lambda code: (code // 2, -code)):
-        padded = np.pad(values, ((0, 0), (0, 0), (0, 1)), constant_values=np.nan)
         rows = [row for run, own in runs if own == code for row in (*range(run.start, run.stop), -1)]
-        yield Line(branch, bool(code % 2), code > 1, drawable(padded[:, :, rows].reshape(2, -1)[:, :-1]))
+        points = drawable(padded[:, :, rows].reshape(2, -1)[:, :-1])
+        yield Line(branch, stable=bool(code % 2), faint=code > 1, values=points)
 
 
 def _heights(lines: Iterable[Line]) -> Array:
@@ -66,43 +87,56 @@ def _heights(lines: Iterable[Line]) -> Array:
     return values[np.isfinite(values)]
 
 
-def _keep_in_view(axes: Any, graph: BranchGraph, lines: list[Line]) -> None:
-    """Keep rounding error, faint lines and a branch that runs off to infinity from setting the scale."""
+def _keep_in_view(axes: Axes, graph: BranchGraph, lines: list[Line]) -> None:
+    """Set the vertical limits so that the coloured branches fill the picture.
+
+    matplotlib's own limits would magnify the rounding error of a constant line, and would let a faint line or a branch
+    that runs off to infinity squeeze everything else flat.
+    """
     everything, main = _heights(lines), _heights(line for line in lines if not line.faint)
     if not len(everything):
         return
     if axes.get_yscale() == "log":
-        if len(positive := main[main > FLAT * everything.max()]):
+        if len(positive := main[main > FLAT_LINE * everything.max()]):
             axes.set_ylim(max(positive.min() / 1.5, np.quantile(positive, 0.1) / 10), 1.5 * positive.max())
         return
-    if np.ptp(everything) <= FLAT * np.abs(everything).max():
+    if np.ptp(everything) <= FLAT_LINE * np.abs(everything).max():
         margin = 0.1 * abs(everything[0]) or 1.0
         axes.set_ylim(everything[0] - margin, everything[0] + margin)
         return
     if any("divergence" in line.branch.ends for line in lines):
-        everything, main = (values[np.abs(values) <= FAR * graph.typical.max()] for values in (everything, main))
-    if len(main) and np.ptp(main) > FLAT * np.abs(everything).max():
+        everything, main = (
+            values[np.abs(values) <= DIVERGENCE_SHOWN * graph.typical.max()] for values in (everything, main)
+        )
+    if len(main) and np.ptp(main) > FLAT_LINE * np.abs(everything).max():
         room = FAINT_ROOM * np.ptp(main)
         everything = np.clip(
-            everything, main.min() - room * (0.3 if main.min() >= -FLAT * room else 1), main.max() + room
+            everything, main.min() - room * (0.3 if main.min() >= -FLAT_LINE * room else 1), main.max() + room
         )
     if len(everything) and (margin := 0.06 * np.ptp(everything)):
         axes.set_ylim(everything.min() - margin, everything.max() + margin)
 
 
 def _usual_log_axes(graph: BranchGraph, view: View, lines: list[Line]) -> str:
-    """The height is logarithmic only if most of the stable states would otherwise lie on the axis."""
-    heights, stable = (
-        _heights(line for line in lines if not line.faint),
-        _heights(line for line in lines if line.stable),
-    )
-    crowded = len(stable) and len(heights) and spans_decades(np.quantile(stable, 0.25), heights.max())
-    wide = view.x is None and spans_decades(*next(iter(graph.ranges.values())))
-    zero = FLAT * heights.max(initial=0)
-    return "x" * wide + "y" * bool(crowded and heights.min() > -zero and np.quantile(heights, 0.05) > zero)
+    """Name the axes that are logarithmic by default, as in "xy".
+
+    The parameter's axis is if its range spans decades. The vertical one is if a quarter of the stable states would
+    otherwise lie on the axis, provided that nothing is negative and hardly anything is zero.
+    """
+    logarithmic = ""
+    if view.x is None and spans_decades(*next(iter(graph.ranges.values()))):
+        logarithmic += "x"
+    heights = _heights(line for line in lines if not line.faint)
+    stable = _heights(line for line in lines if line.stable)
+    if len(stable) and len(heights) and spans_decades(np.quantile(stable, 0.25), heights.max()):
+        zero = FLAT_LINE * heights.max(initial=0)
+        if heights.min() > -zero and np.quantile(heights, 0.05) > zero:
+            logarithmic += "y"
+    return logarithmic
 
 
-def _keys(graph: BranchGraph, lines: list[Line], colours: Mapping[int, str]) -> list[Any]:
+def _legend_keys(graph: BranchGraph, lines: list[Line], colours: Mapping[int, str]) -> list[Line2D]:
+    """Make the legend's entries: the families, unless there are too many, and the meaning of each line style."""
     names, families = branch_names(graph), dict.fromkeys(line.branch.family for line in lines if not line.faint)
     keys = [
         line_key(names[family], colours[family])
@@ -119,26 +153,34 @@ def _keys(graph: BranchGraph, lines: list[Line], colours: Mapping[int, str]) -> 
     return keys
 
 
-def draw_diagram(graph: BranchGraph, axes: Any, view: View) -> None:
+def draw_diagram(graph: BranchGraph, axes: Axes, view: View) -> None:
+    """Draw one quantity against another, by default against the parameter, along the chosen branches.
+
+    Symmetric copies that these axes cannot tell apart are drawn once, but all their special points are kept.
+    """
     across = Quantity(view.x or next(iter(graph.ranges)), graph.model)
-    up, negative = Quantity(view.y or default_quantity(graph), graph.model), negative_steps(graph)
+    up = Quantity(view.y or default_quantity(graph), graph.model)
+    negative = negative_steps(graph)
     branches = chosen_branches(graph, view)
     shown = prominent(graph, negative) if view.branches is None else list({b.family: b for b in branches}.values())
-    colours, lines, spots, drawn = family_colours(shown), list[Line](), list[Spot](), dict[int, list[Array]]()
+    colours = family_colours(shown)
+    lines: list[Line] = []
+    spots: list[Spot] = []
+    drawn: dict[int, list[Array]] = {}  # by family
     for branch in branches:
         values = np.array(np.broadcast_arrays(across.along(branch), up.along(branch)))
         others = drawn.setdefault(branch.family, [])
         spots += [Spot(graph.point(n), *values[:, -1, row]) for row, numbers in branch.marks.items() for n in numbers]
-        if not np.isnan(values[1]).all() and not any(
-            np.allclose(values, other, SAME_LINE, 0, True) for other in others
-        ):
+        if np.isnan(values[1]).all():
+            continue
+        if not any(np.allclose(values, other, rtol=SAME_LINE, atol=0, equal_nan=True) for other in others):
             others.append(values)
             lines += _lines(branch, values, negative[branch.family] | (branch.family not in colours))
     if branches and not any(drawn.values()) and view.y is not None:
         raise InputError(f"{brief(view.y)} has no value anywhere on this diagram. Choose another expression.")
     for line in lines:
-        style = STYLES[line.stable] | (
-            FAINT | {"linewidth": 0.7} if line.faint else {"color": colours[line.branch.family]}
+        style = STYLE_BY_STABILITY[line.stable] | (
+            FAINT_STYLE | {"linewidth": 0.7} if line.faint else {"color": colours[line.branch.family]}
         )
         axes.plot(*line.values, label=f"branch {line.branch.id}, {'stable' if line.stable else 'unstable'}", **style)
     for axis in log_axes(view, _usual_log_axes(graph, view, lines)):
@@ -148,11 +190,8 @@ def draw_diagram(graph: BranchGraph, axes: Any, view: View) -> None:
     else:
         _keep_in_view(axes, graph, lines)
     set_limits(axes, view)
-    is_range = any(line.branch.samples.has_orbits for line in lines) and "period" not in up.label
-    finish(
-        axes,
-        graph.model.title,
-        graph.model.label(across.label),
-        graph.model.label(up.label) + " (for cycles, least and greatest)" * is_range,
-    )
-    show_points(axes, graph, view, spots, _keys(graph, lines, colours), with_values=view.x is None)
+    height = graph.model.label(up.label)
+    if any(line.branch.samples.has_orbits for line in lines) and "period" not in up.label:
+        height += " (for cycles, least and greatest)"
+    finish(axes, graph.model.title, graph.model.label(across.label), height)
+    show_points(axes, graph, view, spots, _legend_keys(graph, lines, colours), with_values=view.x is None)

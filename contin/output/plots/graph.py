@@ -1,7 +1,9 @@
-"""The branch graph itself: one node for each family of points, in the order of the parameter."""
+"""A schematic of which branches join which special points, with one node for each family of symmetric points."""
+
+from __future__ import annotations
 
 from collections import Counter
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,9 +14,17 @@ from contin.output.plots.markers import Spot, show_points
 from contin.output.plots.view import View
 from contin.output.text.words import branch_names
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def draw_graph(graph: BranchGraph, axes: Any) -> None:
-    """Each family of branches has a lane, and a point lies in the lane of the first branch through it."""
+
+def draw_graph(graph: BranchGraph, axes: Axes) -> None:
+    """Draw special points as nodes, and the stretches of branch between them as edges.
+
+    Nodes are evenly spaced in the order of the parameter. Each family of branches has a horizontal lane, and a point
+    lies in the lane of the first branch through it. Edges are cubic Bézier curves, and one that doubles back over
+    another in its lane is lifted above it.
+    """
     name = next(iter(graph.ranges))
     families = graph.families
     nodes: dict[int | str, tuple[float, int]] = {}
@@ -39,11 +49,12 @@ def draw_graph(graph: BranchGraph, axes: Any) -> None:
         axes.plot(*curve.T, "-" if stable else "--", color=COLOURS[lane % len(COLOURS)], linewidth=2 if stable else 1.1)
     spots = [Spot(graph.point(n), *place[n]) for n in nodes if isinstance(n, int)]
     keys = [line_key("stable", linewidth=2), line_key("unstable", style="--")]
-    every, each = 1 + len(values) // 25, 1 + len(families) // 25
+    x_stride = 1 + len(values) // 25
+    y_stride = 1 + len(families) // 25
     axes.set_xticks(
-        range(0, len(values), every), [f"{value:.6g}" for value in values[::every]], rotation=60, fontsize=8
+        range(0, len(values), x_stride), [f"{value:.6g}" for value in values[::x_stride]], rotation=60, fontsize=8
     )
-    labels = [literal(name) for name in branch_names(graph).values()][::each]
-    axes.set_yticks(range(0, len(families), each), labels, fontsize=8)
+    labels = [literal(name) for name in branch_names(graph).values()][::y_stride]
+    axes.set_yticks(range(0, len(families), y_stride), labels, fontsize=8)
     finish(axes, graph.model.title, f"{name}, in order, not to scale", "")
     show_points(axes, graph, View(markers="all"), spots, keys)

@@ -1,8 +1,10 @@
 """The orbit diagram of a map: where iteration settles, at many values of the parameter."""
 
+from __future__ import annotations
+
 import contextlib
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,31 +17,48 @@ from contin.errors import InputError
 from contin.output.quantities import Quantity
 from contin.solutions.samples import Samples
 
-VALUES, SETTLING, SHOWN = 700, 600, 160  # of the parameter; and at each, the steps that are passed over and drawn
-MOST_NUMBERS = 20_000_000
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+PARAMETER_VALUES = 700  # about one for each column of pixels
+TRANSIENT_ITERATES = 600  # at each value, these are discarded
+DRAWN_ITERATES = 160  # and these are drawn
+MOST_DRAWN_NUMBERS = 20_000_000  # in all states together: 160 MB
 
 
-def _settled(graph: BranchGraph) -> tuple[Array, Array]:
-    """Each run begins where the last one ended, a little disturbed; or afresh, if that one left for infinity."""
-    model, ((name, ends),) = graph.model, graph.ranges.items()
-    first, random = initial_state(model).ravel(), np.random.default_rng(0)
-    values, shown = np.linspace(*ends, VALUES), int(np.clip(MOST_NUMBERS // (VALUES * model.unknowns), 2, SHOWN))
-    states = np.full((VALUES, shown, model.unknowns), np.nan)
+def _iterates_on_attractor(graph: BranchGraph) -> tuple[Array, Array]:
+    """Return parameter values and, for each, a state by cell and variable on the map's attractor.
+
+    The parameter moves from the model's own value to each end of the range. Each run begins where the last one ended,
+    so as to stay on one attractor, and is slightly disturbed, so as to leave an unstable one. After a run that
+    diverges, the next begins from the initial state again.
+    """
+    model = graph.model
+    [(name, ends)] = graph.ranges.items()
+    first = initial_state(model).ravel()
+    random = np.random.default_rng(0)
+    values = np.linspace(*ends, PARAMETER_VALUES)
+    shown = int(np.clip(MOST_DRAWN_NUMBERS // (PARAMETER_VALUES * model.unknowns), 2, DRAWN_ITERATES))
+    states = np.full((PARAMETER_VALUES, shown, model.unknowns), np.nan)
     for side in (np.flatnonzero(values >= model.values[name]), np.flatnonzero(values < model.values[name])[::-1]):
         state = first
         for k in side:
             nudged = state + DISTURBANCE * (np.abs(state) + DISTURBANCE * np.abs(first)) * random.random(len(state))
             run = Generations(model.with_parameters({name: values[k]}), nudged)
             with contextlib.suppress(Breakdown):
-                states[k] = run.following(SETTLING + shown)[SETTLING:]
+                states[k] = run.following(TRANSIENT_ITERATES + shown)[TRANSIENT_ITERATES:]
             state = states[k, -1] if np.isfinite(states[k, -1]).all() else first
-    return np.repeat(values, shown), states.reshape(VALUES * shown, model.space.cells, -1)
+    return np.repeat(values, shown), states.reshape(PARAMETER_VALUES * shown, model.space.cells, -1)
 
 
-def draw_iterates(graph: BranchGraph, axes: Any, across: Quantity, up: Quantity) -> None:
+def draw_iterates(graph: BranchGraph, axes: Axes, across: Quantity, up: Quantity) -> None:
+    """Draw the iterates as dots behind the branches.
+
+    They are wrapped as the points of a branch, so that the axes' quantities can be evaluated on them.
+    """
     if graph.model.formulas.images is None or len(graph.ranges) > 1 or not graph.branches:
         raise InputError('Iterates are drawn for a result of trace on a map, which has time = "discrete".')
-    values, states = _settled(graph)
+    values, states = _iterates_on_attractor(graph)
     blank = np.zeros(len(values))
     samples = Samples(states, values[:, None], blank, blank[:, None], blank, np.empty(len(values), object))
     cloud = replace(

@@ -1,8 +1,10 @@
 """The stability map: curves of special points in a plane of two parameters, and what is stable between them."""
 
+from __future__ import annotations
+
 import itertools
 import textwrap
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,11 +13,15 @@ from contin.branches.regions import Regions, stable_regions
 from contin.diagram.default_axes import spans_decades
 from contin.diagram.graph import BranchGraph
 from contin.diagram.stability import runs_of, stable_steps
-from contin.output.plots.canvas import COLOURS, finish, line_key
+from contin.output.plots.canvas import COLOURS, Style, finish, line_key
 from contin.output.plots.diagram import draw_diagram
 from contin.output.plots.markers import Spot, show_points
 from contin.output.plots.view import View, chosen_branches, log_axes, set_limits
 from contin.output.text.words import verdict_words
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
 
 SHADES = ("#dcebf5", "#fde5c8", "#d9f0dc", "#f1dcec", "#f7f3c0", "#d5d8f5", "#f6d2cf", "#cdeeea", "#e6e0d4")
 CURVE_COLOURS = dict(zip(POINT_TYPES, itertools.cycle(COLOURS)))
@@ -23,12 +29,13 @@ CURVE_COLOURS |= {"homoclinic": "#5b2a86", "heteroclinic": "#8c510a", "snic": "#
 
 
 def region_colours(regions: Regions) -> list[str]:
-    """Where nothing is known to be stable, the map stays white."""
+    """Give each kind of region a shade. One in which nothing is known to be stable stays white."""
     shades = itertools.cycle(SHADES)
     return [next(shades) if any(verdict.most) else "#ffffff" for verdict in regions.verdicts]
 
 
-def _shade(graph: BranchGraph, axes: Any) -> list[Any]:
+def _shade(graph: BranchGraph, axes: Axes) -> list[Artist]:
+    """Shade the regions between the curves by what is stable in them, and return their entries for the legend."""
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
@@ -51,18 +58,26 @@ def _shade(graph: BranchGraph, axes: Any) -> list[Any]:
     ]
 
 
-def draw_map(graph: BranchGraph, axes: Any, view: View) -> None:
-    """A curve is solid where it bounds stability: where no other eigenvalue is unstable."""
-    shades, keys, spots = _shade(graph, axes), dict[str, Any](), list[Spot]()
+def draw_map(graph: BranchGraph, axes: Axes, view: View) -> None:
+    """Draw the curves of special points in the plane of two parameters, over the shaded regions.
+
+    A curve is solid where it bounds stability, that is, where no other eigenvalue is unstable. One curve of each
+    symmetric family is drawn, since the others lie on top of it.
+    """
+    shades = _shade(graph, axes)
+    keys: dict[str, Artist] = {}
+    spots: list[Spot] = []
     for branch in {branch.family: branch for branch in chosen_branches(graph, view)[::-1] if branch.type}.values():
         type = str(branch.type)
         keys[type] = line_key(POINT_TYPES[type].plural, CURVE_COLOURS[type])
         for rows, solid in runs_of(stable_steps(branch)):
-            style = {"linewidth": 1.8, "zorder": 3} if solid else {"linestyle": "--", "linewidth": 0.8, "alpha": 0.7}
+            style: Style = (
+                {"linewidth": 1.8, "zorder": 3} if solid else {"linestyle": "--", "linewidth": 0.8, "alpha": 0.7}
+            )
             label = f"branch {branch.id}, {'stable' if solid else 'unstable'}"
             axes.plot(*branch.samples.parameters[rows].T, color=CURVE_COLOURS[type], label=label, **style)
         if not stable_steps(branch).all():
-            keys["~"] = line_key("among unstable states", style="--", linewidth=0.8)
+            keys["~"] = line_key("among unstable states", style="--", linewidth=0.8)  # "~" sorts last
         points = (graph.point(number) for numbers in branch.marks.values() for number in numbers)
         spots += [Spot(point, *point.parameters.values()) for point in points]
     logarithmic = log_axes(
@@ -78,7 +93,10 @@ def draw_map(graph: BranchGraph, axes: Any, view: View) -> None:
     show_points(axes, graph, view, spots, shades + [keys[type] for type in sorted(keys)])
 
 
-def draw(graph: BranchGraph, axes: Any, view: View) -> None:
-    """The usual picture of a diagram, unless axes are chosen."""
+def draw(graph: BranchGraph, axes: Axes, view: View) -> None:
+    """Draw a stability map for a result in two parameters, unless the view chooses axes, and else a diagram."""
     is_map = len(graph.ranges) == 2 and view.x is None and view.y is None and not view.iterates
-    (draw_map if is_map else draw_diagram)(graph, axes, view)
+    if is_map:
+        draw_map(graph, axes, view)
+    else:
+        draw_diagram(graph, axes, view)

@@ -1,8 +1,10 @@
 """Special points on a picture: their markers, and labels that keep out of each other's way."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from itertools import product
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,27 +13,35 @@ from contin.bifurcations.types import POINT_TYPES
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import Point
 from contin.diagram.stability import stability_changes
-from contin.output.plots.canvas import legend_beside, line_key
+from contin.output.plots.canvas import Style, figure_of, legend_beside, line_key
 from contin.output.plots.view import View, chosen_points
 
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.text import Annotation
+    from matplotlib.transforms import Bbox
+
 MOST_LABELS = 60
-FEW_LABELS = 7  # so many have room for their values too
+FEW_LABELS = 7  # up to so many labels have room for their parameter values too
 MARKER_SIZE = 5.5  # this and the next two are in points
-REACHES = 5, 12  # how far from its marker a label may stand
-MARGIN = 1.5
-SIDES = (-1, 1), (1, 1), (-1, -1), (1, -1), (0, 1), (0, -1), (-1, 0), (1, 0)
+LABEL_DISTANCES = 5, 12  # how far from its marker a label may stand
+LABEL_PADDING = 1.5
+LABEL_DIRECTIONS = (-1, 1), (1, 1), (-1, -1), (1, -1), (0, 1), (0, -1), (-1, 0), (1, 0)
 
 
 class Spot(NamedTuple):
+    """A special point, and where it lies in the picture's data coordinates."""
+
     point: Point
     x: float
     y: float
 
 
-def mark_points(axes: Any, spots: Sequence[Spot]) -> list[Any]:
+def mark_points(axes: Axes, spots: Sequence[Spot]) -> list[Artist]:
     """Draw the markers, and return the legend's keys."""
     size = MARKER_SIZE if len(spots) < MOST_LABELS // 3 else 0.75 * MARKER_SIZE
-    style: dict[str, Any] = {"markerfacecolor": "white", "markeredgecolor": "black", "markersize": size, "zorder": 5}
+    style: Style = {"markerfacecolor": "white", "markeredgecolor": "black", "markersize": size, "zorder": 5}
     style |= {"markeredgewidth": size / 6}
     for point, x, y in spots:
         axes.plot(
@@ -48,35 +58,40 @@ def mark_points(axes: Any, spots: Sequence[Spot]) -> list[Any]:
     return [line_key(type.noun, style="", marker=type.marker, **style) for type in types]
 
 
-def _boxes(axes: Any, label: Any, pixel: Array) -> Iterator[tuple[Any, tuple[float, float]]]:
-    """Where a label could stand, each with its offset from the marker."""
+def _label_places(axes: Axes, label: Annotation, pixel: Array) -> Iterator[tuple[Bbox, tuple[float, float]]]:
+    """Yield the places where a label could stand, nearest first: a box in pixels, and an offset in points."""
     from matplotlib.transforms import Bbox
 
     per_point = axes.figure.dpi / 72
     size = np.array(label.get_window_extent().size) / per_point
-    for reach, side in product(REACHES, np.array(SIDES)):
+    for reach, side in product(LABEL_DISTANCES, np.array(LABEL_DIRECTIONS)):
         offset = side * (size / 2 + reach / (1 + 0.4 * side.all()))
-        corners = offset + np.outer([-1, 1], size / 2 + MARGIN)
+        corners = offset + np.outer([-1, 1], size / 2 + LABEL_PADDING)
         yield Bbox(pixel + per_point * corners), tuple(offset)
 
 
-def _point_to(axes: Any, place: tuple[float, float], box: Any) -> None:
+def _draw_leader_line(axes: Axes, place: tuple[float, float], box: Bbox) -> None:
     """Join a marker to a label that stands apart from it."""
     edge = axes.transData.inverted().transform(np.clip(axes.transData.transform(place), box.min, box.max))
     axes.plot(*np.transpose([place, edge]), color="0.4", linewidth=0.5, zorder=4, scalex=False, scaley=False)
 
 
-def label_points(axes: Any, spots: Sequence[Spot], with_values: bool) -> None:
-    """In order, as far as there is room inside the frame. It comes last, since it needs the finished layout."""
+def label_points(axes: Axes, spots: Sequence[Spot], with_values: bool) -> None:
+    """Label the points in order, leaving out any for which there is no room.
+
+    A label must lie inside the frame, clear of the markers and of earlier labels. Among such places, one that crosses
+    no branch is preferred. Call this last, since it measures the finished layout.
+    """
     from matplotlib.transforms import Bbox
 
     if not spots:
         return
-    axes.figure.draw_without_rendering()
+    figure_of(axes).draw_without_rendering()
     frame, radius = axes.bbox, MARKER_SIZE / 2 * axes.figure.dpi / 72
     paths = [line.get_transform().transform_path(line.get_path()) for line in axes.lines if line.get_alpha() is None]
     lines = [path for path in paths if len(path) > 1]
-    taken = [Bbox([path.vertices[0] - radius, path.vertices[0] + radius]) for path in paths if len(path) == 1]
+    markers = [np.asarray(path.vertices)[0] for path in paths if len(path) == 1]
+    taken = [Bbox([centre - radius, centre + radius]) for centre in markers]
     for point, x, y in spots[:MOST_LABELS]:
         pixel, value = axes.transData.transform((x, y)), next(iter(point.parameters.values()))
         if not frame.padded(1).contains(*pixel):
@@ -96,24 +111,27 @@ def label_points(axes: Any, spots: Sequence[Spot], with_values: bool) -> None:
         )
         free = [
             (box, offset)
-            for box, offset in _boxes(axes, label, pixel)
+            for box, offset in _label_places(axes, label, pixel)
             if frame.contains(*box.min) and frame.contains(*box.max) and not box.count_overlaps(taken)
-        ][: len(SIDES)]
+        ][: len(LABEL_DIRECTIONS)]
         if not free:
             label.remove()
             continue
-        box, label.xyann = min(
-            free, key=lambda place: any(line.intersects_bbox(place[0], filled=False) for line in lines)
-        )
+        box, offset = min(free, key=lambda place: any(line.intersects_bbox(place[0], filled=False) for line in lines))
+        label.xyann = offset
         taken.append(box)
-        if not box.padded(REACHES[0] * axes.figure.dpi / 72).contains(*pixel):
-            _point_to(axes, (x, y), box)
+        if not box.padded(LABEL_DISTANCES[0] * axes.figure.dpi / 72).contains(*pixel):
+            _draw_leader_line(axes, (x, y), box)
 
 
 def show_points(
-    axes: Any, graph: BranchGraph, view: View, spots: Sequence[Spot], keys: list[Any], with_values: bool = False
+    axes: Axes, graph: BranchGraph, view: View, spots: Sequence[Spot], keys: Sequence[Artist], with_values: bool = False
 ) -> None:
-    """Add the chosen markers, the legend and the labels. Of like points at one place, the first is shown."""
+    """Add the chosen markers, the legend and the labels.
+
+    Points that bound the widest stable stretches get their labels first. Of several points of one type at one place,
+    only the first is shown.
+    """
     marked = chosen_points(graph, view.markers)
     labelled = marked if view.labels is None else chosen_points(graph, view.labels)
     places: dict[tuple[str, str], Spot] = {}
@@ -121,6 +139,6 @@ def show_points(
     for spot in sorted(spots, key=lambda spot: (-round(shares.get(spot.point.family, 0), 6), spot.point.id)):
         if spot.point.id in marked | labelled and np.isfinite(spot[1:]).all():
             places.setdefault((spot.point.type, f"{spot.x:.7g} {spot.y:.6g}"), spot)
-    legend_beside(axes, keys + mark_points(axes, [spot for spot in places.values() if spot.point.id in marked]))
+    legend_beside(axes, [*keys, *mark_points(axes, [spot for spot in places.values() if spot.point.id in marked])])
     once = {spot.point.id: spot for spot in places.values()}  # a doubled cycle may pass its point at another height
     label_points(axes, [spot for spot in once.values() if spot.point.id in labelled], with_values)

@@ -1,7 +1,9 @@
 """The phase plane of two variables: the flow, the nullclines, and a diagram's solutions at one value."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,19 +12,23 @@ from contin.diagram.graph import BranchGraph
 from contin.diagram.records import Solution, state_array
 from contin.diagram.solutions import setup_of
 from contin.errors import InputError
-from contin.output.plots.canvas import COLOURS, finish, legend_beside, line_key
+from contin.output.plots.canvas import COLOURS, Style, finish, legend_beside, line_key
 from contin.output.plots.view import View, checked_limits
-from contin.output.text.words import EVEN
+from contin.output.text.words import UNIFORM_SPREAD
 from contin.systems.start.populations import populations
 from contin.systems.system import Setup
 
-GRID = 160  # points along each axis, for the nullclines
-MARGIN = 0.35  # of the solutions' extent
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
+
+NULLCLINE_GRID = 160  # points along each axis, for the nullclines
+WINDOW_MARGIN = 0.35  # of the solutions' extent
 NULLCLINES = (COLOURS[1], COLOURS[2])
 
 
 def _states(solution: Solution) -> Array:
-    """By variable and time, in the first cell."""
+    """Return a solution's values in the first cell, by variable and time. An equilibrium has one time."""
     if solution.orbit is None or solution.times is None:
         return state_array(solution.state)[:1].T
     return np.array([np.reshape(values, (len(solution.times), -1))[:, 0] for values in solution.orbit.values()])
@@ -30,20 +36,20 @@ def _states(solution: Solution) -> Array:
 
 def _is_uniform(solution: Solution) -> bool:
     state = state_array(solution.state)
-    return bool((np.ptp(state, axis=0) <= EVEN * np.abs(state).max(axis=0)).all())
+    return bool((np.ptp(state, axis=0) <= UNIFORM_SPREAD * np.abs(state).max(axis=0)).all())
 
 
 def _window(setup: Setup, solutions: Sequence[Solution]) -> Iterator[tuple[float, float]]:
-    """Round all solutions; for a population, from zero."""
+    """Yield limits for each axis that enclose all solutions. Those of a population include zero."""
     states = np.concatenate([_states(solution) for solution in solutions] or [setup.typical[:, None]], axis=1)
     for values, size, is_population in zip(states, setup.typical, populations(setup)):
         lower, upper = 0.0 if is_population else values.min(), values.max()
-        margin = MARGIN * (upper - lower if upper - lower > 0.1 * size else 3 * size)
+        margin = WINDOW_MARGIN * (upper - lower if upper - lower > 0.1 * size else 3 * size)
         yield lower - margin * (0.1 if is_population else 1), upper + margin
 
 
 def _rates(setup: Setup, value: float, x: Array, y: Array) -> Array:
-    """By variable, y and x."""
+    """Evaluate the rates of uniform states on a grid, by variable, y and x. They are nan where undefined."""
     system, undefined = setup.system(np.zeros(setup.space.cells, int)), np.full(2, np.nan)
     with np.errstate(all="ignore"):
         rates = [system.evaluate(np.array([a, b, value])) for b in y for a in x]
@@ -51,7 +57,10 @@ def _rates(setup: Setup, value: float, x: Array, y: Array) -> Array:
 
 
 def _without_poles(rate: Array) -> Array:
-    """A rate changes its sign at a pole too. There it grows towards the change from both sides."""
+    """Mask a rate where it changes sign through a pole, so that no false nullcline is drawn there.
+
+    Towards a pole its size grows from both sides, whereas towards a zero it shrinks.
+    """
     hidden = ~np.isfinite(rate)
     for values, mask in ((rate, hidden), (rate.T, hidden.T)):
         sizes = np.abs(values)
@@ -59,24 +68,31 @@ def _without_poles(rate: Array) -> Array:
     return np.ma.masked_array(rate, hidden)
 
 
-def _draw_solution(axes: Any, solution: Solution) -> Any:
-    """Returns its key for the legend."""
+def _draw_solution(axes: Axes, solution: Solution) -> Line2D:
+    """Draw a cycle, or an equilibrium as a dot that is full if stable and half full if a saddle. Return the line."""
+    stability = "stable" if solution.stable else "unstable"
+    style: Style
     if solution.period:
-        words, style = "cycle", {"color": COLOURS[0], "linestyle": "-" if solution.stable else "--", "linewidth": 2.0}
+        label = f"{stability} cycle"
+        style = {"color": COLOURS[0], "linestyle": "-" if solution.stable else "--", "linewidth": 2.0}
     else:
-        words, style = "equilibrium", {"color": "black", "linestyle": "", "marker": "o", "markersize": 7, "zorder": 5}
+        label = "saddle" if solution.unstable == 1 else f"{stability} equilibrium"
+        style = {"color": "black", "linestyle": "", "marker": "o", "markersize": 7, "zorder": 5}
         style |= {"fillstyle": ("full", "left", "none")[min(solution.unstable, 2)], "markerfacecoloralt": "white"}
-    label = (
-        "saddle" if solution.unstable == 1 and not solution.period else f"{'un' * (not solution.stable)}stable {words}"
-    )
     return axes.plot(*_states(solution), label=label, **style)[0]
 
 
 def draw_phase(
-    graph: BranchGraph, values: Mapping[str, float], solutions: Sequence[Solution], axes: Any, view: View
+    graph: BranchGraph, values: Mapping[str, float], solutions: Sequence[Solution], axes: Axes, view: View
 ) -> None:
-    """With a space, it is the plane of the uniform states."""
-    names, setup, ((parameter, value),) = graph.model.variables, setup_of(graph), values.items()
+    """Draw the streamlines, the nullclines and the given solutions at one value of the parameter.
+
+    For a model with a space, this is the plane of its uniform states. Solutions that are not uniform, or that have a
+    negative population, are left out.
+    """
+    names = graph.model.variables
+    setup = setup_of(graph)
+    [(parameter, value)] = values.items()
     if len(names) != 2:
         raise InputError(
             f"A phase plane needs two variables, and this model has {len(names)}. Use --freeze on the others."
@@ -91,9 +107,10 @@ def draw_phase(
     windows = [
         checked_limits(own) if own else usual for own, usual in zip((view.xlim, view.ylim), _window(setup, solutions))
     ]
-    x, y = (np.linspace(min(window), max(window), GRID) for window in windows)
-    rates, keys = [_without_poles(rate) for rate in _rates(setup, value, x, y)], {}
-    axes.streamplot(x, y, *rates, color="0.8", linewidth=0.6, arrowsize=0.7, density=0.9, zorder=0)
+    x, y = (np.linspace(min(window), max(window), NULLCLINE_GRID) for window in windows)
+    rates = [_without_poles(rate) for rate in _rates(setup, value, x, y)]
+    keys: dict[object, Line2D] = {}
+    axes.streamplot(x, y, rates[0], rates[1], color="0.8", linewidth=0.6, arrowsize=0.7, density=0.9, zorder=0)
     for name, rate, colour in zip(names, rates, NULLCLINES):
         axes.contour(x, y, rate, [0.0], colors=colour, linewidths=1.3)
         keys[name] = line_key(f"{name}' = 0", colour)

@@ -1,31 +1,41 @@
 """Pictures of a simulation."""
 
+from __future__ import annotations
+
 import io
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from contin.arrays import TINY, Array
 from contin.dynamics.history import History
 from contin.errors import InputError, brief, suggest
-from contin.output.plots.canvas import COLOURS, drawable, finish, legend_beside, line_key, new_axes
+from contin.output.plots.canvas import COLOURS, drawable, figure_of, finish, legend_beside, line_key, new_axes
 from contin.output.plots.solution import chosen_variable, draw_space_time, draw_state
 from contin.output.quantities import Quantity
 from contin.output.store.files import write_file
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
 
 VIEWS = ("series", "phase", "space-time", "snapshot")
 MOST_FRAMES = 60
 
 
 def _by_patch(history: History) -> bool:
+    """Say whether the patches are few, and recorded at every time, so that each can have its own series."""
     space = history.model.space
     return not space.is_field and len(history.snapshots) == len(history.times) and space.cells <= 12
 
 
 def series_columns(history: History) -> dict[str, Array]:
-    space, columns = history.model.space, {"t" + "_" * ("t" in history.model.variables): history.times}
+    """Return the time and the series of each variable: by patch, or as its total, least and greatest value."""
+    space = history.model.space
+    clock = "t_" if "t" in history.model.variables else "t"
+    columns = {clock: history.times}
     for k, name in enumerate(history.model.variables):
         if space.is_point:
             columns[name] = history.series[:, 0, k]
@@ -36,19 +46,22 @@ def series_columns(history: History) -> dict[str, Array]:
     return columns
 
 
-def _series(history: History, axes: Any, variable: str | None) -> None:
-    keys: list[Any] = []
+def _series(history: History, axes: Axes, variable: str | None) -> None:
+    """Draw the variables, or their totals, against time: at most 14 lines, each colour once solid and once dashed."""
+    keys: list[Line2D] = []
     for label, values in list(series_columns(history).items())[1:]:
         name = label.removeprefix("total(").rstrip(")").partition("[")[0]
         if name in history.model.variables and variable in (None, name) and len(keys) < 14:
-            style = {"color": COLOURS[len(keys) % 7], "linestyle": "-" if len(keys) < 7 else "--"}
-            axes.plot(history.times, values, linewidth=1, **style)
-            keys.append(line_key(label, style["color"], style["linestyle"]))
+            colour = COLOURS[len(keys) % len(COLOURS)]
+            style: Literal["-", "--"] = "-" if len(keys) < len(COLOURS) else "--"
+            axes.plot(history.times, values, linewidth=1, color=colour, linestyle=style)
+            keys.append(line_key(label, colour, style))
     legend_beside(axes, keys)
     finish(axes, history.model.title, "t", "")
 
 
-def _phase(history: History, axes: Any, k: int) -> None:
+def _phase(history: History, axes: Axes, k: int) -> None:
+    """Draw variable k, or else the second, against the first. The first half of the run, its transient, is grey."""
     names, word = history.model.variables, "" if history.model.space.is_point else "total "
     if len(names) < 2:
         raise InputError("A phase portrait needs two variables. Use the view 'series'.")
@@ -59,28 +72,35 @@ def _phase(history: History, axes: Any, k: int) -> None:
     finish(axes, history.model.title, word + names[0], word + names[k or 1])
 
 
-def _space_time(history: History, axes: Any, k: int) -> None:
+def _space_time(history: History, axes: Axes, k: int) -> None:
     if history.model.space.is_point:
         raise InputError("The model has no space to draw. Use the view 'series' or 'phase'.")
     draw_space_time(history.model, history.snapshot_times, history.snapshots, k, axes, history.model.title, {})
 
 
 def draw(
-    history: History, axes: Any, view: str | None = None, variable: str | None = None, time: float | None = None
+    history: History, axes: Axes, view: str | None = None, variable: str | None = None, time: float | None = None
 ) -> None:
+    """Draw one of the VIEWS of a simulation.
+
+    By default a rectangle gets a snapshot, other spaces of over 12 cells a space-time plot, and the rest time series.
+    In a series, `variable` may be any expression of the state.
+    """
     history = replace(history, series=drawable(history.series), snapshots=drawable(history.snapshots))
     variable = variable and history.model.spelling(variable, history.model.variables)
     if variable and variable not in history.model.variables and view in (None, "series") and time is None:
-        values = (quantity := Quantity(variable, history.model)).over_time(history)
+        quantity = Quantity(variable, history.model)
+        values = quantity.over_time(history)
         axes.plot(
             history.times[np.isfinite(values)], drawable(values[np.isfinite(values)]), color=COLOURS[0], linewidth=1
         )
         finish(axes, history.model.title, "t", quantity.label)
         return
     space, k = history.model.space, chosen_variable(history.model, variable)
-    usual = (
-        "snapshot" if space.shape == "rectangle" or time is not None else "space-time" if space.cells > 12 else "series"
-    )
+    if space.shape == "rectangle" or time is not None:
+        usual = "snapshot"
+    else:
+        usual = "space-time" if space.cells > 12 else "series"
     match view or usual:
         case "series":
             _series(history, axes, variable)
@@ -98,6 +118,7 @@ def draw(
 
 
 def animate(history: History, path: Path, variable: str | None) -> None:
+    """Write evenly chosen snapshots as a GIF, all on one scale so that they can be compared."""
     from PIL import Image
 
     if path.suffix.lower() != ".gif":
@@ -111,7 +132,7 @@ def animate(history: History, path: Path, variable: str | None) -> None:
         else:
             shown = history.series[:, 1:, k if variable else slice(None)]
             axes.set_ylim(min(shown.min(), 0), max(shown.max(), TINY))
-        axes.figure.savefig(buffer, format="png", dpi=70)
+        figure_of(axes).savefig(buffer, format="png", dpi=70)
         frames.append(Image.open(buffer).convert("RGB"))
     buffer = io.BytesIO()
     frames[0].save(buffer, "GIF", save_all=True, append_images=frames[1:], duration=120, loop=0)

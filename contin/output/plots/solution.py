@@ -1,7 +1,9 @@
-"""One state, drawn on its space."""
+"""Pictures of one solution: a state drawn on its space, or a cycle."""
+
+from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,17 +15,26 @@ from contin.model.definition import Definition
 from contin.model.space import Space
 from contin.output.plots.canvas import COLOURS, finish, legend_beside, literal
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
+
 MOST_PATCH_LINES = 8  # more patches are drawn as an image
 
 
 def chosen_variable(model: Definition, variable: str | None) -> int:
+    """Return the index of the named variable, or 0 if none is named."""
     if variable is not None and variable not in model.variables:
         raise InputError(f"The model has no variable {brief(variable)}. {suggest(variable, model.variables)}")
     return model.variables.index(variable) if variable else 0
 
 
 def patch_places(space: Space) -> Array:
-    """Where to draw each patch."""
+    """Return the position at which each patch is drawn.
+
+    Paths and lattices lie on a grid. Rings, stars and complete graphs lie on a circle, with a star's hub in the middle.
+    Any other network gets a seeded spring layout, or a spectral one if it is large.
+    """
     index = np.arange(space.cells)
     if space.shape in ("path", "lattice"):
         return np.column_stack([index % space.grid[0], -(index // space.grid[0])]).astype(float)
@@ -39,7 +50,8 @@ def patch_places(space: Space) -> Array:
     return np.array([layout[cell] for cell in range(space.cells)])
 
 
-def _draw_network(space: Space, values: Array, axes: Any, **colouring: Any) -> Any:
+def _draw_network(space: Space, values: Array, axes: Axes) -> ScalarMappable:
+    """Draw the links, and the patches as dots coloured by their values. Return the dots, for a colour bar."""
     from matplotlib.collections import LineCollection
 
     places, links = patch_places(space), space.edges[0]
@@ -47,7 +59,7 @@ def _draw_network(space: Space, values: Array, axes: Any, **colouring: Any) -> A
         widths = 2 * links.weight / links.weight.max(initial=TINY) * min(1, 60 / space.cells) + 0.1
         lines = np.stack([places[links.here], places[links.there]], 1)
         axes.add_collection(LineCollection(list(lines), colors="0.7", linewidths=widths, zorder=1))
-    dots = axes.scatter(*places.T, c=values, s=min(700, 12_000 / space.cells), zorder=2, **colouring)
+    dots = axes.scatter(places[:, 0], places[:, 1], c=values, s=min(700, 12_000 / space.cells), zorder=2)
     for cell in range(space.cells if space.cells <= 30 else 0):
         text = literal(f"{space.name(cell)}: {values[cell]:.4g}")
         axes.annotate(text, places[cell], (0, 17), textcoords="offset points", ha="center", fontsize=8)
@@ -60,9 +72,13 @@ def _draw_network(space: Space, values: Array, axes: Any, **colouring: Any) -> A
 
 
 def draw_state(
-    model: Definition, state: Array, variable: str | None, axes: Any, title: str, values: Mapping[str, float]
+    model: Definition, state: Array, variable: str | None, axes: Axes, title: str, values: Mapping[str, float]
 ) -> None:
-    """Draw a state, by cell and variable. On an interval all variables are drawn unless one is named."""
+    """Draw a state, given by cell and variable: as bars, profiles on an interval, an image or a network.
+
+    Bars show all variables, and so do profiles unless one is named. `values` holds the varied parameters, on which the
+    lengths of the domain may depend.
+    """
     space, k, lengths = model.space, chosen_variable(model, variable), model.lengths(values)
     if space.is_point:
         axes.bar([literal(name) for name in model.variables], state[0], color=COLOURS[0])
@@ -78,6 +94,7 @@ def draw_state(
         legend_beside(axes, list(axes.lines))
         finish(axes, title, "x", "")
     else:
+        shown: ScalarMappable
         if space.is_field:
             extent = (0, lengths[0], 0, lengths[1])
             shown = axes.imshow(state[:, k].reshape(space.grid[::-1]), origin="lower", extent=extent)
@@ -88,9 +105,12 @@ def draw_state(
 
 
 def draw_space_time(
-    model: Definition, times: Array, states: Array, k: int, axes: Any, title: str, values: Mapping[str, float]
+    model: Definition, times: Array, states: Array, k: int, axes: Axes, title: str, values: Mapping[str, float]
 ) -> None:
-    """One variable of states by time, cell and variable. A rectangle is cut along its middle."""
+    """Draw variable k as an image over space and time. A rectangle is cut along its middle.
+
+    `states` is by time, cell and variable. The times may be uneven, so each row of the image takes the nearest state.
+    """
     space, shown = model.space, states[:, :, k]
     if space.shape == "rectangle":
         shown = shown.reshape(-1, *space.grid[::-1])[:, space.grid[1] // 2]
@@ -103,8 +123,12 @@ def draw_space_time(
     finish(axes, title, label, "t")
 
 
-def _draw_cycle(graph: BranchGraph, cycle: Solution | Point, variable: str | None, axes: Any, title: str) -> None:
-    """The orbit in the plane of the first two variables, or one variable against time, and against space if need be."""
+def _draw_cycle(graph: BranchGraph, cycle: Solution | Point, variable: str | None, axes: Axes, title: str) -> None:
+    """Draw an orbit in the plane of the first two variables, or one variable against time.
+
+    The plane is for a model without a space when no variable is named. With a field or many patches, the picture is a
+    space-time plot.
+    """
     names, space = graph.model.variables, graph.model.space
     if isinstance(cycle, Point) and not cycle.orbit:
         branch, row = graph.row_of(cycle)
@@ -128,7 +152,8 @@ def _draw_cycle(graph: BranchGraph, cycle: Solution | Point, variable: str | Non
     finish(axes, title, "t", names[k])
 
 
-def draw_solution(graph: BranchGraph, solution: Solution | Point, variable: str | None, axes: Any) -> None:
+def draw_solution(graph: BranchGraph, solution: Solution | Point, variable: str | None, axes: Axes) -> None:
+    """Draw a special point or a solution of a diagram: its orbit if it has one, and else its state."""
     if not isinstance(solution, Solution | Point):
         raise InputError("Give one of the diagram's points, or one solution from its at().")
     title = repr(solution)[1:-1].removeprefix("Solution: ")

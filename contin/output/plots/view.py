@@ -1,7 +1,9 @@
 """What a user chooses to see of a diagram."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from contin.bifurcations.types import POINT_TYPES
 from contin.diagram.graph import BranchGraph
@@ -10,11 +12,16 @@ from contin.diagram.stability import CROWD, SLIVER, stability_changes, stable_ru
 from contin.errors import InputError, brief, suggest
 from contin.readers.text import as_count, as_number
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 Choice = str | Iterable[str | int]
 LOG_AXES = ("x", "y", "xy", "none")
 
 
 class View(NamedTuple):
+    """The options of a diagram's picture, as `Diagram.plot` documents them. None leaves the choice to contin."""
+
     x: str | None = None
     y: str | None = None
     branches: Iterable[int] | None = None
@@ -26,7 +33,7 @@ class View(NamedTuple):
     iterates: bool = False
 
 
-def _as_list(choice: Any) -> list[Any]:
+def _as_list(choice: object) -> list[object]:
     return list(choice) if isinstance(choice, Iterable) and not isinstance(choice, str) else [choice]
 
 
@@ -37,16 +44,21 @@ def chosen_branches(graph: BranchGraph, view: View) -> list[BranchRecord]:
 
 
 def chosen_points(graph: BranchGraph, choice: Choice) -> set[int]:
-    """Their ids. If nothing is stable, no point changes stability, and all are worth seeing."""
-    chosen, changes = set[int](), stability_changes(graph)
+    """Return the ids of the special points that a choice of ids, types and keywords selects.
+
+    "stability" selects those at which stability changes. In a crowded diagram, those that bound only a very short
+    stable stretch are left out. If nothing is stable anywhere, it selects all.
+    """
+    chosen: set[int] = set()
+    changes = stability_changes(graph)
     if len(changes) > CROWD:
         changes = {family: share for family, share in changes.items() if share > SLIVER}
-    all_count = not any(stable_runs(branch) for branch in graph.families)
+    nothing_is_stable = not any(stable_runs(branch) for branch in graph.families)
     for item in _as_list(choice):
         if not isinstance(item, str):
             chosen.add(graph.point(as_count(item, "A point's id")).id)
         elif item == "stability":
-            chosen |= {point.id for point in graph.points if all_count or point.family in changes}
+            chosen |= {point.id for point in graph.points if nothing_is_stable or point.family in changes}
         elif item in POINT_TYPES or item in ("all", "none"):
             chosen |= {point.id for point in graph.points if item in (point.type, "all")}
         else:
@@ -56,7 +68,7 @@ def chosen_points(graph: BranchGraph, choice: Choice) -> set[int]:
 
 
 def log_axes(view: View, usual: str) -> str:
-    """Those that were chosen, or else the `usual` ones as far as the chosen limits allow."""
+    """Name the logarithmic axes, as in "xy": the user's choice, or those of `usual` whose limits are positive."""
     if view.log is None:
         return "".join(
             axis
@@ -68,14 +80,14 @@ def log_axes(view: View, usual: str) -> str:
     return view.log.replace("none", "")
 
 
-def checked_limits(ends: Any) -> tuple[float, float]:
+def checked_limits(ends: object) -> tuple[float, float]:
     numbers = [as_number(end) for end in _as_list(ends)]
     if len(numbers) != 2 or numbers[0] == numbers[1]:
         raise InputError(f"The limits of an axis are two different numbers, not {brief(ends)}.")
     return numbers[0], numbers[1]
 
 
-def set_limits(axes: Any, view: View) -> None:
+def set_limits(axes: Axes, view: View) -> None:
     for axis, ends in (("x", view.xlim), ("y", view.ylim)):
         if ends is None:
             continue

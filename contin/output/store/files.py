@@ -19,7 +19,7 @@ def behind_links(path: Path) -> Path:
 
 
 def write_draft(draft: Path, content: bytes, target: Path) -> None:
-    """Write through to the disk, with the permissions that the target has, if it exists."""
+    """Write a draft through to the disk, with the permissions and owner of `target` if that exists."""
     old = target.stat() if target.exists() else None
     if old and not os.access(target, os.W_OK):
         raise PermissionError(f"{target.name} is read-only")
@@ -36,6 +36,7 @@ def write_draft(draft: Path, content: bytes, target: Path) -> None:
 
 
 def rename(draft: Path, target: Path) -> None:
+    """Put a draft in its target's place. On Windows, try again for a while if the target is in use."""
     for pause in RENAME_PAUSES:
         with contextlib.suppress(PermissionError):
             draft.replace(target)
@@ -58,7 +59,10 @@ def failure(path: Path, error: OSError) -> ComputationError:
 
 
 def replace_file(path: Path, content: bytes) -> None:
-    """A link stays a link, and the file that it leads to is replaced."""
+    """Replace a file's content atomically: after any failure it has either all the old or all the new.
+
+    A symbolic link stays a link, and the file that it leads to is replaced.
+    """
     target = behind_links(path)
     draft = target.with_name(f"{HIDDEN}file-{os.urandom(8).hex()}")
     try:
@@ -74,7 +78,7 @@ def replace_file(path: Path, content: bytes) -> None:
 
 
 def write_file(path: Path, content: bytes) -> None:
-    """Write a file that the user has named."""
+    """Write a file that the user has named, unless that would damage a stored result."""
     if not os.path.isdir(path.parent) or os.path.isdir(path):
         raise InputError(f"{path}: is a folder, or lies in one that does not exist. Name a file that can be written.")
     if is_part_of_a_result(path):

@@ -14,12 +14,14 @@ import math
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from contin import progress
+from contin.arrays import Array
 from contin.errors import InputError
+from contin.json_values import Json
 from contin.output.store.files import behind_links, discard, failure, rename, replace_file, write_draft
 from contin.output.store.layout import DEFAULT_NAMES, FILES, HIDDEN, JOURNAL, holds
 from contin.output.store.lock import locked
@@ -32,8 +34,8 @@ class Contents(NamedTuple):
     """What a result stores. The table and the picture are made once the rest is safe."""
 
     kind: str
-    header: Mapping[str, Any]
-    arrays: Mapping[str, Any]
+    header: Mapping[str, Json]
+    arrays: Mapping[str, Array]
     complete: bool = True
     table: Callable[[], bytes] | None = None
     picture: Callable[[], bytes] | None = None
@@ -52,9 +54,9 @@ def check_target(folder: Path, kind: str) -> None:
         raise InputError(f"{folder}: holds files, and is not a contin {kind}. Choose a new or empty folder.")
 
 
-def archive(arrays: Mapping[str, Any]) -> bytes:
+def archive(arrays: Mapping[str, Array]) -> bytes:
     buffer = io.BytesIO()
-    np.savez(buffer, **arrays)
+    np.savez(buffer, **arrays)  # type: ignore[arg-type]  # no array is named allow_pickle
     return buffer.getvalue()
 
 
@@ -67,7 +69,10 @@ def _holds_a_complete_result(folder: Path) -> bool:
 
 
 def place_for(folder: Path, complete: bool) -> Path:
-    """Where a result goes. An incomplete one goes into a new folder beside the files of a complete one."""
+    """Return the folder in which a result will be stored.
+
+    An incomplete result never replaces a complete one, and goes into a new subfolder instead.
+    """
     if complete or not _holds_a_complete_result(folder):
         return folder
     names = itertools.chain(["partial"], (f"partial-{k}" for k in itertools.count(2)))
@@ -75,7 +80,13 @@ def place_for(folder: Path, complete: bool) -> Path:
 
 
 def _commit(folder: Path, contents: Contents) -> None:
-    packed, names = archive(contents.arrays), FILES[contents.kind]
+    """Write the header and the archive, in the order that this module's docstring gives. Hold the lock to call it.
+
+    Afterwards, drafts that earlier failures left are removed, and so are the exports and pictures of the result that
+    was replaced, if they have their default names.
+    """
+    packed = archive(contents.arrays)
+    names = FILES[contents.kind]
     checksum = hashlib.sha256(packed).hexdigest()
     opening = {"format": "contin", "version": FORMAT_VERSION, "contin": __version__, "checksum": checksum}
     text = strict_json(opening | dict(contents.header), ensure_ascii=False, indent=1)
@@ -100,7 +111,7 @@ def _commit(folder: Path, contents: Contents) -> None:
 
 
 def _write_view(path: Path, make: Callable[[], bytes] | None) -> None:
-    """A table or a picture. If it cannot be made, that of an earlier result must not stay."""
+    """Write the result's table or picture. If that fails, warn, and remove the one of an earlier result."""
     written = False
     try:
         if make:
@@ -115,9 +126,14 @@ def _write_view(path: Path, make: Callable[[], bytes] | None) -> None:
 
 
 def write_result(folder: Path, contents: Contents) -> Path:
-    """Store a result, and say where."""
+    """Store a result, and return the folder that was used.
+
+    The target is checked again under the lock, since another program may have written there meanwhile. A folder that
+    was made for the result is removed if nothing came to be stored in it.
+    """
     check_target(folder, contents.kind)
-    new, names = not folder.exists(), FILES[contents.kind]
+    is_new = not folder.exists()
+    names = FILES[contents.kind]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with locked(folder):
@@ -138,7 +154,7 @@ def write_result(folder: Path, contents: Contents) -> Path:
     except OSError as error:
         raise failure(folder, error) from None
     finally:
-        if new:
+        if is_new:
             with contextlib.suppress(OSError):
                 folder.rmdir()  # only if nothing came to be stored
     return folder

@@ -4,27 +4,29 @@ import contextlib
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from contin.arrays import Array
 from contin.errors import ComputationError, InputError
+from contin.json_values import Json
 from contin.output.store.folder import Contents, check_target, write_result
 from contin.output.store.layout import JOURNAL
 from contin.output.store.lock import locked
 from contin.output.store.reading import reading
 from contin.output.text.json_text import strict_json
 
-Records = dict[int, dict[str, Any]]
+Record = dict[str, Json]  # a grid point's "index", "points" and "warnings", and its "error" if it failed
+Records = dict[int, Record]  # by index
 
 
 def packed(records: Records) -> dict[str, Array]:
+    """Encode the records as one array of JSON bytes, for the result's archive."""
     return {"records": np.frombuffer(json.dumps([records[index] for index in sorted(records)]).encode(), np.uint8)}
 
 
 def read_records(folder: Path, arrays: Mapping[str, Array]) -> Records:
-    """Those that were stored, and those that have arrived since. A line that a kill cut short is passed over."""
+    """Read the records in the archive, and those added to the journal since. A truncated line is skipped."""
     records = json.loads(arrays["records"].tobytes())
     if (folder / JOURNAL).is_file():
         for line in (folder / JOURNAL).read_bytes().splitlines():
@@ -33,30 +35,43 @@ def read_records(folder: Path, arrays: Mapping[str, Array]) -> Records:
     return {int(record["index"]): record for record in records}
 
 
-def same_plan(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
-    return all(first[key] == second[key] for key in ("parameter", "settings")) and (
-        (first["model"]["tables"], list(first["over"].items()))
-        == (second["model"]["tables"], list(second["over"].items()))
+def same_plan(first: Mapping[str, Json], second: Mapping[str, Json]) -> bool:
+    """Say whether two sweeps compute the same things. The order of the axes counts, since it numbers the grid."""
+    return (
+        first["parameter"] == second["parameter"]
+        and first["settings"] == second["settings"]
+        and first["model"]["tables"] == second["model"]["tables"]
+        and list(first["over"].items()) == list(second["over"].items())
     )
 
 
 class Journal:
-    def __init__(self, folder: Path | None, plan: Mapping[str, Any]) -> None:
-        self.folder, self.plan, self.begun = folder, plan, False
+    """The records of a sweep so far, kept in memory and, if there is a folder, on disk.
+
+    If the folder holds the same sweep already, its records are taken over. Those whose worker failed are dropped, so
+    that they are computed again.
+    """
+
+    def __init__(self, folder: Path | None, plan: Mapping[str, Json]) -> None:
+        self.folder = folder
+        self.plan = plan
+        self.begun = False  # whether the folder holds this sweep's header
         self.records: Records = {}
         if folder is None:
             return
         check_target(folder, "sweep")
         if (folder / "sweep.json").exists():
             with reading(folder) as (_, header, arrays):
-                self.begun, records = same_plan(header, plan), read_records(folder, arrays)
+                self.begun = same_plan(header, plan)
+                records = read_records(folder, arrays)
             if not self.begun:
                 raise InputError(f"{folder}: holds a different sweep. Choose another folder, or remove that one.")
             self.records = {
                 k: record for k, record in records.items() if "worker failed" not in record.get("error", "")
             }
 
-    def add(self, records: list[dict[str, Any]]) -> None:
+    def add(self, records: list[Record]) -> None:
+        """Keep new records. Each is written after a line break, so that a truncated line cannot spoil it."""
         self.records.update((record["index"], record) for record in records)
         if self.folder is None:
             return

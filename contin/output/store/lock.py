@@ -17,10 +17,11 @@ from contin.output.store.files import discard
 from contin.output.store.layout import HIDDEN
 
 PAUSE = 0.02  # seconds between two tries
-PATIENCE = 250  # tries, after which the wait is explained
+TRIES_BEFORE_NOTICE = 250  # tries, after which the wait is explained
 
 
 def _try_to_lock(descriptor: int) -> bool:
+    """Try to lock a file without waiting, and say whether the caller may go ahead."""
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -36,7 +37,7 @@ def _try_to_lock(descriptor: int) -> bool:
 
 
 def _still_there(descriptor: int, path: Path) -> bool:
-    """The last holder may have removed the file between our opening it and locking it."""
+    """Say whether the open file is still at `path`. Its last holder may have removed it since it was opened."""
     with contextlib.suppress(FileNotFoundError):
         return os.path.samestat(os.fstat(descriptor), path.stat())
     return False
@@ -44,6 +45,7 @@ def _still_there(descriptor: int, path: Path) -> bool:
 
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
+    """Wait for the folder's lock, and hold it for the block. A long wait is explained to the user."""
     path, tries = folder / f"{HIDDEN}lock", 0
     while True:
         with path.open("ab") as file:
@@ -56,6 +58,6 @@ def locked(folder: Path) -> Iterator[None]:
                     discard(path)
                 return
         tries += 1
-        if tries == PATIENCE:
+        if tries == TRIES_BEFORE_NOTICE:
             progress.notice(f"Waiting for another program that is saving to {folder}.")
         time.sleep(PAUSE)

@@ -4,8 +4,10 @@ import json
 import math
 from typing import Any
 
+from contin.json_values import Json
 
-def _finite(value: Any) -> Any:
+
+def _finite(value: Json) -> Json:
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -13,8 +15,8 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def strict_json(value: Any, **options: Any) -> str:
-    """A number that is undefined or has overflowed becomes null."""
+def strict_json(value: Json, **options: Any) -> str:
+    """Write JSON as `json.dumps` does with these options, but with null for each nan or infinity."""
     try:
         return json.dumps(value, allow_nan=False, **options)
     except ValueError:

@@ -26,30 +26,36 @@ from contin.diagram.stability import (
 )
 from contin.model.frames import SPEED
 from contin.output.text.table import Page, Table
-from contin.output.text.words import copies_of, descriptions, event, family_ids, listing
+from contin.output.text.words import copies_of, descriptions, family_ids, listing, point_words
 
 ZERO_PARAMETER = 1e-13  # of the range: a smaller value is printed as 0
 ZERO_STATE = 1e-14  # likewise, of a variable's size
-NOISE = 1e-6  # relative: the mesh's error may move a stiff cycle's parameter so far, to either side
+CLEAR_MOVE = 1e-6  # relative: the mesh's error may move a stiff cycle's parameter so far, to either side
 MOST_STRETCHES = 10  # with more, like ones are listed together
 
 
 def _digits(graph: BranchGraph, value: float, count: int = 10) -> str:
-    """A parameter's value, with rounding error about zero shown as 0."""
+    """Format a value of the first parameter, showing rounding error about zero as 0."""
     lower, upper = next(iter(graph.ranges.values()))
-    return f"{0 if lower * upper <= 0 and abs(value) < ZERO_PARAMETER * min(upper - lower, 10) else value:.{count}g}"
+    is_zero = lower * upper <= 0 and abs(value) < ZERO_PARAMETER * min(upper - lower, 10)
+    return f"{0 if is_zero else value:.{count}g}"
 
 
 def _stable_side(branch: BranchRecord, row: int, step: int) -> str:
-    """Of the stable stretch that leaves a row: where it first moves clearly, or else where it moves furthest."""
+    """Say whether the stable stretch that leaves a row lies "above" or "below" it in the parameter.
+
+    `step` is 1 or -1, the direction along the branch. The first move that exceeds the discretisation error decides, or
+    the largest if none does.
+    """
     values, onwards = branch.samples.parameters[:, 0], slice(row + step, None, step)
     moves = (values[onwards] - values[row]) * np.cumprod(branch.stable[onwards])
-    clear = moves[np.abs(moves) > NOISE * abs(values[row])]
+    clear = moves[np.abs(moves) > CLEAR_MOVE * abs(values[row])]
     move = clear[0] if len(clear) else moves[np.argmax(np.abs(moves))]
     return "above" if move > 0 else "below"
 
 
 def _stable_beside(graph: BranchGraph, point: Point) -> str:
+    """Say which branches are stable just below and just above a special point."""
     sides: dict[str, dict[str, None]] = {"below": {}, "above": {}}
     for number in point.branches:
         branch = graph.branch(number)
@@ -63,25 +69,32 @@ def _stable_beside(graph: BranchGraph, point: Point) -> str:
 
 
 def _points(graph: BranchGraph, points: list[Point]) -> Table:
-    curves, on_a_grid = len(graph.ranges) > 1, any(point.grid_error is not None for point in points)
-    rows = [
-        [
-            family_ids(graph.points, p.id),
-            *(_digits(graph, value, 13 if graph.command == "critical" else 10) for value in p.parameters.values()),
-            *["not known" if p.grid_error is None else f"{p.grid_error:.1e}" if p.grid_error else "0"] * on_a_grid,
-            event(p),
-        ]
-        + ([] if curves else [_stable_beside(graph, p)])
-        for p in sorted(points, key=lambda p: tuple(p.parameters.values()))
-    ]
-    last = "the state is stable" if graph.command == "critical" else "stable branches there"
-    return Table(
-        ["point", *graph.ranges, *["grid error"] * on_a_grid, "what happens", *[last] * (not curves)], rows, len(rows)
-    )
+    """Make the table of special points, in the order of the parameter."""
+    is_critical = graph.command == "critical"
+    in_one_parameter = len(graph.ranges) == 1
+    on_a_grid = any(point.grid_error is not None for point in points)
+    head = ["point", *graph.ranges]
+    if on_a_grid:
+        head.append("grid error")
+    head.append("what happens")
+    if in_one_parameter:
+        head.append("the state is stable" if is_critical else "stable branches there")
+    rows = []
+    for point in sorted(points, key=lambda point: tuple(point.parameters.values())):
+        row = [family_ids(graph.points, point.id)]
+        row += [_digits(graph, value, 13 if is_critical else 10) for value in point.parameters.values()]
+        if on_a_grid:
+            error = point.grid_error
+            row.append("not known" if error is None else f"{error:.1e}" if error else "0")
+        row.append(point_words(point))
+        if in_one_parameter:
+            row.append(_stable_beside(graph, point))
+        rows.append(row)
+    return Table(head, rows, len(rows))
 
 
 def _stable_states(graph: BranchGraph, spans: Iterable[Span], counted: bool = True) -> str:
-    """What they are, and their branches."""
+    """Say what kinds of state are stable, and on which branches, as in "2 equilibria on 1, 3"."""
     groups: dict[tuple[str, bool], list[int]] = {}
     for span in sorted(spans, key=lambda span: span.branch.id):
         groups.setdefault((sort_of(span.branch), span.negative), []).append(span.branch.id)
@@ -90,15 +103,19 @@ def _stable_states(graph: BranchGraph, spans: Iterable[Span], counted: bool = Tr
         several = "equilibria" if sort == "equilibrium" else f"{sort}s"
         words = several if sort == "pattern" or not counted else f"{len(families)} {several}" if families[1:] else sort
         ids = listing(family_ids(graph.branches, family) for family in dict.fromkeys(families))
-        parts.append(f"{words} on {ids}" + ", negative" * negative)
+        parts.append(f"{words} on {ids}, negative" if negative else f"{words} on {ids}")
     return "; ".join(parts) or "nothing that was found"
 
 
 def _stretches(graph: BranchGraph) -> Table:
+    """Make the table of what is stable on each interval of the parameter. It is empty unless there are three."""
     parts = stretches(graph)
 
     def likeness(stretch: Stretch) -> object:
-        """Neighbours that are alike share a row. Where there are many, so are all narrow ones, and all patterns."""
+        """Return the key by which neighbouring intervals are merged into one row.
+
+        If there are many intervals, all narrow ones count as alike, and so do all patterns.
+        """
         if len(parts) <= MOST_STRETCHES:
             return [span.branch.id for span in stretch.stable]
         patterned = any(sort_of(span.branch) == "pattern" for span in stretch.stable)
@@ -119,7 +136,7 @@ def _stretches(graph: BranchGraph) -> Table:
 
 
 def is_neutral(branch: BranchRecord, rows: slice) -> bool:
-    """Whether the leading eigenvalues lie on the imaginary axis throughout, as a centre's do."""
+    """Say whether the leading eigenvalues lie on the imaginary axis in nearly all these rows, as a centre's do."""
     if branch.kind != "equilibrium":
         return False
     leading = branch.samples.spectra[rows, 0]
@@ -129,11 +146,10 @@ def is_neutral(branch: BranchRecord, rows: slice) -> bool:
 
 def _stable_ranges(graph: BranchGraph, branch: BranchRecord) -> str:
     values = branch.samples.parameters[:, 0]
-    spans = [
-        f"{'neutral, ' * is_neutral(branch, rows)}"
-        + " to ".join(_digits(graph, end, 6) for end in (values[rows].min(), values[rows].max()))
-        for rows in stable_runs(branch)
-    ]
+    spans = []
+    for rows in stable_runs(branch):
+        span = " to ".join(_digits(graph, end, 6) for end in (values[rows].min(), values[rows].max()))
+        spans.append(f"neutral, {span}" if is_neutral(branch, rows) else span)
     return listing(spans, 3) or "nowhere"
 
 
@@ -149,12 +165,14 @@ def _end(graph: BranchGraph, branch: BranchRecord, end: str, row: int) -> str:
 
 
 def _branches(graph: BranchGraph, branches: list[BranchRecord]) -> Table:
+    """Make the table of families: what each is, where it is stable, and how it ends."""
     rows, texts = [], descriptions(graph)
     for branch in branches:
         copies = copies_of(graph, branch)
         ends = dict.fromkeys(_end(graph, branch, end, row) for end, row in zip(branch.ends, (0, branch.steps)))
         words = texts[branch.id] + (f"; {_count(copies)} copies" if copies > 1 else "")
-        words += "; has negative populations" * branch.negative
+        if branch.negative:
+            words += "; has negative populations"
         rows.append([family_ids(graph.branches, branch.id), words, _stable_ranges(graph, branch), "; ".join(ends)])
     if len(graph.ranges) > 1:
         return Table(["curve", "of", "ends"], [row[:2] + row[3:] for row in rows], len(rows))
@@ -162,6 +180,7 @@ def _branches(graph: BranchGraph, branches: list[BranchRecord]) -> Table:
 
 
 def _state(solution: Solution, typical: Array) -> str:
+    """Describe a solution by its first six variables: their values, or their ranges over an orbit or many cells."""
     parts = [f"period {solution.period:.8g}"] if solution.period else []
     parts += [f"speed {solution.speed:.8g}"] if solution.speed is not None else []
     for (name, value), size in zip(solution.state.items(), typical[:6]):
@@ -172,14 +191,18 @@ def _state(solution: Solution, typical: Array) -> str:
             parts.append(f"{name} from {np.min(solution.minimum[name]):.6g} to {np.max(solution.maximum[name]):.6g}")
         else:
             parts.append(f"{name} = {', '.join(f'{number:.10g}' for number in np.atleast_1d(value))}")
-    return "; ".join(
-        parts + ["..."] * (len(solution.state) > 6) + [f"{solution.copies} copies"] * (solution.copies > 1)
-    )
+    if len(solution.state) > 6:
+        parts.append("...")
+    if solution.copies > 1:
+        parts.append(f"{solution.copies} copies")
+    return "; ".join(parts)
 
 
 def solution_words(solution: Solution, typical: Array) -> list[str]:
-    """Its stability, or its type on a curve; and its state."""
-    verdict = ("stable" if solution.stable else f"unstable ({solution.unstable})") + ", negative" * solution.negative
+    """Return two cells of a table: a solution's stability, or its type if it is on a curve, and its state."""
+    verdict = "stable" if solution.stable else f"unstable ({solution.unstable})"
+    if solution.negative:
+        verdict += ", negative"
     return [solution.type or verdict, _state(solution, typical)]
 
 
@@ -195,6 +218,7 @@ def _solutions(graph: BranchGraph, everything: bool) -> Table:
 
 
 def _nothing_found(graph: BranchGraph) -> str:
+    """Word the message that takes the place of an empty table of special points."""
     if not graph.complete:
         return "No special point has been found so far."
     if graph.command == "curve":
@@ -212,8 +236,12 @@ def _nothing_found(graph: BranchGraph) -> str:
     return f"Stability does not change: the state is {verdict} wherever it was followed."
 
 
-def _leading(graph: BranchGraph, points: list[Point]) -> tuple[list[Point], list[BranchRecord]]:
-    """The points that bound the widest stable stretches, and the stable branches."""
+def _most_important(graph: BranchGraph, points: list[Point]) -> tuple[list[Point], list[BranchRecord]]:
+    """Choose the points and branches for a short summary.
+
+    They are the points that bound the widest stable stretches, and the stable branches. If nothing is stable, they are
+    the first ones.
+    """
     if not (branches := [branch for branch in graph.families if stable_runs(branch)]):
         return points[:CROWD], graph.families[:CROWD]
     widely = widely_stable(graph, branches) if len(branches) > CROWD // 2 else branches
@@ -221,8 +249,10 @@ def _leading(graph: BranchGraph, points: list[Point]) -> tuple[list[Point], list
 
 
 def _left_out(graph: BranchGraph, points: list[Point], branches: list[BranchRecord]) -> str:
+    """Count, in one sentence, the given points and branches, which a short summary does not show."""
+
     def counted(count: int, one: str, several: str) -> str:
-        return f"{count} {one if count == 1 else several}" * bool(count)
+        return f"{count} {one if count == 1 else several}" if count else ""
 
     changes, curves = stability_changes(graph), len(graph.ranges) > 1
     types = Counter(point.type for point in points if point.id not in changes)
@@ -233,27 +263,29 @@ def _left_out(graph: BranchGraph, points: list[Point], branches: list[BranchReco
     more = [
         counted(len(points) - types.total(), "more change of stability", "more changes of stability"),
         counted(stable, f"more stable {one}", f"more stable {several}"),
-        f"among unstable states, {listing(filter(None, among))}" * any(among),
+        f"among unstable states, {listing(filter(None, among))}" if any(among) else "",
     ]
     return f"Not shown: {'; '.join(filter(None, more))}. --all lists them." if any(more) else ""
 
 
 def summary(graph: BranchGraph, everything: bool = False) -> Page:
-    """Unless `everything` is wanted, what happens among unstable states is only counted."""
+    """Make the page that printing a diagram shows. What is unstable is only counted, unless `everything` is set."""
     ranges = " and ".join(
         f"{graph.model.label(name)} from {lower:.10g} to {upper:.10g}" for name, (lower, upper) in graph.ranges.items()
     )
-    heading, points = f"{graph.model.heading}: {ranges}", [point for point in graph.points if point.family == point.id]
+    heading = f"{graph.model.heading}: {ranges}"
+    points = [point for point in graph.points if point.family == point.id]
     if graph.command == "critical":
         return Page([heading, _points(graph, points) if points else _nothing_found(graph)], graph.warnings)
-    shown, branches = (points, graph.families) if everything else _leading(graph, points)
-    hidden = [point for point in points if point not in shown], [b for b in graph.families if b not in branches]
+    shown, branches = (points, graph.families) if everything else _most_important(graph, points)
+    hidden_points = [point for point in points if point not in shown]
+    hidden_branches = [branch for branch in graph.families if branch not in branches]
     parts: list[str | Table] = [
         heading,
         _points(graph, shown) if shown else "No point changes what is stable." if points else _nothing_found(graph),
         _stretches(graph) if len(graph.ranges) == 1 else "",
         _branches(graph, branches),
-        _left_out(graph, *hidden),
+        _left_out(graph, hidden_points, hidden_branches),
         _solutions(graph, everything),
     ]
     return Page(parts, graph.warnings)

@@ -7,12 +7,12 @@ import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple
 
-NARROWEST_COLUMN = 22  # to which one is wrapped
+NARROWEST_COLUMN = 22  # characters: no column is wrapped to less
 SHOWN_WARNINGS = 12
 
 
 def printable(text: str) -> str:
-    """Users' text without the characters that would steer a terminal."""
+    """Replace the characters that could steer a terminal by blanks."""
     return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
 
 
@@ -21,12 +21,13 @@ def _width() -> int:
 
 
 def _wrapped(text: str) -> str:
-    """A command at the end gets a line of its own, unbroken, so that it can be copied."""
+    """Wrap a paragraph to the terminal. A command at its end gets an unbroken line, so that it can be copied."""
     prose, found, command = text.partition(": contin ")
     lines = [
         textwrap.fill(line, _width(), subsequent_indent="  ", break_on_hyphens=False) for line in prose.split("\n")
     ]
-    return "\n".join(lines) + f":\n    contin {command}" * bool(found)
+    wrapped = "\n".join(lines)
+    return f"{wrapped}:\n    contin {command}" if found else wrapped
 
 
 class Table(NamedTuple):
@@ -42,7 +43,7 @@ class Table(NamedTuple):
         return f"... and {hidden} more; --json lists them all." if hidden > 0 else ""
 
     def text(self) -> str:
-        """Aligned columns, the widest of them wrapped to fit the terminal."""
+        """Lay the table out in aligned columns, wrapping the widest until it fits the terminal."""
         lines, text = self._lines(), []
         widths = [max(map(len, column)) for column in zip(*lines)]
         while sum(widths) + 2 * len(widths) > _width() and max(widths) > NARROWEST_COLUMN:
@@ -64,7 +65,7 @@ class Table(NamedTuple):
 
 
 class Page(NamedTuple):
-    """What a result shows of itself. Parts that are empty are left out."""
+    """The paragraphs, tables and warnings that printing a result shows. Empty parts are left out."""
 
     parts: Sequence[str | Table]
     warnings: Sequence[str] = ()

@@ -1,4 +1,4 @@
-"""Points and patterns in words that a user can check."""
+"""Describing special points, branches and patterns in words that a user can check against a picture."""
 
 import textwrap
 from collections import Counter
@@ -18,21 +18,26 @@ from contin.systems.partition import cluster
 
 _ONSET = {"supercritical": " gently", "subcritical": " with a jump"}
 SAME_LEVEL = 1e-6  # of a pattern's height: cells that differ by less are described as equal
-ABSENT = 1e-11  # of its size: a variable that stays below this is zero
-EVEN = 1e-8  # of its size: a variable whose cells differ by less is uniform
-TELLING = 0.01  # of the strongest pattern: a variable with less of one is not described
-LONGEST_NAME = 40
+VANISHED_SHARE = 1e-11  # of its size: a variable that stays below this is zero
+UNIFORM_SPREAD = 1e-8  # of its size: a variable whose cells differ by less is uniform
+NOTABLE_SHARE = 0.01  # of the strongest pattern: a variable with less of one is not described
+LONGEST_NAME = 40  # characters in a legend's entry
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}s" if count > 1 else f"{count} {noun}"
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
+    """Join items with commas. If there are over `most`, the last ones are only counted."""
     texts = [str(item) for item in items]
     return (
         ", ".join(texts) if len(texts) <= most else f"{', '.join(texts[: most - 1])} and {len(texts) - most + 1} more"
     )
 
 
-def _is_wild(eigenvalues: Array) -> bool:
-    """Shilnikov's condition: the eigenvalues nearest to the axis are a complex pair."""
+def _is_saddle_focus(eigenvalues: Array) -> bool:
+    """Test Shilnikov's condition for chaos: the eigenvalues nearest the imaginary axis are a complex pair."""
     return bool(eigenvalues[np.argmin(np.abs(eigenvalues.real))].imag)
 
 
@@ -45,13 +50,13 @@ def _what_happens(point: Point) -> str:
         return f"patterns set in{onset}"
     if point.type == "branch" and point.criticality == "transcritical":
         return "two branches cross"
-    if point.type == "homoclinic" and point.eigenvalues and _is_wild(np.array(point.eigenvalues)):
+    if point.type == "homoclinic" and point.eigenvalues and _is_saddle_focus(np.array(point.eigenvalues)):
         return "the cycle runs into a saddle-focus, with chaos nearby"
     return POINT_TYPES[point.type].happens
 
 
-def event(point: Point) -> str:
-    """A point's name, and what happens there."""
+def point_words(point: Point) -> str:
+    """Name a special point and say what happens there, as in "fold: ..."."""
     if point.type == "cusp" and point.criticality:
         return "cusp: a branch point changes between supercritical and subcritical"
     name, qualities = POINT_TYPES[point.type].noun, [point.criticality] if point.criticality else []
@@ -64,89 +69,109 @@ def event(point: Point) -> str:
     return f"{name}: {happens}" if (happens := _what_happens(point)) else name
 
 
-def _on_patches(space: Space, name: str, values: Array) -> str:
+def _pattern_on_patches(space: Space, name: str, values: Array) -> str:
+    """Say in which patches a variable is high and low. Of over three levels, the extremes are named."""
     levels = cluster(values[:, None], SAME_LEVEL * np.ptp(values))
     top = int(levels.max())
-    words = {top: "high", 1: "middle", 0: "low"} if top == 2 else {top: "high", 0: "low"}
-    words = {top: "highest", 0: "lowest"} if top > 2 else words
+    if top > 2:
+        words = {top: "highest", 0: "lowest"}
+    elif top == 2:
+        words = {top: "high", 1: "middle", 0: "low"}
+    else:
+        words = {top: "high", 0: "low"}
     groups = [[space.name(int(cell)) for cell in np.flatnonzero(levels == level)] for level in words]
     text = "; ".join(f"{word} in {listing(group, 5)}" for group, word in zip(groups, words.values()))
     return f"{name} " + text.replace(" in ", " in patches " if len(groups[0]) > 1 else " in patch ", 1)
 
 
-def _on_field(space: Space, name: str, values: Array) -> str:
+def _pattern_on_field(space: Space, name: str, values: Array) -> str:
+    """Describe a variable's pattern by counting its stripes, regions, peaks or half waves.
+
+    A cell is high if it lies above the middle of the variable's range. Between fixed ends, the waves are counted about
+    the boundary value instead, which is extrapolated from the first two cells.
+    """
     from scipy import ndimage
 
     if values.max() <= 0 and space.shape == "rectangle":  # a hump that points down
-        return _on_field(space, name, -values).replace(" high ", " low ")
+        return _pattern_on_field(space, name, -values).replace(" high ", " low ")
     high = (values > (values.min() + values.max()) / 2).reshape(space.grid[::-1])
     if space.shape == "rectangle":
         flat = [np.ptp(values.reshape(high.shape), axis=axis).max() < SAME_LEVEL * np.ptp(values) for axis in (0, 1)]
         count = ndimage.label(high)[1]
-        return f"{count} high {'stripe' if any(flat) else 'region'}{'s' * (count > 1)} of {name}"
+        return f"{_counted(count, 'high stripe' if any(flat) else 'high region')} of {name}"
     if space.periodic:
         count = int(np.count_nonzero(high != np.roll(high, 1))) // 2
-        return f"{count} peak{'s' * (count > 1)} of {name}"
+        return f"{_counted(count, 'peak')} of {name}"
     if name in space.fixed:  # its waves are sines about the value at the edges
         change = values - (3 * values[0] - values[1]) / 2
-        high = change[np.abs(change) >= TELLING * np.abs(change).max()] > 0
+        high = change[np.abs(change) >= NOTABLE_SHARE * np.abs(change).max()] > 0
         count = 1 + int(np.count_nonzero(high[1:] != high[:-1]))
-        return f"{count} half wave{'s' * (count > 1)}, {name} {'rising' if high[0] else 'falling'} from x = 0"
+        return f"{_counted(count, 'half wave')}, {name} {'rising' if high[0] else 'falling'} from x = 0"
     count = int(np.count_nonzero(high[1:] != high[:-1]))
-    return f"{count} half wave{'s' * (count > 1)}, {name} {'high' if high[0] else 'low'} at x = 0"
+    return f"{_counted(count, 'half wave')}, {name} {'high' if high[0] else 'low'} at x = 0"
 
 
 def _vanished(graph: BranchGraph, branch: BranchRecord) -> str:
-    """A variable that is nowhere negative on the diagram's meaningful branches is called absent, and any other zero."""
+    """Name the variables that are zero all along a branch, or return "" if there are none.
+
+    They are called "absent", as species are, unless one of them is negative on a branch that has no negative
+    population.
+    """
     names, least, most = graph.model.variables, branch.minimum, branch.maximum
-    limits = dict(zip(names, ABSENT * graph.typical))
+    limits = dict(zip(names, VANISHED_SHARE * graph.typical))
     zero = [name for name in names if max(-least[name].min(), most[name].max()) < limits[name]]
     meaningful = [other for other in graph.families if not other.negative]
     signed = any(other.minimum[name].min() < -limits[name] for name in zero for other in meaningful)
-    return (
-        f"{'all' if len(zero) == len(names) > 1 else listing(zero, 4)} {'zero' if signed else 'absent'}" if zero else ""
-    )
+    if not zero:
+        return ""
+    which = "all" if len(zero) == len(names) > 1 else listing(zero, 4)
+    return f"{which} zero" if signed else f"{which} absent"
 
 
-def _pattern(graph: BranchGraph, branch: BranchRecord, telling: int) -> str:
-    """Taken where the branch is most patterned, and if it is stable anywhere, there."""
+def _pattern(graph: BranchGraph, branch: BranchRecord, variable: int) -> str:
+    """Describe a branch's pattern where it is strongest, at a stable point if it has a patterned one.
+
+    The variable with the index `variable` is described, unless it has hardly any pattern on this branch.
+    """
     space, states = graph.model.space, branch.samples.states
     spread = pattern_strength(graph, branch)
-    if spread.max() < EVEN:
-        return "uniform" * (space.shape != "none")
-    k = telling if spread[:, telling].max() > TELLING * spread.max() else int(np.argmax(spread.max(axis=0)))
-    preferred = branch.stable & (spread[:, k] > TELLING * spread[:, k].max())
+    if spread.max() < UNIFORM_SPREAD:
+        return "" if space.shape == "none" else "uniform"
+    k = variable if spread[:, variable].max() > NOTABLE_SHARE * spread.max() else int(np.argmax(spread.max(axis=0)))
+    preferred = branch.stable & (spread[:, k] > NOTABLE_SHARE * spread[:, k].max())
     values = states[int(np.argmax(spread[:, k] * (preferred if preferred.any() else 1))), branch.classes, k]
-    return (_on_field if space.is_field else _on_patches)(space, graph.model.variables[k], values)
+    return (_pattern_on_field if space.is_field else _pattern_on_patches)(space, graph.model.variables[k], values)
 
 
 def copies_of(graph: BranchGraph, branch: BranchRecord) -> int:
+    """Count the symmetric copies of a branch, whether they are listed in the diagram or not."""
     return branch.copies * sum(other.family == branch.family for other in graph.branches)
 
 
-def _branch_words(graph: BranchGraph, branch: BranchRecord, telling: int) -> str:
+def _branch_words(graph: BranchGraph, branch: BranchRecord, variable: int) -> str:
+    """Say what kind of solutions a branch holds, as in "cycles, in step" or "2 peaks of u"."""
     if branch.type:
         return POINT_TYPES[branch.type].plural
     space = graph.model.space
     if branch.kind == "cycle" and (crests := crests_of(space, branch.samples.orbits[(branch.steps + 1) // 2])):
-        shape = f"waves with {abs(crests)} crest{'s' * (abs(crests) > 1)}, going {'right' if crests > 0 else 'left'}"
+        shape = f"waves with {_counted(abs(crests), 'crest')}, going {'right' if crests > 0 else 'left'}"
     elif space.moving:
         shape = "travelling states"
     elif branch.kind == "cycle":
         shape = "cycles" + ("" if branch.is_point else ", in step" if branch.uniform else ", out of step")
     else:
-        shape = _pattern(graph, branch, telling)
+        shape = _pattern(graph, branch, variable)
     return ", ".join(filter(None, [shape, _vanished(graph, branch)])) or "equilibria"
 
 
-def _landmark(graph: BranchGraph, branch: BranchRecord, telling: int, digits: int) -> str:
-    """A place that the branch passes, to tell it from others with the same words."""
+def _landmark(graph: BranchGraph, branch: BranchRecord, variable: int, digits: int) -> str:
+    """Name a place that the branch passes, to tell it from others with the same description."""
 
     def short(value: float) -> str:
         return f"{float(f'{value:.{digits}g}'):.10g}"
 
     rows = np.flatnonzero(branch.stable) if branch.stable.sum() > 2 else np.arange(branch.steps + 1)
-    row, name = rows[len(rows) // 2], graph.model.variables[telling]
+    row, name = rows[len(rows) // 2], graph.model.variables[variable]
     where = ", ".join(f"{parameter} = {short(values[row])}" for parameter, values in branch.parameters.items())
     if branch.type:
         return f"through {where}"
@@ -156,13 +181,16 @@ def _landmark(graph: BranchGraph, branch: BranchRecord, telling: int, digits: in
 
 
 def descriptions(graph: BranchGraph) -> dict[int, str]:
-    """Words for each family of branches, and other words for each."""
-    telling = telling_variable(graph)
-    words = texts = {branch.id: _branch_words(graph, branch, telling) for branch in graph.families}
+    """Describe each family of branches, by its id.
+
+    Families with the same words get a landmark each, with more digits if that is needed to tell them apart.
+    """
+    variable = telling_variable(graph)
+    words = texts = {branch.id: _branch_words(graph, branch, variable) for branch in graph.families}
     for digits in (3, 6, 10):
         counts = Counter(texts.values())
         texts = {
-            number: f"{words[number]} ({_landmark(graph, graph.branch(number), telling, digits)})"
+            number: f"{words[number]} ({_landmark(graph, graph.branch(number), variable, digits)})"
             if counts[text] > 1
             else text
             for number, text in texts.items()
@@ -171,12 +199,13 @@ def descriptions(graph: BranchGraph) -> dict[int, str]:
 
 
 def family_ids(items: Sequence[BranchRecord | Point], family: int) -> str:
+    """List the ids of a family's members, as a range such as "2-5" if they are consecutive."""
     ids = [item.id for item in items if item.family == family]
     return f"{ids[0]}-{ids[-1]}" if len(ids) > 2 and ids[-1] - ids[0] == len(ids) - 1 else listing(ids, 4)
 
 
 def branch_names(graph: BranchGraph) -> dict[int, str]:
-    """Short enough for a legend."""
+    """Name each family by its ids and its description, cut short enough for a legend."""
     short = {
         number: words if len(words) < LONGEST_NAME else words.partition(" (")[0]
         for number, words in descriptions(graph).items()
@@ -188,13 +217,14 @@ def branch_names(graph: BranchGraph) -> dict[int, str]:
 
 
 def verdict_words(graph: BranchGraph, verdict: Verdict) -> str:
-    """What is stable in a region of a map."""
+    """Say what is stable in a region of a two-parameter map."""
     still = ("equilibrium", "equilibria") if graph.model.space.is_point else ("uniform state", "uniform states")
     parts = []
     for least, most, (one, several) in zip(*verdict, (still, ("", "patterns"), ("cycle", "cycles"))):
         count = f"{most}" if least in (0, most) else f"{least} to {most}"
         words = f"{count} {one if most == 1 else several}" if one else several
-        parts += [words + " in part" * (not least)] * bool(most)
+        if most:
+            parts.append(words if least else f"{words} in part")
     if not parts:
         return "nothing stable was found" if graph.options.get("cycles") else "no stable equilibrium"
     return "stable: " + ", ".join(parts)
