@@ -243,6 +243,7 @@ class Flow:
         below 1, so h |lambda| > 1 shows that stability sets the step.
         """
         step, size = self.clock["step"], len(self.y)
+        # The number of explicit steps that cost roughly as much as finishing the run with an implicit method.
         break_even_steps = 100_000 if self.dynamics.on_grid and size > 5000 else max(20_000, 4_000_000 // (size + 10))
         if (self.horizon - self.time) / step < break_even_steps:
             return False

@@ -25,6 +25,7 @@ ABOVE_FLOORS = 1e3  # times the absolute tolerance: the least difference that th
 CHAOTIC_GROWTH = 5.0  # log growth of a perturbation in each half of a run; more than shear on a torus gives
 NEUTRAL_GROWTH = 2.5  # log growth or decay in the second half, below which the Lyapunov exponent counts as zero
 FEWEST_RETURNS = 12  # to the section; fewer say too little to tell a torus from chaos or a transient
+CHAOTIC_SCATTER = 0.05  # of the orbit's size: returns that vary less may lie on a cycle that has not quite closed
 MOST_RETURNS_IN_A_PERIOD = 64  # a later close return may be chance, since a torus or chaos comes back too
 
 
@@ -111,6 +112,7 @@ def _returns(flow: Flow, scale: Array, span: float, forcing: float | None) -> Ou
     rates = flow.dynamics.rates(start, origin)
     if not forcing:
         probe.watch(origin, rates / scale**2)
+    # The state is looked at often enough to see the size of the orbit: at first, each time that it has moved by 2%.
     pace = forcing / 8 if forcing else min(span / 200, 0.02 / (np.abs(rates / scale).max() + TINY))
     pace = max(pace, SHORTEST_LOOK * span)
     extent = 0.0  # the farthest that the orbit has been seen from its start
@@ -172,8 +174,9 @@ def judge(flow: Flow, scale: Array, duration: float, forcing: float | None) -> O
     aligned = growth[LYAPUNOV_SLICES // 8 :]  # by then the perturbation has turned to the most unstable direction
     exponent = float(aligned.mean() * LYAPUNOV_SLICES / span)
     early, late = gaps[: len(gaps) // 2], gaps[len(gaps) // 2 :]
-    if min(half.sum() for half in np.split(growth, 2)) > CHAOTIC_GROWTH and np.ptp(late) > 0.05:
+    if min(half.sum() for half in np.split(growth, 2)) > CHAOTIC_GROWTH and np.ptp(late) > CHAOTIC_SCATTER:
         return Outcome("chaotic", exponent=exponent)
+    # Returns fill the section of a torus, so some land much nearer to the start than the farthest.
     comes_close = late.min() < max(0.03, 0.1 * late.max()) * min(1, 10 * late.max())
     is_open = late.max() > 10 * RETURN_DISTANCE
     is_sustained = 0.9 < late.max() / early.max() < 1.1

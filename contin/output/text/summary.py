@@ -108,7 +108,7 @@ def _stable_states(graph: BranchGraph, spans: Iterable[Span], counted: bool = Tr
 
 
 def _stretches(graph: BranchGraph) -> Table:
-    """Make the table of what is stable on each interval of the parameter. It is empty unless there are three."""
+    """Make the table of what is stable on each interval of the parameter, or an empty one for fewer than three."""
     parts = stretches(graph)
 
     def likeness(stretch: Stretch) -> object:
