@@ -1,7 +1,7 @@
-"""Exact derivatives: sympy differentiates each elementary function, and the chain rule runs along the graph.
+"""Exact derivatives of expressions, by the chain rule along their graph (forward-mode differentiation).
 
-Handing sympy whole equations would expand every definition, and turn quotients into powers of their denominators,
-which overflow long before the quotient does.
+Sympy differentiates only the rarer elementary functions. Handing it whole equations would expand every definition, and
+turn quotients into powers of their denominators, which overflow long before the quotient does.
 """
 
 from collections.abc import Mapping, Sequence
@@ -13,17 +13,24 @@ _STEPWISE = ("sign", "heaviside", "floor", "factorial", "at_most")
 
 
 def is_stepwise(node: Expr) -> bool:
+    """Return whether a node's operation is piecewise constant, so that its derivative is zero wherever it exists."""
     return node.op in _STEPWISE or node.op in LISTS
 
 
 def _times(a: Expr, b: Expr) -> Expr:
+    """Return a*b, as a product in which zero wins over infinity if either factor may be infinite."""
     guarded = (a.steep or b.steep) and "constant" not in (a.op, b.op)
     return apply("times" if guarded else "mul", a, b)
 
 
 def _chain(node: Expr, slopes: Sequence[Expr]) -> Expr:
-    """The derivative of a node, given those of its arguments. At a kink it is the derivative from one side."""
-    a, b, da, db = node.args[0], node.args[-1], slopes[0], slopes[-1]
+    """Return the derivative of a node, given the derivatives of its arguments.
+
+    At a kink it is the derivative from one side. The rules reuse the node's own value where they can, and are written
+    in forms that neither overflow nor cancel: the quotient rule, for example, is (da - (a/b) db)/b, without b^2.
+    """
+    a, b = node.args[0], node.args[-1]
+    da, db = slopes[0], slopes[-1]
     match node.op:
         case "add" | "sub" | "neg":
             return apply(node.op, *slopes)
@@ -65,7 +72,7 @@ def _chain(node: Expr, slopes: Sequence[Expr]) -> Expr:
 
 
 def derivative(roots: Sequence[Expr], seeds: Mapping[Expr, Expr]) -> list[Expr]:
-    """The derivative along a path on which each symbol of `seeds` changes at its given rate."""
+    """Return the directional derivative of each root, where each key of `seeds` changes at the rate that it maps to."""
     slope = dict(seeds)
     for node in walk(roots, is_stepwise):
         if any(arg in slope for arg in node.args):
@@ -74,7 +81,10 @@ def derivative(roots: Sequence[Expr], seeds: Mapping[Expr, Expr]) -> list[Expr]:
 
 
 def jacobian(roots: Sequence[Expr], unknowns: Sequence[Expr]) -> list[tuple[int, int, Expr]]:
-    """The derivatives that are not identically zero, as (row, column, expression)."""
+    """Return the partial derivatives that are not identically zero, as (row, column, expression).
+
+    Each node carries a sparse gradient, so the work grows with the number of entries that are not zero.
+    """
     gradient: dict[Expr, dict[int, Expr]] = {unknown: {k: ONE} for k, unknown in enumerate(unknowns)}
     for node in walk(roots, is_stepwise):
         parts = [gradient.get(arg, {}) for arg in node.args]
@@ -85,11 +95,12 @@ def jacobian(roots: Sequence[Expr], unknowns: Sequence[Expr]) -> list[tuple[int,
 
 
 def rounding_error(root: Expr, source: Expr) -> Expr:
-    """A bound, in units of the machine epsilon, on the error that arises between `source` and the root.
+    """Return a first-order bound on the root's rounding error, in units of the machine epsilon.
 
         error(f(a, b)) = |f| + |df/da| error(a) + |df/db| error(b)
 
-    Parts that do not depend on the source count as exact.
+    This is a running error bound (Higham, *Accuracy and Stability of Numerical Algorithms*, section 3.3). It begins
+    with one rounding of `source`, and parts that do not depend on that count as exact.
     """
     error = {source: apply("abs", source)}
     for node in walk([root], is_stepwise):
@@ -103,7 +114,7 @@ def rounding_error(root: Expr, source: Expr) -> Expr:
 
 
 def dependence(roots: Sequence[Expr], unknowns: Sequence[Expr]) -> list[set[int]]:
-    """For each root, the unknowns that it mentions."""
+    """Return, for each root, the indices of the unknowns that occur in it."""
     uses: dict[Expr, set[int]] = {unknown: {k} for k, unknown in enumerate(unknowns)}
     for node in walk(roots):
         if node.args:

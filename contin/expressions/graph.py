@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+# Each operation's name, and the numpy function that evaluates it.
 OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": operator.add,
     "sub": operator.sub,
@@ -51,16 +52,21 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "log1p": np.log1p,
     "sech": lambda a: 1 / np.cosh(a),
 }
+# Functions that can be infinite, or have an infinite derivative, where a model that uses them is well defined.
 _STEEP = {"exp", "log", "log1p", "log10", "sqrt", "cosh", "sinh"}
 
 
 class Expr:
-    """A constant, a symbol, or an operation on other expressions. Compare them with `is`."""
+    """A constant, a symbol, or an operation on other expressions.
+
+    Make them with `constant`, `symbol`, `apply` or arithmetic operators. Equal expressions are then one object, so
+    compare them with `is`.
+    """
 
     __slots__ = ("__weakref__", "args", "op", "steep", "value")
-    op: str
+    op: str  # "constant", "symbol", or the name of an operation
     args: tuple["Expr", ...]
-    value: Any
+    value: Any  # a constant's float or a symbol's name, as `op` says; None for an operation
     steep: bool  # whether it, or a derivative of it, may be infinite at a harmless state
 
     def __add__(self, other: "Expr | float") -> "Expr":
@@ -94,10 +100,11 @@ class Expr:
         return apply("neg", self)
 
 
-_existing: weakref.WeakValueDictionary[tuple[Any, ...], Expr] = weakref.WeakValueDictionary()
+_existing: weakref.WeakValueDictionary[tuple[object, ...], Expr] = weakref.WeakValueDictionary()
 
 
-def _node(op: str, args: tuple[Expr, ...], value: Any = None) -> Expr:
+def _node(op: str, args: tuple[Expr, ...], value: float | str | None = None) -> Expr:
+    """Return the one node with this operation, these arguments and this value, and make it if it does not exist."""
     key = (op, value, *map(id, args))
     node = _existing.get(key)
     if node is None:
@@ -109,7 +116,7 @@ def _node(op: str, args: tuple[Expr, ...], value: Any = None) -> Expr:
 
 
 def constant(value: float) -> Expr:
-    return _node("constant", (), float(value) + 0.0)
+    return _node("constant", (), float(value) + 0.0)  # the sum turns -0.0 into 0.0
 
 
 def symbol(name: str) -> Expr:
@@ -117,12 +124,12 @@ def symbol(name: str) -> Expr:
 
 
 ZERO, ONE = constant(0), constant(1)
-RESTORING_RATE = symbol("#restore")  # at which a conserved total or a constraint is pulled back
+RESTORING_RATE = symbol("#restore")  # the rate at which a conserved total or a constraint is pulled back to its value
 TIME, POSITION = symbol("#t"), (symbol("#x"), symbol("#y"))  # no name of a model's own can begin with #
 
 
 def apply(op: str, *operands: Expr | float) -> Expr:
-    """An operation on expressions, with constants folded and neutral elements dropped."""
+    """Return the expression for an operation on some operands, with constants folded and neutral elements dropped."""
     args = tuple(arg if isinstance(arg, Expr) else constant(arg) for arg in operands)
     if op in OPERATIONS and all(arg.op == "constant" for arg in args):
         with np.errstate(all="ignore"):
@@ -135,24 +142,40 @@ def apply(op: str, *operands: Expr | float) -> Expr:
 
 
 def _simplified(op: str, a: Expr, b: Expr) -> Expr | None:
+    """Return what an operation reduces to by an identity such as a + 0 = a or a*1 = a, or None if none applies.
+
+    For an operation with one argument, a and b are both that argument. Terms are never reordered, so an expression
+    keeps the rounding errors of the form in which it was written.
+    """
     match op:
-        case "add":
-            return b if a is ZERO else a if b is ZERO else None
-        case "sub":
-            return a if b is ZERO else -b if a is ZERO else ZERO if a is b else None
-        case "mul" | "times":
-            return ZERO if ZERO in (a, b) else b if a is ONE else a if b is ONE else None
-        case "div":
-            return a if a is ZERO or b is ONE else None
-        case "pow":
-            return a if b is ONE else ONE if b is ZERO else None
-        case "neg":
-            return a.args[0] if a.op == "neg" else None
+        case "add" if a is ZERO:
+            return b
+        case "add" | "sub" if b is ZERO:
+            return a
+        case "sub" if a is ZERO:
+            return -b
+        case "sub" if a is b:
+            return ZERO
+        case "mul" | "times" if ZERO in (a, b):
+            return ZERO
+        case "mul" | "times" if a is ONE:
+            return b
+        case "mul" | "times" | "div" | "pow" if b is ONE:
+            return a
+        case "div" if a is ZERO:
+            return ZERO
+        case "pow" if b is ZERO:
+            return ONE
+        case "neg" if a.op == "neg":
+            return a.args[0]
     return None
 
 
 def walk(roots: Iterable[Expr], is_leaf: Callable[[Expr], bool] | None = None) -> list[Expr]:
-    """Every sub-expression once, each after its arguments."""
+    """Return every sub-expression of the roots once, each after its arguments.
+
+    A node for which `is_leaf` is true is listed, but the traversal does not go on to its arguments.
+    """
     order: list[Expr] = []
     seen: set[Expr] = set()
     stack = [(root, False) for root in reversed(list(roots))]
@@ -169,6 +192,7 @@ def walk(roots: Iterable[Expr], is_leaf: Callable[[Expr], bool] | None = None) -
 
 
 def names_in(roots: Iterable[Expr]) -> set[str]:
+    """Return the names of all symbols in these expressions."""
     return {node.value for node in walk(roots) if node.op == "symbol"}
 
 
@@ -182,11 +206,15 @@ def rewrite(roots: Sequence[Expr], change: Callable[[Expr], Expr]) -> list[Expr]
 
 
 def substitute(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
+    """Return the expressions with each key of `replacements` replaced by its value."""
     return rewrite(roots, lambda node: replacements.get(node, node))
 
 
 def evaluate_nodes(roots: Sequence[Expr], values: Mapping[str, Any]) -> dict[Expr, Any]:
-    """The value of every sub-expression, by numpy, for numbers or arrays. Undefined ones are nan."""
+    """Return the value of every sub-expression, where `values` gives a number or an array for each symbol's name.
+
+    This uses numpy and needs no compilation. An undefined value is nan, and raises nothing.
+    """
     known: dict[Expr, Any] = {}
     with np.errstate(all="ignore"):
         for node in walk(roots):
@@ -198,6 +226,7 @@ def evaluate_nodes(roots: Sequence[Expr], values: Mapping[str, Any]) -> dict[Exp
 
 
 def evaluate(roots: Sequence[Expr], values: Mapping[str, Any]) -> list[Any]:
+    """Return the value of each root, where `values` gives a number or an array for each symbol's name."""
     if all(root.op == "constant" for root in roots):
         return [root.value for root in roots]
     known = evaluate_nodes(roots, values)
@@ -205,16 +234,17 @@ def evaluate(roots: Sequence[Expr], values: Mapping[str, Any]) -> list[Any]:
 
 
 def fingerprint(roots: Sequence[Expr]) -> str:
-    """A text that is equal for equal expressions, in any process."""
+    """Return a text that is equal for equal expressions in any process, and so can be a key in the cache."""
     index = {node: k for k, node in enumerate(walk(roots))}
     nodes = [(node.op, node.value, *(index[arg] for arg in node.args)) for node in index]
     return repr((nodes, [index[root] for root in roots]))
 
 
 def resolved(definitions: Mapping[str, Expr], meanings: Mapping[Expr, Expr] | None = None) -> dict[Expr, Expr]:
-    """`meanings`, and for the symbol of each definition its value with all others written in.
+    """Return a map from each definition's symbol to its value, with all other definitions written out in it.
 
-    Raises graphlib.CycleError if they are circular.
+    `meanings` are further replacements, which are made too and are part of the result. Raises graphlib.CycleError if
+    the definitions are circular.
     """
     known = dict(meanings or {})
     needs = {name: sorted(names_in([value]) & definitions.keys()) for name, value in definitions.items()}

@@ -1,4 +1,8 @@
-"""Truth values as numbers: 1 and 0, made of the steps that contin knows as switches."""
+"""Comparisons and logical operations as expressions, whose values are 1 for true and 0 for false.
+
+Inequalities are written with `heaviside`, so that continuation recognises where they switch. Any operand that is not
+zero counts as true.
+"""
 
 from collections.abc import Callable
 

@@ -9,11 +9,15 @@ from contin.arrays import Array
 from contin.expressions.graph import OPERATIONS, ZERO, Expr, apply
 
 ENTRY = "entry_"  # begins the name of the operation that picks one number from a list
-LISTS: dict[str, Array] = {}  # by those names
+LISTS: dict[str, Array] = {}  # the list of each such operation, by its name
 
 
 def entries_of(values: Array) -> Callable[[Expr], Expr]:
-    """The function from a whole number, counted from 0, to that entry. Any other number gives the first."""
+    """Return a function that maps an expression for an index, counted from 0, to one for that entry of `values`.
+
+    The list is registered as a new operation, which is named by a hash of its numbers. An index that is out of range
+    gives the first entry.
+    """
     op = ENTRY + hashlib.sha256(values.tobytes()).hexdigest()[:24]
     LISTS[op] = values
     OPERATIONS[op] = lambda index: values[np.where((index >= 0) & (index < len(values)), index, 0).astype(int)]
@@ -21,7 +25,10 @@ def entries_of(values: Array) -> Callable[[Expr], Expr]:
 
 
 def interpolated(x: Expr, lower: float, upper: float, count: int, entry: Callable[[Expr], Expr]) -> Expr:
-    """Straight lines between `count` entries. The first and the last line go on beyond the ends."""
+    """Return the linear interpolant at x of `count` entries, which are equally spaced from `lower` to `upper`.
+
+    Beyond the ends it continues the first and the last line.
+    """
     place = (x - lower) * ((count - 1) / (upper - lower))
     index = apply("floor", apply("max", ZERO, apply("min", place, count - 2.0)))
     return entry(index) + (entry(index + 1) - entry(index)) * (place - index)

@@ -1,11 +1,11 @@
-"""Expressions as machine code, through numba's code generator llvmlite, and cached on disk.
+"""Compilation of expressions to machine code, through numba's code generator llvmlite, with a cache on disk.
 
-Every kernel is a loop over cells with one signature:
+The result is a *kernel*: a loop over cells that always has the signature
 
     void kernel(int64 cells, double *state, double *terms, double *local, double *shared, double *out)
 
-`shared` is read by all cells; the other arrays have one row for each. A model is straight-line arithmetic on
-doubles, so numba's type inference, which takes most of its time and grows faster than the model, has nothing to add.
+`shared` is read by all cells; the other arrays have one row for each. A model is straight-line arithmetic on doubles,
+so numba's type inference, which takes most of its time and grows faster than the model, has nothing to add.
 """
 
 import ctypes
@@ -16,7 +16,6 @@ import sys
 import threading
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 import llvmlite
 import llvmlite.binding as llvm
@@ -26,44 +25,35 @@ from contin import cache
 from contin.arrays import Array
 from contin.expressions.graph import Expr, fingerprint, symbol
 from contin.expressions.lookup import LISTS
-from contin.expressions.schedule import stretches
+from contin.expressions.schedule import blocks_in_order
 
+# The symbols that a kernel reads from each of its four input arrays, in the order of their columns.
 Inputs = tuple[Sequence[Expr], Sequence[Expr], Sequence[Expr], Sequence[Expr]]
 _ARRAYS = ("state", "terms", "local", "shared")
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _INTRINSICS = {"abs": "llvm.fabs.f64", "sqrt": "llvm.sqrt.f64", "floor": "llvm.floor.f64"}
 # What kernels call, and what the optimiser may turn those calls into.
 _MATHEMATICS = (
-    *(
-        "exp",
-        "expm1",
-        "exp2",
-        "exp10",
-        "log",
-        "log1p",
-        "log2",
-        "log10",
-        "pow",
-        "ldexp",
-        "floor",
-        "erf",
-        "erfc",
-        "tgamma",
-    ),
+    *("exp", "expm1", "exp2", "exp10", "log", "log1p", "log2", "log10", "pow", "ldexp"),
+    *("floor", "erf", "erfc", "tgamma"),
     *("sin", "cos", "sincos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh"),
 )
 _LIBRARIES = {"win32": "ucrtbase", "darwin": "libSystem.dylib"}
 _OPTIMISED_LINES = 4000  # beyond this, optimising takes longer than it saves
-_loaded: dict[str, tuple[int, Any]] = {}
+_loaded: dict[str, tuple[int, llvm.ExecutionEngine]] = {}  # each kernel's address, and the engine that owns its code
 _lock = threading.Lock()
 
 
 def _literal(value: float) -> str:
+    """Return a double in LLVM's hexadecimal notation, which is exact."""
     return "0x" + struct.pack(">d", value).hex()
 
 
 class _Body:
-    """The instructions for one cell, in LLVM's text form."""
+    """A builder of the instructions for one cell, in LLVM's text form.
+
+    Its methods append instructions, and take and return the names of registers.
+    """
 
     def __init__(self) -> None:
         self.lines: list[str] = []
@@ -75,10 +65,12 @@ class _Body:
         return name
 
     def address(self, array: str, width: int, column: int) -> str:
+        """Return a pointer to a column of the current cell's row, in an array with `width` columns."""
         row = self.emit(f"mul nsw i64 %cell, {0 if array == 'shared' else width}")
         return self.emit(f"getelementptr double, ptr %{array}, i64 {self.emit(f'add nsw i64 {row}, {column}')}")
 
     def select(self, comparison: str, left: str, right: str, then: str, otherwise: str) -> str:
+        """Return `then` if LLVM's floating-point `comparison` of left and right holds, and else `otherwise`."""
         test = self.emit(f"fcmp {comparison} double {left}, {right}")
         return self.emit(f"select i1 {test}, double {then}, double {otherwise}")
 
@@ -98,6 +90,7 @@ class _Body:
         return [self.emit(f"phi double [{result}, %{label}], [0.0, %{label}.test]") for result in results]
 
     def whole_power(self, base: str, exponent: int) -> str:
+        """Return a power with a whole exponent other than 0, by repeated squaring."""
         if exponent < 0:
             return self.emit(f"fdiv double 1.0, {self.whole_power(base, -exponent)}")
         if exponent == 1:
@@ -107,6 +100,7 @@ class _Body:
         return self.emit(f"fmul double {square}, {base}") if exponent % 2 else square
 
     def entry(self, name: str, index: str) -> str:
+        """Return an entry of one of the lists of lookup.py, or its first if the index is out of range or nan."""
         values = LISTS[name]
         kind, numbers = f"[{len(values)} x double]", ", ".join(f"double {_literal(value)}" for value in values)
         self.declarations.add(f"@{name} = private constant {kind} [{numbers}]")
@@ -115,6 +109,11 @@ class _Body:
         return self.emit(f"load double, ptr {place}")
 
     def operation(self, node: Expr, args: list[str]) -> str:
+        """Return the result of a node's operation on the registers `args`.
+
+        Each case gives what `graph.OPERATIONS` gives in numpy. In particular min, max, sign and heaviside pass a nan
+        on, so that an undefined term cannot be hidden by them. What has no case is a call of the C library.
+        """
         a, b = args[0], args[-1]
         match node.op:
             case op if op in _ARITHMETIC:
@@ -151,17 +150,21 @@ class _Body:
 
 
 def _assembly(inputs: Inputs, outputs: Sequence[Expr]) -> str:
+    """Return the LLVM text of a kernel that computes the outputs from the inputs, for one cell or more.
+
+    The nodes come in the blocks of schedule.py, and a block with tests is jumped over unless one of them holds.
+    """
     places = {node: (name, len(row), k) for name, row in zip(_ARRAYS, inputs) for k, node in enumerate(row)}
     columns: dict[Expr, list[int]] = {}
     for k, node in enumerate(outputs):
         columns.setdefault(node, []).append(k)
     body = _Body()
     value: dict[Expr, str] = {}
-    plan = stretches(outputs)
-    last_use = {arg: stretch for stretch in plan for node in stretch.nodes for arg in node.args}
-    for stretch in plan:
-        label = body.begin_skippable([value[test] for test in stretch.tests]) if stretch.tests else None
-        for node in stretch.nodes:
+    plan = blocks_in_order(outputs)
+    last_use = {arg: block for block in plan for node in block.nodes for arg in node.args}
+    for block in plan:
+        label = body.begin_skippable([value[test] for test in block.tests]) if block.tests else None
+        for node in block.nodes:
             if node.op == "constant":
                 value[node] = _literal(node.value)
             elif node.op == "symbol":
@@ -171,7 +174,7 @@ def _assembly(inputs: Inputs, outputs: Sequence[Expr]) -> str:
             for k in columns.get(node, ()):
                 body.lines.append(f"store double {value[node]}, ptr {body.address('out', len(outputs), k)}")
         if label:
-            kept = [node for node in stretch.nodes if last_use[node] is not stretch]
+            kept = [node for node in block.nodes if last_use[node] is not block]
             value.update(zip(kept, body.end_skippable(label, [value[node] for node in kept])))
     pointers = ", ".join(f"ptr noalias %{name}" for name in (*_ARRAYS, "out"))
     head = [f"define void @kernel(i64 %cells, {pointers}) {{", "entry:", "br label %loop", "loop:"]
@@ -183,6 +186,7 @@ def _assembly(inputs: Inputs, outputs: Sequence[Expr]) -> str:
 
 @functools.cache
 def _host() -> tuple[str, str, str]:
+    """Initialise LLVM, and return this machine's target triple, processor name and processor features."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     try:
@@ -201,12 +205,13 @@ def _link_mathematics() -> None:
             llvm.add_symbol(name, ctypes.cast(getattr(library, name), ctypes.c_void_p).value)
 
 
-def _machine(level: int) -> Any:
+def _machine(level: int) -> llvm.TargetMachine:
     triple, cpu, features = _host()
     return llvm.Target.from_triple(triple).create_target_machine(cpu=cpu, features=features, opt=level, jit=True)
 
 
 def _object_code(assembly: str) -> bytes:
+    """Compile LLVM text to an object file for this machine, with optimisation unless the text is very long."""
     level = 2 if assembly.count("\n") < _OPTIMISED_LINES else 0
     machine = _machine(level)
     module = llvm.parse_assembly(assembly, llvm.create_context())
@@ -219,7 +224,7 @@ def _object_code(assembly: str) -> bytes:
 
 @functools.cache
 def _generator() -> str:
-    """All that machine code depends on besides its expressions."""
+    """Return a text of all that machine code depends on besides its expressions, as part of its key in the cache."""
     folder = Path(__file__).parent
     names = ("machine_code", "schedule", "calculus", "graph")
     sources = [(folder / f"{name}.py").read_text("utf-8") for name in names]
@@ -227,9 +232,11 @@ def _generator() -> str:
 
 
 def kernel(inputs: Inputs, roots: Sequence[Expr], recipe: str, outputs: Callable[[], Sequence[Expr]]) -> int:
-    """The address of a kernel whose `outputs` follow from `roots` by the named recipe.
+    """Return the address of a kernel that computes `outputs()` from the inputs, and compile it if need be.
 
-    The outputs are only worked out where the kernel is not cached.
+    The outputs, such as derivatives, can take long to work out. So the cache's key is made of the `roots` that they
+    follow from and the name of the `recipe` by which they do, and `outputs` is called only if that key is new. The
+    address is valid until the process ends.
     """
     key = repr((recipe, [[node.value for node in row] for row in inputs], fingerprint(roots)))
     with _lock:
@@ -247,12 +254,13 @@ def kernel(inputs: Inputs, roots: Sequence[Expr], recipe: str, outputs: Callable
 
 
 def as_function(roots: Sequence[Expr], names: Sequence[str]) -> Callable[[Array], Array]:
-    """The values of some expressions as a quick function of one array, which holds the values of `names`."""
+    """Return a compiled function that maps an array of the values of `names` to an array of the roots' values."""
     address = kernel(([symbol(name) for name in names], [], [], []), roots, "values", lambda: roots)
     call = ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p] * 5)(address)
 
     def function(values: Array) -> Array:
-        values, out = np.ascontiguousarray(values, float), np.empty(len(roots))
+        values = np.ascontiguousarray(values, float)
+        out = np.empty(len(roots))
         call(1, values.ctypes.data, None, None, None, out.ctypes.data)
         return out
 

@@ -20,7 +20,7 @@ def operators_in(roots: Iterable[Expr]) -> set[str]:
 
 
 def nesting(roots: Sequence[Expr]) -> int:
-    """The most operators that stand one inside another."""
+    """Return the greatest number of spatial operators that stand one inside another."""
     depth: dict[Expr, int] = {}
     for node in walk(roots):
         depth[node] = max((depth[arg] for arg in node.args), default=0) + (node.op in OPERATORS)
@@ -28,9 +28,14 @@ def nesting(roots: Sequence[Expr]) -> int:
 
 
 def _fluxes(inside: Expr) -> Expr:
-    """div(a*grad(f) + b*grad(g)) is flux(a, f) + flux(b, g). Each factor is the derivative by its grad."""
+    """Return div(inside) as a sum of fluxes: div(a*grad(f) + b*grad(g)) is flux(a, f) + flux(b, g).
+
+    Each factor is found as the derivative of `inside` by its gradient. Raises InputError unless `inside` is linear in
+    the gradients.
+    """
     grads = {node: symbol(f"#grad {k}") for k, node in enumerate(walk([inside])) if node.op == "grad"}
-    form, names = substitute([inside], grads)[0], {node.value for node in grads.values()}
+    form = substitute([inside], grads)[0]
+    names = {node.value for node in grads.values()}
     factors = [derivative([form], {name: ONE})[0] for name in grads.values()]
     if names_in(factors) & names or substitute([form], dict.fromkeys(grads.values(), ZERO))[0] is not ZERO:
         raise InputError("div takes a sum of terms such as a*grad(f). For a flow along an axis, write dx(c*u).")
@@ -38,6 +43,7 @@ def _fluxes(inside: Expr) -> Expr:
 
 
 def with_fluxes(root: Expr) -> Expr:
+    """Return the expression with each div(...) written as fluxes. Raises InputError for a grad outside any div."""
     result = rewrite([root], lambda node: _fluxes(node.args[0]) if node.op == "divergence" else node)[0]
     if "grad" in operators_in([result]):
         raise InputError("grad can stand only inside div, as in div(a*grad(f)). For a slope, write dx(f).")
@@ -45,7 +51,10 @@ def with_fluxes(root: Expr) -> Expr:
 
 
 def flux_by_laplace(node: Expr) -> Expr:
-    """With `a` averaged onto each link, flux(a, f) = (laplace(a*f) + a*laplace(f) - f*laplace(a))/2 exactly."""
+    """Return a flux written in Laplacians, and any other node as it is.
+
+    With `a` averaged onto each link, flux(a, f) = (laplace(a*f) + a*laplace(f) - f*laplace(a))/2 holds exactly.
+    """
     if node.op != "flux":
         return node
     a, f = node.args
@@ -53,6 +62,10 @@ def flux_by_laplace(node: Expr) -> Expr:
 
 
 def _parity(node: Expr, signs: list[int]) -> int:
+    """Return 1 if a node is even under a reflection, -1 if it is odd, and 0 if neither is known.
+
+    `signs` are the parities of its arguments. The caller accounts for the sign that dx or dy itself brings.
+    """
     if node.op in ("add", "sub") or node.op in ("laplace", *_ODD_FUNCTIONS, *SLOPES):
         return signs[0] if signs[0] == signs[-1] else 0
     if node.op in ("mul", "div", "flux"):
@@ -63,7 +76,7 @@ def _parity(node: Expr, signs: list[int]) -> int:
 
 
 def is_mirrored(roots: Sequence[Expr], axis: int) -> bool:
-    """Whether turning an axis round leaves these expressions as they are, as it does dx(u)^2 and not dx(u)."""
+    """Return whether reflecting an axis leaves these expressions unchanged, as it does dx(u)^2 but not dx(u)."""
     parity: dict[Expr, int] = {}  # 1 for even, -1 for odd, 0 for neither
     for node in walk(roots):
         parity[node] = _parity(node, [parity[arg] for arg in node.args]) * (-1 if node.op == SLOPES[axis] else 1)

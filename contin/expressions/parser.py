@@ -30,14 +30,24 @@ class Token(NamedTuple):
 
 
 def plain_signs(text: str) -> str:
-    """Text pasted from a paper, with its signs and raised digits as a keyboard would type them."""
+    """Return text that was pasted from a paper with its signs and raised digits as a keyboard would type them."""
     if text.isascii():
         return text
     return re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda raised: "^" + raised[0].translate(_SUPERSCRIPTS), text.translate(_PASTED))
 
 
 class Parser:
-    """Recursive descent over sums, products, signs, powers and atoms; powers group from the right."""
+    """A recursive-descent parser of one expression, with a method for each rule of this grammar.
+
+        expression = product { ("+" | "-") product }
+        product    = signed { ("*" | "/") signed }
+        signed     = { "+" | "-" } power
+        power      = atom [ ("^" | "**") signed ]
+        atom       = number | name | name "(" expression { "," expression } ")" | "(" expression ")"
+
+    So -x^2 is -(x^2), and powers group from the right. `known` are the names that may be used, and `tables` the model's
+    own functions. Any fault raises an InputError that points at its place in the text.
+    """
 
     def __init__(self, text: str, known: Collection[str], tables: Tables | None = None) -> None:
         self.tables = tables or {}
@@ -61,17 +71,20 @@ class Parser:
         return self.tokens[self.position]
 
     def take(self, *texts: str) -> Token | None:
+        """Consume and return the next token if it is one of these texts. Otherwise return None."""
         if self.next.text not in texts:
             return None
         self.position += 1
         return self.tokens[self.position - 1]
 
     def fail(self, token: Token, message: str) -> NoReturn:
+        """Raise an InputError with this message, and below it the text with a caret under the token."""
         first = max(0, token.column - 50)
         shown = "".join(c if c.isprintable() else " " for c in self.text[first : token.column + 40])
         raise InputError(f"{message}\n    {shown}\n    {' ' * (token.column - first)}^")
 
     def unexpected(self) -> NoReturn:
+        """Refuse the next token, with a remedy for the likeliest mistake."""
         token, before = self.next, self.tokens[self.position - 1]
         if token.kind == "end":
             self.fail(token, "the expression ends too soon. Add the missing number or name.")
@@ -84,12 +97,14 @@ class Parser:
         self.fail(token, f"{brief(token.text)} cannot stand here. Use numbers, names, + - * / ^ and round brackets.")
 
     def operate(self, token: Token, op: str, *args: Expr) -> Expr:
+        """Apply an operation, and refuse a division by zero or a constant result that is not finite."""
         result = apply(op, *args)
         if (result.op == "constant" and not math.isfinite(result.value)) or (op == "div" and args[1] is constant(0)):
             self.fail(token, "this is undefined, or larger than 1e308. Check the numbers here.")
         return result
 
     def nest(self, token: Token) -> None:
+        """Count one more level of nesting, and refuse a depth that could exhaust Python's stack."""
         self.depth += 1
         if self.depth > limits.NESTING:
             self.fail(token, f"this is nested over {limits.NESTING} deep. Give the inner parts names of their own.")
@@ -133,6 +148,7 @@ class Parser:
         return self.call(token) if self.next.text == "(" else self.name(token)
 
     def bracketed(self, several: bool = True) -> list[Expr]:
+        """Parse an expression in round brackets, or `several` with commas between them."""
         opening = self.take("(") or self.fail(self.next, "a '(' is missing here.")
         self.nest(opening)
         items = [self.expression()]
@@ -146,6 +162,7 @@ class Parser:
         return items
 
     def name(self, token: Token) -> Expr:
+        """Return the symbol or the constant that a name stands for. A model's own name takes precedence over pi."""
         if token.text in self.known:
             return symbol(token.text)
         if token.text in ("pi", "π"):
@@ -155,6 +172,10 @@ class Parser:
         self.fail(token, f"{brief(token.text)} is not a name that can be used here. {suggest(token.text, self.known)}")
 
     def call(self, token: Token) -> Expr:
+        """Parse the arguments of the function that this token names, and return the call.
+
+        A model's own table takes precedence over a built-in function. min and max take two or more arguments.
+        """
         name = token.text
         if name in self.tables:
             return self.tables[name](self.bracketed(several=False)[0])
@@ -173,4 +194,5 @@ class Parser:
 
 
 def parse(text: str, known: Collection[str], tables: Tables | None = None) -> Expr:
+    """Return the expression that a text stands for, in which the `known` names and the `tables` may be used."""
     return Parser(text, known, tables).parse()

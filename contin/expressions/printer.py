@@ -1,4 +1,4 @@
-"""Expressions back as text that the parser reads."""
+"""The printer, which turns expressions back into text that the parser reads."""
 
 import itertools
 from collections import Counter
@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 
 from contin.expressions.graph import Expr, walk
 
+# How tightly each form binds, loosest first.
 _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(5)
 _INFIX = {
     "add": (" + ", _SUM),
@@ -15,15 +16,20 @@ _INFIX = {
     "div": ("/", _PRODUCT),
     "pow": ("^", _POWER),
 }
-CALL = "call "  # before a name: an operation that is only there to be printed, as a call of the model's own table
+CALL = "call "  # the prefix of an operation that exists only to be printed, as a call of one of the model's own tables
 
 
 def number(value: float) -> str:
+    """Return the shortest text that reads back as exactly this number."""
     return repr(float(value)).removesuffix(".0")
 
 
 def text_of(root: Expr, names: Mapping[Expr, str] | None = None, longest: int | None = None) -> str:
-    """The text of an expression. Parts that have `names` go by them, and parts past `longest` become an ellipsis."""
+    """Return the text of an expression, with the brackets that keep its order of evaluation.
+
+    A part that has an entry in `names` is printed as that name. A part whose text has more than `longest` characters
+    becomes an ellipsis, which is for messages and cannot be read back.
+    """
     printed: dict[Expr, tuple[str, int]] = {}
 
     def operand(node: Expr, weakest: int) -> str:
@@ -41,7 +47,7 @@ def text_of(root: Expr, names: Mapping[Expr, str] | None = None, longest: int | 
             printed[node] = "-" + operand(node.args[0], _POWER), _SIGN
         elif node.op in _INFIX:
             sign, strength = _INFIX[node.op]
-            left = operand(node.args[0], strength + (node.op == "pow"))
+            left = operand(node.args[0], strength + 1 if node.op == "pow" else strength)
             printed[node] = left + sign + operand(node.args[1], strength + 1), strength
         elif node.op == "flux":
             printed[node] = f"div({operand(node.args[0], _PRODUCT)}*grad({printed[node.args[1]][0]}))", _ATOM
@@ -53,7 +59,11 @@ def text_of(root: Expr, names: Mapping[Expr, str] | None = None, longest: int | 
 
 
 def as_definitions(roots: Mapping[str, Expr], taken: Collection[str]) -> tuple[dict[str, str], dict[str, str]]:
-    """The text of each root, and of the definitions that keep repeated or deeply nested parts short."""
+    """Return the text of each root, and the texts of new definitions for its repeated or deeply nested parts.
+
+    Written out in full, a graph's text can grow exponentially, or be nested beyond the parser's limit. The definitions
+    are named part1, part2 and so on, passing over the names that are `taken`.
+    """
     nodes = walk(roots.values())
     uses = Counter(arg for node in nodes for arg in node.args) + Counter(roots.values())
     names: dict[Expr, str] = {}
@@ -64,6 +74,7 @@ def as_definitions(roots: Mapping[str, Expr], taken: Collection[str]) -> tuple[d
         size[node] = 1 + sum(size[arg] for arg in node.args)
         depth[node] = 1 + max((depth[arg] for arg in node.args), default=0)
         if (uses[node] > 1 and size[node] > 12) or depth[node] > 60:
-            names[node], size[node], depth[node] = next(fresh), 1, 1
+            names[node] = next(fresh)
+            size[node] = depth[node] = 1
     texts = {key: names.get(root) or text_of(root, names) for key, root in roots.items()}
     return texts, {name: text_of(node, names) for node, name in names.items()}

@@ -1,8 +1,11 @@
-"""The bridge to sympy. Imported late: a model whose kernels are cached never needs it."""
+"""Conversion from sympy's expressions, and the derivatives that sympy supplies.
+
+Sympy is slow to load, so this module is imported only where it is needed. A model whose kernels are cached never needs
+it.
+"""
 
 import functools
 import operator
-from typing import Any
 
 import sympy
 
@@ -14,7 +17,12 @@ from contin.expressions.printer import CALL
 _RENAMED = {"Abs": "abs", "Min": "min", "Max": "max", "Heaviside": "heaviside"}
 
 
-def from_sympy(expression: Any) -> Expr:
+def from_sympy(expression: sympy.Expr) -> Expr:
+    """Return a sympy expression as an `Expr`. Raises InputError for a function that contin does not have.
+
+    Sympy writes a quotient as a power of -1, which becomes a division again. Its sums, products, minima and maxima take
+    any number of arguments, and become chains of binary operations.
+    """
     if expression.is_Symbol:
         return symbol(expression.name)
     if expression.is_number and expression.is_real:
@@ -35,7 +43,7 @@ def from_sympy(expression: Any) -> Expr:
 
 @functools.cache
 def partial_derivative(function: str, position: int) -> Expr:
-    """The derivative of an elementary function by one of its arguments, which are the symbols #0 and #1."""
+    """Return an elementary function's derivative by one of its arguments, in terms of the symbols #0 and #1."""
     arguments = sympy.symbols(f"#0:{FUNCTIONS[function]}")
     value = sympy.log(arguments[0], 10) if function == "log10" else getattr(sympy, function)(*arguments)
     return from_sympy(value.diff(arguments[position]))

@@ -1,6 +1,6 @@
-"""Terms such as log(1 + exp(z)) and x^n/(K^n + x^n), whose parts overflow or underflow while they do not.
+"""Safe forms of terms such as log(1 + exp(z)) and x^n/(K^n + x^n), which stay moderate while their parts overflow.
 
-Beside its plain value, whatever is built from exponentials and high powers has the form
+Beside its plain value, whatever is built from exponentials and high powers is given the form
 
     value = mantissa * exp(shift)
 
@@ -21,6 +21,8 @@ LARGE_POWER = 1e100  # leaves room for a product of two, and for the factors tha
 
 
 class Scaled(NamedTuple):
+    """An expression in the form mantissa * exp(shift)."""
+
     mantissa: Expr
     shift: Expr = ZERO
     extreme: Expr = ZERO  # 1 where some part is so large or small that the plain value cannot be trusted, else 0
@@ -30,29 +32,35 @@ class Scaled(NamedTuple):
         return apply("times", self.mantissa, apply("exp", self.shift))
 
     def replaced(self, test: Expr, value: Expr) -> "Scaled":
-        """With a plain value in its place where the test holds."""
-        mantissa, shift = apply("where", test, value, self.mantissa), apply("where", test, ZERO, self.shift)
+        """Return a form that equals the plain `value` where the test holds, and this form elsewhere."""
+        mantissa = apply("where", test, value, self.mantissa)
+        shift = apply("where", test, ZERO, self.shift)
         return self._replace(mantissa=mantissa, shift=shift)
 
 
 def _either(*tests: Expr) -> Expr:
+    """Return the logical or of some tests, each of which is 0 or 1."""
     possible = [test for test in dict.fromkeys(tests) if test is not ZERO]
     return functools.reduce(lambda a, b: apply("max", a, b), possible) if possible else ZERO
 
 
 def _exponential(op: str, z: Expr) -> Scaled:
-    """exp, or cosh(z) = exp(|z|) (1 + exp(-2|z|))/2, or sinh(z) = tanh(z) cosh(z)."""
+    """Return the scaled form of exp(z), of cosh(z) = exp(|z|) (1 + exp(-2|z|))/2, or of sinh(z) = tanh(z) cosh(z)."""
     size = apply("abs", z)
     extreme = apply("at_most", LARGE_EXPONENT, size)
     if op == "exp":
-        return Scaled(ONE, z, extreme, True)
+        return Scaled(ONE, z, extreme, unbounded=True)
     mantissa = 0.5 + 0.5 * apply("exp", -2 * size)
-    return Scaled(mantissa if op == "cosh" else apply("tanh", z) * mantissa, size, extreme, True)
+    return Scaled(mantissa if op == "cosh" else apply("tanh", z) * mantissa, size, extreme, unbounded=True)
 
 
 def _sum(op: str, a: Scaled, b: Scaled) -> Scaled:
-    """In units of the term with the larger shift. A term that is exactly zero has no say in that."""
-    first, second = a.mantissa, b.mantissa if op == "add" else -b.mantissa
+    """Return the scaled form of a + b or a - b, which takes the larger of the two shifts.
+
+    A term that is exactly zero never gives its shift, since the other term could then underflow.
+    """
+    first = a.mantissa
+    second = b.mantissa if op == "add" else -b.mantissa
     first_leads = apply("where", first, apply("where", second, apply("at_most", b.shift, a.shift), ONE), ZERO)
 
     def choose(if_first: Expr, if_second: Expr) -> Expr:
@@ -64,15 +72,21 @@ def _sum(op: str, a: Scaled, b: Scaled) -> Scaled:
 
 
 def _extremum(op: str, a: Scaled, b: Scaled) -> Scaled:
+    """Return the scaled form of min(a, b) or max(a, b), which the sign of their scaled difference chooses."""
     lead = _sum("sub", a, b) if op == "max" else _sum("sub", b, a)
     first = apply("heaviside", lead.mantissa)
-    mantissa, shift = apply("where", first, a.mantissa, b.mantissa), apply("where", first, a.shift, b.shift)
+    mantissa = apply("where", first, a.mantissa, b.mantissa)
+    shift = apply("where", first, a.shift, b.shift)
     return lead._replace(mantissa=mantissa, shift=shift)
 
 
 def _power(base: Scaled, exponent: Expr, plain: Expr) -> Scaled:
-    """(m exp(s))^n = m^n exp(n s), where a high power m^n is in turn sign(m)^n exp(n log|m|)."""
-    m, high = base.mantissa, apply("at_most", HIGH_POWER, apply("abs", exponent))
+    """Return the scaled form of a power whose `plain` value is given.
+
+    It is (m exp(s))^n = m^n exp(n s). For a high exponent, m^n is in turn written as sign(m)^n exp(n log|m|).
+    """
+    m = base.mantissa
+    high = apply("at_most", HIGH_POWER, apply("abs", exponent))
     if high is ZERO:
         return base._replace(mantissa=m**exponent, shift=exponent * base.shift)
     size = apply("abs", plain)
@@ -84,13 +98,18 @@ def _power(base: Scaled, exponent: Expr, plain: Expr) -> Scaled:
 
 
 def _logarithm(argument: Expr) -> Expr:
-    """log(1 + u) keeps the digits of a small u."""
+    """Return log(argument), with log(1 + u) as log1p(u), which keeps the digits of a small u."""
     if argument.op == "add" and ONE in argument.args:
-        return apply("log1p", argument.args[argument.args[0] is ONE])
+        first, second = argument.args
+        return apply("log1p", second if first is ONE else first)
     return apply("log", argument)
 
 
 def _form(op: str, plain: Expr, args: Sequence[Expr], a: Scaled, b: Scaled) -> Scaled | None:
+    """Return the scaled form of an operation's result, from the forms a and b of its first and its last argument.
+
+    Returns None for an operation that has no rule, whose result is then taken as it is.
+    """
     extreme = _either(a.extreme, b.extreme)
     match op:
         case "neg" | "abs":
@@ -111,8 +130,11 @@ def _form(op: str, plain: Expr, args: Sequence[Expr], a: Scaled, b: Scaled) -> S
 
 
 def _may_cancel(op: str, args: Sequence[Expr], forms: Sequence[Scaled | None]) -> bool:
-    """Whether the operation can bring an argument that is out of range back into it."""
-    first, last = forms[0], forms[-1]
+    """Return whether an operation can bring an argument that has overflowed or underflowed back into range.
+
+    Only such an operation needs the scaled form for its own value; the others just pass the form on.
+    """
+    first, last = forms[0], forms[-1]  # None for an argument without a scaled form
     match op:
         case "mul":
             return bool(first and last and (first.unbounded or last.unbounded))
@@ -125,7 +147,11 @@ def _may_cancel(op: str, args: Sequence[Expr], forms: Sequence[Scaled | None]) -
 
 
 def guarded(op: str, plain: Expr, args: Sequence[Expr], forms: Sequence[Scaled | None]) -> tuple[Expr, Scaled | None]:
-    """An operation's safe value and its scaled form, if it has one, from those of its arguments."""
+    """Return an operation's safe value and its scaled form, from the safe values and the forms of its arguments.
+
+    The safe value is `plain`, except where a part is extreme and the operation can cancel that. Then it comes from the
+    scaled form; for a logarithm it is log(mantissa) + shift. The form is None if the result needs none.
+    """
     if op in ("exp", "cosh", "sinh"):
         return plain, _exponential(op, args[0])
     if op != "pow" and not any(forms):

@@ -1,4 +1,4 @@
-"""The smooth piece of a piecewise expression that is in force at run time, apart from the values that chose it."""
+"""Freezing of the choices in a piecewise expression, so that its smooth piece can be examined at other values."""
 
 from collections.abc import Mapping, Sequence
 
@@ -9,11 +9,15 @@ _CHOOSING = ("where", "min", "max", "abs")
 
 
 def is_piecewise(node: Expr) -> bool:
+    """Return whether a node's operation has a kink or a jump."""
     return node.op in _CHOOSING or is_stepwise(node)
 
 
 class Pieces:
-    """Writes a symbol for each choice that some piecewise nodes make. `choices` has what each symbol stands for."""
+    """A rewriter that puts a symbol in place of the choice that each of some piecewise `nodes` makes.
+
+    `choices` maps each such symbol to the expression that decides it at run time.
+    """
 
     def __init__(self, nodes: set[Expr]) -> None:
         self.nodes = nodes
@@ -26,6 +30,7 @@ class Pieces:
         return name
 
     def _chosen(self, node: Expr, args: Sequence[Expr]) -> Expr:
+        """Return a piecewise node with new arguments, and with a symbol for the choice that its old arguments make."""
         a, b = node.args[0], node.args[-1]
         match node.op:
             case "where":
@@ -37,10 +42,14 @@ class Pieces:
         return self._symbol_for(node)
 
     def smooth(self, roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
-        """With symbols for the choices. The `replacements` hold everywhere but in what makes a choice."""
+        """Return the roots with symbols for their choices, and with the `replacements` made everywhere but in those."""
         new = dict(replacements)
         for node in walk(roots, replacements.__contains__):
-            if node not in new:
-                args = [new[arg] for arg in node.args]
-                new[node] = self._chosen(node, args) if node in self.nodes else apply(node.op, *args) if args else node
+            if node in new:
+                continue
+            args = [new[arg] for arg in node.args]
+            if node in self.nodes:
+                new[node] = self._chosen(node, args)
+            else:
+                new[node] = apply(node.op, *args) if args else node
         return [new[root] for root in roots]
