@@ -1,4 +1,4 @@
-"""Variables that only add up what the others do, such as x' = flux. They need never come to rest."""
+"""Detection of variables that only add up what the others do, such as x' = flux. They need never come to rest."""
 
 from collections.abc import Collection
 
@@ -11,17 +11,23 @@ from contin.expressions.graph import ZERO, substitute, symbol
 from contin.model.conservation import conserved_totals
 from contin.model.definition import Definition
 
-DETERMINED = 1e-6  # how near a variable must lie to the span of the conserved totals, to be fixed by them
+DETERMINED = 1e-6  # a variable whose unit vector lies this nearly in the span of the conserved totals is fixed by them
 
 
 def _unread(model: Definition, varied: Collection[str]) -> list[int]:
-    """Those on which no rate depends but that of another such. A decay whose rate is set to 0 is none."""
+    """Return the indices of the variables on which no rate depends, except the rates of other such variables.
+
+    A variable's dependence on itself does not count if it vanishes with the parameters that are fixed at 0, as does a
+    decay whose rate constant is 0.
+    """
     zeros = frozenset(name for name, v in model.values.items() if isinstance(v, float) and not v and name not in varied)
     if ("unread", zeros) not in (memo := model.formulas.memo):
-        state, rates = [symbol(name) for name in model.variables], model.formulas.rates
+        state = [symbol(name) for name in model.variables]
+        rates = model.formulas.rates
         reads = dependence(rates, state)
         for k, live in enumerate(dependence(substitute(rates, {symbol(name): ZERO for name in zeros}), state)):
-            reads[k] -= {k} - live
+            if k not in live:
+                reads[k].discard(k)
         kept = set(range(len(state)))
         while (read := kept & set().union(*(reads[k] for k in kept))) != kept:
             kept = read
@@ -30,13 +36,15 @@ def _unread(model: Definition, varied: Collection[str]) -> list[int]:
 
 
 def accumulating(model: Definition, varied: Collection[str] = ()) -> list[str]:
-    """Their names. One whose value follows from a conserved total, as R does from S + I + R, is not among them."""
-    if (
-        model.origin.function
-        or model.formulas.delays
-        or not (unread := _unread(model, varied))
-        or len(unread) == len(model.variables)
-    ):
+    """Return the names of the variables that only accumulate.
+
+    A variable whose value follows from a conserved total, as R does from S + I + R, is not among them. The list is
+    empty for a model with delays or from a Python function, and where it would hold every variable.
+    """
+    if model.origin.function or model.formulas.delays:
+        return []
+    unread = _unread(model, varied)
+    if not unread or len(unread) == len(model.variables):
         return []
     try:
         weights = np.array([law.weights[unread] for law in conserved_totals(model, varied)]).reshape(-1, len(unread))

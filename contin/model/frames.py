@@ -1,4 +1,4 @@
-"""A model on an interval, seen from a frame that travels with the speed c: each rate gains c*dx(u)."""
+"""A model on an interval, seen from a frame that travels with the speed c: each rate gains the term c*dx(u)."""
 
 from dataclasses import replace
 
@@ -14,6 +14,7 @@ WAVE_SPEED = "#speed"  # the parameter of `with_a_flow`
 
 
 def _carried(formulas: Formulas, speed: Expr) -> Formulas:
+    """Return the formulas in a frame with this speed. Constraints have no time derivative, and stay as they are."""
     rates = [
         rate if name in formulas.constraints else rate + speed * apply("dx", symbol(name))
         for name, rate in zip(formulas.variables, formulas.rates)
@@ -22,6 +23,7 @@ def _carried(formulas: Formulas, speed: Expr) -> Formulas:
 
 
 def with_a_flow(model: Definition) -> Definition:
+    """Return the model in a frame whose speed is the new parameter WAVE_SPEED. Its equilibria are travelling waves."""
     memo = model.formulas.memo
     if WAVE_SPEED not in memo:
         memo[WAVE_SPEED] = _carried(model.formulas, symbol(WAVE_SPEED))
@@ -29,20 +31,24 @@ def with_a_flow(model: Definition) -> Definition:
 
 
 def following_its_front(model: Definition) -> Definition:
-    """The frame keeps an inflection of the state where the start is steepest (freezing: Beyn and Thümmler, 2004).
+    """Return the model in a frame that moves with its front, by the freezing method (Beyn and Thümmler, 2004).
 
-    The speed is a variable, whose constraint is laplace(speed) = 0 in all cells but that one. There it also holds
+    The frame keeps an inflection of the state in the cell where the start is steepest. The speed is the last variable,
+    and its constraint is laplace(speed) = 0 in all cells but that one. There the constraint has the further term
 
         q' + k q,    with q = laplace(u)
 
-    Summed over the cells, that must vanish. So the speed is uniform, and the eigenvalue of sliding becomes -k.
+    where u is the steepest variable and k the restoring rate. The Laplacian sums to zero over the cells, so this term
+    must vanish. Then the speed is uniform, and the zero eigenvalue of translation becomes -k.
     """
-    start, moves = model.state("start", 1.0), [name not in model.formulas.constraints for name in model.variables]
+    start = model.state("start", 1.0)
+    moves = [name not in model.formulas.constraints for name in model.variables]
     slopes = np.abs(start[2:] - start[:-2]) * moves / (np.abs(start).max(axis=0) + TINY)
     if not slopes.any():
         raise InputError('moving needs the rough shape of a front or pulse in [start], such as "1/(1 + exp(x - 30))".')
     cell, k = np.unravel_index(np.argmax(slopes), slopes.shape)
-    formulas, space = _carried(model.formulas, symbol(SPEED)), model.space
+    formulas = _carried(model.formulas, symbol(SPEED))
+    space = model.space
     is_pinned = apply("heaviside", 0.5 - apply("abs", POSITION[0] / space.lengths[0] * space.cells - (int(cell) + 1.5)))
     drift = apply("laplace", formulas.rates[k] + RESTORING_RATE * symbol(model.variables[k]))
     constraint = apply("laplace", symbol(SPEED)) + is_pinned * drift

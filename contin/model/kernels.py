@@ -1,4 +1,4 @@
-"""The equations of a job, made once for a model and all its variations."""
+"""The compiled equations for a job, which are made once for a model and shared by all its variations."""
 
 from collections.abc import Sequence
 
@@ -10,6 +10,10 @@ from contin.model.equations import Equations, Law
 def equations_of(
     model: Definition, varied: Sequence[str] = (), laws: Sequence[Law] = (), by_phase: bool = False
 ) -> Equations:
+    """Return a model's `Equations` for these varied parameters and conserved totals.
+
+    They are remembered with the model's formulas, so models that differ only in their values share them.
+    """
     key = ("equations", by_phase, tuple(varied), tuple((law.weights.tobytes(), *law[1:]) for law in laws))
     memo = model.formulas.memo
     if key not in memo and model.origin.function:

@@ -1,6 +1,6 @@
-"""Where a model lives: patches joined by edges, or a grid of cells.
+"""The space that a model lives in: a network of patches, or a field on a grid of cells.
 
-A space is a Laplacian for each of its axes. A network has one. An interval or rectangle has one for each direction,
+A space has a Laplacian for each of its axes. A network has one. An interval or a rectangle has one for each direction,
 built for unit length; the equations divide by the squared length, so that the length is a parameter like any other.
 """
 
@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -17,15 +17,21 @@ from contin.arrays import Array
 from contin.errors import InputError
 from contin.expressions.graph import Expr, names_in
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
 Side = tuple[int, int]  # an axis, and -1 for its lower end or 1 for its upper
 SIDES: dict[str, Side] = {"left": (0, -1), "right": (0, 1), "bottom": (1, -1), "top": (1, 1)}
 FIELDS = ("interval", "rectangle")
-MODE_ERROR = 1e-14  # of an eigenvalue of the Laplacian, beside the largest
-SAME_MODE = 1e-10  # relative: closer eigenvalues are one, with a multiplicity
+MODE_ERROR = 1e-14  # the rounding error of a Laplacian's eigenvalue, as a share of the largest
+SAME_LAPLACIAN_EIGENVALUE = 1e-10  # eigenvalues with a smaller relative difference are one multiple eigenvalue
 
 
 class Edges(NamedTuple):
-    """laplace(f) at `here` gains weight*(f[there] - f[here]). An undirected link is listed in both directions."""
+    """The links of a Laplacian, as three arrays: laplace(f) at `here` gains weight*(f[there] - f[here]).
+
+    An undirected link is listed in both directions.
+    """
 
     here: Array
     there: Array
@@ -33,7 +39,7 @@ class Edges(NamedTuple):
 
 
 class Modes(NamedTuple):
-    """Eigenvalues of minus the Laplacian, with a column for each axis, and how often each occurs.
+    """The eigenvalues of minus the Laplacian, with a column for each axis, and their multiplicities.
 
     A negative entry stands for the wave that runs the other way along its axis.
     """
@@ -43,34 +49,46 @@ class Modes(NamedTuple):
 
 
 def both_ways(first: Array, second: Array, weight: Array | float) -> Edges:
+    """Return undirected links between the cells `first` and `second`, as `Edges` in both directions."""
     weights = np.broadcast_to(np.asarray(weight, float), first.shape)
     return Edges(np.concatenate([first, second]), np.concatenate([second, first]), np.concatenate([weights, weights]))
 
 
 def distinct(values: Array, counts: Array | None = None) -> Modes:
-    """Eigenvalues that agree to rounding error, gathered into one mode each."""
+    """Return the modes of some eigenvalues in ascending order, with those that agree to rounding error gathered.
+
+    `counts` are the multiplicities that the given values already have, 1 by default.
+    """
     order = np.argsort(values)
     values = np.where(values < MODE_ERROR * values.max(), 0.0, values)[order]
-    first = np.flatnonzero(np.diff(values, prepend=-np.inf) > SAME_MODE * values + MODE_ERROR * values[-1])
+    first = np.flatnonzero(
+        np.diff(values, prepend=-np.inf) > SAME_LAPLACIAN_EIGENVALUE * values + MODE_ERROR * values[-1]
+    )
     return Modes(values[first, None], np.add.reduceat(np.ones(len(values)) if counts is None else counts[order], first))
 
 
 @dataclass(frozen=True, eq=False)
 class Space:
+    """The patches or the cells of a model, how they are linked, and the conditions on the boundary.
+
+    Cells are numbered along x first. The shape "none" is a single point, and "line" is the infinite line, on which only
+    uniform states are followed.
+    """
+
     shape: str = "none"
     grid: tuple[int, ...] = (1,)  # how many patches or cells there are along x, and then y
-    links: Edges | None = None  # of a graph
+    links: Edges | None = None  # the links of a network that has no regular shape
     names: tuple[str, ...] = ()
-    lengths: tuple[float | Expr, ...] = ()  # an expression is one of parameters
+    lengths: tuple[float | Expr, ...] = ()  # of a field's sides: numbers, or expressions in the parameters
     periodic: bool = False
-    fixed: dict[str, Any] = field(default_factory=dict)  # values held all round a field
+    fixed: dict[str, Any] = field(default_factory=dict)  # by variable: the value that is held on the whole boundary
     sides: dict[Side, dict[str, Any]] = field(default_factory=dict)  # in place of that: each side's own conditions
     directed: bool = False
     endless: bool = False  # whether it is one period of a pattern on the whole line
     moving: bool = False  # whether it is a frame that follows a front. The last variable is then its speed
     # What the equations make of a field:
     sloped: bool = False  # whether they use dx or dy, and so tell its axes apart
-    one_way: tuple[int, ...] = ()  # the axes that they do not let turn round
+    one_way: tuple[int, ...] = ()  # the axes under whose reflection they are not symmetric
 
     @cached_property
     def cells(self) -> int:
@@ -91,7 +109,7 @@ class Space:
 
     @property
     def has_modes(self) -> bool:
-        """Whether a uniform state's stability can be judged wave by wave."""
+        """Whether the stability of a uniform state can be judged for each mode of the Laplacian by itself."""
         return not (self.directed or self.sides or (self.sloped and self.is_field and not self.periodic))
 
     @property
@@ -99,11 +117,12 @@ class Space:
         return names_in(length for length in self.lengths if isinstance(length, Expr))
 
     def name(self, cell: int) -> str:
+        """Return a patch's name, or its number counted from 1."""
         return self.names[cell] if self.names else str(cell + 1)
 
     @cached_property
     def edges(self) -> list[Edges]:
-        """The Laplacian of each axis."""
+        """The links of the Laplacian along each axis. Raises InputError if a complete network would have too many."""
         if self.links is not None:
             return [self.links]
         if self.shape == "star":
@@ -117,6 +136,7 @@ class Space:
         return [Edges(*map(np.concatenate, zip(*chains)))] if self.shape == "lattice" else chains
 
     def _chain(self, axis: int) -> Edges:
+        """Return the links between neighbours along an axis. On a field of unit length their weight is 1/h^2."""
         count = self.grid[axis]
         index = np.moveaxis(self._index(), -1 - axis, 0)
         if self.periodic and count > 1:
@@ -124,39 +144,44 @@ class Space:
         return both_ways(index[:-1].ravel(), index[1:].ravel(), float(count**2 if self.is_field else 1))
 
     def _index(self) -> Array:
+        """Return the cells' numbers as an array of the grid's shape, with x as its last axis."""
         return np.arange(self.cells).reshape(self.grid[::-1])
 
     def shifted(self, offset: Sequence[int]) -> Edges:
-        """A link from each cell of a field to the one so many cells further along each axis, if there is one."""
+        """Return a link from each cell of a field to the cell at this offset along the axes, where there is one."""
         places = np.indices(self.grid[::-1]).reshape(len(self.grid), -1) + np.array(offset[::-1])[:, None]
         inside = ((places >= 0) & (places < np.array(self.grid[::-1])[:, None])).all(axis=0) | self.periodic
         there = np.ravel_multi_index(tuple(places[:, inside]), self.grid[::-1], mode="wrap")
         return Edges(np.flatnonzero(inside), there, np.ones(len(there)))
 
     def is_at(self, side: Side, offset: int = 0) -> Array:
-        """For each cell, whether the one so much further along the axis lies at this side."""
+        """Return, for each cell, whether the cell at this offset along the side's axis touches that side."""
         axis, sign = side
-        return np.floor(self.position(axis) * self.grid[axis]) + offset == (self.grid[axis] - 1) * (sign > 0)
+        outermost = self.grid[axis] - 1 if sign > 0 else 0
+        return np.floor(self.position(axis) * self.grid[axis]) + offset == outermost
 
     @cached_property
     def imbalance(self) -> Array:
-        """On a directed network: the weights of the links into each patch, less those out of it."""
+        """For each patch of a directed network, the weight of the links into it less that of the links out of it."""
         here, there, weight = self.edges[0]
         into, out = (np.bincount(end, weight, self.cells) for end in (here, there))
         return np.where(np.abs(into - out) > MODE_ERROR * out, into - out, 0.0)
 
     def position(self, axis: int) -> Array:
-        """The centre of each cell along an axis, from 0 to 1."""
+        """Return the coordinate of each cell's centre along an axis, from 0 to 1."""
         along = np.arange(self.cells) % self.grid[0] if axis == 0 else np.arange(self.cells) // self.grid[0]
         return (along + 0.5) / self.grid[axis]
 
     def edge_weight(self, axis: int) -> Array:
-        """The weight of the link from each cell to the boundary, which lies half a cell away."""
+        """Return the weight of each cell's link to the boundary along an axis, which is 0 for an inner cell.
+
+        The boundary lies half a cell away, so the weight is 2/h^2.
+        """
         count, position = self.grid[axis], self.position(axis)
         return 2.0 * count**2 * ((position < 1 / count).astype(float) + (position > 1 - 1 / count))
 
-    def laplacian(self, factors: Array | tuple[float, ...] = (1.0, 1.0)) -> Any:
-        """The sum of the axes' Laplacians, each times its factor, as a sparse matrix."""
+    def laplacian(self, factors: Array | tuple[float, ...] = (1.0, 1.0)) -> "csr_array":
+        """Return the sum of the axes' Laplacians, each times its factor, without any links to the boundary."""
         from scipy import sparse
 
         shape = (self.cells, self.cells)
@@ -165,7 +190,11 @@ class Space:
 
     @cached_property
     def modes(self) -> Modes:
-        """The whole spectrum: by formula for the regular shapes, and from a dense solver for a graph."""
+        """The whole spectrum of minus the Laplacian.
+
+        The complete network and the star have closed formulas. A grid's modes are all pairs of its axes' modes; a
+        lattice has only one Laplacian, so there the pair is summed. Any other network needs a dense eigenvalue solver.
+        """
         n = self.cells
         if n == 1 and not self.fixed:
             return Modes(np.zeros((1, self.axes)), np.ones(1))
@@ -180,30 +209,36 @@ class Space:
         counts = np.prod(np.meshgrid(*(counts for _, counts in along)), axis=0).ravel()
         if len(self.one_way) == 2:  # then a wave along one diagonal is not like that along the other
             oblique = counts == 4
-            values, counts = (
-                np.vstack([values, values[oblique] * [1, -1]]),
-                np.append(counts / (1 + oblique), counts[oblique] / 2),
-            )
+            values = np.vstack([values, values[oblique] * [1, -1]])
+            counts = np.append(np.where(oblique, counts / 2, counts), counts[oblique] / 2)
         return distinct(values.sum(axis=1), counts) if self.shape == "lattice" else Modes(values, counts)
 
     def _chain_modes(self, count: int) -> tuple[Array, Array]:
-        """4 sin^2(k h/2) / h^2, for the cosines, sines or Fourier modes that the edges allow."""
+        """Return the eigenvalues of minus the second difference on `count` cells in a row, and their multiplicities.
+
+        They are 4 sin^2(pi k / (2 count)) / h^2. The modes are cosines with k from 0 for closed ends, sines with k from
+        1 for fixed ends, and Fourier modes with even k on a ring. The value at 2k = count is set exactly.
+        """
         if self.periodic:
             k = np.arange(0, count + 1, 2)
             counts = np.where((k == 0) | (k == count), 1.0, 2.0)
         else:
-            k, counts = np.arange(count) + bool(self.fixed), np.ones(count)
+            k = np.arange(1, count + 1) if self.fixed else np.arange(count)
+            counts = np.ones(count)
         values = np.where(2 * k == count, 2.0, 4 * np.sin(np.pi * k / (2 * count)) ** 2)
         return values * (count**2 if self.is_field else 1), counts
 
     @property
     def is_square(self) -> bool:
+        """Whether exchanging x and y is a symmetry of the field and its equations."""
         plain = self.shape == "rectangle" and not self.sloped
         return plain and self.grid[0] == self.grid[1] and self.lengths[0] == self.lengths[1]
 
     def rigid_motions(self) -> list[Array]:
-        """Generators of the symmetries of a field, as permutations of its cells."""
+        """Return generators of a field's symmetries as permutations of its cells: flips, shifts and a transpose."""
         index = self._index()
         motions = [np.flip(index, -1 - axis) for axis in range(index.ndim)[::-1] if axis not in self.one_way]
         motions += [np.roll(index, 1, axis) for axis in range(index.ndim) if self.periodic]
-        return [motion.ravel() for motion in motions + [index.T] * self.is_square]
+        if self.is_square:
+            motions.append(index.T)
+        return [motion.ravel() for motion in motions]
