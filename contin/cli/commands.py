@@ -7,12 +7,14 @@ from typing import Any
 import contin
 from contin.branches.kinds import KINDS
 from contin.cli import values
+from contin.diagnostics import Diagnostic
 from contin.diagram.records import Point, Solution
 from contin.diagram.solutions import solutions_at
 from contin.errors import InputError
 from contin.jobs.options import Range
 from contin.jobs.sources import Source, is_stored, source_of, with_changes
 from contin.output.store.folder import check_target
+from contin.output.text.sentences import sentence
 from contin.output.text.summary import solution_words
 from contin.output.text.table import Table
 from contin.readers.loading import read_changed
@@ -54,11 +56,13 @@ def _chosen_start(source: Source, text: str) -> Point | Solution:
     number = parts.pop("number", None)
     ((name, value),) = parts.items()
     name = graph.model.parameter(name)
-    failures: list[str] = []
+    failures: list[Diagnostic] = []
     if not (solutions := solutions_at(graph, KINDS, name, value, failures, branch)):
         along = graph.branch(branch).parameters[name]
         reach = f"It runs from {along.min():.8g} to {along.max():.8g}."
-        raise InputError(failures[0] if failures else f"Branch {branch} does not reach {name} = {value:g}. {reach}")
+        raise InputError(
+            sentence(failures[0]) if failures else f"Branch {branch} does not reach {name} = {value:g}. {reach}"
+        )
     if number in range(1, len(solutions) + 1) or (number is None and len(solutions) == 1):
         return solutions[int(number or 1) - 1]
     rows = [[str(k), *solution_words(solution, graph.typical)] for k, solution in enumerate(solutions, 1)]

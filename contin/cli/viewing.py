@@ -6,6 +6,7 @@ from pathlib import Path
 import contin
 from contin.branches.kinds import KINDS
 from contin.cli import values
+from contin.diagnostics import Diagnostic
 from contin.diagram.solutions import likeliest_branch, rows_about, solutions_at
 from contin.errors import InputError
 from contin.output.store.layout import DEFAULT_NAMES
@@ -38,7 +39,7 @@ def _chosen_solution(diagram: contin.Diagram, arguments: Namespace) -> contin.Po
     if arguments.point is not None:
         return diagram.point(arguments.point)
     name, (value,) = values.numbers("--at", arguments.at, "NAME=VALUE", ",", 1)
-    graph, failures = graph_of(diagram), list[str]()
+    graph, failures = graph_of(diagram), list[Diagnostic]()
     name = graph.model.parameter(name)
     if arguments.branch is None:
         branch = likeliest_branch(graph, name, value)

@@ -112,6 +112,23 @@ class Continuation:
         self.stretches = [self.rows()[: row + 2]]
         return self.count
 
+    def prepend(self, earlier: "Continuation") -> None:
+        """Put the rows of an earlier continuation of the same unknowns in front of these."""
+        self.stretches, self.count = [earlier.rows(), *self.stretches], earlier.count + self.count
+
+    def take_over_from(self, earlier: "Continuation") -> None:
+        """Go on with the step length, and the signs of the test functions, that held on another mesh."""
+        self.work.sign[:] = earlier.work.sign
+        self.work.control["step"] = earlier.work.control["step"]
+
+    def test_values(self) -> Array:
+        """Return the problem's own test functions at the latest point."""
+        return self.work.test_value[HERE, OWN_TEST_FUNCTIONS:]
+
+    def parameter_bounds(self, count: int) -> tuple[Array, Array]:
+        """Return the lower and upper bounds of the last `count` unknowns."""
+        return self.layout.lower[-count:], self.layout.upper[-count:]
+
     def begin(self) -> bool:
         """Correct and measure the first point only."""
         self.end = _ENDS.get(self._stretch(1), "")

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from contin.arrays import Array
-from contin.bifurcations.normal_forms.cycle import Coefficient, cubic_coefficient
+from contin.arrays import LARGEST_LOG, Array
 from contin.collocation import condensation
 from contin.collocation.condensation import Collocation
 from contin.collocation.condensation_arrays import cycle_step_cost, make_problem, modes_of
@@ -17,12 +16,15 @@ from contin.collocation.scheme import Scheme
 from contin.collocation.sparse_lu import GeneralOrbit
 from contin.continuation.driver import Continuation
 from contin.continuation.test_functions import KEPT_EIGENVALUES
-from contin.continuation.workspace import Layout, Settings
-from contin.following.cycles import CycleIterator
+from contin.continuation.workspace import FLOOR, Layout, Settings
+from contin.defining.base import DefiningSystem
 from contin.jit import is_loaded
+from contin.normal_forms.cycle import Coefficient, cubic_coefficient
+from contin.solutions.coordinates import cycle_coordinates, cycle_scale
 from contin.solutions.cycle import Cycle
 from contin.solutions.mesh import RESOLUTION
-from contin.solutions.samples import Bounds, DefiningSystem
+from contin.solutions.orbit import DEGREE, Orbit
+from contin.solutions.samples import Bounds, Samples
 from contin.systems.system import Setup, System
 from contin.systems.translation import is_translation_invariant
 
@@ -30,12 +32,12 @@ DENSE_ORBIT = 48  # unknowns at one time, up to which dense collocation is the q
 LARGEST_ORBIT = 6000  # unknowns at one time. A branch's stored orbits then take half a gigabyte
 LARGEST_MAP_ORBIT, LARGEST_DELAYED_ORBIT = 200, 12  # the same, where the multipliers need dense matrices
 BESIDE = 1e-9  # in scaled units, from a singular point
-NUDGE = 1e-5  # along a direction, to see how a signature changes
 LARGEST_COEFFICIENT = 400  # unknowns at one time, up to which a point gets its criticality
+LONGEST_PERIOD = 1e4  # times the first of the branch
 TRIALS = 4  # a step that stands costs so many plain ones, with its iterations, its failures and its new meshes
 
 
-class PeriodicOrbitSystem(DefiningSystem):
+class PeriodicOrbitSystem(DefiningSystem[Cycle]):
     """Cycles that are in step in all cells, judged mode by mode, or else cycles of the whole space."""
 
     kind = "cycle"
@@ -91,9 +93,10 @@ class PeriodicOrbitSystem(DefiningSystem):
             np.resize(self.sizes(cycle), values.size) * values[..., 0].size ** 0.5, (cycle.period, parameter)
         )
 
-    def signature_scale(self, cycle: Cycle) -> Array:
-        sizes, cells = self.sizes(cycle), len(self.classes)
-        return np.append(np.tile([*sizes, *sizes, cycle.period], cells) * cells**0.5, self.scale(cycle)[-1])
+    def coordinates(self, cycle: Cycle) -> tuple[Array, Array]:
+        """Return the vector by which a cycle is compared with others, and the size of each entry."""
+        scale = cycle_scale(self.sizes(cycle), cycle.period, len(self.classes))
+        return cycle_coordinates(cycle, self.classes), np.append(scale, self.scale(cycle)[-1])
 
     def true_period(self, cycle: Cycle) -> float:
         forcing = (
@@ -124,7 +127,14 @@ class PeriodicOrbitSystem(DefiningSystem):
         counts = self.setup.space.modes.counts if problem.modes.size else np.ones(1)
         return np.append(np.repeat(counts, self.width)[int(not self.forced) :], 0.0)
 
-    def continuation(self, cycle: Cycle, direction: Cycle, bounds: Bounds | None, longest: float) -> Continuation:
+    def continuation(
+        self, cycle: Cycle, direction: Cycle, bounds: Bounds | None = None, longest: float | None = None
+    ) -> Continuation:
+        """Set up the continuation from a guess. It ends where the period reaches `longest`.
+
+        With each point it stores the error of the trivial multiplier, the mesh, and the logarithms of the multipliers.
+        """
+        longest = longest or LONGEST_PERIOD * cycle.period
         setup, problem = self.setup, self.problem(cycle)
         lower, upper = bounds or (setup.lower, setup.upper)
         weights, y = self.weights(problem), cycle.flat()
@@ -137,12 +147,63 @@ class PeriodicOrbitSystem(DefiningSystem):
         layout = layout._replace(cost=self.step_cost(problem))
         return Continuation(problem, layout, self.settings, y, direction.flat(), condensation.advance_cycles)
 
-    def run(self, y: Cycle, direction: Cycle, bounds: Bounds | None = None) -> "CycleIterator":
-        return CycleIterator(self, y, direction, bounds)
+    def on_a_new_mesh(self, continuation: Continuation) -> Continuation:
+        mesh = self.next_mesh(continuation.problem)
+        cycle, tangent = (each.moved_to(mesh) for each in self.latest(continuation))
+        following = self.continuation(cycle, tangent, continuation.parameter_bounds(1), continuation.layout.upper[0])
+        following.take_over_from(continuation)
+        following.work.sizes[FLOOR] = continuation.work.sizes[FLOOR]
+        if self.is_large:
+            following.problem.kept = continuation.problem.kept
+        self.release(continuation)
+        return following
+
+    def release(self, continuation: Continuation) -> None:
+        """Free the factorisations of a continuation that takes no more steps, if they are large."""
+        if self.is_large:
+            continuation.problem.release()
 
     def compile(self, y: Cycle, direction: Cycle) -> None:
         if not is_loaded(asymmetry if self.is_large else condensation.advance_cycles):
-            self.run(y, direction).continuation.begin()
+            self.corrected(y, direction)
+
+    def _cycle(self, y: Array, mesh: Array) -> Cycle:
+        values = y[:-2].reshape(-1, self.system.count, self.setup.variables)
+        return Cycle(Orbit(mesh.copy(), values.copy()), y[-2], y[-1])
+
+    def latest(self, continuation: Continuation) -> tuple[Cycle, Cycle]:
+        mesh = continuation.problem.mesh
+        return self._cycle(continuation.y, mesh), self._cycle(continuation.tangent, mesh)
+
+    def multiplier_errors(self, continuation: Continuation) -> Array:
+        """Return how far the trivial multiplier is from 1, at each point. That is the error of the others too."""
+        return continuation.rows()[:, len(continuation.y) + 1]
+
+    def cycle_in_row(self, continuation: Continuation, row: int) -> tuple[Cycle, float]:
+        """Return one computed cycle, and the error of its multipliers."""
+        n, numbers = len(continuation.y), continuation.rows()[row]
+        return self._cycle(numbers[:n], numbers[n + 2 :][: len(continuation.problem.mesh)]), float(numbers[n + 1])
+
+    def samples(self, continuation: Continuation, rows: slice = slice(None)) -> Samples:
+        n, points, table = len(continuation.y), len(continuation.problem.mesh), continuation.rows()[rows]
+        values = table[:, : n - 2].reshape(len(table), DEGREE * (points - 1), self.system.count, self.setup.variables)
+        orbits = np.fromiter(map(Orbit, table[:, n + 2 : n + 2 + points], values), object, len(table))
+        cycles = map(Cycle, orbits, table[:, n - 2].tolist(), table[:, n - 1].tolist())
+        periods = np.array([self.true_period(cycle) for cycle in cycles])
+        logs = np.ascontiguousarray(table[:, n + 2 + points :]).view(complex)
+        multipliers = np.exp(np.minimum(logs.real, LARGEST_LOG) + 1j * logs.imag)
+        return Samples(values[:, 0], table[:, n - 1 : n], table[:, n], multipliers, periods, orbits)
+
+    def sample_of(self, cycle: Cycle) -> Samples:
+        """Return one cycle as a row of a branch, with no multipliers."""
+        return Samples(
+            cycle.orbit.values[:1],
+            np.array([[cycle.parameter]]),
+            np.zeros(1, int),
+            np.zeros((1, 0), complex),
+            np.array([self.true_period(cycle)]),
+            np.fromiter([cycle.orbit], object, 1),
+        )
 
     def null_direction(self, cycle: Cycle, tangent: Cycle) -> Cycle:
         """At a simple branch point, the unit vector of the kernel that is across the known branch."""
@@ -159,9 +220,3 @@ class PeriodicOrbitSystem(DefiningSystem):
                 problem.solve(vector, **{"neutral": 0.0} if self.is_large else {})
             vector /= np.linalg.norm(vector / scale)
         return cycle.like(vector)
-
-    def tangent(self, cycle: Cycle, direction: Cycle) -> Array:
-        ahead, behind = (
-            cycle.like(cycle.flat() + s * direction.flat()).signature(self.classes) for s in (NUDGE, -NUDGE)
-        )
-        return (ahead - behind) / (2 * NUDGE)

@@ -6,28 +6,21 @@ with the speed c as one more unknown, and a condition that the wave not slide. A
 multiplier exp(sT) of the cycle.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
-
 import numpy as np
 
-from contin import progress
 from contin.arrays import HUGE, LARGEST_LOG, Array
-from contin.bifurcations.cycle.classification import shrunk_to_a_point
-from contin.bifurcations.equilibrium.classification import REAL_PAIR
 from contin.collocation.end_of_family import SMALLEST_SWING, amplitude
 from contin.continuation.driver import Continuation
 from contin.continuation.test_functions import KEPT_EIGENVALUES
 from contin.continuation.workspace import Layout, Settings
-from contin.continuation.zeros import LocatedZero
 from contin.defining.equilibrium.sparse import write_spectrum
 from contin.defining.periodic_orbit import PeriodicOrbitSystem
 from contin.linalg.rightmost import DENSE_ERROR, MOST_VECTORS
 from contin.linalg.sparse import Bordered
 from contin.model.frames import WAVE_SPEED, with_a_flow
-from contin.solutions.cycle import Cycle, SpecialCycle
+from contin.solutions.cycle import Cycle
 from contin.solutions.orbit import Orbit, node_times
-from contin.solutions.samples import Bounds, Samples, SpecialPoint, fill_special_rows
+from contin.solutions.samples import Bounds, Samples
 from contin.solutions.travelling_wave import travelled
 from contin.stability.bloch import Bloch
 from contin.systems import assembly
@@ -90,7 +83,9 @@ class TravellingWaveSystem(PeriodicOrbitSystem):
         values = travelled(y[:-2].reshape(-1, self.setup.variables), node_times(mesh), self.crests)
         return Cycle(Orbit(mesh, values), self.wavelength(y[-1]) / y[-2], y[-1])
 
-    def run(self, y: Cycle, direction: Cycle, bounds: Bounds | None = None) -> "WaveIterator":  # type: ignore[override]
+    def continuation(
+        self, y: Cycle, direction: Cycle, bounds: Bounds | None = None, longest: float | None = None
+    ) -> Continuation:
         speed, setup = self.wavelength(y.parameter) / y.period, self.setup
         first = np.append(y.orbit.values[0], (speed, y.parameter))
         tangent = np.append(direction.orbit.values[0], (-speed * direction.period / y.period, direction.parameter))
@@ -104,81 +99,29 @@ class TravellingWaveSystem(PeriodicOrbitSystem):
             weights=np.append(np.ones(len(problem.imaginary)), 0.0),
             stored=2 * min(KEPT_EIGENVALUES, len(problem.imaginary) - 1),
         )
-        return WaveIterator(self, Continuation(problem, layout, self.settings, first, tangent))
+        return Continuation(problem, layout, self.settings, first, tangent)
 
     def compile(self, y: Cycle, direction: Cycle) -> None:
-        self.run(y, direction).continuation.begin()
+        self.corrected(y, direction)
 
-
-class WaveIterator:
-    def __init__(self, defining: TravellingWaveSystem, continuation: Continuation) -> None:
-        self.defining, self.continuation, continuation.allowance = defining, continuation, defining.allowance
-        self.end, self.hidden, self.warnings = "", 0, list[str]()
-        continuation.on_stretch = lambda: progress.update(
-            f"waves at {continuation.y[-1]:.6g}, speed {continuation.y[-2]:.5g}"
-        )
-
-    def latest(self) -> tuple[Cycle, Cycle]:
-        return self.defining.cycle_at(self.continuation.y), self._direction(
-            self.continuation.y, self.continuation.tangent
-        )
-
-    def _direction(self, y: Array, tangent: Array) -> Cycle:
-        cycle = self.defining.cycle_at(np.append(tangent[:-2], y[-2:]))
+    def direction_at(self, y: Array, tangent: Array) -> Cycle:
+        """Return a tangent in the moving frame as a direction in which the cycle changes."""
+        cycle = self.cycle_at(np.append(tangent[:-2], y[-2:]))
         return cycle._replace(period=-cycle.period * tangent[-2] / y[-2], parameter=tangent[-1])
 
-    def _special_points(self, zero: LocatedZero) -> Iterator[SpecialPoint]:
-        defining, cycle, crossed = self.defining, self.defining.cycle_at(zero.y), zero.crossed[:-1]
-        if zero.crossed[-1]:
-            if not zero.rising[-1]:
-                self.continuation.end = "equilibrium"
-                yield shrunk_to_a_point(defining, zero.row, cycle)
-            return
-        is_real = np.abs(self.continuation.problem.imaginary) <= REAL_PAIR * zero.size_beside[:-1]
-        counts = {"cycle-branch": (crossed & is_real).sum(), "torus": (crossed & ~is_real).sum() // 2}
-        if zero.turns and not zero.singular:
-            counts |= {"cycle-fold": 1, "cycle-branch": 0}
-        tangent, coordinates = self._direction(zero.y, zero.tangent), cycle.signature(defining.classes)
-        found = SpecialCycle(
-            "",
-            zero.row,
-            coordinates,
-            defining.tangent(cycle, tangent),
-            defining.signature_scale(cycle),
-            cycle=cycle,
-            cycle_tangent=tangent,
-        )
-        for name, count in counts.items():
-            if count:
-                yield replace(found, type=name, multiplicity=int(count), period=cycle.period)
+    def latest(self, continuation: Continuation) -> tuple[Cycle, Cycle]:
+        return self.cycle_at(continuation.y), self.direction_at(continuation.y, continuation.tangent)
 
-    def __iter__(self) -> Iterator[SpecialPoint]:
-        continuation = self.continuation
-        if continuation.count or continuation.begin():
-            self.hidden = int(np.count_nonzero(continuation.undecided()))
-            for zero in continuation:
-                yield from self._special_points(zero)
-        self.end = continuation.end
-        if self.end == "range" and continuation.y[-2] in (continuation.layout.lower[0], continuation.layout.upper[0]):
-            self.end = "infinite-period"
-            self.warnings.append(f"ends near {continuation.y[-1]:.8g}, where its waves come to a standstill.")
-
-    def stop_at(self, row: int) -> None:
-        self.end, self.warnings = "", []
-        self.continuation.stop_at(row)
-
-    def samples(self, intervals: int = INTERVALS, rows: slice = slice(None)) -> Samples:
-        n, table = len(self.continuation.y), self.continuation.rows()
-        cycles = [self.defining.cycle_at(y, intervals) for y in table[rows, :n]]
+    def samples(self, continuation: Continuation, rows: slice = slice(None), intervals: int = INTERVALS) -> Samples:
+        """Return some rows of a continuation as cycles, each with so many intervals."""
+        n, table = len(continuation.y), continuation.rows()[rows]
+        cycles = [self.cycle_at(y, intervals) for y in table[:, :n]]
         periods = np.array([cycle.period for cycle in cycles])
-        logs = (
-            self.defining.setup.without_restoring(np.ascontiguousarray(table[rows, n + 1 :]).view(complex))
-            * periods[:, None]
-        )
+        logs = self.setup.without_restoring(np.ascontiguousarray(table[:, n + 1 :]).view(complex)) * periods[:, None]
         return Samples(
-            table[rows, : n - 2].reshape(len(cycles), len(self.defining.classes), self.defining.setup.variables),
-            table[rows, n - 1 : n],
-            fill_special_rows(table[:, n].copy())[rows],
+            table[:, : n - 2].reshape(len(cycles), len(self.classes), self.setup.variables),
+            table[:, n - 1 : n],
+            table[:, n],
             np.exp(np.minimum(logs.real, LARGEST_LOG) + 1j * logs.imag),
             periods,
             np.fromiter((cycle.orbit for cycle in cycles), object, len(cycles)),

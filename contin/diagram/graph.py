@@ -7,6 +7,7 @@ from typing import Any
 
 from contin.arrays import Array
 from contin.continuation.workspace import Settings
+from contin.diagnostics import Diagnostic
 from contin.diagram.records import BranchRecord, Point, Solution, entry_of
 from contin.errors import InputError, brief
 from contin.model.definition import Definition
@@ -23,7 +24,7 @@ class BranchGraph:
     ranges: dict[str, tuple[float, float]]
     branches: tuple[BranchRecord, ...]
     points: tuple[Point, ...]
-    warnings: tuple[str, ...]
+    diagnostics: tuple[Diagnostic, ...]
     settings: Settings
     typical: Array  # the size of each variable, by which steps were measured
     options: dict[str, Any] = field(default_factory=dict)
@@ -58,7 +59,8 @@ class BranchGraph:
         branch = self.branch(point.branches[0])
         return branch, next(row for row, numbers in branch.marks.items() if point.id in numbers)
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self, warnings: list[str]) -> dict[str, Any]:
+        """Return the graph as JSON, with the sentences of its diagnostics."""
         entries: dict[str, Any] = {
             "branches": [branch.entry() for branch in self.branches],
             "points": [entry_of(point) for point in self.points],
@@ -66,4 +68,4 @@ class BranchGraph:
         }
         if self.command == "critical":
             entries["searched"] = list(next(iter(self.ranges.values())))
-        return entries | {"warnings": list(self.warnings), "complete": self.complete}
+        return entries | {"warnings": warnings, "complete": self.complete}

@@ -5,18 +5,12 @@ from typing import TYPE_CHECKING, ClassVar
 
 from contin.arrays import Array
 from contin.continuation.workspace import FIRST_STEP, Settings
+from contin.defining.base import BranchStart, DefiningSystem
 from contin.diagram.exploring.point_classes import FollowedBranch, PointClass, PointOnBranch
 from contin.diagram.records import BranchRecord
-from contin.solutions.samples import (
-    Bounds,
-    BranchIterator,
-    BranchStart,
-    DefiningSystem,
-    Samples,
-    SpecialPoint,
-    take,
-    to_the_end,
-)
+from contin.following.iterator import BranchIterator
+from contin.solutions.samples import Bounds, Samples, take
+from contin.solutions.special_point import SpecialPoint
 from contin.systems.partition import first_cells
 from contin.systems.system import Setup
 
@@ -30,6 +24,7 @@ class Kind:
     name: ClassVar[str]  # the `kind` of its tracks and branches
     cost = 1  # of a family, out of the budget of branches
     points_explain_stability = True  # whether every change in the unstable count must lie at a special point
+    arms_are_certain = True  # whether a simple point always has all the arms of `arms_at`
     least_turn: float | None = None  # relative: if the parameter goes back by more, a special point must lie there
 
     def __init__(self, setup: Setup, settings: Settings) -> None:
@@ -61,7 +56,9 @@ class Kind:
         return False
 
     def first_row(self, point_class: PointClass, start: BranchStart, beside: Samples) -> Samples:
-        """The site as the first point of a branch that leaves it. `beside` is the second."""
+        """Return the special point as the first row of a branch that leaves it. `beside` is the second."""
+        if start.origin:
+            return start.origin._replace(unstable=beside.unstable)
         varied = len(self.setup.ranges)
         state = point_class.point.coordinates[:-varied].reshape(len(point_class.classes), -1)[
             first_cells(start.defining.classes)
@@ -103,16 +100,20 @@ class Kind:
         y = found.coordinates(0, classes)
         return y, self.setup.scale(y)
 
+    def arms_at(self, point_class: PointClass) -> int:
+        """Return how many arms of this kind meet at a simple point of this type, if this kind starts any there."""
+        return 0
+
     def has_more_at(self, point_class: PointClass, arms: int) -> bool:
-        """Whether branches of this kind may be missing at a stored site, from which so many are known to lead."""
-        return False
+        """Return whether branches of this kind may be missing at a stored point, which has so many arms of it."""
+        return arms < self.arms_at(point_class)
 
     # Its solutions at a value.
 
     def solve(self, branch: BranchRecord, pair: Samples, bounds: Bounds) -> Samples | None:
         """The solution where the branch meets `bounds`, on its way from the first of two points to the second."""
         run = self.iterator_from(branch, pair, 1, bounds)[1]
-        return take(run.samples(), [-1]) if to_the_end(run) == "range" else None
+        return take(run.samples(), [-1]) if run.run_to_the_end() == "range" else None
 
     def stored_point_will_do(self, branch: BranchRecord, row: int) -> bool | None:
         """For a point at just the value that is asked for: False to solve it again, and None if it is no solution."""

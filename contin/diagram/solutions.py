@@ -7,6 +7,7 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.continuation.driver import BY_A_BOUND, ON_A_BOUND
+from contin.diagnostics import Diagnostic
 from contin.diagram.exploring.negative import negative_rows
 from contin.diagram.graph import BranchGraph
 from contin.diagram.kind import Kind, Kinds
@@ -23,7 +24,9 @@ AT_A_POINT = 1e-11  # relative: a value this near a special point, as its printe
 REACHED = 1e-12  # of the range: a walk that ends this near the value has solved there
 
 
-def _gaps(setup: Setup, branch: BranchRecord, column: int, value: float, slack: float, warnings: list[str]) -> Array:
+def _gaps(
+    setup: Setup, branch: BranchRecord, column: int, value: float, slack: float, failures: list[Diagnostic]
+) -> Array:
     """How far the parameter is from the value in each row, and 0 where the row counts as being there."""
     gaps, width = branch.samples.parameters[:, column] - value, setup.upper[column] - setup.lower[column]
     for row in branch.marks:
@@ -35,19 +38,16 @@ def _gaps(setup: Setup, branch: BranchRecord, column: int, value: float, slack: 
         if abs(gaps[row]) <= ON_A_BOUND * width:
             gaps[row] = 0.0
         elif abs(gaps[row]) < BY_A_BOUND * width:
-            warnings.append(
-                f"Branch {branch.id} comes up to {branch.varied[column]} = {value:g}, but has no isolated "
-                "solution there. Ask for a value a little inside the range."
-            )
+            failures.append(Diagnostic("not-isolated", {branch.varied[column]: value}, branch=branch.id, lasting=False))
     return gaps
 
 
 def crossings(
-    kind: Kind, branch: BranchRecord, column: int, value: float, warnings: list[str], slack: float = 0.0
+    kind: Kind, branch: BranchRecord, column: int, value: float, failures: list[Diagnostic], slack: float = 0.0
 ) -> Iterator[Samples]:
     """The solutions on one branch. A stored point will do if it is within `slack` of the range from the value."""
     setup, samples = kind.setup, branch.samples
-    gaps, width = _gaps(setup, branch, column, value, slack, warnings), setup.upper[column] - setup.lower[column]
+    gaps, width = _gaps(setup, branch, column, value, slack, failures), setup.upper[column] - setup.lower[column]
     pairs = [(row, row + 1) for row in np.flatnonzero(gaps[:-1] * gaps[1:] < 0).tolist()]
     for row in np.flatnonzero(gaps == 0).tolist():
         will_do = kind.stored_point_will_do(branch, row)
@@ -67,10 +67,7 @@ def crossings(
             found.parameters[0, column] = value
             yield found
         else:
-            warnings.append(
-                f"Branch {branch.id} passes {branch.varied[column]} = {value:g}, but could not be solved there. "
-                "Ask for a value a little further from the nearest special point."
-            )
+            failures.append(Diagnostic("not-solved", {branch.varied[column]: value}, branch=branch.id, lasting=False))
 
 
 def _solution(setup: Setup, branch: BranchRecord, found: Samples) -> Solution:
@@ -128,7 +125,7 @@ def check_inside(ranges: dict[str, tuple[float, float]], name: str, value: float
 
 
 def solutions_at(
-    graph: BranchGraph, kinds: Kinds, name: str, value: float, warnings: list[str], only: int | None = None
+    graph: BranchGraph, kinds: Kinds, name: str, value: float, failures: list[Diagnostic], only: int | None = None
 ) -> list[Solution]:
     """On all branches, or `only` on the one with that id."""
     check_inside(graph.ranges, name, value)
@@ -139,7 +136,7 @@ def solutions_at(
     for branch in graph.branches if only is None else [graph.branch(only)]:
         kind = kinds[branch.kind](setup, graph.settings)
         if branch.family not in solved:
-            solved[branch.family] = list(crossings(kind, branch, column, value, warnings))
+            solved[branch.family] = list(crossings(kind, branch, column, value, failures))
         for found in solved[branch.family]:
             y, scale = kind.identity(found, branch.classes)
             others = seen.get((branch.kind, branch.type), np.zeros((0, len(y))))

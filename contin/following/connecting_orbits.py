@@ -4,101 +4,49 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from contin import progress
 from contin.arrays import Array
+from contin.bifurcations.bogdanov_takens import saddle_with
 from contin.bifurcations.cycle.connections import special_connection
-from contin.bifurcations.normal_forms.bogdanov_takens import saddle_with
-from contin.continuation.test_functions import KEPT_EIGENVALUES
-from contin.continuation.workspace import Settings
+from contin.continuation.driver import Continuation
 from contin.continuation.zeros import LocatedZero
 from contin.defining.connecting_orbit.problem import ARRIVES, LEAVES, NEUTRAL, SIZE, STABLE_PAIR, UNSTABLE_PAIR
-from contin.defining.connecting_orbit.system import continuation_for, next_start, sizes_of, solved
-from contin.following.iterator import RemeshedRun, comes_round
+from contin.defining.connecting_orbit.system import (
+    ConnectingOrbitSystem,
+    sample_of,
+)
+from contin.following.iterator import BranchIterator, has_closed
 from contin.solutions.connecting_orbit import Connection, ConnectionType
-from contin.solutions.samples import Bounds, DefiningSystem, Samples, SpecialPoint, join, take
-from contin.systems.system import Setup, System
+from contin.solutions.samples import Bounds, Samples, join
+from contin.solutions.special_point import SpecialPoint
 
-SMALLEST_SWING = 3e-3  # of the variables' sizes, or a share of the first loop's: a smaller loop is at its end
 NEAR_TAKENS = 0.05  # in scaled units: how far from the last loop its Bogdanov-Takens point may lie
 DOUBLE = 1e-3  # relative: two eigenvalues this near are one double one, whose error is the root of the point's
 PUSHED = 1e-5  # of its terms: a greater w . f_p makes a zero eigenvalue a fold's
 LONGEST = 200.0  # times the first duration, in the saddle's own time. The orbit then lingers at another equilibrium
 
 
-def sample_of(system: System, connection: Connection, unstable: int = 0, spectrum: Array | None = None) -> Samples:
-    padded = np.append([] if spectrum is None else spectrum, np.full(KEPT_EIGENVALUES, np.nan + 0j))
-    return Samples(
-        connection.ends[:1].reshape(1, system.count, -1),
-        connection.parameters[None],
-        np.array([unstable]),
-        padded[None, : min(system.size, KEPT_EIGENVALUES)],
-        np.array([connection.duration]),
-        np.fromiter([connection.orbit(system.variables)], object, 1),
-    )
+class ConnectionIterator(BranchIterator[ConnectingOrbitSystem]):
+    """The rules for curves of homoclinic, heteroclinic and saddle-node loops."""
 
-
-class ConnectingOrbitSystem(DefiningSystem):
-    kind = "curve"
-    type: str
-
-    def __init__(self, setup: Setup, settings: Settings, form: ConnectionType, classes: Array) -> None:
-        self.setup, self.settings, self.form, self.classes = setup, settings, form, classes
-        self.type = self.label = form.type
-        self.system = setup.system(classes)
-
-    def run(self, y: Connection, direction: Connection, bounds: Bounds | None = None) -> "ConnectionIterator":
-        return ConnectionIterator(self, y, direction, bounds)
-
-    def taken_up(self, guess: Connection, across: Connection) -> tuple[Connection, Connection] | None:
-        return solved(self.system, self.settings, self.form, guess, across)
-
-    def coordinates(self, connection: Connection) -> Array:
-        return self.system.lift(np.append(connection.ends[0], connection.parameters))
-
-
-class ConnectionIterator(RemeshedRun):
     def __init__(
-        self, defining: ConnectingOrbitSystem, y: Connection, direction: Connection, bounds: Bounds | None
+        self, defining: ConnectingOrbitSystem, continuation: Continuation, bounds: Bounds | None = None
     ) -> None:
-        super().__init__(defining.allowance)
-        self.defining, self.bounds, self.closing = defining, bounds, list[Samples]()
-        amplitude = (np.ptp(y.values, axis=0) / sizes_of(defining.system, y)).max()
-        self.smallest = 0.0 if bounds else min(SMALLEST_SWING, amplitude / 4)
-        self._start((y, direction))
+        super().__init__(defining, continuation, bounds)
+        self.closing: list[Samples] = []  # the Bogdanov-Takens point to which the loops shrink, if they do
         self.longest = LONGEST * self._own_duration()
 
-    def _start(self, start: tuple[Connection, Connection]) -> None:
-        defining = self.defining
-        continuation = continuation_for(
-            defining.system, defining.settings, defining.form, start, self.bounds, self.smallest
-        )
-        if self.continuations:
-            continuation.work.sign[:], continuation.work.rate[:] = (
-                self.continuation.work.sign,
-                self.continuation.work.rate,
-            )
-            continuation.work.control["step"] = self.continuation.work.control["step"]
-        continuation.on_stretch = lambda: progress.update(
-            f"{defining.type} curve at {continuation.y[-2]:.6g}, {continuation.y[-1]:.6g}"
-        )
-        continuation.on_checkpoint = self._watch
-        self._take(continuation)
-
-    def _remesh(self) -> None:
-        self._start(next_start(self.continuation))
-
     def latest(self) -> Connection:
-        return self.continuation.problem.last.like(self.continuation.y)
+        return self.defining.latest(self.continuation)[0]
 
     def _own_duration(self) -> float:
         spectrum = self.continuation.problem.spectra(latest := self.latest())[0]
         return float(latest.duration * np.sort(np.abs(spectrum))[1])
 
-    def _watch(self) -> None:
+    def _at_checkpoint(self) -> None:
         if self._own_duration() > self.longest:
-            self.continuation.end = "second-saddle"
-        elif not self.bounds and comes_round(self._trail()):
-            self.continuation.end = "closed-loop"
+            self.end = "second-saddle"
+        elif not self.bounds and has_closed(self._trail()):
+            self.end = "closed-loop"
 
     def _trail(self) -> Array:
         """The parameters and the saddle, in scaled units."""
@@ -143,10 +91,10 @@ class ConnectionIterator(RemeshedRun):
 
     def _point_at(self, zero: LocatedZero, row: int) -> SpecialPoint | None:
         if zero.crossed[SIZE]:
-            self.continuation.end = "equilibrium"
+            self.end = "equilibrium"
         elif zero.crossed[[LEAVES, ARRIVES]].any():
             form = self._other_form(zero)
-            self.continuation.end = "known-point" if form else "nonhyperbolic"
+            self.end = "known-point" if form else "nonhyperbolic"
             self.continuation.stretches, self.continuation.count = (
                 [self.continuation.rows()[: zero.row + 1]],
                 zero.row + 1,
@@ -170,27 +118,19 @@ class ConnectionIterator(RemeshedRun):
             return None
         rest = last._replace(values=0 * last.values + found[:-2], ends=found[None, :-2], parameters=found[-2:])
         self.closing.append(sample_of(defining.system, rest, -1))
-        coordinates, row = defining.coordinates(rest), sum(continuation.count for continuation in self.continuations)
+        coordinates, row = defining.coordinates(rest), self.count
         return SpecialPoint(
             "bogdanov-takens", row, coordinates, 0 * coordinates, defining.setup.scale(coordinates), final=True
         )
 
-    def __iter__(self) -> Iterator[SpecialPoint]:
-        for zero, row in self._events(np.inf):
-            if point := self._point_at(zero, row):
-                yield point
-        may_have_shrunk = (
-            self.defining.type == "homoclinic" and self.end in ("equilibrium", "stalled") and not self.bounds
-        )
-        if may_have_shrunk and self.continuations[0].count and (point := self._takens_point()):
+    def _classify(self, zero: LocatedZero, row: int) -> Iterator[SpecialPoint]:
+        if point := self._point_at(zero, row):
+            yield point
+
+    def _finish(self) -> Iterator[SpecialPoint]:
+        may_have_shrunk = self.defining.type == "homoclinic" and self.end in ("equilibrium", "stalled")
+        if may_have_shrunk and not self.bounds and (point := self._takens_point()):
             yield point
 
     def samples(self) -> Samples:
-        system, parts = self.defining.system, []
-        for continuation in self.continuations:
-            for row in continuation.rows():
-                connection, count = continuation.problem.last.like(row[:-2]), int(row[-1] if row[-2] >= 0 else -1)
-                parts.append(sample_of(system, connection, count, continuation.problem.spectra(connection)[0]))
-        if not parts:
-            return take(sample_of(system, self.latest()), slice(0))
-        return join(*parts, *self.closing, with_special_rows=True)
+        return join(*map(self.defining.samples, self.continuations), *self.closing, with_special_rows=True)

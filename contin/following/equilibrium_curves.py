@@ -1,25 +1,23 @@
 """A walk along a curve of special points, and the points of codimension two that it meets."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from contin import progress
 from contin.arrays import Array
+from contin.bifurcations.codimension_two import CurveCrossing
 from contin.bifurcations.equilibrium.degenerate_branch_point import degenerate_point
-from contin.continuation.driver import Continuation
 from contin.continuation.zeros import LocatedZero, reaches_zero
 from contin.defining.augmented.conditions import NeutralMode, Singular, alignment
 from contin.defining.augmented.delayed_hopf import has_one_null_vector
 from contin.defining.augmented.equilibrium_problem import CurveProblem
-from contin.solutions.samples import Samples, SpecialPoint, fill_special_rows
+from contin.defining.augmented.equilibrium_system import AugmentedEquilibriumSystem
+from contin.defining.augmented.sideband_system import SidebandSystem
+from contin.following.iterator import BranchIterator
+from contin.solutions.samples import Samples, take
+from contin.solutions.special_point import SpecialPoint
 from contin.systems.system import laplacian_of
 from contin.systems.translation import is_translation_invariant
-
-if TYPE_CHECKING:
-    from contin.defining.augmented.equilibrium_system import AugmentedEquilibriumSystem
 
 STALL = "stall"  # no type of point: a sighting that only asks whether the curve has stopped at a known one
 UNFOLDED = 1e-7  # a branch point is gone once the unfolding that it needs is this large
@@ -29,35 +27,28 @@ JORDAN = 1e-4  # the cosine between left and right vectors, below which a double
 SLOW_RATE, SLOW_SQUARE = 1e-3, 1e-5  # a Hopf point this slow, beside the rates and the curve's start, is at its end
 
 
-@dataclass(eq=False, kw_only=True)
-class CurveCrossing(SpecialPoint):
-    """A point through which a second curve passes."""
+class SidebandIterator(BranchIterator[SidebandSystem]):
+    """The rules for a curve of sideband points. It has no special points, and ends where its pattern fades out."""
 
-    other_row: int  # of the spectrum, in which the second eigenvalue lies
-    other_frequency: float
+    def _change_mesh(self) -> None:
+        self.end = "onset"
 
 
-class EquilibriumCurveIterator:
-    def __init__(
-        self, defining: "AugmentedEquilibriumSystem", problem: CurveProblem, continuation: Continuation
-    ) -> None:
-        self.defining, self.problem, self.continuation = defining, problem, continuation
-        self.hidden = 0
-        self.warnings: list[str] = []
-        continuation.on_stretch = lambda: progress.update(
-            f"curve of {defining.type} points at {continuation.y[-2]:.6g}, {continuation.y[-1]:.6g}"
-        )
-        continuation.on_checkpoint = self._watch
+class EquilibriumCurveIterator(BranchIterator[AugmentedEquilibriumSystem]):
+    """The rules for curves of folds, branch points and Hopf points."""
 
     @property
-    def end(self) -> str:
-        return self.continuation.end
+    def problem(self) -> CurveProblem:
+        return self.continuation.problem
 
-    def _watch(self) -> None:
+    def _count_undecided_eigenvalues(self) -> int:
+        return 0  # the critical eigenvalues are on the axis all along, and are not counted
+
+    def _at_checkpoint(self) -> None:
         if self.defining.spectrum.unusual:
             self.defining.spectrum.unusual.stop_if_unsettled(self.continuation)
         if self.defining.unfolds and abs(self.continuation.y[-3]) > UNFOLDED * self.defining.rate:
-            self.continuation.end = "destroyed"
+            self.end = "destroyed"
 
     def _special_point(self, name: str, row: int, y: Array, tangent: Array) -> SpecialPoint:
         defining = self.defining
@@ -144,34 +135,28 @@ class EquilibriumCurveIterator:
         if (
             zero.turns and self.defining.hopf and self._is_at_rest(frequency)
         ):  # by symmetry, it would go on as its image
-            self.continuation.end = "known-point"
+            self.end = "known-point"
             return self._takens_point(zero.row, zero.y, zero.tangent)
         if zero.crossed[:-1].any():
             return self._second_eigenvalue(zero, frequency)
         return self._zero_coefficient(zero, frequency) if zero.crossed[-1] else None
 
-    def __iter__(self) -> Iterator[SpecialPoint]:
-        continuation = self.continuation
-        if not continuation.begin():
-            return
-        for zero in continuation:
-            if point := self._point_at(zero):
-                yield point
-        if self.defining.hopf and continuation.y[-3] <= 0:
-            yield self._takens_point(continuation.count - 1, continuation.y, continuation.tangent)
-        elif continuation.end == "stalled":
-            last = continuation.count - 1, continuation.y, continuation.tangent
+    def _classify(self, zero: LocatedZero, row: int) -> Iterator[SpecialPoint]:
+        if point := self._point_at(zero):
+            yield point
+
+    def _finish(self) -> Iterator[SpecialPoint]:
+        """A Hopf curve ends where its frequency is zero. A stall may be a point at which the system is singular."""
+        last = self.count - 1, self.continuation.y, self.continuation.tangent
+        if self.defining.hopf and self.continuation.y[-3] <= 0:
+            yield self._takens_point(*last)
+        elif self.end == "stalled":
             yield self._meeting(*last, suspected=self.defining.type == "fold") or self._special_point(STALL, *last)
 
     def samples(self) -> Samples:
-        rows, system, n = self.continuation.rows(), self.defining.system, self.continuation.layout.unknowns
-        if self.end == "destroyed":
-            rows = rows[: max(1, int(np.argmax(np.abs(rows[:, system.size]) > INTACT * self.defining.rate)))]
-        return Samples(
-            rows[:, : system.size].reshape(len(rows), system.count, system.variables),
-            rows[:, n - 2 : n],
-            fill_special_rows(rows[:, n].copy()),
-            np.ascontiguousarray(rows[:, n + 2 :]).view(complex),
-            rows[:, n + 1],
-            np.empty(len(rows), object),
-        )
+        """Return all points so far, but those at which a branch point has come apart."""
+        samples = super().samples()
+        if self.end != "destroyed":
+            return samples
+        unfolding = np.abs(self.continuation.rows()[:, self.defining.system.size])
+        return take(samples, slice(max(1, int(np.argmax(unfolding > INTACT * self.defining.rate)))))

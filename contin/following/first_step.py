@@ -5,27 +5,19 @@ eigenvalues are unstable as the branch leaves, and the step is shortened until t
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from contin.arrays import Array
 from contin.continuation.driver import Continuation
 from contin.continuation.workspace import HERE, OWN_TEST_FUNCTIONS
+from contin.diagnostics import Diagnostic
+from contin.solutions.departure import Departure
 
 SHARES = 8.0 ** -np.arange(5)  # of the proposed step; below the last, the equations are too nearly singular
 LONGER_SHARES = 8.0, 64.0  # where the branch is so flat that its stability does not show after the proposed step
 FAINT = 1e3  # times its noise: so near a singular point, such an eigenvalue may be all error
 GREATEST_BEND = 0.2  # the correction of the first point, as a share of the step
-
-
-class Departure(NamedTuple):
-    """A branch that leaves a branch point. Its vectors are those of the whole space."""
-
-    origin: Array
-    first: Array  # the proposed first point
-    floors: Array  # the sizes of the variables and the parameter there
-    unstable: tuple[int, int]  # the least and the greatest count that the branch can have
 
 
 def _counts_agree(continuation: Continuation, departure: Departure) -> bool:
@@ -34,11 +26,8 @@ def _counts_agree(continuation: Continuation, departure: Departure) -> bool:
 
 
 def _is_faint(continuation: Continuation) -> bool:
-    test_values, noise = (
-        continuation.work.test_value[HERE, OWN_TEST_FUNCTIONS:],
-        continuation.work.noise[HERE, OWN_TEST_FUNCTIONS:],
-    )
-    return bool((np.abs(test_values) < FAINT * noise).any())
+    noise = continuation.work.noise[HERE, OWN_TEST_FUNCTIONS:]
+    return bool((np.abs(continuation.test_values()) < FAINT * noise).any())
 
 
 def _first_points(
@@ -59,7 +48,9 @@ def _first_points(
         yield continuation, guess
 
 
-def depart(departure: Departure, continuation_at: Callable[[Array], Continuation]) -> tuple[Continuation, str]:
+def depart(
+    departure: Departure, continuation_at: Callable[[Array], Continuation]
+) -> tuple[Continuation, Diagnostic | None]:
     """A walker at the first point, and what is in doubt about it. It has no point if none could be found."""
     origin, fallback = continuation_at(departure.origin), None
     lower, upper = origin.layout.lower[0], origin.layout.upper[0]
@@ -68,15 +59,13 @@ def depart(departure: Departure, continuation_at: Callable[[Array], Continuation
         continuation.work.control["step"] = min(step, continuation.settings.max_step)
         inside, agrees = lower <= continuation.y[-1] <= upper, _counts_agree(continuation, departure)
         if not inside and not lower < origin.y[-1] < upper:
-            return continuation, ""
+            return continuation, None
         if inside and agrees and bend < GREATEST_BEND * step:
-            return continuation, ""
+            return continuation, None
         if fallback is None or (inside, agrees) > fallback[:2]:
             fallback = inside, agrees, continuation
     if fallback is None:
-        return continuation_at(departure.first), ""
-    doubt = (
-        f"has {fallback[2].rows()[0, len(guess)]:.0f} unstable directions as it leaves its branch point, which the "
-        "normal form there does not explain. A special point may lie right beside that one, and is not listed."
-    )
-    return fallback[2], "" if fallback[1] else doubt
+        return continuation_at(departure.first), None
+    _, agrees, continuation = fallback
+    count = int(continuation.rows()[0, len(continuation.y)])
+    return continuation, None if agrees else Diagnostic("unexplained-departure", details={"count": count})

@@ -13,7 +13,8 @@ from contin.branches.equilibria.critical import find_critical
 from contin.branches.equilibria.start import carried_into
 from contin.branches.kinds import KINDS
 from contin.continuation.workspace import Settings
-from contin.diagram.exploring.account import leftovers
+from contin.diagnostics import Diagnostic
+from contin.diagram.exploring.account import close_account
 from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.negative import leave_out_negative
 from contin.diagram.exploring.numbering import write_out
@@ -35,10 +36,12 @@ from contin.systems.start.first_state import prepare
 
 
 def _stopped(explorer: Explorer, graph: BranchGraph, interruption: KeyboardInterrupt) -> Diagram:
-    warning = f"{options.why_stopped(interruption)}, so the diagram is incomplete."
-    if graph.command != "critical":
-        warning += f" To go on: {going_on(explorer.setup)}"
-    result = Diagram(replace(graph, warnings=(*graph.warnings, warning), complete=False))
+    cause = {"cause": options.why_stopped(interruption)}
+    if graph.command == "critical":
+        stopped = Diagnostic("stopped-for-good", details=cause, lasting=False)
+    else:
+        stopped = Diagnostic("stopped", details=cause, remedy=going_on(explorer.setup), lasting=False)
+    result = Diagram(replace(graph, diagnostics=(*graph.diagnostics, stopped), complete=False))
     return options.unfinished(result, interruption)
 
 
@@ -54,13 +57,15 @@ def _finish(explorer: Explorer, work: Callable[[Explorer, Request], None], comma
         with options.engine_running(explorer.setup.model, request.seconds):
             with contextlib.closing(explorer.lookahead):
                 work(explorer, request)
-            explorer.warnings += leftovers(explorer)
+            close_account(explorer)
             if request.choices.positive:
                 leave_out_negative(explorer)
             graph = replace(write_out(explorer, command), options=chosen)
             graph = with_grid_errors(graph, explorer.setup, effort.spent() - explorer.began)
-            warnings = list(graph.warnings)
-            solutions = [found for name, value in asked for found in solutions_at(graph, KINDS, name, value, warnings)]
+            diagnostics = list(graph.diagnostics)
+            solutions = [
+                found for name, value in asked for found in solutions_at(graph, KINDS, name, value, diagnostics)
+            ]
     except KeyboardInterrupt as interruption:
         graph = (
             continued
@@ -68,7 +73,7 @@ def _finish(explorer: Explorer, work: Callable[[Explorer, Request], None], comma
             else write_out(explorer, command)
         )
         return _stopped(explorer, replace(graph, options=chosen), interruption)
-    return Diagram(replace(graph, solutions=tuple(solutions), warnings=tuple(warnings)))
+    return Diagram(replace(graph, solutions=tuple(solutions), diagnostics=tuple(diagnostics)))
 
 
 @answered_at_once

@@ -8,6 +8,7 @@ import numpy as np
 
 from contin import effort
 from contin.bifurcations.equilibrium.richardson import NotFound, mode_on_finer_grid, on_finer_grid, point_on_finer_grid
+from contin.diagnostics import Diagnostic
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import BranchRecord, Point
 from contin.diagram.stability import CROWD, stability_changes, stable_runs
@@ -111,4 +112,6 @@ def with_grid_errors(graph: BranchGraph, setup: Setup, effort_so_far: float) -> 
         else {}
     )
     points = tuple(replace(point, grid_error=errors.get(point.family)) for point in graph.points)
-    return replace(graph, points=points, warnings=(*graph.warnings, *(warnings or _large_errors(graph, setup, errors))))
+    texts = warnings or _large_errors(graph, setup, errors)
+    coarse = [Diagnostic("coarse-grid", details={"text": text}, lasting=False) for text in texts]
+    return replace(graph, points=points, diagnostics=(*graph.diagnostics, *coarse))

@@ -24,7 +24,8 @@ from contin.branches.equilibria.returns import follow_returns
 from contin.branches.equilibria.search import follow_if_new, search
 from contin.branches.equilibria.start import find_start, second_start
 from contin.defining.connecting_orbit.system import connection_from, form_of
-from contin.diagram.exploring.account import leftovers
+from contin.diagnostics import Diagnostic
+from contin.diagram.exploring.account import close_account
 from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.extending import extend_branches
 from contin.diagram.exploring.numbering import write_out
@@ -108,7 +109,7 @@ def _begin(explorer: Explorer, request: Request) -> None:
     if source.cycle:
         follow_cycle(explorer, *chosen_cycle(setup, settings, *source.cycle))
     elif not moving:
-        first = find_start(setup, settings, explorer.warnings)
+        first = find_start(setup, settings, explorer.diagnostics)
         explorer.follow_both_ways(first.defining, first.y, first.tangent, -first.tangent)
     if history and history.outcome.period:
         follow_cycle(explorer, *simulated_cycle(setup, settings, history))
@@ -162,7 +163,7 @@ def _curve_through(explorer: Explorer, source: Source, start: Point | Solution) 
         follow = partial(starter.follow_cycles, type, cycle, not defining.classes.any())
     else:
         follow = partial(starter.follow_equilibria, type, coordinates, classes_at(setup, coordinates), start.frequency)
-    starter.start(follow, f"the {type} point at {explorer.where(setup.values)}")
+    starter.start(follow, type, setup.place(setup.values))
 
 
 def grow_curves(explorer: Explorer, request: Request) -> None:
@@ -183,9 +184,12 @@ def grow_curves(explorer: Explorer, request: Request) -> None:
     with contextlib.closing(diagram.lookahead):
         grow_diagram(diagram, request)
     explorer.began += (effort.spent() - diagram.began) / 2  # so that the line never leaves the curves without a budget
-    line = f"In the diagram at {second} = {model.values[second]:g}"
-    said = (*leftovers(diagram), *write_out(diagram, "trace").warnings)
-    explorer.warnings += [f"{line}: {for_the_plane(text)}" for text in said]
+    close_account(diagram)
+    line = {second: model.values[second]}
+    for diagnostic in write_out(diagram, "trace").diagnostics:
+        if diagnostic.code != "model-file":  # the curves have those too
+            remedy = for_the_plane(diagnostic.remedy)
+            explorer.diagnostics.append(replace(diagnostic, remedy=remedy, line=line, lasting=False))
     if not diagram.point_classes:
-        explorer.warnings.append(f"{line} there is no special point to follow. Try another value of {second}.")
+        explorer.diagnostics.append(Diagnostic("no-point-on-the-line", line, {"second": second}, lasting=False))
     CurveStarter(explorer).follow_points_of(diagram)

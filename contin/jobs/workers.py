@@ -29,6 +29,7 @@ from contin.jobs.options import Range
 from contin.model.definition import Definition
 from contin.output.store.journal import Record
 from contin.output.store.model import read_model
+from contin.output.text.sentences import sentences
 from contin.readers.changes import changed
 
 if TYPE_CHECKING:
@@ -79,7 +80,7 @@ def compute(task: str, grid_points: list[GridPoint], function_model: Definition 
             if model.unknowns > 50:  # large states would swamp the result
                 left_out.append("state")
             points = [{k: v for k, v in entry_of(point).items() if k not in left_out} for point in graph.points]
-            records.append({"index": index, "points": points, "warnings": list(graph.warnings)})
+            records.append({"index": index, "points": points, "warnings": sentences(graph.diagnostics)})
         except (ContinError, ArithmeticError, ValueError, MemoryError) as error:
             records.append(_failure((index, values), str(error) or type(error).__name__))
     return records

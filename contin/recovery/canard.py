@@ -6,18 +6,15 @@ believed: a branch that leaves the stretch on the side from which it came has a 
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from contin.arrays import Array
 from contin.bifurcations.cycle.classification import PLAIN_TURN
+from contin.defining.periodic_orbit import PeriodicOrbitSystem
 from contin.solutions.cycle import Cycle, SpecialCycle
 from contin.solutions.mesh import fitted_mesh
 from contin.solutions.samples import Samples
-
-if TYPE_CHECKING:
-    from contin.defining.periodic_orbit import PeriodicOrbitSystem
 
 OTHER_MESH = 1.4  # times the intervals that an orbit needs, which shares no points with its own mesh
 WOBBLE = 1e-4  # of the parameter's scale: no mesh's error moves it so far
@@ -30,7 +27,7 @@ def _nearest_to_the_circle(multipliers: Array) -> complex:
 
 
 def unresolved_canard_at(
-    defining: "PeriodicOrbitSystem", point: SpecialCycle, followed: Samples, moved: float, is_poor: bool
+    defining: PeriodicOrbitSystem, point: SpecialCycle, followed: Samples, moved: float, is_poor: bool
 ) -> "UnresolvedCanard | None":
     """Solve the two cycles that were `followed` before a point again, on another mesh.
 
@@ -42,11 +39,10 @@ def unresolved_canard_at(
     for cycle, other, multipliers in zip(cycles, cycles[::-1], followed.spectra):
         mesh = fitted_mesh(cycle.orbit, defining.sizes(cycle), OTHER_MESH)
         guess = cycle.moved_to(mesh)
-        run = defining.run(guess, guess.like(other.moved_to(mesh).flat() - guess.flat()))
-        if run.continuation.begin():
-            width = max(width, MARGIN * abs(run.continuation.y[-1] - cycle.parameter) / point.scale[-1])
+        if again := defining.corrected(guess, guess.like(other.moved_to(mesh).flat() - guess.flat())):
+            width = max(width, MARGIN * abs(again.y[-1] - cycle.parameter) / point.scale[-1])
             with np.errstate(all="ignore"):
-                gaps = np.abs(np.log(run.samples().spectra[0] / _nearest_to_the_circle(multipliers)))
+                gaps = np.abs(np.log(defining.samples(again).spectra[0] / _nearest_to_the_circle(multipliers)))
             differs |= not (gaps < AGREED).any()
     return UnresolvedCanard(point, point.row, min(width, WOBBLE)) if differs and moved < width else None
 
@@ -72,9 +68,3 @@ class UnresolvedCanard:
     def smooth(self, counts: Array) -> None:
         """Leave one change of the counts at most, at the first row."""
         counts[self.first.row + 1 : self.last_row + 1] = counts[min(self.last_row + 1, len(counts) - 1)]
-
-    def warning(self, name: str) -> str:
-        return (
-            f"has a canard explosion at {name} = {self.first.coordinates[-1]:.8g}, in which its multipliers have no digits. "
-            "A fold there has the right value, but may have the wrong cycle. Other special points there are missing."
-        )

@@ -5,9 +5,10 @@ import numpy as np
 from contin.bifurcations.cycle.connections import connection_near, special_connection
 from contin.bifurcations.cycle.saddle_passages import AT_SADDLE, NEAR, saddle_passages, slow_share
 from contin.continuation.workspace import Settings
+from contin.diagnostics import Diagnostic
 from contin.solutions.connecting_orbit import SpecialConnection
 from contin.solutions.cycle import Cycle
-from contin.solutions.samples import SpecialPoint
+from contin.solutions.special_point import SpecialPoint
 from contin.systems.system import System
 
 ABSENT = 1e-9  # of its size: a smaller value is printed as 0
@@ -55,14 +56,11 @@ class InfinitePeriod:
         point.type, point.coordinates[-1], point.end = form.type, connection.parameters[0], "infinite-period"
         return special_connection(self.system, form, connection, point)
 
-    def unlocated(self, cycle: Cycle) -> str:
+    def unlocated(self, cycle: Cycle) -> Diagnostic:
         setup, state = self.system.setup, saddle_passages(self.system, cycle, 1)[0].state.reshape(self.system.count, -1)
         sizes = np.maximum(np.abs(cycle.orbit.values).max(axis=(0, 1)), setup.typical)
         state = np.where(np.abs(state) < ABSENT * sizes, 0.0, state)[self.system.classes]
         columns = zip(setup.model.variables[:8], state.T)
         where = ", ".join(f"{name} = {' '.join(f'{v:.5g}' for v in column[:EXCERPT])}" for name, column in columns)
-        return (
-            f"ends at {next(iter(setup.ranges))} = {cycle.parameter:.8g}, where its period grows without bound as the "
-            f"cycle approaches the equilibrium {where}. It was followed to period {cycle.period:.5g}, and no "
-            "connecting orbit was located."
-        )
+        place = setup.place(np.array([cycle.parameter]))
+        return Diagnostic("unlocated-connection", place, {"state": where, "period": float(cycle.period)})

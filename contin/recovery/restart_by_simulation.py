@@ -5,16 +5,15 @@ hardly move it at all. But a stable cycle is found again by simulation, a good w
 """
 
 import itertools
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from contin.arrays import Array
+from contin.defining.periodic_orbit import PeriodicOrbitSystem
+from contin.diagnostics import Diagnostic
 from contin.recovery.settled_cycle import settled_cycle
+from contin.solutions.coordinates import cycle_coordinates
 from contin.solutions.cycle import Cycle
-
-if TYPE_CHECKING:
-    from contin.defining.periodic_orbit import PeriodicOrbitSystem
 
 FIRST_LOOK, NEXT_LOOK = 192, 16  # steps between two looks at the pace: at first, and after a leap
 CRAWL, PLANAR_CRAWL = 1e-4, 1.5e-3  # a step's change of the signature. In the plane a leap can miss far less
@@ -28,7 +27,7 @@ PATIENCE = 3000  # steps in an explosion of unstable cycles, whose fold a leap w
 
 
 class RestartBySimulation:
-    def __init__(self, defining: "PeriodicOrbitSystem", first: Cycle, lower: float, upper: float) -> None:
+    def __init__(self, defining: PeriodicOrbitSystem, first: Cycle, lower: float, upper: float) -> None:
         self.defining, self.lower, self.upper = defining, lower, upper
         self.seen, self.steps, self.wait = first, 0, FIRST_LOOK
         self.length, self.hopeful = LONGEST, True
@@ -39,7 +38,8 @@ class RestartBySimulation:
         defining = self.defining
         return float(
             np.linalg.norm(
-                (one.signature(defining.classes) - other.signature(defining.classes)) / defining.signature_scale(one)
+                (cycle_coordinates(one, defining.classes) - cycle_coordinates(other, defining.classes))
+                / defining.coordinates(one)[1]
             )
         )
 
@@ -48,7 +48,7 @@ class RestartBySimulation:
         defining = self.defining
         value = float(np.clip(cycle.parameter + share * defining.scale(cycle)[-1], self.lower, self.upper))
         found = settled_cycle(defining.system, cycle.orbit.values[0], value, defining.sizes(cycle))
-        return found if found and defining.run(found, found.along_parameter(1.0)).continuation.begin() else None
+        return found if found and defining.corrected(found, found.along_parameter(1.0)) else None
 
     def _onwards(self, cycle: Cycle, sign: float) -> tuple[Cycle, float] | None:
         while self.length > SHORTEST:
@@ -109,18 +109,11 @@ class RestartBySimulation:
         self.seen = found[0] if found else cycle
         return found
 
-    def warnings(self, name: str, rows: int) -> list[str]:
-        """Of the leaps within the first so many rows."""
-        spans = [value for row, ends in self.spans.items() if row < rows for value in ends]
-        texts = [
-            f"has a canard explosion at {name} = {value:.9g}: its cycles change in size while the parameter stands "
-            "still. Most of those in between are left out, with any special points among them."
-            for row, value in self.explosions.items()
-            if row < rows
-        ]
-        if spans and self.defining.system.size > 2:
-            texts.append(
-                f"is so stiff from {name} = {min(spans):.8g} to {max(spans):.8g} that it was followed by "
-                "simulation there. Special points within a narrow window of that range may be missing."
-            )
-        return texts
+    def diagnostics(self, rows: int) -> list[Diagnostic]:
+        """Return what the restarts within the first so many rows may have hidden. In the plane, only explosions do."""
+        (name,) = self.defining.setup.ranges
+        found = [Diagnostic("canard-explosion", {name: value}) for row, value in self.explosions.items() if row < rows]
+        ends = [value for row, span in self.spans.items() if row < rows for value in span]
+        if ends and self.defining.system.size > 2:
+            found.append(Diagnostic("followed-by-simulation", {name: min(ends)}, {"upper": max(ends)}))
+        return found

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from contin.branches.kinds import KINDS
+from contin.diagnostics import Diagnostic
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import Point, Solution
 from contin.diagram.solutions import solutions_at
@@ -21,6 +22,7 @@ from contin.output.quantities import added_columns
 from contin.output.report.page import write_report
 from contin.output.store.diagram import diagram_contents
 from contin.output.store.folder import Contents
+from contin.output.text.sentences import sentence, sentences
 from contin.output.text.summary import summary
 from contin.output.text.table import Page
 from contin.readers.model import Model, model_of
@@ -76,7 +78,7 @@ class Diagram(Result):
     @property
     def warnings(self) -> list[str]:
         """Whatever was not followed, located or explained."""
-        return list(self._graph.warnings)
+        return sentences(self._graph.diagnostics)
 
     @property
     def complete(self) -> bool:
@@ -112,10 +114,10 @@ class Diagram(Result):
         if len(given) != 1:
             raise InputError(f"Give one value of one parameter, as in at({next(iter(self.ranges))}=1.5).")
         ((name, number),) = given.items()
-        failures: list[str] = []
+        failures: list[Diagnostic] = []
         solutions = solutions_at(self._graph, KINDS, self._graph.model.parameter(name), as_number(number), failures)
         if failures:
-            raise ComputationError(failures[0])
+            raise ComputationError(sentence(failures[0]))
         return solutions
 
     def point(self, id: int) -> Point:
@@ -332,7 +334,8 @@ class Diagram(Result):
         return self._picture(lambda axes: draw_solution(self._graph, solution, variable, axes), ax, file)
 
     def _reworded(self, change: Callable[[str], str]) -> "Diagram":
-        return Diagram(replace(self._graph, warnings=tuple(map(change, self._graph.warnings))))
+        worded = (replace(each, text=change(sentence(each))) for each in self._graph.diagnostics)
+        return Diagram(replace(self._graph, diagnostics=tuple(worded)))
 
     def _contents(self) -> Contents:
         return diagram_contents(self._graph)
@@ -397,7 +400,7 @@ class Diagram(Result):
         >>> diagram.to_dict()["points"][0]["branches"]
         [1, 2, 3]
         """
-        return self._graph.as_dict()
+        return self._graph.as_dict(self.warnings)
 
     def to_frame(self) -> Any:
         """Give the branches as a table. It needs pandas.
@@ -420,7 +423,7 @@ class Diagram(Result):
 
     def __repr__(self) -> str:
         graph = self._graph
-        counts = f"{len(graph.branches)} branches, {len(graph.points)} points, {len(graph.warnings)} warnings"
+        counts = f"{len(graph.branches)} branches, {len(graph.points)} points, {len(graph.diagnostics)} warnings"
         return f"<Diagram in {' and '.join(graph.ranges)}: {counts}>"
 
 

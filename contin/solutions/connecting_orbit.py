@@ -9,7 +9,7 @@ from contin.arrays import Array
 from contin.collocation.scheme import stencil_at
 from contin.solutions.mesh import fitted_mesh
 from contin.solutions.orbit import Orbit, node_times
-from contin.solutions.samples import SpecialPoint
+from contin.solutions.special_point import SpecialPoint
 
 CONNECTION_TYPES = ("homoclinic", "heteroclinic", "snic")
 LEAST_SWING = 1e-3  # of the variable that moves most, so that one which stands still has a scale

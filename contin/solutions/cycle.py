@@ -6,9 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from contin.arrays import Array
-from contin.solutions.orbit import Orbit, moments, on_mesh
-from contin.solutions.samples import Samples, SpecialPoint
+from contin.solutions.orbit import Orbit, on_mesh
+from contin.solutions.samples import Samples
+from contin.solutions.special_point import SpecialPoint
 from contin.systems.system import Setup
+
+POOR_MULTIPLIERS = 1e-3  # the error of the trivial multiplier, beyond which no special point is believed
+REAL_ANGLE = 1e-5  # rounding can turn a double real multiplier by this many radians
 
 
 class Cycle(NamedTuple):
@@ -35,11 +39,6 @@ class Cycle(NamedTuple):
 
     def lifted(self, classes: Array) -> "Cycle":
         return self._replace(orbit=Orbit(self.orbit.mesh, self.orbit.values[:, classes]))
-
-    def signature(self, classes: Array) -> Array:
-        """What identifies a cycle whatever its phase: for each cell the means, the deviations and the period."""
-        mean, deviation = moments(self.orbit)
-        return np.append(np.column_stack([mean, deviation, np.full(len(mean), self.period)])[classes], self.parameter)
 
     def along_parameter(self, change: float) -> "Cycle":
         """The direction in which only the parameter changes."""

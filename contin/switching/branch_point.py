@@ -9,11 +9,11 @@ from contin.arrays import Array
 from contin.bifurcations.equilibrium.lyapunov_schmidt import RADII, ReducedEquations
 from contin.bifurcations.equilibrium.singularity import FLAT, Singularity
 from contin.continuation.workspace import FIRST_STEP, Settings
+from contin.defining.base import EXACT_RAY, BranchStart
 from contin.defining.equilibrium.system import EquilibriumSystem
-from contin.diagram.exploring.point_classes import EXACT_RAY
-from contin.following.first_step import Departure
 from contin.linalg.eigenvalues import EPSILON
-from contin.solutions.samples import BranchStart, SpecialPoint
+from contin.solutions.departure import Departure
+from contin.solutions.special_point import SpecialPoint
 from contin.solutions.symmetry import Symmetry
 from contin.systems import partition
 from contin.systems.system import Setup
@@ -101,7 +101,7 @@ class BranchSwitcher:
         floors = np.append(point.scale[: setup.variables] / len(classes) ** 0.5, UNBALANCED * point.scale[-1])
         floors[-1] = min(floors[-1], setup.parameter_floors()[0])
         tangent = direction * point.scale
-        departure = Departure(point.coordinates, first, floors, unstable)
+        departure = Departure(point.coordinates, first, tangent, floors, unstable)
         return BranchStart(EquilibriumSystem(setup, classes, self.settings), departure, tangent, tangent)
 
     def _null_vector_error(self) -> float:
@@ -240,10 +240,10 @@ class BranchSwitcher:
             direction, self._classes_of(chord / np.linalg.norm(chord), ROUGHLY_SAME_CELLS), y, max(0.05, radius)
         ):
             return False
-        tilt = direction[-1] * point.gains
+        tilt = direction[-1] * point.unstable_side
         if crossing and abs(direction[-1]) < FLAT:
             self.kinds.add(crossing.criticality)
         elif min(np.linalg.norm(direction - sign * self.singularity.along) for sign in (1, -1)) > 0.05:
-            side = chord[-1] * point.gains
+            side = chord[-1] * point.unstable_side
             self.kinds.add("transcritical" if abs(tilt) > 0.1 else "supercritical" if side > 0 else "subcritical")
         return True

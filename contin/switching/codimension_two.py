@@ -14,19 +14,19 @@ from typing import cast
 import numpy as np
 
 from contin.arrays import Array
+from contin.bifurcations.bogdanov_takens import small_loops
+from contin.bifurcations.codimension_two import CurveCrossing, SpecialPointOfCycleCurve
 from contin.bifurcations.cycle.connections import LARGEST_CONNECTION
-from contin.bifurcations.normal_forms.bogdanov_takens import small_loops
-from contin.continuation.workspace import HERE, OWN_TEST_FUNCTIONS, Settings
+from contin.continuation.workspace import Settings
 from contin.defining.augmented.cycle_problem import HALF, ONE, CriticalMultipliers
+from contin.defining.augmented.cycle_system import SLANT, AugmentedOrbitSystem, CyclePoint
+from contin.defining.base import BranchStart
 from contin.defining.connecting_orbit.problem import ARRIVES, LEAVES
+from contin.defining.connecting_orbit.system import ConnectingOrbitSystem, sample_of
 from contin.defining.periodic_orbit import PeriodicOrbitSystem
 from contin.diagram.exploring.point_classes import PointClass
-from contin.following.connecting_orbits import ConnectingOrbitSystem, sample_of
-from contin.following.cycle_curves import SLANT, AugmentedOrbitSystem, CyclePoint, SpecialPointOfCycleCurve
-from contin.following.equilibrium_curves import CurveCrossing
 from contin.solutions.connecting_orbit import SpecialConnection
 from contin.solutions.cycle import Cycle
-from contin.solutions.samples import BranchStart
 from contin.switching.hopf import ellipse_at
 from contin.systems.system import Setup
 
@@ -68,14 +68,10 @@ def _beyond_saddle_node(
         connection, tangent = found
         for sign in (1, -1):
             direction = tangent.like(sign * tangent.flat())
-            run = defining.run(connection.like(connection.flat() + FIRST_STEP * direction.flat()), direction)
-            if (
-                run.continuation.begin()
-                and (run.continuation.work.test_value[HERE, OWN_TEST_FUNCTIONS:][[LEAVES, ARRIVES]] > 0).all()
-            ):
-                yield BranchStart(
-                    defining, run.latest(), direction, 0 * point.coordinates, sample_of(defining.system, connection)
-                )
+            ahead = defining.corrected(connection.like(connection.flat() + FIRST_STEP * direction.flat()), direction)
+            if ahead and (ahead.test_values()[[LEAVES, ARRIVES]] > 0).all():
+                origin = sample_of(defining.system, connection)
+                yield BranchStart(defining, defining.latest(ahead)[0], direction, 0 * point.coordinates, origin)
                 return
     raise NotStarted
 
@@ -84,10 +80,10 @@ def _first_of(
     defining: AugmentedOrbitSystem, at: CyclePoint, direction: CyclePoint
 ) -> tuple[CyclePoint, CyclePoint, bool] | None:
     """The point of the curve, its tangent, and whether it is a bifurcation: a real pair is a neutral saddle."""
-    run = defining.run(at, direction)
-    if not run.continuation.begin_patiently():
+    continuation = defining.continuation(at, direction)
+    if not continuation.begin_patiently():
         return None
-    return *run.latest(), bool((run.continuation.work.test_value[HERE, OWN_TEST_FUNCTIONS:][[ONE, HALF]] > 0).all())
+    return *defining.latest(continuation), bool((continuation.test_values()[[ONE, HALF]] > 0).all())
 
 
 def _growing(
@@ -97,8 +93,8 @@ def _growing(
     second = float(point_class.point.coordinates[-1])
     for amplitude in SWINGS:
         guess = origin.like(origin.flat() + amplitude * direction.flat())
-        run = inner.run(guess, direction)
-        for cycle in (run.latest()[0], guess) if run.continuation.begin() else (guess,):
+        solved = inner.corrected(guess, direction)
+        for cycle in (inner.latest(solved)[0], guess) if solved else (guess,):
             found = _first_of(defining, (cycle, second), (direction.moved_to(cycle.orbit.mesh), 0.0))
             if found and _is_nearby(point_class, np.array([found[0][0].parameter, found[0][1]])):
                 start = defining.samples_of([(origin, second)], np.zeros(1, int))

@@ -5,13 +5,14 @@ from collections.abc import Hashable, Iterator
 import numpy as np
 
 from contin.arrays import Array
-from contin.bifurcations.normal_forms.equilibrium import hopf_vector
+from contin.defining.base import BranchStart
 from contin.defining.periodic_orbit import PeriodicOrbitSystem
 from contin.defining.travelling_wave import TravellingWaveSystem
+from contin.normal_forms.equilibrium import hopf_vector
 from contin.solutions.cycle import Cycle
 from contin.solutions.mesh import FEWEST_INTERVALS
 from contin.solutions.orbit import DEGREE, Orbit, node_times
-from contin.solutions.samples import BranchStart, SpecialPoint
+from contin.solutions.special_point import SpecialPoint
 from contin.solutions.symmetry import Symmetry
 from contin.solutions.travelling_wave import crests_of
 from contin.stability.delay_roots import characteristic
@@ -41,7 +42,9 @@ def _branch_start(
 ) -> BranchStart:
     direction = direction / np.linalg.norm(direction / defining.scale(rest))
     first, *others = (rest.like(rest.flat() + amplitude * direction) for amplitude in amplitudes)
-    return BranchStart(defining, first, rest.like(direction), 0 * point.coordinates, rest, tuple(others))
+    return BranchStart(
+        defining, first, rest.like(direction), 0 * point.coordinates, defining.sample_of(rest), tuple(others)
+    )
 
 
 def _ellipse(vector: Array) -> Array:

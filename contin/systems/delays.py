@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from contin.arrays import Array
-from contin.bifurcations.normal_forms.equilibrium import CANCELLED
 from contin.expressions.graph import evaluate
 from contin.model.definition import Definition
+from contin.normal_forms.equilibrium import CANCELLED
 from contin.stability.delay_roots import characteristic
 from contin.stability.dispersion import DispersionRelation
 from contin.systems.orbit_rates import OrbitRates

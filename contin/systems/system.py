@@ -130,6 +130,10 @@ class Setup:
         order = np.argsort(artificial, axis=1, kind="stable")
         return np.take_along_axis(np.where(artificial, np.nan, spectra), order, 1)
 
+    def place(self, y: Array) -> dict[str, float]:
+        """Return the varied parameters by name, from a vector that ends with them."""
+        return dict(zip(self.ranges, y[-len(self.ranges) :].tolist()))
+
     def parameter_floors(self) -> Array:
         """Below these sizes a parameter is measured absolutely. A range that keeps its sign is measured relatively."""
         floors = []

@@ -46,7 +46,7 @@ def on_cores(monkeypatch, cores, job):
 def test_more_cores_give_the_same_diagram_however_far_ahead_they_are(monkeypatch, job):
     monkeypatch.setattr("contin.defining.equilibrium.system.SLOW_UNKNOWNS", (0, 1000))
     alone, threads, taken = on_cores(monkeypatch, 1, job), threading.active_count(), []
-    read = lookahead._EarlyRun.__iter__
+    read = lookahead._EarlyIterator.__iter__
 
     def read_when_done(early):
         early.thread.join()
@@ -54,7 +54,7 @@ def test_more_cores_give_the_same_diagram_however_far_ahead_they_are(monkeypatch
         return read(early)
 
     assert on_cores(monkeypatch, 3, job) == alone
-    monkeypatch.setattr(lookahead._EarlyRun, "__iter__", read_when_done)
+    monkeypatch.setattr(lookahead._EarlyIterator, "__iter__", read_when_done)
     monkeypatch.setattr("contin.continuation.driver._STRETCH_SECONDS", 0.0)
     assert on_cores(monkeypatch, 3, job) == alone
     assert taken and threading.active_count() <= threads
@@ -63,11 +63,11 @@ def test_more_cores_give_the_same_diagram_however_far_ahead_they_are(monkeypatch
 def test_an_interrupt_stops_the_threads_and_keeps_their_work(monkeypatch):
     class Impatient:
         def update(self, text, fraction):
-            if "cycles" in text:
+            if "cycle" in text:
                 raise KeyboardInterrupt
 
-    report, threads = lookahead._EarlyRun._report, threading.active_count()
-    monkeypatch.setattr(lookahead._EarlyRun, "_report", lambda *given: (report(*given), time.sleep(0.05)))
+    report, threads = lookahead._EarlyIterator._report, threading.active_count()
+    monkeypatch.setattr(lookahead._EarlyIterator, "_report", lambda *given: (report(*given), time.sleep(0.05)))
     monkeypatch.setattr("contin.diagram.exploring.explorer.local_cores", lambda: 2)
     with progress.listening(Impatient()), pytest.raises(contin.Interrupted) as stopped:
         contin.trace(PATCHES, K=(2, 9), cycles=True, max_step=1e-4)

@@ -14,6 +14,7 @@ from helpers import scalar, strictly_parsed
 
 import contin
 from contin import progress
+from contin.diagnostics import Diagnostic
 from contin.results import diagram as diagram_module
 
 MAIN_JOB = ("trace", "holling-patches", "--vary", "d2=900:1100", "--out", "r")
@@ -81,7 +82,9 @@ def test_pictures_need_neither_latex_nor_a_notebook_s_backend(pitchfork, tmp_pat
 
 def test_threads_that_export_to_one_folder_keep_their_own_contents(pitchfork, tmp_path):
     def export(number):
-        diagram = contin.Diagram(replace(pitchfork._graph, warnings=(str(number),)))
+        diagram = contin.Diagram(
+            replace(pitchfork._graph, diagnostics=(Diagnostic("model-file", {}, {"text": str(number)}),))
+        )
         diagram.export(file := tmp_path / f"{number}.json")
         return strictly_parsed(file.read_text())["warnings"] == [str(number)]
 

@@ -9,7 +9,6 @@ A family also ends where it shrinks to a Hopf point, or where it comes back to t
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,16 +18,13 @@ from contin.collocation.end_of_family import SMALLEST_SWING, amplitude, asymmetr
 from contin.continuation.driver import Continuation
 from contin.continuation.workspace import HERE, LEFT
 from contin.continuation.zeros import LocatedZero
-from contin.solutions.cycle import Cycle, EndOfFamily, SpecialCycle
+from contin.defining.periodic_orbit import PeriodicOrbitSystem
+from contin.solutions.coordinates import cycle_coordinates, cycle_tangent
+from contin.solutions.cycle import POOR_MULTIPLIERS, REAL_ANGLE, Cycle, EndOfFamily, SpecialCycle
 from contin.solutions.orbit import moments
-from contin.solutions.samples import SpecialPoint
+from contin.solutions.special_point import SpecialPoint
 from contin.systems.system import laplacian_of
 
-if TYPE_CHECKING:
-    from contin.defining.periodic_orbit import PeriodicOrbitSystem
-
-POOR_MULTIPLIERS = 1e-3  # the error of the trivial one, beyond which no point is believed
-REAL_ANGLE = 1e-5  # rounding can turn a double real multiplier by this many radians
 PLAIN_TURN = 1e-6  # a parameter that has moved less may turn by the mesh's error, as on a canard
 ALIKE = 0.05  # of its swing: a family that turns where its halves differ by less has come to their doubling
 SAME_VALUE = 1e-7  # of the parameter's scale
@@ -37,7 +33,7 @@ ALWAYS_ONE = 1e-8  # the logarithm of a multiplier that is 1 but for the mesh's 
 STILL = 1e-4  # the parameter's share of a tangent that may be a fold's, though no turn was seen
 
 
-def shrunk_to_a_point(defining: "PeriodicOrbitSystem", row: int, cycle: Cycle) -> SpecialPoint:
+def shrunk_to_a_point(defining: PeriodicOrbitSystem, row: int, cycle: Cycle) -> SpecialPoint:
     coordinates = np.append(moments(cycle.orbit)[0][defining.classes], cycle.parameter)
     type, frequency = ("period-doubling", None) if defining.forced else ("hopf", 2 * np.pi / cycle.period)
     return EndOfFamily(
@@ -52,18 +48,18 @@ def shrunk_to_a_point(defining: "PeriodicOrbitSystem", row: int, cycle: Cycle) -
     )
 
 
-def _sizes(defining: "PeriodicOrbitSystem", zero: LocatedZero, cycle: Cycle) -> Array:
+def _sizes(defining: PeriodicOrbitSystem, zero: LocatedZero, cycle: Cycle) -> Array:
     return zero.scale[: defining.system.size] / cycle.orbit.values[..., 0].size ** 0.5
 
 
-def _is_nearly_doubled(defining: "PeriodicOrbitSystem", zero: LocatedZero, cycle: Cycle) -> bool:
+def _is_nearly_doubled(defining: PeriodicOrbitSystem, zero: LocatedZero, cycle: Cycle) -> bool:
     """The mesh treats the two halves unequally, which turns the way into a doubling into a fold beside it."""
     y, measures = cycle.flat(), (_sizes(defining, zero, cycle), defining.system.count)
     halves_may_meet = not defining.forced or round(cycle.period) % 2 == 0
     return halves_may_meet and asymmetry(cycle.orbit.mesh, y, y, *measures) < ALIKE * amplitude(y, y, *measures)
 
 
-def has_shrunk(defining: "PeriodicOrbitSystem", cycle: Cycle, sizes: Array, more: float = 0.0) -> bool:
+def has_shrunk(defining: PeriodicOrbitSystem, cycle: Cycle, sizes: Array, more: float = 0.0) -> bool:
     """At the end of a family: whether it has come to an equilibrium, and not to the cycle that it doubles."""
     y = cycle.flat()
     return amplitude(y, y, np.resize(sizes, defining.system.size), defining.system.count) < 2 * SMALLEST_SWING + more
@@ -74,7 +70,7 @@ def halved(cycle: Cycle) -> Cycle:
     return cycle._replace(period=cycle.period / 2)
 
 
-def _end_of_family(defining: "PeriodicOrbitSystem", zero: LocatedZero, row: int, cycle: Cycle) -> SpecialPoint:
+def _end_of_family(defining: PeriodicOrbitSystem, zero: LocatedZero, row: int, cycle: Cycle) -> SpecialPoint:
     """At a doubling, the period and the parameter change as the square of the way that is left."""
     y, sizes, cells = cycle.flat(), _sizes(defining, zero, cycle), defining.system.count
     if has_shrunk(defining, cycle, sizes):
@@ -82,25 +78,25 @@ def _end_of_family(defining: "PeriodicOrbitSystem", zero: LocatedZero, row: int,
     gap, change = (asymmetry(cycle.orbit.mesh, vector, y, sizes, cells) for vector in (y, zero.tangent))
     end = cycle.like(y - gap / change * np.append(zero.tangent[:-2], zero.tangent[-2:] / 2))
     half = halved(end)
-    coordinates, scale = half.signature(defining.classes), defining.signature_scale(half)
+    coordinates, scale = cycle_coordinates(half, defining.classes), defining.coordinates(half)[1]
     period = defining.true_period(half)
     return EndOfFamily(
         "period-doubling", row, coordinates, 0 * coordinates, scale, period=period, final=True, cycle=end
     )
 
 
-def _mode_of(defining: "PeriodicOrbitSystem", test_values: Array) -> int:
+def _mode_of(defining: PeriodicOrbitSystem, test_values: Array) -> int:
     """The mode to which the first of some multipliers belongs. The trivial one has no monitor."""
     return (int(np.argmax(test_values)) + (not defining.forced)) // defining.width
 
 
-def _is_a_fold(defining: "PeriodicOrbitSystem", zero: LocatedZero, at_one: Array, weights: Array) -> bool:
+def _is_a_fold(defining: PeriodicOrbitSystem, zero: LocatedZero, at_one: Array, weights: Array) -> bool:
     turns = zero.turns or abs(zero.tangent[-1] / zero.scale[-1]) < STILL
     return turns and not zero.singular and weights[at_one].sum() == 1 and _mode_of(defining, at_one) == 0
 
 
 def special_points(
-    defining: "PeriodicOrbitSystem",
+    defining: PeriodicOrbitSystem,
     problem: Collocation,
     zero: LocatedZero,
     row: int,
@@ -139,9 +135,9 @@ def special_points(
             yield SpecialCycle(
                 type=name,
                 row=row,
-                coordinates=cycle.signature(defining.classes),
-                tangent=defining.tangent(cycle, tangent),
-                scale=defining.signature_scale(cycle),
+                coordinates=cycle_coordinates(cycle, defining.classes),
+                tangent=cycle_tangent(cycle, tangent, defining.classes),
+                scale=defining.coordinates(cycle)[1],
                 multiplicity=max(1, round(weights[test_values].sum() / together)),
                 period=defining.true_period(cycle),
                 laplacian=float(laplacian_of(defining.setup, mode, zero.y[-1:])) if mode.size else None,

@@ -18,7 +18,7 @@ from contin.defining.connecting_orbit.system import continuation_for, form_of, s
 from contin.solutions.connecting_orbit import Connection, ConnectionType, SpecialConnection, open_times
 from contin.solutions.cycle import Cycle
 from contin.solutions.orbit import node_times
-from contin.solutions.samples import SpecialPoint
+from contin.solutions.special_point import SpecialPoint
 from contin.systems.system import System
 
 LARGEST_CONNECTION = 48  # unknowns at one time

@@ -6,10 +6,6 @@ from contin.arrays import Array
 from contin.stability.dispersion import spectra
 from contin.systems.system import System
 
-ALWAYS_ZERO = (
-    "has an eigenvalue that is zero all along it, or nearly, so its stability and its branch points may be wrong. "
-    "Look for parameters with special values."
-)
 NEGLIGIBLE = 1e-7  # an eigenvalue this small beside the others may be zero but for the error of the state
 ASIDE = 0.02  # along the branch, in scaled units: an eigenvalue that really crosses is clear of zero this far off
 FEWEST_ROWS = 10  # a shorter walk may lie wholly beside a true zero

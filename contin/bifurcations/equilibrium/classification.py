@@ -14,7 +14,7 @@ from contin.arrays import Array
 from contin.bifurcations.equilibrium.confirmation import BranchPoint, confirmed
 from contin.continuation.kinks import AT_KINK
 from contin.continuation.zeros import LocatedZero
-from contin.solutions.samples import SpecialPoint
+from contin.solutions.special_point import SpecialPoint
 from contin.systems.system import System, laplacian_of
 from contin.systems.translation import is_translation_invariant
 
@@ -113,7 +113,7 @@ class _Classifier:
             frequency=float(self.frequencies[j]) if name in ("hopf", "torus") else None,
             laplacian=None if modes is None else float(laplacian_of(self.setup, modes[j], zero.y[-1:])),
             rank_deficiency=point.rank_deficiency,
-            gains=np.sign(zero.tangent[-1]) * (1 if zero.rising[j] else -1),
+            unstable_side=np.sign(zero.tangent[-1]) * (1 if zero.rising[j] else -1),
             unstable=zero.unstable,
             error=point.error * float((zero.scale / scale).max()),
         )

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from contin.arrays import Array
-from contin.bifurcations.normal_forms.equilibrium import bilinear, expand_along
 from contin.linalg.sparse import Bordered
 from contin.linalg.vectors import generic
+from contin.normal_forms.equilibrium import bilinear, expand_along
 from contin.stability.delay_roots import characteristic
 from contin.stability.exponents import too_large
 from contin.systems.delays import DelayedSystem

@@ -10,9 +10,10 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.bifurcations.cycle.connections import connection_near
+from contin.defining.augmented.cycle_system import AugmentedOrbitSystem
+from contin.diagnostics import Diagnostic
 from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.point_classes import FollowedBranch, PointClass, PointOnBranch
-from contin.following.cycle_curves import AugmentedOrbitSystem
 from contin.recovery.infinite_period import WITHIN
 from contin.solutions.connecting_orbit import Connection, ConnectionType
 from contin.solutions.cycle import stored_cycle
@@ -51,7 +52,7 @@ def _close_last_end(
     ):
         if branch.ends[1] == "infinite-period":
             branch.diagnostics.append(
-                f"ends at {explorer.where(branch.samples.parameters[-1])}, where its period grows without bound."
+                Diagnostic("unbounded-period", defining.setup.place(branch.samples.parameters[-1]))
             )
         return
     form, connection = found
@@ -69,10 +70,8 @@ def _close_last_end(
             take(branch.samples, [-1])._replace(states=state, parameters=point_class.point.coordinates[None, -2:]),
         )
     else:
-        where = explorer.where(branch.samples.parameters[-1])
-        branch.diagnostics.append(
-            f"runs into a curve of {form.type} orbits at {where}, and beyond it cannot be told from that."
-        )
+        place = defining.setup.place(branch.samples.parameters[-1])
+        branch.diagnostics.append(Diagnostic("joins-connections", place, {"type": form.type}))
 
 
 def end_at_loops(explorer: Explorer, follow: Callable[[ConnectionType, Connection, Array], bool]) -> None:

@@ -5,15 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from contin.arrays import Array
+from contin.bifurcations.arms import EQUILIBRIUM_CURVE_ARMS
+from contin.bifurcations.codimension_two import CurveCrossing
 from contin.branches.equilibria.criticality import residual_at
 from contin.defining.augmented.equilibrium_system import AugmentedEquilibriumSystem, CurvePoint
 from contin.defining.augmented.sideband_system import SidebandSystem
+from contin.defining.base import ROUGH_RAY, BranchStart, DefiningSystem
 from contin.diagram.exploring.explorer import Explorer
-from contin.diagram.exploring.point_classes import ROUGH_RAY, PointClass, PointOnBranch
+from contin.diagram.exploring.point_classes import PointClass, PointOnBranch
 from contin.diagram.kind import Kind
 from contin.diagram.records import BranchRecord
-from contin.following.equilibrium_curves import STALL, CurveCrossing
-from contin.solutions.samples import Bounds, BranchIterator, BranchStart, DefiningSystem, Samples, SpecialPoint
+from contin.following.dispatch import branch_from
+from contin.following.equilibrium_curves import STALL
+from contin.following.iterator import BranchIterator
+from contin.solutions.samples import Bounds, Samples
+from contin.solutions.special_point import SpecialPoint
 from contin.systems.start.first_state import classes_at
 
 FIRST_STEPS = 2e-3, 2.5e-4, 8e-3  # from a point of codimension two, in the order in which they are tried
@@ -25,6 +31,7 @@ ROUGH_BLUR = 1000.0  # and a double branch point least of all
 class Curves(Kind):
     name = "curve"
     points_explain_stability = False
+    arms_are_certain = False  # an arm may consist of neutral saddles, which are no bifurcations
 
     def classes_of(self, point: SpecialPoint, defining: DefiningSystem) -> Array:
         """A curve of folds may pass through a state that is more symmetric than itself."""
@@ -69,10 +76,7 @@ class Curves(Kind):
         else:
             starts = [start for type in (None, "hopf") for start in self._halves(point_class, type, None, 0.0)]
         if not starts:
-            coordinates = explorer.where(point.coordinates)
-            explorer.warnings.append(
-                f"The second curve through the {point.type} point at {coordinates} was not started there."
-            )
+            explorer.note_at(point_class, "second-curve-not-started")
         for start in starts:
             explorer.offer(point_class, start, point_class.depth + (point.type != "bogdanov-takens"), ROUGH_RAY)
 
@@ -129,9 +133,7 @@ class Curves(Kind):
             np.nan_to_num(pair.periods),
         )
         step = CurvePoint(sign * (far - near), sign * (frequencies[1] ** 2 - frequencies[0] ** 2))
-        return defining, defining.run(CurvePoint(near, float(frequencies[0])), step, bounds)
+        return defining, branch_from(defining, CurvePoint(near, float(frequencies[0])), step, bounds)
 
-    def has_more_at(self, point_class: PointClass, arms: int) -> bool:
-        return arms < {"bogdanov-takens": 3, "zero-hopf": 4, "double-hopf": 4, "double-branch": 4}.get(
-            point_class.point.type, 0
-        )
+    def arms_at(self, point_class: PointClass) -> int:
+        return EQUILIBRIUM_CURVE_ARMS.get(point_class.point.type, 0)

@@ -5,20 +5,26 @@ from dataclasses import replace
 import numpy as np
 
 from contin.arrays import Array
+from contin.bifurcations.arms import ORBIT_CURVE_ARMS
+from contin.bifurcations.codimension_two import SpecialPointOfCycleCurve
 from contin.branches.curves.kind import Curves
 from contin.branches.cycles.kind import alike_cells, cycle_identity
 from contin.defining.augmented.cycle_problem import CriticalMultipliers
-from contin.defining.connecting_orbit.system import connection_from, form_of
+from contin.defining.augmented.cycle_system import AugmentedOrbitSystem, critical_of
+from contin.defining.base import BranchStart, DefiningSystem
+from contin.defining.connecting_orbit.system import ConnectingOrbitSystem, connection_from, form_of
 from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.index import lies_on_a_curve
 from contin.diagram.exploring.point_classes import FollowedBranch, PointClass, PointOnBranch
 from contin.diagram.records import BranchRecord, extremes
-from contin.following.connecting_orbits import ConnectingOrbitSystem
-from contin.following.cycle_curves import SHRUNK, AugmentedOrbitSystem, SpecialPointOfCycleCurve, critical_of
+from contin.following.cycle_curves import SHRUNK
+from contin.following.dispatch import branch_from
+from contin.following.iterator import BranchIterator
 from contin.solutions.connecting_orbit import CONNECTION_TYPES, Connection
 from contin.solutions.cycle import stored_cycle, stored_cycles
 from contin.solutions.orbit import is_open
-from contin.solutions.samples import Bounds, BranchIterator, BranchStart, DefiningSystem, Samples, SpecialPoint, take
+from contin.solutions.samples import Bounds, Samples, take
+from contin.solutions.special_point import SpecialPoint
 from contin.switching.codimension_two import SOURCES, NotStarted, starts_of_orbit_curves
 from contin.systems.partition import renumber
 from contin.systems.system import System
@@ -26,9 +32,6 @@ from contin.systems.system import System
 SHRUNK_BLUR = 1000.0  # a curve that shrinks to a point stops so much further from it than two sightings lie apart
 RESONANT_BLUR = 10.0  # a resonance is seen from its two curves on different meshes
 EXTENT_BLUR = 1e3  # the extremes of an orbit are known this much less well than an equilibrium
-ARMS = {"bogdanov-takens": 4, "bautin": 3, "zero-hopf": 5, "double-hopf": 6, "saddle-node-homoclinic": 2}
-ARMS |= {"resonance": 3, "generalised-period-doubling": 3}
-ARMS |= dict.fromkeys(("fold-flip", "fold-torus", "flip-torus", "double-torus"), 4)
 
 
 def stored_connection(system: System, type: str, found: Samples) -> Connection:
@@ -71,7 +74,9 @@ class OrbitCurves(Curves):
         if point.period is None:
             super().examine(explorer, point_class)
         is_a_switch = point.type not in (*SOURCES, "saddle-node-homoclinic")
-        has_none = point.type not in ARMS or (point.order or 0) > 2 or (self.setup.forced and point.period is None)
+        has_none = (
+            point.type not in ORBIT_CURVE_ARMS or (point.order or 0) > 2 or (self.setup.forced and point.period is None)
+        )
         has_none |= point.type == "generalised-period-doubling" and not self.with_cycles
         if has_none or not explorer.may_leave(point_class, is_a_switch):
             return
@@ -80,23 +85,13 @@ class OrbitCurves(Curves):
                 for start in starts_of_orbit_curves(self.setup, self.settings, point_class):
                     explorer.offer(point_class, start, point_class.depth + is_a_switch, 0.0)
         except NotStarted:
-            explorer.warnings.append(
-                f"A curve of cycles or loops may leave the {point.type} point at {explorer.where(point.coordinates)}, and "
-                f"could not be started. Try a value of {list(self.setup.ranges)[1]} near that point."
-            )
+            explorer.note_at(point_class, "orbit-curve-not-started", second=list(self.setup.ranges)[1])
 
     def is_followed(self, explorer: Explorer, start: BranchStart) -> bool:
         if not isinstance(start.defining, AugmentedOrbitSystem | ConnectingOrbitSystem):
             return False
-        run = start.defining.run(start.y, start.direction)
-        return run.continuation.begin() and lies_on_a_curve(explorer, start.defining, run.samples())
-
-    def first_row(self, point_class: PointClass, start: BranchStart, beside: Samples) -> Samples:
-        return (
-            start.origin._replace(unstable=beside.unstable)
-            if start.origin
-            else super().first_row(point_class, start, beside)
-        )
+        run = branch_from(start.defining, start.y, start.direction)
+        return run.begin() and lies_on_a_curve(explorer, start.defining, run.samples())
 
     def _defining_system_at(self, branch: BranchRecord, samples: Samples, row: int) -> DefiningSystem:
         if branch.type in CONNECTION_TYPES:
@@ -116,15 +111,17 @@ class OrbitCurves(Curves):
         defining, change = self._defining_system_at(branch, pair, 0), sign * np.diff(pair.parameters, axis=0)[0]
         if isinstance(defining, ConnectingOrbitSystem):
             start = stored_connection(defining.system, defining.type, pair)
-            return defining, defining.run(start, start.along(change), bounds)
+            return defining, branch_from(defining, start, start.along(change), bounds)
         near, far = stored_cycles(self.setup, pair)
         direction = near.like(sign * (far.flat() - near.flat())), change[1]
-        return defining, defining.run((near, pair.parameters[0, 1]), direction, bounds)
+        return defining, branch_from(defining, (near, pair.parameters[0, 1]), direction, bounds)
 
-    def has_more_at(self, point_class: PointClass, arms: int) -> bool:
-        return (
-            arms < ARMS.get(point_class.point.type, 0) and (point_class.point.order or 0) < 3
-        ) or super().has_more_at(point_class, arms)
+    def arms_at(self, point_class: PointClass) -> int:
+        """No curve leaves a resonance of order 3 or 4."""
+        point = point_class.point
+        if point.type in ORBIT_CURVE_ARMS and (point.order or 0) <= 2:
+            return ORBIT_CURVE_ARMS[point.type]
+        return super().arms_at(point_class)
 
     def coordinates_of(self, found: Samples, classes: Array) -> tuple[Array, Array]:
         if not found.has_orbits or is_open(found.orbits[0]):

@@ -8,19 +8,22 @@ import numpy as np
 from contin import effort
 from contin.arrays import Array
 from contin.branches.curves.ends_at_connections import end_at_loops
+from contin.defining.augmented.cycle_system import AugmentedOrbitSystem, critical_of
 from contin.defining.augmented.equilibrium_system import AugmentedEquilibriumSystem, CurvePoint
 from contin.defining.augmented.sideband_system import SidebandSystem
+from contin.defining.base import BranchStart, DefiningSystem
+from contin.defining.connecting_orbit.system import ConnectingOrbitSystem
+from contin.diagnostics import Diagnostic, Place
 from contin.diagram.exploring.account import out_of_budget
 from contin.diagram.exploring.explorer import HURRY, ONE_BRANCH, Explorer
 from contin.diagram.exploring.numbering import record_of
 from contin.diagram.exploring.point_classes import FollowedBranch, PointClass
 from contin.diagram.solutions import crossings
-from contin.following.connecting_orbits import ConnectingOrbitSystem
-from contin.following.cycle_curves import AugmentedOrbitSystem, critical_of
 from contin.solutions.connecting_orbit import Connection, ConnectionType, SpecialConnection
 from contin.solutions.cycle import Cycle, SpecialCycle
 from contin.solutions.orbit import of_steps
-from contin.solutions.samples import BranchStart, DefiningSystem, Samples, SpecialPoint
+from contin.solutions.samples import Samples
+from contin.solutions.special_point import SpecialPoint
 from contin.switching.codimension_two import LARGEST_CURVE_ORBIT
 
 ON_THE_LINE = 1e-11  # of the second parameter's range: a curve's stored point this near the line lies on it
@@ -72,7 +75,7 @@ class CurveStarter:
 
     def follow_cycles(self, type: str, cycle: Cycle, synchronous: bool) -> bool:
         if cycle.orbit.values[0].size > LARGEST_CURVE_ORBIT:
-            self.explorer.warnings.append(f"Curves are followed for cycles of up to {LARGEST_CURVE_ORBIT} unknowns.")
+            self.explorer.note("curve-too-large", largest=LARGEST_CURVE_ORBIT)
             return True
         defining, still = (
             AugmentedOrbitSystem(
@@ -117,22 +120,19 @@ class CurveStarter:
             point.type, coordinates, point_class.classes, point.frequency
         )
 
-    def start(self, follow: Callable[[], bool], coordinates: str) -> None:
+    def start(self, follow: Callable[[], bool], type: str, place: Place) -> None:
         """Follow a curve, unless `follow` says that it is known, and warn if there turns out to be none."""
         explorer, second, count = self.explorer, list(self.setup.ranges)[1], len(self.explorer.branches)
         if not follow():
             return
         if len(explorer.branches) == count:
-            explorer.warnings.append(f"No curve could be started from {coordinates}. Try another value of {second}.")
+            explorer.diagnostics.append(Diagnostic("curve-not-started", place, {"type": type, "second": second}))
             return
         branch = explorer.branches[-1]
         destroyed = branch.ends.count("destroyed")
         if destroyed == 2 or (destroyed and len(branch.samples.unstable) < FEWEST_ROWS):
             explorer.branches.pop()
-            explorer.warnings.append(
-                f"Changing {second} destroys {coordinates}: the branches there come apart, so it has "
-                "no curve. Start from another value to follow the folds that take its place."
-            )
+            explorer.diagnostics.append(Diagnostic("point-without-a-curve", place, {"type": type, "second": second}))
 
     def follow_points_of(self, diagram: Explorer) -> None:
         explorer, setup = self.explorer, self.setup
@@ -143,13 +143,13 @@ class CurveStarter:
             key=lambda point_class: (point_class.unstable * hurries, point_class.defining.kind != "equilibrium"),
         )
         for point_class in point_classes:
-            coordinates = f"the {point_class.point.type} point at {diagram.where(point_class.point.coordinates)}"
+            type, place = point_class.point.type, diagram.setup.place(point_class.point.coordinates)
             if not explorer.has_budget():
-                explorer.warnings.append(f"From {coordinates} on, points were left, because {out_of_budget(explorer)}")
+                explorer.diagnostics.append(out_of_budget(explorer, Diagnostic("curves-left", place, {"type": type})))
                 return
             if point_class.point.final and not point_class.point.orbit:
-                explorer.warnings.append(f"No curve is followed from {coordinates}: its cycles are not isolated there.")
+                explorer.diagnostics.append(Diagnostic("cycles-not-isolated", place, {"type": type}))
             else:
-                self.start(partial(self._follow, point_class), coordinates)
+                self.start(partial(self._follow, point_class), type, place)
                 explorer.grow()
         end_at_loops(explorer, self.follow_connection)

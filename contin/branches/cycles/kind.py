@@ -4,21 +4,25 @@ from typing import cast
 
 import numpy as np
 
-from contin.arrays import LARGEST_LOG, Array
-from contin.collocation.kinks import crossing_times, with_points_at
-from contin.continuation.workspace import HERE, OWN_TEST_FUNCTIONS
-from contin.defining.periodic_orbit import LARGEST_COEFFICIENT, PeriodicOrbitSystem
-from contin.defining.travelling_wave import TravellingWaveSystem, WaveIterator
+from contin.arrays import Array
+from contin.bifurcations.arms import CYCLE_ARMS_AT_CYCLE, CYCLE_ARMS_AT_EQUILIBRIUM
+from contin.branches.cycles.criticality import add_criticality
+from contin.branches.cycles.solving import cycle_at_value
+from contin.defining.base import ROUGH_RAY, BranchStart, DefiningSystem
+from contin.defining.periodic_orbit import PeriodicOrbitSystem
+from contin.defining.travelling_wave import TravellingWaveSystem
 from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.index import join_to_an_unfinished_branch
-from contin.diagram.exploring.point_classes import ROUGH_RAY, FollowedBranch, PointClass, PointOnBranch, nearest_class
+from contin.diagram.exploring.point_classes import FollowedBranch, PointClass, PointOnBranch, nearest_class
 from contin.diagram.exploring.remedies import going_on, simulating_beyond
 from contin.diagram.kind import Kind
 from contin.diagram.records import BranchRecord
-from contin.following.cycles import CycleIterator
+from contin.following.dispatch import branch_from
+from contin.following.iterator import BranchIterator
+from contin.solutions.coordinates import cycle_coordinates
 from contin.solutions.cycle import Cycle, EndOfFamily, SpecialCycle, stored_cycle, stored_cycles
-from contin.solutions.mesh import FEWEST_INTERVALS, MOST_INTERVALS, fitted_mesh
-from contin.solutions.samples import Bounds, BranchStart, DefiningSystem, Samples, SpecialPoint, take, to_the_end
+from contin.solutions.samples import Bounds, Samples
+from contin.solutions.special_point import SpecialPoint
 from contin.solutions.travelling_wave import crests_of
 from contin.switching.hopf import FIRST_SWING, at_rest, starts_at_equilibrium
 from contin.systems import partition
@@ -31,18 +35,14 @@ SAME_CELLS = 1e-4  # relative, between the means and the swings of cells that di
 HALVED_BLUR = 30.0  # a doubled family sees the doubling that it returns to from the side, and so less sharply
 NEAR_HOPF = 0.02  # a family that shrinks to nothing stops about this far short of its Hopf point
 SAME_VALUE = 1e-6  # of the parameter's scale
-SAME_PERIOD = 1e-3  # relative, between one cycle on two meshes
-MOST_EVEN_INTERVALS = 600  # which are added for the sake of the smallest multipliers
 SIGNATURE_BLUR = 100.0  # two meshes agree on a cycle this many times less well than two solves on an equilibrium
-MOST_WAVE_INTERVALS = 100  # of a travelling wave's orbit at a value that was asked for
-MOST_POLISHES = 4  # each puts the mesh points nearer to the kinks that the cycle crosses
 
 
 def cycle_identity(setup: Setup, found: Samples, classes: Array) -> tuple[Array, Array]:
     """Measures that do not depend on the phase, and their sizes."""
     varied, scale = len(setup.ranges), setup.scale(found.coordinates(0, classes))
     cycle = Cycle(found.orbits[0], found.periods[0], found.parameters[0, 0])
-    y = np.append(cycle.signature(classes)[:-1], found.parameters[0])
+    y = np.append(cycle_coordinates(cycle, classes)[:-1], found.parameters[0])
     sizes = np.append([scale[: setup.variables]] * 2, cycle.period)
     return y, SIGNATURE_BLUR * np.append(np.resize(sizes, len(y) - varied), scale[-varied:])
 
@@ -65,7 +65,7 @@ class Cycles(Kind):
         if not defining.classes.any():
             return defining.classes
         cycle = Cycle(branch.samples.orbits[row], 1.0, branch.samples.parameters[row, 0])
-        return alike_cells(self.setup, cycle.signature(defining.classes), defining.signature_scale(cycle))
+        return alike_cells(self.setup, cycle_coordinates(cycle, defining.classes), defining.coordinates(cycle)[1])
 
     def known_class(
         self, explorer: Explorer, point: SpecialPoint, defining: DefiningSystem, just_passed: list[PointOnBranch]
@@ -112,10 +112,7 @@ class Cycles(Kind):
 
     def admits(self, explorer: Explorer, point: SpecialPoint, defining: DefiningSystem) -> bool:
         if self._is_at_rest(point):
-            explorer.warnings.append(
-                f"A family of cycles shrinks to a point near {explorer.where(point.coordinates)}, on a branch of "
-                "equilibria that is not in the diagram. To look for it: " + going_on(self.setup, "--search")
-            )
+            explorer.note("unknown-equilibrium", point.coordinates, going_on(self.setup, search=True))
         return not self._is_at_rest(point)
 
     def _obstacle(self, point_class: PointClass, defining: PeriodicOrbitSystem) -> str:
@@ -144,33 +141,25 @@ class Cycles(Kind):
         return ""
 
     def _skip(self, explorer: Explorer, point_class: PointClass, reason: str) -> None:
-        point = point_class.point
-        text = f"Cycles from the {point.type} point at {explorer.where(point.coordinates)} were not followed: {reason}."
-        if self.setup.space.shape != "line":
-            text += f" A simulation may find them: {simulating_beyond(self.setup, point)}"
-        explorer.remark(point_class, text)
+        if self.setup.space.shape == "line":
+            explorer.note_at(point_class, "cycles-on-the-line", cause=reason)
+        else:
+            remedy = simulating_beyond(self.setup, point_class.point)
+            explorer.note_at(point_class, "cycles-not-followed", remedy, cause=reason)
 
-    def _has_cycles(self, point_class: PointClass) -> bool:
-        return point_class.point.type in ("hopf", "cycle-branch", "period-doubling") and not (
-            point_class.point.type == "hopf" and self.setup.forced
+    def arms_at(self, point_class: PointClass) -> int:
+        """Under forcing, a Hopf point gives a torus and no cycle."""
+        type = point_class.point.type
+        if type == "hopf" and self.setup.forced:
+            return 0
+        return (CYCLE_ARMS_AT_CYCLE if point_class.defining.kind == self.name else CYCLE_ARMS_AT_EQUILIBRIUM).get(
+            type, 0
         )
-
-    def _criticality(self, point: SpecialCycle, defining: PeriodicOrbitSystem) -> str | None:
-        size = len(defining.classes) * self.setup.variables if point.laplacian else defining.system.size
-        if (
-            point.multiplier == 1
-            or point.multiplicity > 1
-            or size > LARGEST_COEFFICIENT
-            or is_translation_invariant(self.setup)
-        ):
-            return None
-        return defining.coefficient(point.cycle, point.multiplier, bool(point.laplacian)).criticality
 
     def examine(self, explorer: Explorer, point_class: PointClass) -> None:
         point, setup, old = point_class.point, self.setup, point_class.defining
-        if isinstance(point, SpecialCycle) and isinstance(old, PeriodicOrbitSystem):
-            point.criticality = self._criticality(point, old)
-        if not self._has_cycles(point_class):
+        add_criticality(setup, point_class)
+        if not self.arms_at(point_class):
             return
         synchronous = not old.classes.any() and not point.laplacian and setup.has_synchronous_cycles
         doublings = (old.doublings if isinstance(old, PeriodicOrbitSystem) else 0) + (point.type == "period-doubling")
@@ -201,20 +190,16 @@ class Cycles(Kind):
         for direction in (across,) if doubling else (across, -across):
             first, leaving = cycle.like(cycle.flat() + FIRST_SWING * direction), 0 * point.coordinates
             if not doubling:
-                run = defining.run(first, cycle.like(direction))
-                if not run.continuation.begin():
+                if not (solved := defining.corrected(first, cycle.like(direction))):
                     self._skip(explorer, point_class, "no nearby cycle converged")
                     continue
-                leaving = run.latest()[0].signature(defining.classes) - point.coordinates
+                leaving = cycle_coordinates(defining.latest(solved)[0], defining.classes) - point.coordinates
             explorer.offer(
                 point_class,
-                BranchStart(defining, first, cycle.like(direction), leaving, cycle),
+                BranchStart(defining, first, cycle.like(direction), leaving, defining.sample_of(cycle)),
                 point_class.depth + 1,
                 ROUGH_RAY,
             )
-
-    def first_row(self, point_class: PointClass, start: BranchStart, beside: Samples) -> Samples:
-        return self._row_of(start.origin, start.defining, beside)
 
     def last_row(
         self, point_class: PointClass, point: SpecialPoint, defining: DefiningSystem, beside: Samples
@@ -230,13 +215,7 @@ class Cycles(Kind):
         return not branch.defining.classes.any() and join_to_an_unfinished_branch(explorer, branch)
 
     def _row_of(self, cycle: Cycle, defining: DefiningSystem, beside: Samples) -> Samples:
-        return beside._replace(
-            states=cycle.orbit.values[:1],
-            parameters=np.array([[cycle.parameter]]),
-            spectra=np.full_like(beside.spectra, np.nan),
-            periods=np.array([cast(PeriodicOrbitSystem, defining).true_period(cycle)]),
-            orbits=np.fromiter([cycle.orbit], object, 1),
-        )
+        return cast(PeriodicOrbitSystem, defining).sample_of(cycle)._replace(unstable=beside.unstable)
 
     def defining_system_of(self, branch: BranchRecord, origin: DefiningSystem | None) -> PeriodicOrbitSystem:
         middle = branch.samples.orbits[(branch.steps + 1) // 2]
@@ -254,94 +233,19 @@ class Cycles(Kind):
 
     def iterator_from(
         self, branch: BranchRecord, pair: Samples, sign: int = 1, bounds: Bounds | None = None
-    ) -> tuple[PeriodicOrbitSystem, CycleIterator]:
+    ) -> tuple[PeriodicOrbitSystem, BranchIterator]:
         defining, (near, far) = self.defining_system_of(branch, None), stored_cycles(self.setup, pair)
-        return defining, defining.run(near, near.like(sign * (far.flat() - near.flat())), bounds)
+        return defining, branch_from(defining, near, near.like(sign * (far.flat() - near.flat())), bounds)
 
     def coordinates_of(self, found: Samples, classes: Array) -> tuple[Array, Array]:
         cycle, defining = (
             stored_cycle(self.setup, found, 0),
             PeriodicOrbitSystem(self.setup, not classes.any(), self.settings),
         )
-        return cycle.signature(classes), defining.signature_scale(cycle)
-
-    def has_more_at(self, point_class: PointClass, arms: int) -> bool:
-        needed = (
-            {"period-doubling": 3, "cycle-branch": 4}.get(point_class.point.type, 1)
-            if point_class.defining.kind == self.name
-            else 1
-        )
-        return self._has_cycles(point_class) and arms < needed
+        return cycle_coordinates(cycle, classes), defining.coordinates(cycle)[1]
 
     def solve(self, branch: BranchRecord, pair: Samples, bounds: Bounds) -> Samples | None:
-        """Step to the value, and there solve again on a mesh fine enough for the smallest multipliers."""
-        defining, run = self.iterator_from(branch, pair, 1, bounds)
-        if to_the_end(run) != "range":
-            if not (beside := self._beside_an_end(defining, pair, bounds)):
-                return None
-            run = beside
-        if isinstance(run, WaveIterator):
-            return run.samples(min(len(defining.classes) // 4 + 1, MOST_WAVE_INTERVALS), slice(-1, None))
-        cycle = run.latest()[0]
-        if self.setup.discrete:
-            return take(run.samples(), [-1])._replace(spectra=self._all_multipliers(run, cycle.period))
-        value = min(np.concatenate(bounds), key=lambda bound: abs(bound - cycle.parameter))
-        cycle = cycle._replace(parameter=value)  # a new mesh may have moved it a little past the bound
-        fine = self._on_a_fine_mesh(defining, cycle)
-        for _ in range(MOST_POLISHES):
-            polish = defining.run(fine, fine.along_parameter(1.0))
-            if not (polish.continuation.begin() and abs(polish.continuation.y[-2] / cycle.period - 1) < SAME_PERIOD):
-                break
-            run, fine = polish, stored_cycle(self.setup, polish.samples(), 0)
-            if not self.setup.is_ordinary or (
-                not 0
-                < len(corners := crossing_times(self.setup, defining.classes, fine, defining.true_period(fine)))
-                < MOST_INTERVALS
-            ):
-                break
-            fine = fine.moved_to(with_points_at(fine.orbit.mesh, corners))
-        found = take(run.samples(), [-1])
-        if defining.is_large:  # its solves are iterative, and hold the parameter only to the tolerance
-            return found._replace(parameters=np.array([[value]]))
-        return found._replace(spectra=self._all_multipliers(run, defining.true_period(cycle)))
-
-    def _beside_an_end(self, defining: PeriodicOrbitSystem, pair: Samples, bounds: Bounds) -> CycleIterator | None:
-        """No walk enters a family's last step. There a cycle differs from the end as the root of the way to it."""
-        if isinstance(defining, TravellingWaveSystem) or not np.isnan(pair.spectra[1]).all():
-            return None
-        near, end = stored_cycles(self.setup, pair)
-        value = bounds[int(end.parameter > near.parameter)][0]
-        share, change = (value - end.parameter) / (near.parameter - end.parameter), near.flat() - end.flat()
-        guess = near.like(end.flat() + np.append(share**0.5 * change[:-2], share * change[-2:]))
-        run = defining.run(guess._replace(parameter=value), guess.along_parameter(1.0))
-        if not run.continuation.begin():
-            return None
-        miss, size = (
-            np.linalg.norm((y - run.continuation.y) / defining.scale(near)) for y in (guess.flat(), end.flat())
-        )
-        return run if miss < size else None
-
-    def _on_a_fine_mesh(self, defining: PeriodicOrbitSystem, cycle: Cycle) -> Cycle:
-        """With twice the intervals, and one more for each time that the fastest rate fits into the period."""
-        if not self.setup.is_ordinary:
-            return cycle.moved_to(fitted_mesh(cycle.orbit, defining.sizes(cycle), 3.0))
-        if defining.is_large:  # Radau's points damp what is fast
-            return cycle.moved_to(fitted_mesh(cycle.orbit, defining.sizes(cycle), 1.5, FEWEST_INTERVALS))
-        system = self.setup.system(defining.classes)
-        matrices = (system.linearise(np.append(state, cycle.parameter))[0] for state in cycle.orbit.values[::16])
-        stiffness = max(np.abs(matrix.diagonal()).max() for matrix in matrices) * defining.true_period(cycle)
-        return cycle.moved_to(fitted_mesh(cycle.orbit, defining.sizes(cycle), 2.0, min(stiffness, MOST_EVEN_INTERVALS)))
-
-    def _all_multipliers(self, run: CycleIterator, period: float) -> Array:
-        continuation = run.continuation
-        logs = (
-            continuation.work.test_value[HERE, OWN_TEST_FUNCTIONS:-1]
-            if self.setup.is_ordinary
-            else continuation.problem.logs.real
-        )
-        logs = np.repeat(logs, continuation.layout.weights[:-1].astype(int))
-        logs = self.setup.without_restoring(-np.sort(-logs)[None, :200] / period) * period
-        return np.exp(np.minimum(logs, LARGEST_LOG)) + 0j
+        return cycle_at_value(*self.iterator_from(branch, pair, 1, bounds), pair, bounds)
 
     def stored_point_will_do(self, branch: BranchRecord, row: int) -> bool | None:
         if row not in branch.marks and branch.steps:

@@ -12,6 +12,7 @@ from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.numbering import record_of
 from contin.diagram.solutions import crossings
 from contin.recovery.settled_cycle import settled_cycle
+from contin.solutions.coordinates import cycle_coordinates
 from contin.solutions.cycle import Cycle, stored_cycle
 
 STARTS = 6  # at each value
@@ -20,13 +21,13 @@ SAME_CYCLE = 2e-3  # in scaled units, between the signature of a simulated cycle
 
 
 def _is_known(explorer: Explorer, defining: PeriodicOrbitSystem, cycle: Cycle) -> bool:
-    scale = defining.signature_scale(cycle)
+    scale = defining.coordinates(cycle)[1]
     for branch in (branch for branch in explorer.branches if branch.defining.kind == defining.kind):
         for found in crossings(explorer.kinds[defining.kind], record_of(explorer, branch), 0, cycle.parameter, []):
-            other = stored_cycle(explorer.setup, found, 0).signature(branch.defining.classes)
+            other = cycle_coordinates(stored_cycle(explorer.setup, found, 0), branch.defining.classes)
             if (
                 explorer.symmetry.distance(
-                    defining.classes, [cycle.signature(defining.classes) / scale], [other / scale], [1]
+                    defining.classes, [cycle_coordinates(cycle, defining.classes) / scale], [other / scale], [1]
                 )
                 < SAME_CYCLE
             ):
@@ -59,7 +60,7 @@ def search_cycles(explorer: Explorer, asked: Iterable[float]) -> None:
         or setup.space.shape == "line"
         or not setup.whole().dense
     ):
-        explorer.warnings.append("The search stopped short of cycles: it takes small, unforced, ordinary equations.")
+        explorer.note("cycles-not-searched")
         return
     whole = PeriodicOrbitSystem(setup, setup.space.cells == 1, explorer.settings)
     for value in values_to_search(setup, asked):

@@ -12,6 +12,7 @@ from contin.dynamics.flow import Breakdown
 from contin.dynamics.generations import Generations
 from contin.dynamics.history import History, Recorder
 from contin.errors import ComputationError
+from contin.following.dispatch import branch_from
 from contin.model.definition import Definition
 from contin.solutions.cycle import Cycle
 from contin.solutions.mesh import fitted_mesh
@@ -87,8 +88,8 @@ def taken_up(setup: Setup, settings: Settings, rough: Cycle) -> FirstCycle | Non
     defining, cycle = cycle_on(setup, settings, rough.orbit, rough.period)
     mesh = cycle.orbit.mesh if setup.discrete else fitted_mesh(cycle.orbit, setup.typical)
     cycle = cycle.moved_to(mesh)._replace(parameter=rough.parameter)
-    run = defining.run(cycle, cycle.along_parameter(1.0))
-    return (defining, *run.latest()) if run.continuation.begin() else None
+    solved = defining.corrected(cycle, cycle.along_parameter(1.0))
+    return (defining, *defining.latest(solved)) if solved else None
 
 
 def chosen_cycle(setup: Setup, settings: Settings, orbit: Orbit, period: float) -> FirstCycle:
@@ -150,7 +151,7 @@ def forced_cycle(setup: Setup, settings: Settings) -> FirstCycle:
 def find_critical_cycle(setup: Setup, settings: Settings) -> Explorer:
     """The nearest changes of stability of the orbit that forcing makes."""
     explorer, (defining, cycle, tangent) = Explorer(setup, settings, [Cycles]), forced_cycle(setup, settings)
-    low, high = (to_first_change(defining.run(cycle, tangent.like(sign * tangent.flat()))) for sign in (-1, 1))
+    low, high = (to_first_change(branch_from(defining, cycle, tangent.like(sign * tangent.flat()))) for sign in (-1, 1))
     record_sides(explorer, defining, low, high)
     return explorer
 

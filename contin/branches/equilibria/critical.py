@@ -9,6 +9,7 @@ from contin.continuation.workspace import Settings
 from contin.diagram.exploring.critical import both_sides, record_sides, to_first_change
 from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.point_classes import PointClass
+from contin.following.dispatch import branch_from
 from contin.stability.sampled_modes import SampledModes, needs_sampling
 from contin.switching.branch_point import BranchSwitcher
 from contin.systems.system import Setup
@@ -22,8 +23,8 @@ def find_critical(setup: Setup, settings: Settings, normal_forms: bool = True) -
     explorer = Explorer(setup, settings, [Equilibria])
     sampled = SampledModes(setup) if needs_sampling(setup) else None
     while True:
-        defining, y, tangent, _ = find_start(setup, settings, explorer.warnings)
-        low, high = (to_first_change(defining.run(y, sign * tangent)) for sign in (-1, 1))
+        defining, y, tangent, _ = find_start(setup, settings, explorer.diagnostics)
+        low, high = (to_first_change(branch_from(defining, y, sign * tangent)) for sign in (-1, 1))
         if not sampled or not defining.system.uniform or not sampled.extend(defining.system, both_sides(low, high)):
             break
     record_sides(explorer, defining, low, high)

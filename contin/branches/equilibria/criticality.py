@@ -3,11 +3,11 @@
 import numpy as np
 
 from contin.arrays import Array
-from contin.bifurcations.normal_forms.equilibrium import hopf_criticality
 from contin.defining.periodic_orbit import PeriodicOrbitSystem
 from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.point_classes import PointClass
-from contin.solutions.samples import SpecialPoint
+from contin.normal_forms.equilibrium import hopf_criticality
+from contin.solutions.special_point import SpecialPoint
 from contin.stability.exponents import too_large
 from contin.switching.branch_point import BranchSwitcher
 from contin.switching.hopf import at_rest
@@ -88,7 +88,4 @@ def add_normal_form(explorer: Explorer, point_class: PointClass) -> None:
         elif point.type == "hopf" and point.frequency:
             point.lyapunov, point.criticality = _of_a_hopf_point(setup, point_class, point.frequency)
             if point.lyapunov is None:
-                coordinates = explorer.where(point.coordinates)
-                explorer.warnings.append(
-                    f"The Hopf point at {coordinates} has no criticality: a derivative is undefined there."
-                )
+                explorer.note_at(point_class, "no-criticality")

@@ -3,27 +3,23 @@
 import numpy as np
 
 from contin.arrays import Array
-from contin.bifurcations.equilibrium.always_zero import ALWAYS_ZERO, is_zero_on_both_sides
+from contin.bifurcations.arms import EQUILIBRIUM_ARMS
+from contin.bifurcations.equilibrium.always_zero import is_zero_on_both_sides
 from contin.branches.equilibria.criticality import add_normal_form, local_system, residual_at
 from contin.continuation.scales import FAINTEST
 from contin.continuation.workspace import FIRST_STEP
+from contin.defining.base import EXACT_RAY, ROUGH_RAY, BranchStart, DefiningSystem
 from contin.defining.equilibrium.system import EquilibriumSystem
 from contin.diagram.exploring.explorer import Explorer
-from contin.diagram.exploring.point_classes import EXACT_RAY, ROUGH_RAY, PointClass
+from contin.diagram.exploring.point_classes import PointClass
 from contin.diagram.exploring.remedies import going_on, simulating_beyond
 from contin.diagram.kind import Kind
 from contin.diagram.records import BranchRecord
+from contin.following.equilibria import EquilibriumIterator
 from contin.following.first_step import SHARES
-from contin.solutions.samples import (
-    Bounds,
-    BranchIterator,
-    BranchStart,
-    DefiningSystem,
-    Samples,
-    SpecialPoint,
-    take,
-    to_the_end,
-)
+from contin.following.iterator import BranchIterator
+from contin.solutions.samples import Bounds, Samples, take
+from contin.solutions.special_point import SpecialPoint
 from contin.stability.exponents import too_large
 from contin.switching.branch_point import BranchSwitcher
 from contin.systems.start.first_state import classes_at
@@ -53,7 +49,7 @@ class Equilibria(Kind):
             switcher = BranchSwitcher(self.setup, explorer.symmetry, self.settings, point, defining.classes)
             if switcher.criticality() != "degenerate":
                 return True
-        explorer.warnings.append(f"A branch {ALWAYS_ZERO}")
+        explorer.note("always-zero")
         return False
 
     def classes_of(self, point: SpecialPoint, defining: DefiningSystem) -> Array:
@@ -76,24 +72,19 @@ class Equilibria(Kind):
         point.residual = residual_at(self.setup, point, point_class.classes)
         if point.type == "branch" and local_system(self.setup, point):
             if point.laplacian and (reason := too_large(self.setup.whole())):
-                explorer.warnings.append(
-                    f"Patterns from {explorer.where(point.coordinates)} were not followed: {reason}."
-                )
+                explorer.note_at(point_class, "patterns-too-large", cause=reason)
             elif explorer.may_leave(point_class):
                 self._switch(explorer, point_class)
                 return
         elif self.setup.forced and point.type != "fold":
-            text = f"What appears at {explorer.where(point.coordinates)} oscillates with the forcing, and was not followed."
             if point.type != "period-doubling" or self.setup.space.shape == "line":
-                remedy = simulating_beyond(self.setup, point)
-                explorer.remark(point_class, f"{text} Simulate beyond that value, and trace from there: {remedy}")
+                explorer.note_at(point_class, "forced-oscillation", simulating_beyond(self.setup, point))
             elif "cycle" not in explorer.kinds:
-                explorer.remark(point_class, f"{text} To go on: {going_on(self.setup, '--cycles')}")
+                explorer.note_at(point_class, "forced-doubling", going_on(self.setup, cycles=True))
         elif point.type == "branch" and point.laplacian:
-            explorer.warnings.append(
-                f"Patterns begin at {explorer.where(point.coordinates)}, but the line has no branches of them to follow. "
-                f"Use an interval of length {np.pi / point.laplacian**0.5:.6g}, half their wavelength, or give the "
-                f"line wavenumber = {point.laplacian**0.5:.6g} and cells."
+            wavenumber = point.laplacian**0.5
+            explorer.note_at(
+                point_class, "patterns-on-the-line", half_wavelength=np.pi / wavenumber, wavenumber=wavenumber
             )
         if len(point.coordinates) * len(explorer.point_classes) < NORMAL_FORM_WORK:
             add_normal_form(explorer, point_class)
@@ -108,10 +99,7 @@ class Equilibria(Kind):
                 point_class, start, point_class.depth + 1, EXACT_RAY if point.rank_deficiency == 1 else ROUGH_RAY
             )
         if switch.doubt:
-            explorer.warnings.append(
-                f"Branches may be missing at the branch point at {explorer.where(point.coordinates)}: {switch.doubt}. "
-                f"To look for them: {going_on(self.setup, '--search')}"
-            )
+            explorer.note_at(point_class, "multiple-point", going_on(self.setup, search=True), cause=switch.doubt)
 
     def first_row(self, point_class: PointClass, start: BranchStart, beside: Samples) -> Samples:
         return super().first_row(point_class, start, beside)._replace(spectra=np.full_like(beside.spectra, np.nan))
@@ -122,9 +110,13 @@ class Equilibria(Kind):
     def defining_system_of(self, branch: BranchRecord, origin: DefiningSystem | None) -> EquilibriumSystem:
         return EquilibriumSystem(self.setup, branch.classes, self.settings)
 
-    def has_more_at(self, point_class: PointClass, arms: int) -> bool:
+    def arms_at(self, point_class: PointClass) -> int:
         point = point_class.point
-        return point.type == "branch" and local_system(self.setup, point) and (point.multiplicity > 1 or arms < 4)
+        return EQUILIBRIUM_ARMS["branch"] if point.type == "branch" and local_system(self.setup, point) else 0
+
+    def has_more_at(self, point_class: PointClass, arms: int) -> bool:
+        """At a multiple point, the number of arms is not known beforehand."""
+        return super().has_more_at(point_class, arms if point_class.point.multiplicity == 1 else 0)
 
     def _floors(self, pair: Samples) -> tuple[Array, Array]:
         """The scales of a stored step itself, and the usual ones.
@@ -142,7 +134,8 @@ class Equilibria(Kind):
             (pair.coordinates(row, branch.classes) for row in (0, 1)),
         )
         floors, usual = self._floors(pair)
-        return defining, defining.run(near, sign * (far - near), bounds, np.append(floors[:-1], usual[-1]))
+        continuation = defining.continuation(near, sign * (far - near), bounds, np.append(floors[:-1], usual[-1]))
+        return defining, EquilibriumIterator(defining, continuation, bounds)
 
     def solve(self, branch: BranchRecord, pair: Samples, bounds: Bounds) -> Samples | None:
         """A large system's stability is not judged again, since it is the same all between two stored points."""
@@ -150,15 +143,16 @@ class Equilibria(Kind):
         defining = EquilibriumSystem(self.setup, branch.classes, self.settings, blind)
         (near, far), (own, usual) = (pair.coordinates(row, branch.classes) for row in (0, 1)), self._floors(pair)
         for floors in (own, usual):
-            if to_the_end(run := defining.run(near, far - near, bounds, floors)) == "range":
+            run = EquilibriumIterator(defining, defining.continuation(near, far - near, bounds, floors), bounds)
+            if run.run_to_the_end() == "range":
                 break
         else:
             return None
         sizes = self._sizes_of_step(pair)
         if sizes[sizes <= FAINTEST * usual].any():  # one more step of Newton's method gives a faint variable its digits
             y = defining.system.lift(run.continuation.y)
-            polish = defining.run(y, np.append(0 * y[:-1], 1.0), None, usual)
-            run = polish if polish.continuation.begin() else run
+            polish = EquilibriumIterator(defining, defining.continuation(y, np.append(0 * y[:-1], 1.0), None, usual))
+            run = polish if polish.begin() else run
         found = take(run.samples(), [-1])
         return found._replace(unstable=pair.unstable[:1]) if blind else found
 

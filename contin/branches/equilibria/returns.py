@@ -10,12 +10,13 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.continuation.workspace import FLOOR, Settings
-from contin.defining.equilibrium.system import EquilibriumIterator, EquilibriumSystem
+from contin.defining.equilibrium.system import EquilibriumSystem
+from contin.diagnostics import Diagnostic
 from contin.diagram.exploring.account import out_of_budget
 from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.negative import negative_rows
 from contin.diagram.exploring.point_classes import FollowedBranch
-from contin.solutions.samples import to_the_end
+from contin.following.equilibria import EquilibriumIterator
 from contin.systems.rounding import is_solution
 from contin.systems.system import Setup
 
@@ -58,8 +59,9 @@ def _beyond(explorer: Explorer, gate: _Gate) -> EquilibriumIterator | None:
     direction = gate.outwards if gate.outwards.any() else np.append(0 * gate.y[:-1], outwards)
     for blind in (True, False):  # a blind walk may leap over a fold at small values, and land on no solution
         defining = EquilibriumSystem(setup, gate.branch.defining.classes, settings, blind)
-        run = defining.run(gate.y, direction, (np.array(ends[:1]), np.array(ends[1:])))
-        if to_the_end(run) != "range" or run.continuation.count < 3 or run.continuation.y[-1] != edge:
+        bounds = np.array(ends[:1]), np.array(ends[1:])
+        run = EquilibriumIterator(defining, defining.continuation(gate.y, direction, bounds), bounds)
+        if run.run_to_the_end() != "range" or run.continuation.count < 3 or run.continuation.y[-1] != edge:
             return None
         sizes = np.abs(run.continuation.y[:-1]).reshape(-1, setup.variables).max(axis=0)
         own_scale = np.append(np.tile(sizes, defining.system.count), abs(edge))
@@ -85,18 +87,17 @@ def _is_a_period(setup: Setup, y: Array, shift: Array) -> bool:
     return True
 
 
-def _repetition(explorer: Explorer, gates: list[_Gate], y: Array) -> str:
-    """A warning, if a branch comes back as a shifted copy of a known one. There would be no end of those."""
+def _repetition(explorer: Explorer, gates: list[_Gate], y: Array) -> Diagnostic | None:
+    """A diagnostic, if a branch comes back as a shifted copy of a known one. There would be no end of those."""
     setup = explorer.setup
     for shift in (y - gate.y for gate in gates if gate.y[-1] == y[-1]):
         if _is_a_period(setup, y, shift):
             moves = np.abs(shift[:-1]).reshape(-1, setup.variables).max(axis=0)
             k = int(np.argmax(moves / setup.typical))
-            return (
-                f"The equations repeat when {setup.model.variables[k]} changes by {moves[k]:.6g}, and so does the "
-                "diagram. Its copies that join it only outside the range are left out."
+            return Diagnostic(
+                "repeating-diagram", details={"variable": setup.model.variables[k], "period": float(moves[k])}
             )
-    return ""
+    return None
 
 
 def follow_returns(explorer: Explorer) -> None:
@@ -115,19 +116,17 @@ def follow_returns(explorer: Explorer) -> None:
         waiting = [other for other in waiting if not any(other is each for each in met)]
         if met:
             continue
-        if warning := _repetition(explorer, gates, lift(continuation.y)):
-            explorer.warnings.append(warning)
+        if repetition := _repetition(explorer, gates, lift(continuation.y)):
+            explorer.diagnostics.append(repetition)
             continue
         if not explorer.has_budget():
-            explorer.warnings.append(
-                f"A branch comes back into the range at {explorer.where(gate.y)}, and was not followed, because "
-                + out_of_budget(explorer)
+            explorer.diagnostics.append(
+                out_of_budget(explorer, Diagnostic("return-left", explorer.setup.place(gate.y)))
             )
             return
         floors = continuation.work.sizes[FLOOR].copy()
         floors[-1] = explorer.setup.parameter_floors()[0]
         defining = EquilibriumSystem(explorer.setup, classes, explorer.settings)
-        explorer.follow_inwards(
-            defining, defining.run(lift(continuation.y), lift(continuation.tangent), None, floors), gate.branch.depth
-        )
+        inwards = defining.continuation(lift(continuation.y), lift(continuation.tangent), None, floors)
+        explorer.follow_inwards(defining, EquilibriumIterator(defining, inwards), gate.branch.depth)
         explorer.grow()

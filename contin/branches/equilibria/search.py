@@ -8,6 +8,7 @@ import numpy as np
 from contin import progress
 from contin.arrays import TINY, Array
 from contin.branches.equilibria.start import leave
+from contin.diagnostics import Diagnostic
 from contin.diagram.exploring.account import out_of_budget
 from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.numbering import write_out
@@ -95,7 +96,7 @@ def search(explorer: Explorer, asked: Iterable[float]) -> None:
         known, idle, attempt = known_states(explorer, value), 0, 0
         while idle < (PATIENCE if system.dense else PATIENCE // 4):
             if not explorer.has_budget():
-                explorer.warnings.append(f"The search stopped, because {out_of_budget(explorer)}")
+                explorer.diagnostics.append(out_of_budget(explorer, Diagnostic("search-stopped")))
                 return
             progress.update(f"searching at {name} = {value:.6g}", done / len(values))
             state = guess_beside(setup, known, attempt, random)

@@ -6,10 +6,11 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.continuation.workspace import Settings
-from contin.defining.equilibrium.system import EquilibriumIterator, EquilibriumSystem
+from contin.defining.equilibrium.system import EquilibriumSystem
+from contin.diagnostics import Diagnostic
 from contin.errors import ComputationError
+from contin.following.dispatch import branch_from
 from contin.model.definition import Definition
-from contin.solutions.samples import to_the_end
 from contin.systems.start.first_state import classes_at, first_equilibrium, prepare, settled_equilibrium
 from contin.systems.start.newton import Found
 from contin.systems.start.obstacle import obstacle
@@ -66,8 +67,8 @@ def _carry(setup: Setup, settings: Settings, second: bool = False) -> Found | No
     if not found or not (start := leave(outer, found, settings)):
         return None
     for sign in (1, -1) if target > value else (-1, 1):
-        run: EquilibriumIterator = start.defining.run(start.y, sign * start.tangent)
-        if to_the_end(run) == "range" and run.continuation.y[-1] == target:
+        run = branch_from(start.defining, start.y, sign * start.tangent)
+        if run.run_to_the_end() == "range" and run.continuation.y[-1] == target:
             y = start.defining.system.lift(run.continuation.y)
             if not second:
                 sizes = np.abs(y[:-1]).reshape(-1, setup.variables).max(axis=0)
@@ -86,24 +87,19 @@ def carried_into(model: Definition, name: str, ends: tuple[float, float], settin
     return moved.with_state("start", found.y[:-1].reshape(-1, setup.variables))
 
 
-def find_start(setup: Setup, settings: Settings, warnings: list[str]) -> Start:
+def find_start(setup: Setup, settings: Settings, diagnostics: list[Diagnostic]) -> Start:
     (name,), value, lower, upper = setup.ranges, setup.values[0], setup.lower[0], setup.upper[0]
     for law in setup.equations.laws:
         names = [name for name, weight in zip(setup.model.variables, law.weights) if weight]
         if not setup.model.formulas.start.keys() >= set(names):
-            warnings.append(
-                f"A total of {', '.join(names)} is conserved, and [start] sets it. Those missing there count as 1."
-            )
+            diagnostics.append(Diagnostic("total-from-start", details={"variables": ", ".join(names)}))
     found = first_equilibrium(setup, setup.values) if lower <= value <= upper else _carry(setup, settings)
     if found and (start := leave(setup, found, settings)):
         return start
     middle = np.sign(lower) * np.sqrt(lower * upper) if lower * upper > 0 else (lower + upper) / 2
     for other in sorted({lower, middle, upper} - {value}, key=lambda other: abs(other - value)):
         if (found := first_equilibrium(setup, np.array([other]))) and (start := leave(setup, found, settings)):
-            warnings.append(
-                f"No branch through an equilibrium at {name} = {value:g} was found in the range, so the diagram starts "
-                f"from an equilibrium at {name} = {other:g}. Set {name} and [start] to choose another."
-            )
+            diagnostics.append(Diagnostic("other-start", {name: float(other)}, {"name": name, "wanted": float(value)}))
             return start
     raise ComputationError(
         f"{setup.model.origin.name}: no isolated equilibrium was found at {name} = {value:g}, nor at the ends or the "

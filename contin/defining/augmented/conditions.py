@@ -15,7 +15,6 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from contin.arrays import Array
-from contin.bifurcations.normal_forms.equilibrium import LEFT, RIGHT
 from contin.jit import callable_when_compiled, shared
 from contin.linalg.vectors import (
     clear,
@@ -30,6 +29,7 @@ from contin.linalg.vectors import (
     scatter,
     unit,
 )
+from contin.normal_forms.equilibrium import LEFT, RIGHT
 from contin.stability.dispersion import DispersionRelation, summit
 from contin.stability.exponents import dispersion_at
 from contin.systems.expansion import PLAIN, REAL, Expansion, GeneralExpansion, move, set_units

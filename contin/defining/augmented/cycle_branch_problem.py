@@ -8,8 +8,8 @@ as that part of G stays zero by itself.
 import numpy as np
 
 from contin.arrays import Array
-from contin.bifurcations.normal_forms.cycle import null_vector, solver
 from contin.defining.augmented.cycle_problem import SOLVE, WIDE_STEP, CycleCurveProblem
+from contin.normal_forms.cycle import null_vector, solver
 
 UNFOLDED = 1e-6  # in scaled units: the branch point has come apart once so much of G is left
 

@@ -15,13 +15,12 @@ from typing import Any
 import numpy as np
 
 from contin.arrays import TINY, Array
-from contin.bifurcations.cycle.classification import POOR_MULTIPLIERS, REAL_ANGLE
-from contin.bifurcations.normal_forms.cycle import Coefficient
 from contin.collocation.condensation import Collocation
 from contin.defining.periodic_orbit import PeriodicOrbitSystem
 from contin.jit import compiled, reference, shared
 from contin.linalg.sparse import factorise
-from contin.solutions.cycle import Cycle
+from contin.normal_forms.cycle import Coefficient
+from contin.solutions.cycle import POOR_MULTIPLIERS, REAL_ANGLE, Cycle
 from contin.solutions.orbit import Orbit
 
 STEP = 1e-6  # of the differences for a gradient, which only steers Newton's method

@@ -7,14 +7,6 @@ import math
 from typing import NamedTuple
 
 from contin.arrays import Array
-from contin.bifurcations.normal_forms.equilibrium import (
-    LEFT,
-    RIGHT,
-    NormalForms,
-    expand_along,
-    lyapunov_terms,
-    pitchfork_terms,
-)
 from contin.continuation.stepper import advance
 from contin.continuation.workspace import Work
 from contin.defining.augmented.conditions import BifurcationCondition
@@ -22,6 +14,14 @@ from contin.defining.equilibrium.dense import NEUTRAL, Eigensolver, keep_rightmo
 from contin.jit import compiled, reference, shared
 from contin.linalg.eigenvalues import sort_descending
 from contin.linalg.vectors import assign, clear, combine, divide, gather, inner, multiple, multiply
+from contin.normal_forms.equilibrium import (
+    LEFT,
+    RIGHT,
+    NormalForms,
+    expand_along,
+    lyapunov_terms,
+    pitchfork_terms,
+)
 from contin.systems.expansion import PLAIN, REAL, Expansion, move, set_units
 
 NO_COEFFICIENT, QUADRATIC, CUBIC, LYAPUNOV = range(4)

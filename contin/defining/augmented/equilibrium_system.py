@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from contin.arrays import Array
-from contin.bifurcations.normal_forms.equilibrium import LEFT, is_pitchfork, normal_forms
 from contin.continuation.driver import Continuation
 from contin.continuation.stepper import advance
 from contin.continuation.test_functions import KEPT_EIGENVALUES
@@ -22,10 +21,11 @@ from contin.defining.augmented.equilibrium_problem import (
     CurveProblem,
     advance_curves,
 )
+from contin.defining.base import DefiningSystem
 from contin.defining.equilibrium.dense import SmallSpectrum, small_spectrum, step_cost
-from contin.following.equilibrium_curves import EquilibriumCurveIterator
 from contin.linalg.vectors import generic
-from contin.solutions.samples import Bounds, DefiningSystem
+from contin.normal_forms.equilibrium import LEFT, is_pitchfork, normal_forms
+from contin.solutions.samples import Bounds, Samples
 from contin.stability.exponents import too_large
 from contin.stability.spectrum import GeneralSpectrum
 from contin.systems.expansion import GeneralExpansion, expansion_at, set_units
@@ -48,7 +48,7 @@ class CurvePoint:
     frequency: float = 0.0
 
 
-class AugmentedEquilibriumSystem(DefiningSystem):
+class AugmentedEquilibriumSystem(DefiningSystem[CurvePoint]):
     """The curve of one type through a given point. Which eigenvalues are critical is read off there."""
 
     kind = "curve"
@@ -186,7 +186,7 @@ class AugmentedEquilibriumSystem(DefiningSystem):
             forms=problem.forms._replace(expansion=expanded.dense(1)),
         )
 
-    def run(self, y: CurvePoint, direction: CurvePoint, bounds: Bounds | None = None) -> "EquilibriumCurveIterator":
+    def continuation(self, y: CurvePoint, direction: CurvePoint, bounds: Bounds | None = None) -> Continuation:
         """A direction's `frequency` is the change in the square of the frequency."""
         setup, spectrum, size = self.setup, self.spectrum, self.rate
         if self.hopf:
@@ -211,9 +211,18 @@ class AugmentedEquilibriumSystem(DefiningSystem):
         tangent, stepper = self.vector(direction.y, direction.frequency), advance if interpreted else advance_curves
         if isinstance(problem.spectrum, SmallSpectrum):
             layout = layout._replace(cost=CURVE_STEPS * step_cost(len(first), problem.spectrum))
-        continuation = Continuation(problem, layout, self.settings, first, tangent, stepper)
-        continuation.allowance = self.allowance
-        return EquilibriumCurveIterator(self, problem, continuation)
+        return Continuation(problem, layout, self.settings, first, tangent, stepper)
+
+    def samples(self, continuation: Continuation) -> Samples:
+        rows, system, n = continuation.rows(), self.system, len(continuation.y)
+        return Samples(
+            rows[:, : system.size].reshape(len(rows), system.count, system.variables),
+            rows[:, n - 2 : n],
+            rows[:, n],
+            np.ascontiguousarray(rows[:, n + 2 :]).view(complex),
+            rows[:, n + 1],
+            np.empty(len(rows), object),
+        )
 
     def tangent(self, point: CurvePoint) -> CurvePoint | None:
         """The unit tangent at a point of the curve, in whichever orientation; from a Bogdanov-Takens point, onwards."""
@@ -222,15 +231,12 @@ class AugmentedEquilibriumSystem(DefiningSystem):
         guess.y[-1] = scale[-1]
         if self.type == "hopf" and not point.frequency:
             guess = CurvePoint(0 * scale, self.rate**2)
-        run = self.run(point, guess)
-        if (
-            not run.continuation.begin() and self.hopf and not point.frequency
-        ):  # rounding error decides on the very point
-            run = self.run(CurvePoint(point.y, BESIDE_JORDAN * self.rate), guess)
-            run.continuation.begin()
-        if not run.continuation.count:
+        found = self.corrected(point, guess)
+        if not found and self.hopf and not point.frequency:  # rounding error decides on the very point
+            found = self.corrected(CurvePoint(point.y, BESIDE_JORDAN * self.rate), guess)
+        if not found:
             return None
-        tangent = self.lift(run.continuation.tangent)
+        tangent = self.lift(found.tangent)
         length = float(np.linalg.norm(tangent / scale))
-        change = run.continuation.tangent[self.system.size] if self.hopf else 0.0
+        change = found.tangent[self.system.size] if self.hopf else 0.0
         return CurvePoint(tangent / length, change / length)

@@ -4,17 +4,15 @@ The patterns of two parameters form a surface x(p), on which the curve is where 
 decays. Both are differentiated by differences, with the sideband's phase held, since growth is at its peak there.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from contin import progress
 from contin.arrays import Array
 from contin.continuation.driver import Continuation
 from contin.continuation.workspace import Layout, Settings
 from contin.defining.augmented.equilibrium_system import CurvePoint
+from contin.defining.base import DefiningSystem
 from contin.defining.equilibrium.sidebands import without_totals
-from contin.solutions.samples import Bounds, DefiningSystem, Samples, SpecialPoint
+from contin.solutions.samples import Bounds, Samples
 from contin.stability.bloch import Bloch
 from contin.systems.start.newton import damped_newton
 from contin.systems.system import Setup
@@ -67,43 +65,22 @@ class _Problem:
         return not self._height(y) < FADED * self.height
 
 
-class SidebandSystem(DefiningSystem):
+class SidebandSystem(DefiningSystem[CurvePoint]):
     kind, type = "curve", "sideband"
 
     def __init__(self, setup: Setup, settings: Settings, classes: Array) -> None:
         self.setup, self.classes, self.system = setup, classes, setup.system(classes)
         self.settings = settings._replace(tolerance=max(settings.tolerance, TOLERANCE), min_step=SHORTEST_STEP)
 
-    def run(self, y: CurvePoint, direction: CurvePoint, bounds: Bounds | None = None) -> "SidebandIterator":
+    def continuation(self, y: CurvePoint, direction: CurvePoint, bounds: Bounds | None = None) -> Continuation:
         setup, first = self.setup, self.system.restrict(y.y)
         typical = np.append(setup.typical, setup.parameter_floors())
         lower, upper = bounds or (setup.lower, setup.upper)
         layout = Layout(len(first), typical, lower, upper, np.zeros(0), 0, resolution=TOLERANCE, stretch=4)
-        continuation = Continuation(
-            _Problem(self, first), layout, self.settings, first, self.system.restrict(direction.y)
-        )
-        continuation.allowance = self.allowance
-        continuation.on_stretch = lambda: progress.update(f"curve of sideband points, at {continuation.y[-1]:.6g}")
-        return SidebandIterator(self, continuation)
+        return Continuation(_Problem(self, first), layout, self.settings, first, self.system.restrict(direction.y))
 
-
-class SidebandIterator:
-    hidden = 0
-
-    def __init__(self, defining: SidebandSystem, continuation: Continuation) -> None:
-        self.defining, self.continuation, self.warnings = defining, continuation, list[str]()
-
-    @property
-    def end(self) -> str:
-        return "onset" if self.continuation.end == "rebuild" else self.continuation.end
-
-    def __iter__(self) -> Iterator[SpecialPoint]:
-        for _ in self.continuation if self.continuation.begin() else ():
-            pass  # a parameter turns, which is no special point
-        yield from ()
-
-    def samples(self) -> Samples:
-        rows, system = self.continuation.rows(), self.defining.system
+    def samples(self, continuation: Continuation) -> Samples:
+        rows, system = continuation.rows(), self.system
         count, states = len(rows), rows[:, : system.size].reshape(len(rows), system.count, system.variables)
         none = np.zeros((count, 0), complex), np.full(count, np.nan), np.empty(count, object)
         return Samples(states, rows[:, system.size : system.size + 2], np.zeros(count, int), *none)

@@ -4,18 +4,21 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.continuation.driver import Continuation
+from contin.continuation.test_functions import KEPT_EIGENVALUES
 from contin.continuation.workspace import Layout, Settings
+from contin.defining.base import DefiningSystem
 from contin.defining.connecting_orbit.problem import TEST_FUNCTIONS, ConnectionProblem, spectrum_at
 from contin.defining.connecting_orbit.truncation import refitted
 from contin.solutions.connecting_orbit import Connection, ConnectionType
 from contin.solutions.orbit import Orbit
-from contin.solutions.samples import Bounds
+from contin.solutions.samples import Bounds, Samples, join, take
 from contin.systems.start.newton import damped_newton
-from contin.systems.system import System
+from contin.systems.system import Setup, System
 
 MOST_REFITS = 12
 FINEST_TOLERANCE = 1e-9  # that conditions with eigenspaces in them meet, near a double zero too
 RESOLUTION = 1e-8  # how far the next mesh may move an orbit off its curve
+SMALLEST_LOOP = 3e-3  # of the variables' sizes, or a share of the first loop's: a smaller loop is at its end
 
 
 def sizes_of(system: System, connection: Connection) -> Array:
@@ -59,13 +62,6 @@ def continuation_for(
     return Continuation(problem, layout, settings, y, direction.flat())
 
 
-def next_start(continuation: Continuation) -> tuple[Connection, Connection]:
-    """A walker's latest orbit and tangent, refitted."""
-    problem: ConnectionProblem = continuation.problem
-    connection, tangent = problem.last.like(continuation.y), problem.last.like(continuation.tangent)
-    return refitted(connection, tangent, problem.form, problem.spectra(connection), problem.sizes)
-
-
 def solved(
     system: System, settings: Settings, form: ConnectionType, guess: Connection, across: Connection | None = None
 ) -> tuple[Connection, Connection] | None:
@@ -84,3 +80,60 @@ def solved(
             )
         across = across and direction
     return None
+
+
+def sample_of(system: System, connection: Connection, unstable: int = 0, spectrum: Array | None = None) -> Samples:
+    padded = np.append([] if spectrum is None else spectrum, np.full(KEPT_EIGENVALUES, np.nan + 0j))
+    return Samples(
+        connection.ends[:1].reshape(1, system.count, -1),
+        connection.parameters[None],
+        np.array([unstable]),
+        padded[None, : min(system.size, KEPT_EIGENVALUES)],
+        np.array([connection.duration]),
+        np.fromiter([connection.orbit(system.variables)], object, 1),
+    )
+
+
+class ConnectingOrbitSystem(DefiningSystem[Connection]):
+    """The defining system of a curve of connecting orbits in two parameters."""
+
+    kind = "curve"
+    type: str
+
+    def __init__(self, setup: Setup, settings: Settings, form: ConnectionType, classes: Array) -> None:
+        self.setup, self.settings, self.form, self.classes = setup, settings, form, classes
+        self.type = self.label = form.type
+        self.system = setup.system(classes)
+
+    def continuation(self, y: Connection, direction: Connection, bounds: Bounds | None = None) -> Continuation:
+        amplitude = (np.ptp(y.values, axis=0) / sizes_of(self.system, y)).max()
+        smallest = 0.0 if bounds else min(SMALLEST_LOOP, amplitude / 4)
+        return continuation_for(self.system, self.settings, self.form, (y, direction), bounds, smallest)
+
+    def on_a_new_mesh(self, continuation: Continuation) -> Continuation:
+        problem: ConnectionProblem = continuation.problem
+        connection, tangent = self.latest(continuation)
+        start = refitted(connection, tangent, self.form, problem.spectra(connection), problem.sizes)
+        bounds = continuation.parameter_bounds(2)
+        following = continuation_for(self.system, self.settings, self.form, start, bounds, problem.smallest)
+        following.take_over_from(continuation)
+        following.work.rate[:] = continuation.work.rate
+        return following
+
+    def latest(self, continuation: Continuation) -> tuple[Connection, Connection]:
+        last: Connection = continuation.problem.last
+        return last.like(continuation.y), last.like(continuation.tangent)
+
+    def samples(self, continuation: Continuation) -> Samples:
+        problem, parts = continuation.problem, []
+        for row in continuation.rows():
+            connection, count = problem.last.like(row[:-2]), int(row[-1] if row[-2] >= 0 else -1)
+            parts.append(sample_of(self.system, connection, count, problem.spectra(connection)[0]))
+        return join(*parts) if parts else take(sample_of(self.system, problem.last), slice(0))
+
+    def taken_up(self, guess: Connection, across: Connection) -> tuple[Connection, Connection] | None:
+        """Return the orbit near a rough guess, on a mesh that suits it, and the tangent. None if there is none."""
+        return solved(self.system, self.settings, self.form, guess, across)
+
+    def coordinates(self, connection: Connection) -> Array:
+        return self.system.lift(np.append(connection.ends[0], connection.parameters))

@@ -1,41 +1,30 @@
 """Branches of equilibria: choosing the problem that suits a quotient, and walking along it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from contin import progress
 from contin.arrays import Array
-from contin.bifurcations.equilibrium.always_zero import ALWAYS_ZERO, is_zero_throughout, least_is_negligible
-from contin.bifurcations.equilibrium.classification import SpectrumAtZero, Unconfirmed, special_points
-from contin.bifurcations.equilibrium.invariant_planes import passes_an_absence
-from contin.continuation.driver import Continuation, Memento
+from contin.continuation.driver import Continuation
 from contin.continuation.stepper import advance
 from contin.continuation.test_functions import KEPT_EIGENVALUES
-from contin.continuation.workspace import ALL_KINKS, FLOOR, LEAP, LEFT, TROUBLESOME_KINKS, Layout, Settings
-from contin.continuation.zeros import LocatedZero
+from contin.continuation.workspace import ALL_KINKS, FLOOR, TROUBLESOME_KINKS, Layout, Settings
+from contin.defining.base import DefiningSystem
 from contin.defining.equilibrium.dense import NEUTRAL, advance_equilibria, small_equilibria, step_cost
 from contin.defining.equilibrium.maps_and_delays import UnusualEquilibria
-from contin.defining.equilibrium.sidebands import WithSidebands, without_last_test_function
+from contin.defining.equilibrium.sidebands import WithSidebands
 from contin.defining.equilibrium.sparse import BorderedSolves, LargeEquilibria
 from contin.defining.equilibrium.uniform import LineEquilibria, ModalEquilibria
-from contin.following.first_step import Departure, depart
-from contin.recovery.kink import MOST_CORNERS, beyond_corner
-from contin.recovery.sharp_fold import is_doubled, sharp_fold
-from contin.solutions.samples import Bounds, DefiningSystem, Samples, SpecialPoint, fill_special_rows
-from contin.systems.faults import pole_between
-from contin.systems.rounding import is_solution
+from contin.solutions.samples import Bounds, Samples
 from contin.systems.system import DENSE_UNKNOWNS, Setup
 
 FINEST = 1e-8  # the shortest step towards something ahead: about where a double zero drowns in rounding error
-CENTRE = 1e-6  # of its frequency: a pair with less growth or decay may be neutral
-MOST_CLOSE_LOOKS = 300  # on one walk
 SLOW_UNKNOWNS = 1000, 200_000  # with fewer, threads wait for Python; with more, a second run takes too much memory
 
 
-def _is_on_the_axis(values: Array, within: float) -> Array:
+def is_on_the_axis(values: Array, within: float) -> Array:
     """For each eigenvalue, whether it oscillates, and grows or decays by less than this share of its frequency."""
     return np.abs(values.real) < within * np.abs(values.imag)
 
@@ -46,7 +35,7 @@ class _Engine(NamedTuple):
     stepper: Callable[..., int]
 
 
-class EquilibriumSystem(DefiningSystem):
+class EquilibriumSystem(DefiningSystem[Array]):
     """Equilibria that are constant on the given classes of cells. Its vectors are those of the whole space.
 
     A `blind` track judges no stability, and so is quick.
@@ -114,238 +103,19 @@ class EquilibriumSystem(DefiningSystem):
         if stepper is advance:
             problem.adapt(y, direction, setup.scale(y))
         continuation = Continuation(problem, layout, self.settings, y, direction, stepper)
-        continuation.allowance = self.allowance
-        if isinstance(problem, UnusualEquilibria):
-            continuation.on_checkpoint = lambda: problem.spectrum.stop_if_unsettled(continuation)
         if floors is not None:
             continuation.work.sizes[FLOOR] = floors
         return continuation
 
-    def run(
-        self, y: Array | Departure, direction: Array, bounds: Bounds | None = None, floors: Array | None = None
-    ) -> "EquilibriumIterator":
-        if isinstance(y, Departure):
-            return EquilibriumIterator(
-                self, *depart(y, lambda first: self.continuation(first, direction, bounds, y.floors))
-            )
-        return EquilibriumIterator(self, self.continuation(y, direction, bounds, floors))
+    def latest(self, continuation: Continuation) -> tuple[Array, Array]:
+        return self.system.lift(continuation.y), self.system.lift(continuation.tangent)
 
-    def special_points(self, zero: LocatedZero) -> list[SpecialPoint]:
-        (problem, weights, _), system, modes = self._engine, self.system, None
-        sidebands = []
-        if isinstance(problem, WithSidebands):
-            if zero.crossed[-1] and zero.smooth and not zero.unstable and not zero.crossed[:-1].any():
-                coordinates, tangent = system.lift(zero.y), system.lift(zero.tangent)
-                sidebands.append(
-                    SpecialPoint("sideband", zero.row, coordinates, tangent, self.setup.scale(coordinates))
-                )
-            problem, weights, zero = problem.problem, weights[:-1], without_last_test_function(zero)
-        if system.uniform and system.dense and self.setup.space.shape != "none":
-            modes = (
-                problem.modes
-                if isinstance(problem, LineEquilibria | ModalEquilibria)
-                else (self.setup.modes or self.setup.space.modes)[0]
-            )
-            modes = np.repeat(modes, len(weights) // len(modes), axis=0)
-        return special_points(system, SpectrumAtZero(weights, problem.imaginary, modes), zero) + sidebands
-
-
-class EquilibriumIterator:
-    def __init__(self, defining: EquilibriumSystem, continuation: Continuation, doubt: str = "") -> None:
-        self.defining, self.continuation = defining, continuation
-        self.hidden = 0
-        self.name = next(iter(defining.setup.ranges))
-        self._notes = [(0, doubt)] if doubt else []  # each with the row that it belongs to
-        self._looks = 0
-        self._bold: tuple[Memento, LocatedZero] | None = (
-            None  # the first passage of a place that is having a close look
-        )
-        continuation.on_stretch = lambda: progress.update(
-            f"{self.name} = {self.continuation.y[-1]:.6g}, step {self.continuation.count}"
-        )
-
-    @property
-    def end(self) -> str:
-        return self.continuation.end
-
-    @property
-    def warnings(self) -> list[str]:
-        return list(dict.fromkeys(text for _, text in self._notes))
-
-    def __iter__(self) -> Iterator[SpecialPoint]:
-        if not self.continuation.count and (self.continuation.end or not self.continuation.begin()):
-            return
-        self.hidden = self._too_small_for_a_sign()
-        for _ in range(MOST_CORNERS):
-            for zero in self.continuation:
-                yield from self._judge(zero)
-            if self.continuation.end != "stalled":
-                break
-            if fold := self._round_sharp_fold():
-                yield fold
-            elif self._bold and self.continuation.work.control["leap"][0] < LEAP:
-                self._pass_in_doubt()
-            elif beyond := beyond_corner(self.defining.system, self.continuation, self._continuation_here):
-                yield from self._turn_corner(beyond)
-            else:
-                break
-        if self.defining.blind:
-            return
-        self._check_spectra()
-        if not (self._notes or self.defining.setup.forced):
-            self._check_absences()
-
-    def _too_small_for_a_sign(self) -> int:
-        """How many eigenvalues are, at the start. Those of a centre are on the axis, and may stay there."""
-        if not (count := int(np.count_nonzero(self.continuation.undecided()))):
-            return 0
-        return max(count - int(_is_on_the_axis(self.samples().spectra[-1], CENTRE).sum()), 0)
-
-    def _judge(self, zero: LocatedZero) -> list[SpecialPoint]:
-        """The points at an event. One that cannot be confirmed gets a closer look, and at last a warning."""
-        continuation = self.continuation
-        if self.defining.blind:
-            return []
-        is_suspect = not zero.smooth or (zero.singular and bool(self.defining.setup.model.formulas.determinants))
-        if zero.pole or is_suspect and self._spans_a_pole():
-            self._end_at_pole(zero)
-            return []
-        if not is_solution(self.defining.system, continuation.y, zero.scale, continuation.settings.tolerance):
-            return self._return_to_the_curve(zero)
-        try:
-            found = [] if self._lies_on_a_double_curve(zero) else self.defining.special_points(zero)
-        except Unconfirmed:
-            if not self._bold or continuation.work.control["leap"][0] == LEAP:
-                self._bold = continuation.memento(), zero
-            if not self._look_closer(zero):
-                self._pass_in_doubt()
-            return []
-        self._bold = None
-        if found:
-            continuation.rows()[zero.row, : len(zero.y)] = self.defining.system.restrict(found[0].coordinates)
-            if found[0].type == "fold" and not zero.at_end:
-                continuation.complete_fold(zero)
-        elif not zero.at_end:
-            continuation.drop_zero(zero)
-        return found
-
-    def _lies_on_a_double_curve(self, zero: LocatedZero) -> bool:
-        """There every point is singular, and only rounding error makes an eigenvalue cross."""
-        continuation = self.continuation
-        if not zero.singular or zero.width < LEAP / 10 or not least_is_negligible(zero.size_beside):
-            return False
-        system, ends = self.defining.system, (continuation.work.y[LEFT], continuation.y)
-        doubled = all(is_doubled(system, y, zero.scale, continuation.settings.tolerance) for y in ends)
-        if doubled:
-            self._notes.append((zero.row, ALWAYS_ZERO))
-        return doubled
-
-    def _look_closer(self, zero: LocatedZero) -> bool:
-        self._looks += 1
-        return self._looks <= MOST_CLOSE_LOOKS and self.continuation.look_closer(zero)
-
-    def _return_to_the_curve(self, zero: LocatedZero) -> list[SpecialPoint]:
-        """The bracket has joined two curves, or Newton's method has only hovered beyond the tip of a hairpin."""
-        if not self._look_closer(zero):
-            self.continuation.go_back(zero)
-            self.continuation.end = "stalled"
-        return [fold] if (fold := self._round_sharp_fold()) else []
-
-    def _round_sharp_fold(self) -> SpecialPoint | None:
-        """The fold, if that is what has stalled the walk. It then goes on from the other side."""
-        continuation, system, n = self.continuation, self.defining.system, len(self.continuation.y)
-        rows, scale = continuation.rows(), continuation.work.scale.copy()
-        last_zero = int(np.flatnonzero(rows[:, n] < 0).max(initial=0))
-        turn = sharp_fold(system, rows[:, :n], last_zero, scale, continuation.settings.tolerance)
-        if not turn or not continuation.layout.lower[0] <= turn.fold[-1] <= continuation.layout.upper[0]:
-            return None
-        if not continuation.jump(turn.row, turn.fold, turn.opposite, turn.onwards):
-            return None
-        self._bold, self._notes = None, [note for note in self._notes if note[0] <= turn.row]
-        return self._fold(turn.row + 1, turn.fold, turn.null_vector)
-
-    def _fold(self, row: int, y: Array, tangent: Array) -> SpecialPoint:
-        coordinates, direction = self.defining.system.lift(y), self.defining.system.lift(tangent)
-        return SpecialPoint("fold", row, coordinates, direction, self.defining.setup.scale(coordinates))
-
-    def _spans_a_pole(self) -> bool:
-        """Whether a denominator changes its sign within the latest bracket."""
-        return pole_between(self.defining.system, self.continuation.work.y[LEFT], self.continuation.y) is not None
-
-    def _end_at_pole(self, zero: LocatedZero) -> None:
-        self.continuation.go_back(zero)
-        self.continuation.end = "undefined"
-
-    def _pass_in_doubt(self) -> None:
-        """Go on as the first passage did, with a warning."""
-        assert self._bold
-        (memento, zero), self._bold = self._bold, None
-        self.continuation.restore(memento)
-        if self._spans_a_pole():
-            self._end_at_pole(zero)
-            return
-        self.continuation.drop_zero(zero)
-        self.continuation.work.control["leap"] = LEAP
-        self._notes.append(
-            (
-                zero.row,
-                f"passes closer to another branch near {self.name} = {zero.y[-1]:.8g} than rounding error lets contin "
-                "tell, and may go on along that one. No point is listed there. Look for parameters that are nearly "
-                "equal or nearly zero, and use --search for the branches nearby.",
-            )
-        )
-
-    def _check_spectra(self) -> None:
-        continuation = self.continuation
-        if is_zero_throughout(self.samples().spectra):
-            self._notes.append((continuation.count, ALWAYS_ZERO))
-        if isinstance(continuation.problem, LargeEquilibria) and not continuation.problem.spectrum.complete:
-            text = (
-                "has more eigenvalues near the imaginary axis than contin can follow, so its unstable count may be too "
-                "low. Use a shorter domain or fewer cells to check it."
-            )
-            self._notes.append((continuation.count, text))
-
-    def _check_absences(self) -> None:
-        points = self.continuation.rows()[:, : len(self.continuation.y)]
-        if (row := passes_an_absence(self.defining.system, points)) is not None:
-            text = (
-                f"has a variable that passes through zero between {self.name} = {points[row, -1]:.8g} and "
-                f"{points[row + 1, -1]:.8g}, and no branch point was located there. Try a narrow range."
-            )
-            self._notes.append((row, text))
-
-    def _continuation_here(self, y: Array, direction: Array) -> Continuation:
-        """A new walker with the range and the floors of the present one."""
-        layout, floors, lift = self.continuation.layout, self.continuation.work.sizes[FLOOR], self.defining.system.lift
-        return self.defining.continuation(lift(y), lift(direction), (layout.lower, layout.upper), floors)
-
-    def _turn_corner(self, beyond: Continuation) -> Iterator[SpecialPoint]:
-        before = self.continuation
-        beyond.stretches, beyond.count = [before.rows(), *beyond.stretches], before.count + beyond.count
-        self.continuation, beyond.on_stretch, beyond.on_checkpoint = beyond, before.on_stretch, before.on_checkpoint
-        if before.tangent[-1] * beyond.tangent[-1] < 0:
-            before.rows()[-1, len(before.y)] = -1
-            yield self._fold(before.count - 1, before.y, before.tangent)
-
-    def stop_at(self, row: int) -> None:
-        """Forget all that came after the sighting in this row."""
-        self._notes = [note for note in self._notes if note[0] <= row]
-        self.continuation.stop_at(row)
-
-    def samples(self) -> Samples:
-        rows, system, space = self.continuation.rows(), self.defining.system, self.defining.setup.space
+    def samples(self, continuation: Continuation) -> Samples:
+        rows, system, space = continuation.rows(), self.system, self.setup.space
         n, count = system.size, len(rows)
         unstable, spectra = rows[:, n + 1].copy(), np.ascontiguousarray(rows[:, n + 2 :]).view(complex)
         if spectra.size and space.shape != "line" and not space.endless:
-            # A monitor keeps its sign when its eigenvalue comes back to the axis and stays, as without friction.
-            unstable[_is_on_the_axis(spectra[:, 0], NEUTRAL) & (unstable > 0)] = 0
+            # A test function keeps its sign when its eigenvalue comes back to the axis and stays, as without friction.
+            unstable[is_on_the_axis(spectra[:, 0], NEUTRAL) & (unstable > 0)] = 0
         states = rows[:, :n].reshape(count, system.count, system.variables)
-        return Samples(
-            states,
-            rows[:, n : n + 1],
-            fill_special_rows(unstable),
-            spectra,
-            np.full(count, np.nan),
-            np.empty(count, object),
-        )
+        return Samples(states, rows[:, n : n + 1], unstable, spectra, np.full(count, np.nan), np.empty(count, object))

@@ -2,9 +2,12 @@
 
 from typing import NamedTuple
 
+from contin.defining.base import DefiningSystem
 from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.point_classes import FollowedBranch, PointClass, PointOnBranch
-from contin.solutions.samples import BranchIterator, DefiningSystem, Samples, SpecialPoint, join, take
+from contin.following.iterator import BranchIterator
+from contin.solutions.samples import Samples, join, take
+from contin.solutions.special_point import SpecialPoint
 
 
 class Side(NamedTuple):

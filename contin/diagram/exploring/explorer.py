@@ -12,9 +12,10 @@ from contin import effort, progress
 from contin.arrays import Array
 from contin.continuation.workspace import Settings
 from contin.cores import local_cores
+from contin.defining.base import EXACT_RAY, BranchStart, DefiningSystem
+from contin.diagnostics import Detail, Diagnostic, Remedy
 from contin.diagram.exploring.lookahead import Lookahead
 from contin.diagram.exploring.point_classes import (
-    EXACT_RAY,
     SAME_POINT,
     SAME_RAY,
     FollowedBranch,
@@ -23,10 +24,13 @@ from contin.diagram.exploring.point_classes import (
     Ray,
     nearest_class,
 )
-from contin.diagram.exploring.remedies import POINT, looking_closely
+from contin.diagram.exploring.remedies import narrow_range_from_point
 from contin.diagram.kind import Kind
 from contin.diagram.records import Point
-from contin.solutions.samples import BranchIterator, BranchStart, DefiningSystem, Samples, SpecialPoint, join, take
+from contin.following.dispatch import branch_from
+from contin.following.iterator import BranchIterator
+from contin.solutions.samples import Samples, join, take
+from contin.solutions.special_point import SpecialPoint
 from contin.solutions.symmetry import Symmetry
 from contin.systems.system import Setup
 
@@ -81,8 +85,7 @@ class Explorer:
         self.symmetry = Symmetry(setup)
         self.point_classes: list[PointClass] = []
         self.branches: list[FollowedBranch] = []
-        self.warnings: list[str] = []
-        self.remarks: list[tuple[PointClass, str]] = []  # warnings that name a site
+        self.diagnostics: list[Diagnostic] = []  # of the whole run. Points and branches hold their own
         self.unswitched: list[PointClass] = []  # those at which the limit of depth stopped a switch
         self.passed_over: list[PointClass] = []  # those that were not `wanted`
         self.wanted: Callable[[PointClass], bool] = lambda _: (
@@ -120,9 +123,16 @@ class Explorer:
             return True
         return False
 
-    def remark(self, point_class: PointClass, text: str) -> None:
-        """Warn of something at a site. POINT in the text becomes its id."""
-        self.remarks.append((point_class, text))
+    def note(self, code: str, coordinates: Array | None = None, remedy: Remedy = (), **details: Detail) -> None:
+        """Add a diagnostic of the whole run. Its place is that of the parameters at the end of `coordinates`."""
+        place = {} if coordinates is None else self.setup.place(coordinates)
+        self.diagnostics.append(Diagnostic(code, place, details, remedy))
+
+    def note_at(self, point_class: PointClass, code: str, remedy: Remedy = (), **details: Detail) -> None:
+        """Add a diagnostic of a special point."""
+        point = point_class.point
+        place = self.setup.place(point.coordinates)
+        point_class.diagnostics.append(Diagnostic(code, place, {"type": point.type, **details}, remedy))
 
     def offer(self, point_class: PointClass, start: BranchStart, depth: int, within: float = EXACT_RAY) -> None:
         """Have a branch that leaves a site followed, unless a walk comes in along it first."""
@@ -144,7 +154,9 @@ class Explorer:
     # Stored sites.
 
     def examine(self, point_class: PointClass) -> None:
+        """Let every kind of branch offer its starts at a point. What an earlier run noted there is found anew."""
         effort.spend(effort.SITE)
+        point_class.diagnostics.clear()
         for kind in self.kinds.values():
             kind.examine(self, point_class)
 
@@ -228,7 +240,7 @@ class Explorer:
         samples = run.samples()
         for on_branch in marks:
             on_branch.point_class.unstable = min(on_branch.point_class.unstable, samples.unstable[on_branch.row])
-        _reveal(samples.unstable, run.hidden, marks[0].row if marks else len(samples.unstable))
+        _reveal(samples.unstable, run.undecided, marks[0].row if marks else len(samples.unstable))
         stop = stop or (_judged_rows(samples.unstable, marks) if self.interrupted else None)
         kept = take(samples, slice(stop)) if len(samples.unstable) else None
         if (
@@ -253,13 +265,13 @@ class Explorer:
         self, defining: DefiningSystem, y: object, forward: object, backward: object, depth: int = 0
     ) -> None:
         """Follow the branch through a regular point."""
-        run = defining.run(y, forward)
+        run = branch_from(defining, y, forward)
         samples, marks, end = self.follow(defining, run, depth)
-        branch = samples and FollowedBranch(defining, samples, marks, (end, end), depth, list(run.warnings))
+        branch = samples and FollowedBranch(defining, samples, marks, (end, end), depth, run.diagnostics())
         if branch and end not in ("closed-loop", "interrupted"):
-            run = defining.run(y, backward)
+            run = branch_from(defining, y, backward)
             back = self.follow(defining, run, depth)
-            branch.ends, branch.diagnostics = (back.end or "known-point", end), branch.diagnostics + run.warnings
+            branch.ends, branch.diagnostics = (back.end or "known-point", end), branch.diagnostics + run.diagnostics()
             if back.samples:
                 branch.prepend(back.samples, back.marks)
         self.keep(branch)
@@ -267,7 +279,7 @@ class Explorer:
     def follow_inwards(self, defining: DefiningSystem, run: BranchIterator, depth: int) -> None:
         """Follow a branch that comes in at an end of the range."""
         samples, marks, end = self.follow(defining, run, depth)
-        self.keep(samples and FollowedBranch(defining, samples, marks, ("range", end), depth, run.warnings))
+        self.keep(samples and FollowedBranch(defining, samples, marks, ("range", end), depth, run.diagnostics()))
 
     def _whole(self, start: BranchStart, branch: FollowedBranch) -> FollowedBranch | None:
         """The path from a seed; or none, once it has been joined to its other half."""
@@ -292,7 +304,7 @@ class Explorer:
                 *(on_branch._replace(row=on_branch.row + 1) for on_branch in marks),
             ]
             branch = self._whole(
-                start, FollowedBranch(start.defining, samples, marks, ("known-point", end), depth, run.warnings)
+                start, FollowedBranch(start.defining, samples, marks, ("known-point", end), depth, run.diagnostics())
             )
             self.keep(None if branch and not self.interrupted and kind.joined(self, branch) else branch)
             return
@@ -300,19 +312,16 @@ class Explorer:
         if end and start.others:
             self._follow_start(point_class, start._replace(y=start.others[0], others=start.others[1:]), depth)
         elif end and not (
-            leaves_the_range and self._near_an_end(point_class.point, kind.shortest_departure(point_class.point))
+            leaves_the_range and self.is_near_an_end(point_class.point, kind.shortest_departure(point_class.point))
         ):
-            command = looking_closely(self.setup, f"point={POINT}", point_class.point.coordinates)
-            self.remark(
-                point_class,
-                f"A branch that leaves the {point_class.point.type} point at {self.where(point_class.point.coordinates)} could not be "
-                f"taken up. Try a narrow range about that value: {command}",
+            self.note_at(
+                point_class, "not-taken-up", narrow_range_from_point(self.setup, point_class.point.coordinates)
             )
 
     def _inside(self, values: Array) -> bool:
         return bool((self.setup.lower <= values).all() and (values <= self.setup.upper).all())
 
-    def _near_an_end(self, point: SpecialPoint, within: float) -> bool:
+    def is_near_an_end(self, point: SpecialPoint, within: float) -> bool:
         values, scale = (vector[-len(self.setup.ranges) :] for vector in (point.coordinates, point.scale))
         return not (self._inside(values - within * scale) and self._inside(values + within * scale))
 

@@ -45,7 +45,7 @@ def _give_up(explorer: Explorer, branch: FollowedBranch) -> None:
     _forget(explorer, branch, branch.marks)
     explorer.branches.remove(branch)
     for point_class in {on_branch.point_class for on_branch in branch.marks}:
-        if any(kind.has_more_at(point_class, 0) for kind in explorer.kinds.values()):
+        if any(kind.arms_at(point_class) for kind in explorer.kinds.values()):
             explorer.visit_later(point_class, partial(visit, explorer, point_class))
 
 
@@ -87,7 +87,7 @@ def _continue_beyond(explorer: Explorer, branch: FollowedBranch) -> FollowedBran
     if branch.depth or branch.defining.kind != explorer.branches[0].defining.kind:
         run.continuation.allowance = ONE_BRANCH * explorer.limits.effort
     samples, marks, end = explorer.follow(branch.defining, run, branch.depth, onwards=True)
-    branch.diagnostics += run.warnings
+    branch.diagnostics += run.diagnostics()
     return samples and FollowedBranch(branch.defining, samples, marks, ("", end), branch.depth, [])
 
 

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from contin.arrays import Array
+from contin.defining.base import DefiningSystem
 from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.numbering import record_of
 from contin.diagram.exploring.point_classes import FollowedBranch
 from contin.diagram.solutions import crossings
-from contin.solutions.samples import DefiningSystem, Samples, join, take
+from contin.solutions.samples import Samples, join, take
 
 SAME_ORBIT = 1e-5  # in the units of a solution's identity, which allow for the mesh
 SAME_CYCLE = 1e-7  # the same on a branch of cycles, whose two sides of a stiff fold lie close together

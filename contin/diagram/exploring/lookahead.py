@@ -13,7 +13,11 @@ from collections.abc import Callable, Iterator
 from typing import Any, cast
 
 from contin import effort, progress
-from contin.solutions.samples import BranchIterator, BranchStart, Samples, SpecialPoint
+from contin.defining.base import BranchStart
+from contin.following.dispatch import branch_from
+from contin.following.iterator import BranchIterator
+from contin.solutions.samples import Samples
+from contin.solutions.special_point import SpecialPoint
 
 MOST_THREADS = 4  # each holds a factorisation
 
@@ -43,7 +47,7 @@ class _EarlyIterator:
     def _work(self) -> None:
         try:
             with progress.diverted(self._report):
-                self.run = self.start.defining.run(self.start.y, self.start.direction)
+                self.run = branch_from(self.start.defining, self.start.y, self.start.direction)
                 for point in self.run:
                     self.found.put((point, effort.spent()))
             self.found.put((None, effort.spent()))
@@ -129,7 +133,7 @@ class Lookahead:
             if early and early in self.waiting:
                 self.waiting.remove(early)
         if early is None or early.thread.ident is None:
-            yield start.defining.run(start.y, start.direction)
+            yield branch_from(start.defining, start.y, start.direction)
             return
         try:
             self._release(early)

@@ -28,7 +28,7 @@ def negative_rows(setup: Setup, samples: Samples) -> Array:
 def leave_out_negative(explorer: Explorer) -> None:
     """Cut each path down to its stretches of two or more points that are not negative."""
     if not populations(explorer.setup).any():
-        explorer.warnings.append("--positive left nothing out: the equations let every variable pass through zero.")
+        explorer.note("no-populations")
     branches = []
     for branch in explorer.branches:
         kept = ~negative_rows(explorer.setup, branch.samples)
@@ -49,8 +49,5 @@ def leave_out_negative(explorer: Explorer) -> None:
                     )
                 )
     if explorer.branches and not branches:
-        explorer.warnings.append(
-            "--positive left nothing: a population is negative all along every branch that was found. "
-            "Give a positive state in [start], or use --search."
-        )
+        explorer.note("all-negative")
     explorer.branches = branches

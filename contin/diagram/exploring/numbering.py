@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from contin.arrays import Array
-from contin.diagram.exploring.account import account_for
+from contin.diagnostics import Diagnostic, without_repeats
+from contin.diagram.exploring.account import account_for_branch
 from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.negative import negative_rows
 from contin.diagram.exploring.point_classes import FollowedBranch, PointClass, PointOnBranch
-from contin.diagram.exploring.remedies import POINT
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import BranchRecord, Point, named_state
 from contin.solutions.orbit import timed
-from contin.solutions.samples import SpecialPoint
+from contin.solutions.special_point import SpecialPoint
 
 SAME_IMAGE = 1e-3  # in scaled units. Different images of one site lie much further apart
 
@@ -81,9 +81,11 @@ class _Points:
             copies=copies,
         )
 
-    def remarks(self) -> list[str]:
-        named = ((self.images.get(point_class), text) for point_class, text in self.explorer.remarks)
-        return [text.replace(f"point={POINT}", f"point={images[0][1]}") for images, text in named if images]
+    def diagnostics(self) -> Iterator[Diagnostic]:
+        """Yield those of the points that are in the graph, each with the id of its first image."""
+        for point_class in self.explorer.point_classes:
+            if images := self.images.get(point_class):
+                yield from (replace(each, point=images[0][1]) for each in point_class.diagnostics)
 
 
 def _images_of(explorer: Explorer, branch: FollowedBranch) -> tuple[Array, int]:
@@ -105,7 +107,8 @@ def _numbered(branch: FollowedBranch, images: Array, fresh: Iterator[int]) -> li
 
 def write_out(explorer: Explorer, command: str, with_images: bool = True) -> BranchGraph:
     setup = explorer.setup
-    points, branches, warnings = _Points(explorer), list[BranchRecord](), list(setup.model.origin.warnings)
+    points, branches = _Points(explorer), list[BranchRecord]()
+    diagnostics = [Diagnostic("model-file", {}, {"text": text}, lasting=False) for text in setup.model.origin.warnings]
     fresh = itertools.count(
         max((max(branch.stored.images) for branch in explorer.branches if branch.stored), default=0) + 1
     )
@@ -119,14 +122,14 @@ def write_out(explorer: Explorer, command: str, with_images: bool = True) -> Bra
             for on_branch in branch.marks:
                 marks[on_branch.row] = (*marks.get(on_branch.row, ()), points.number(branch, on_branch, image, number))
             branches.append(replace(record, id=number, classes=classes[image], marks=marks))
-        warnings += account_for(explorer, branch, numbered[0][0], audit=command != "critical")
+        diagnostics += account_for_branch(explorer, branch, numbered[0][0], audit=command != "critical")
     return BranchGraph(
         model=setup.model,
         command=command,
         ranges=setup.ranges,
         branches=tuple(branches),
         points=tuple(point for _, point in sorted(points.points.items()) if point.branches),
-        warnings=tuple(dict.fromkeys(explorer.warnings + points.remarks() + warnings)),
+        diagnostics=tuple(without_repeats([*explorer.diagnostics, *points.diagnostics(), *diagnostics])),
         settings=explorer.settings,
         typical=setup.typical,
     )

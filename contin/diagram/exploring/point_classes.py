@@ -11,7 +11,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from contin.arrays import TINY, Array
-from contin.solutions.samples import DefiningSystem, Samples, SpecialPoint, join, take
+from contin.defining.base import DefiningSystem
+from contin.diagnostics import Diagnostic
+from contin.solutions.samples import Samples, join, take
+from contin.solutions.special_point import SpecialPoint
 from contin.solutions.symmetry import Symmetry
 
 SAME_POINT = 2e-5  # in scaled units, between sightings from different branches
@@ -20,8 +23,6 @@ CLOSEST_POINTS = 1e-8  # and nearer ones are of the same point, however small th
 MULTIPLE_BLUR = 40.0  # a branch comes into a multiple point through eigenvalues of high order, and sees it less sharply
 SLIDING_BLUR = 500.0  # the grid distorts a pattern differently wherever it has slid to
 SAME_RAY = 0.15  # between unit vectors, where one is a walk's direction as it arrives
-EXACT_RAY = 1e-3  # the same, where both come from a normal form
-ROUGH_RAY = 0.05  # and where they come from a first step
 
 
 @dataclass(eq=False)
@@ -42,6 +43,7 @@ class PointClass:
     depth: int
     unstable: float = math.inf  # the least count of any branch through it
     rays: list[Ray] = field(default_factory=list)
+    diagnostics: list[Diagnostic] = field(default_factory=list)
 
     @property
     def blur(self) -> float:
@@ -87,7 +89,7 @@ class FollowedBranch:
     marks: list[PointOnBranch]
     ends: tuple[str, str]
     depth: int
-    diagnostics: list[str]  # what its runs had to say, as the ends of sentences that begin with the branch's name
+    diagnostics: list[Diagnostic]  # what its iterators were in doubt about
     stored: Stored | None = None
 
     def reverse(self) -> None:

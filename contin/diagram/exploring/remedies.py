@@ -1,49 +1,62 @@
-"""The commands with which warnings end. DIR stands for the stored result, until the command line knows better."""
+"""The commands that diagnostics offer as their remedies."""
 
 import math
 
 from contin.arrays import Array
-from contin.solutions.samples import SpecialPoint
+from contin.diagnostics import Command, Remedy
+from contin.solutions.special_point import SpecialPoint
 from contin.systems.system import Setup
 
-POINT = "POINT"  # stands for a site's id, until the sites are numbered
-NEARBY = 0.01  # of the range: how far a narrow range reaches to either side of a value
+NARROW_RANGE = 0.01  # of the whole range: how far a narrow one reaches to either side of a value
+SIMULATED_PERIODS = 1000  # just beyond a bifurcation, growth is slow
+RANGE_DIGITS = 8  # of the ends of a narrow range
 
 
-def going_on(setup: Setup, flags: str = "") -> str:
-    """The command that continues this diagram."""
-    command = "curve" if len(setup.ranges) == 2 else "trace"
-    return f"contin {command} DIR {flags}".rstrip()
+def _job(setup: Setup) -> str:
+    return "curve" if len(setup.ranges) == 2 else "trace"
 
 
-def _width(setup: Setup, value: float) -> float:
-    return NEARBY * min(setup.upper[0] - setup.lower[0], abs(value) or math.inf)
+def going_on(setup: Setup, **options: bool | float) -> Remedy:
+    """Return the command that continues this diagram, with some options changed."""
+    return (Command(_job(setup), options),)
 
 
-def looking_closely(setup: Setup, start: str, values: Array) -> str:
-    """The command that makes a new diagram about these values of the parameters, from a point or a solution."""
-    name, value = next(iter(setup.ranges)), float(values[-len(setup.ranges)])
-    low, high = value - _width(setup, value), value + _width(setup, value)
-    return going_on(setup, f"--from {start} --vary {name}={low:.8g}:{high:.8g}")
+def _narrow_width(setup: Setup, value: float) -> float:
+    return NARROW_RANGE * min(float(setup.upper[0] - setup.lower[0]), abs(value) or math.inf)
 
 
-def simulating_beyond(setup: Setup, point: SpecialPoint) -> str:
-    """The commands that find what a point leads to, and follow it."""
-    (name, (lower, upper)), value = next(iter(setup.ranges.items())), float(point.coordinates[-1])
-    beyond = value + (point.gains or 1.0) * _width(setup, value)
+def _narrow_range(setup: Setup, coordinates: Array) -> dict[str, tuple[float, float]]:
+    value = float(coordinates[-len(setup.ranges)])
+    width = _narrow_width(setup, value)
+    lower, upper = (float(f"{end:.{RANGE_DIGITS}g}") for end in (value - width, value + width))
+    return {next(iter(setup.ranges)): (lower, upper)}
+
+
+def narrow_range_from_point(setup: Setup, coordinates: Array) -> Remedy:
+    """Return the command that makes a new diagram on a narrow range, from the special point at these coordinates."""
+    return (Command(_job(setup), ranges=_narrow_range(setup, coordinates), from_the_point=True),)
+
+
+def narrow_range_from_branch(setup: Setup, parameters: Array) -> Remedy:
+    """Return the command that makes a new diagram on a narrow range, from a branch's solution at these values."""
+    start = {next(iter(setup.ranges)): float(parameters[0])}
+    return (Command(_job(setup), ranges=_narrow_range(setup, parameters), from_the_branch_at=start),)
+
+
+def simulating_beyond(setup: Setup, point: SpecialPoint) -> Remedy:
+    """Return the commands that simulate on the unstable side of a point, and follow what the flow settles on."""
+    (name,), value = setup.ranges, float(point.coordinates[-1])
+    beyond = value + (point.unstable_side or 1.0) * _narrow_width(setup, value)
     period = point.period or (2 * math.pi / point.frequency if point.frequency else setup.model.period() or 1.0)
+    until = float(f"{SIMULATED_PERIODS * period:.1g}")
     return (
-        f"contin simulate DIR --from point={POINT} --set {name}={beyond:.6g} --until {1000 * period:.1g} --out run; "
-        f"contin trace run --vary {name}={lower:.10g}:{upper:.10g}"
+        Command("simulate", {"until": until}, values={name: float(beyond)}, from_the_point=True),
+        Command("trace", ranges=setup.ranges, on_the_last=True),
     )
 
 
-def for_the_plane(warning: str) -> str:
-    """A warning of the line from which curves start. That line is not stored, so only the whole run can go further."""
-    text, found, command = warning.partition(": contin ")
-    if not found:
-        return warning
-    if "--from" in command:
-        return text + "."
-    flags = command.removeprefix("trace DIR").strip() or "--budget 4"
-    return f"{text}: contin curve DIR {flags}"
+def for_the_plane(remedy: Remedy) -> Remedy:
+    """Adapt a remedy of the line from which curves start. That line is not stored, so only the whole run can go on."""
+    if not remedy or remedy[0].from_the_point or remedy[0].from_the_branch_at:
+        return ()
+    return (Command("curve", remedy[0].options or {"budget": 4}),)

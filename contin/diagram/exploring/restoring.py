@@ -13,15 +13,17 @@ from functools import partial
 import numpy as np
 
 from contin.arrays import Array
-from contin.diagram.exploring.account import notes_of, still_holds
+from contin.defining.base import DefiningSystem
+from contin.diagnostics import Diagnostic, passing
 from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.numbering import record_of
 from contin.diagram.exploring.point_classes import SAME_RAY, FollowedBranch, PointClass, PointOnBranch, Ray, Stored
-from contin.diagram.exploring.remedies import POINT, looking_closely
+from contin.diagram.exploring.remedies import narrow_range_from_point
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import BranchRecord, Point
 from contin.solutions.orbit import Orbit
-from contin.solutions.samples import DefiningSystem, SpecialPoint, take
+from contin.solutions.samples import take
+from contin.solutions.special_point import SpecialPoint
 from contin.systems import partition
 
 SAME_PERIOD = 1e-3  # relative: a cycle at a point has the point's period, and not twice that
@@ -115,12 +117,9 @@ def visit(explorer: Explorer, point_class: PointClass) -> None:
     if _located_again(explorer, point_class):
         explorer.examine(point_class)
         return
-    command = looking_closely(explorer.setup, f"point={POINT}", point_class.point.coordinates)
-    explorer.remark(
-        point_class,
-        f"The stored {point_class.point.type} point at {explorer.where(point_class.point.coordinates)} was not found again, so no new "
-        f"branch was started there. Try a narrow range about that value: {command}",
-    )
+    remedy = narrow_range_from_point(explorer.setup, point_class.point.coordinates)
+    explorer.note_at(point_class, "not-found-again", remedy)
+    point_class.diagnostics[-1] = passing(point_class.diagnostics[-1])
 
 
 class _Restorer:
@@ -158,7 +157,7 @@ class _Restorer:
             self.point_classes[point.family] = PointClass(special_point, defining, classes, depth)
         return self.point_classes[point.family]
 
-    def _branch(self, branch: BranchRecord, diagnostics: list[str]) -> FollowedBranch:
+    def _branch(self, branch: BranchRecord, diagnostics: list[Diagnostic]) -> FollowedBranch:
         graph, middle = self.graph, branch.steps // 2
         first = next((graph.point(number) for number in branch.marks.get(0, ())), None)
         origin = self.point_classes.get(first.family) if first and first.type == "period-doubling" else None
@@ -187,8 +186,10 @@ class _Restorer:
 
     def restore(self) -> None:
         explorer, graph = self.explorer, self.graph
+        lasting = [replace(diagnostic, text="") for diagnostic in graph.diagnostics if diagnostic.lasting]
         for branch in graph.families:
-            explorer.branches.append(self._branch(_in_order(branch), notes_of(branch.id, graph.warnings)))
+            own = [diagnostic for diagnostic in lasting if diagnostic.branch == branch.id]
+            explorer.branches.append(self._branch(_in_order(branch), own))
         for point in graph.points:
             if point.id in self.places and (point_class := self.point_classes.get(point.family)):
                 explorer.stored_points.setdefault(point_class, []).append((point, self.places[point.id][0]))
@@ -198,7 +199,12 @@ class _Restorer:
                 ray.followed = ray.stored = True
         for family, point_class in self.point_classes.items():
             self._plan_visit(family, point_class)
-        explorer.warnings += [text for text in graph.warnings if still_holds(text)]
+        of_points = {point.id: self.point_classes.get(point.family) for point in graph.points}
+        for diagnostic in lasting:
+            if diagnostic.point is not None and (subject := of_points.get(diagnostic.point)):
+                subject.diagnostics.append(diagnostic)
+            elif diagnostic.branch is None:
+                explorer.diagnostics.append(diagnostic)
 
 
 def restore(explorer: Explorer, graph: BranchGraph) -> None:

@@ -15,6 +15,7 @@ from contin.errors import InputError
 from contin.output.export.auto_table import auto_table
 from contin.output.store.folder import archive
 from contin.output.text.json_text import strict_json
+from contin.output.text.sentences import sentences
 
 if TYPE_CHECKING:
     import networkx
@@ -124,7 +125,7 @@ def frame(graph: BranchGraph) -> pandas.DataFrame:
 
 
 def _json(graph: BranchGraph) -> bytes:
-    result = graph.as_dict()
+    result = graph.as_dict(sentences(graph.diagnostics))
     for entry, branch in zip(result["branches"], graph.branches):
         entry |= plain({"parameters": branch.parameters, "state": branch.state, "unstable": branch.unstable})
         if branch.samples.has_orbits:

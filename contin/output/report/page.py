@@ -24,6 +24,7 @@ from contin.output.plots.view import chosen_points
 from contin.output.quantities import Quantity, default_quantity
 from contin.output.store.files import write_file
 from contin.output.text.json_text import strict_json
+from contin.output.text.sentences import sentences
 from contin.output.text.words import branch_names, family_ids, point_words, verdict_words
 from contin.readers.toml import as_toml
 
@@ -164,7 +165,7 @@ def _data(graph: BranchGraph, folder: str) -> dict[str, Json]:
         "details": _details(graph),
         "points": _points(graph, first_rows),
         "opening": _opening_row(graph, first_rows),
-        "warnings": graph.warnings,
+        "warnings": sentences(graph.diagnostics),
     }
 
 

@@ -11,8 +11,10 @@ from contin.diagram.graph import BranchGraph
 from contin.diagram.records import BranchRecord, Point, Solution
 from contin.model.definition import Definition
 from contin.output.export.formats import segments
+from contin.output.store.diagnostics import diagnostic_entry, read_diagnostics
 from contin.output.store.folder import Contents
 from contin.output.store.model import model_entry, read_model
+from contin.output.text.sentences import sentences
 from contin.solutions.orbit import Orbit
 from contin.solutions.samples import Samples
 
@@ -42,7 +44,8 @@ def diagram_contents(graph: BranchGraph) -> Contents:
         "settings": graph.settings._asdict(),
         "options": graph.options,
         "typical": graph.typical.tolist(),
-        **graph.as_dict(),
+        **graph.as_dict(sentences(graph.diagnostics)),
+        "diagnostics": [diagnostic_entry(diagnostic) for diagnostic in graph.diagnostics],
         "edges": [segment._asdict() for segment in segments(graph)],
     }
     return Contents("diagram", header, _arrays(graph), graph.complete)
@@ -107,13 +110,14 @@ def _branch(
 
 def read_diagram(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> BranchGraph:
     model = read_model(header["model"])
+    points = tuple(Point(**_record(entry)) for entry in header["points"])
     return BranchGraph(
         model,
         str(header["command"]),
         {model.parameter(name): (float(lower), float(upper)) for name, (lower, upper) in header["ranges"].items()},
         tuple(_branch(entry, arrays, model, header) for entry in header["branches"]),
-        tuple(Point(**_record(entry)) for entry in header["points"]),
-        tuple(map(str, header["warnings"])),
+        points,
+        read_diagnostics(header, points),
         Settings(**header["settings"]),
         np.array(header["typical"], float).reshape(len(model.variables)),
         dict(header["options"]),

@@ -19,7 +19,7 @@ from contin.output.store.files import behind_links
 from contin.output.store.layout import FILES, HIDDEN
 from contin.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DRAFT = f"{HIDDEN}draft-"
 _LARGEST_ARCHIVE = 16 * 2**30
 _DAMAGE = (OSError, ValueError, LookupError, TypeError, AttributeError, EOFError, RecursionError, MemoryError)

@@ -25,6 +25,7 @@ from contin.diagram.stability import (
     widely_stable,
 )
 from contin.model.frames import SPEED
+from contin.output.text.sentences import sentences
 from contin.output.text.table import Page, Table
 from contin.output.text.words import copies_of, descriptions, family_ids, listing, point_words
 
@@ -276,7 +277,9 @@ def summary(graph: BranchGraph, everything: bool = False) -> Page:
     heading = f"{graph.model.heading}: {ranges}"
     points = [point for point in graph.points if point.family == point.id]
     if graph.command == "critical":
-        return Page([heading, _points(graph, points) if points else _nothing_found(graph)], graph.warnings)
+        return Page(
+            [heading, _points(graph, points) if points else _nothing_found(graph)], sentences(graph.diagnostics)
+        )
     shown, branches = (points, graph.families) if everything else _most_important(graph, points)
     hidden_points = [point for point in points if point not in shown]
     hidden_branches = [branch for branch in graph.families if branch not in branches]
@@ -288,4 +291,4 @@ def summary(graph: BranchGraph, everything: bool = False) -> Page:
         _left_out(graph, hidden_points, hidden_branches),
         _solutions(graph, everything),
     ]
-    return Page(parts, graph.warnings)
+    return Page(parts, sentences(graph.diagnostics))

@@ -1,0 +1,35 @@
+"""The sentences of diagnostics about equilibria and their special points."""
+
+_FORCED = "What appears at {place} oscillates with the forcing, and was not followed. "
+
+TEMPLATES = {
+    # The first equilibrium.
+    "total-from-start": "A total of {variables} is conserved, and [start] sets it. Those missing there count as 1.",
+    "other-start": "No branch through an equilibrium at {name} = {wanted:g} was found in the range, so the diagram "
+    "starts from an equilibrium at {place}. Set {name} and [start] to choose another.",
+    # Along a branch.
+    "always-zero": "{branch} has an eigenvalue that is zero all along it, or nearly, so its stability and its branch "
+    "points may be wrong. Look for parameters with special values.",
+    "close-passage": "{branch} passes closer to another branch near {place} than rounding error lets contin tell, and "
+    "may go on along that one. No point is listed there. Look for parameters that are nearly equal or nearly zero, "
+    "and use --search for the branches nearby.",
+    "crowded-spectrum": "{branch} has more eigenvalues near the imaginary axis than contin can follow, so its unstable "
+    "count may be too low. Use a shorter domain or fewer cells to check it.",
+    "passes-zero": "{branch} has a variable that passes through zero between {place} and {beyond:.8g}, and no branch "
+    "point was located there. Try a narrow range.",
+    "unexplained-departure": "{branch} has {count} unstable directions as it leaves its branch point, which the normal "
+    "form there does not explain. A special point may lie right beside that one, and is not listed.",
+    # At a special point.
+    "patterns-too-large": "Patterns from {place} were not followed: {cause}.",
+    "patterns-on-the-line": "Patterns begin at {place}, but the line has no branches of them to follow. Use an "
+    "interval of length {half_wavelength:.6g}, half their wavelength, or give the line wavenumber = {wavenumber:.6g} "
+    "and cells.",
+    "forced-oscillation": _FORCED + "Simulate beyond that value, and trace from there: {remedy}",
+    "forced-doubling": _FORCED + "To go on: {remedy}",
+    "multiple-point": "Branches may be missing at the branch point at {place}: {cause}. To look for them: {remedy}",
+    "no-criticality": "The Hopf point at {place} has no criticality: a derivative is undefined there.",
+    # Beyond the range.
+    "repeating-diagram": "The equations repeat when {variable} changes by {period:.6g}, and so does the diagram. Its "
+    "copies that join it only outside the range are left out.",
+    "return-left": "A branch comes back into the range at {place}, and was not followed, because {budget}",
+}
