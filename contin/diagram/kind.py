@@ -1,6 +1,7 @@
 """What a kind of branch tells the explorer. The kinds themselves are listed in `branches/kinds.py`."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
 from contin.arrays import Array
@@ -9,13 +10,18 @@ from contin.defining.base import BranchStart, DefiningSystem
 from contin.diagram.exploring.point_classes import FollowedBranch, PointClass, PointOnBranch
 from contin.diagram.records import BranchRecord
 from contin.following.iterator import BranchIterator
+from contin.solutions.distance import Metric
 from contin.solutions.samples import Bounds, Samples, take
 from contin.solutions.special_point import SpecialPoint
+from contin.solutions.symmetry import Symmetry
 from contin.systems.partition import first_cells
 from contin.systems.system import Setup
 
 if TYPE_CHECKING:
     from contin.diagram.exploring.explorer import Explorer
+
+SOLUTION_ERROR = 1e-6  # of an equilibrium beside a singular point, and of an orbit on two meshes
+SLID_ERROR = 1e-3  # the grid distorts a translation-invariant pattern differently wherever it lies
 
 
 class Kind:
@@ -29,6 +35,10 @@ class Kind:
 
     def __init__(self, setup: Setup, settings: Settings) -> None:
         self.setup, self.settings = setup, settings
+
+    @cached_property
+    def metric(self) -> Metric:
+        return Metric(Symmetry(self.setup))
 
     # Its special points.
 
@@ -79,10 +89,6 @@ class Kind:
         """The least first step from a point. No branch is missed if the range ends nearer than that."""
         return FIRST_STEP
 
-    def pattern_of(self, branch: FollowedBranch) -> Array:
-        """The classes of cells whose images under symmetry are the other branches of a family."""
-        return branch.defining.classes
-
     # Taking up a stored branch.
 
     def iterator_from(
@@ -99,6 +105,11 @@ class Kind:
         """One of its points in the terms of a SpecialPoint: the place and the scale."""
         y = found.coordinates(0, classes)
         return y, self.setup.scale(y)
+
+    def error_of(self, found: Samples, classes: Array) -> float:
+        """Return how far one solution may differ when it is solved twice, in the units of `coordinates_of`."""
+        has_slid = classes.any() and self.metric.symmetry.is_translation_invariant
+        return SLID_ERROR if has_slid else SOLUTION_ERROR
 
     def arms_at(self, point_class: PointClass) -> int:
         """Return how many arms of this kind meet at a simple point of this type, if this kind starts any there."""

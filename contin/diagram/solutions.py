@@ -132,16 +132,16 @@ def solutions_at(
     setup, column = setup_of(graph), list(graph.ranges).index(name)
     solved: dict[int, list[Samples]] = {}
     solutions: list[Solution] = []
-    seen: dict[tuple[str, str | None], Array] = {}
+    seen: dict[tuple[str, str | None, int], list[Array]] = {}
     for branch in graph.branches if only is None else [graph.branch(only)]:
         kind = kinds[branch.kind](setup, graph.settings)
         if branch.family not in solved:
             solved[branch.family] = list(crossings(kind, branch, column, value, failures))
         for found in solved[branch.family]:
             y, scale = kind.identity(found, branch.classes)
-            others = seen.get((branch.kind, branch.type), np.zeros((0, len(y))))
-            if not (np.linalg.norm((others - y) / scale, axis=1) < SAME_SOLUTION).any():
-                seen[branch.kind, branch.type] = np.vstack([others, y])
+            others = seen.setdefault((branch.kind, branch.type, len(y)), [])
+            if not (others and kind.metric.distance_to_nearest(y, np.array(others), scale) < SAME_SOLUTION):
+                others.append(y)
                 solutions.append(_solution(setup, branch, found))
     return solutions
 

@@ -61,10 +61,11 @@ class ConnectionIterator(BranchIterator[ConnectingOrbitSystem]):
         self, type: str, row: int, zero: LocatedZero, form: ConnectionType | None = None
     ) -> SpecialPoint:
         defining, last = self.defining, self.continuation.problem.last
-        connection = last.like(zero.y)
-        coordinates, tangent = defining.coordinates(connection), defining.coordinates(last.like(zero.tangent))
-        point = SpecialPoint(type, row, coordinates, tangent, defining.setup.scale(coordinates), final=form is not None)
-        return special_connection(defining.system, form or defining.form, connection, point)
+        point = special_connection(
+            defining.system, type, row, last.like(zero.y), form or defining.form, last.like(zero.tangent)
+        )
+        point.final = form is not None
+        return point
 
     def _is_a_fold(self, connection: Connection) -> bool:
         y = np.append(connection.ends[0], connection.parameters)

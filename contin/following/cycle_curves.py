@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from contin.bifurcations.codimension_two import SpecialPointOfCycleCurve
-from contin.bifurcations.cycle.classification import halved, has_shrunk
+from contin.bifurcations.cycle.classification import has_shrunk
 from contin.bifurcations.cycle.saddle_passages import AT_SADDLE, saddle_passages
 from contin.continuation.driver import Continuation
 from contin.continuation.zeros import LocatedZero
@@ -21,6 +21,7 @@ from contin.defining.augmented.cycle_system import AugmentedOrbitSystem
 from contin.diagnostics import Diagnostic
 from contin.following.iterator import BranchIterator, has_closed
 from contin.solutions.coordinates import cycle_tangent
+from contin.solutions.cycle import halved
 from contin.solutions.orbit import moments
 from contin.solutions.samples import Bounds
 from contin.solutions.special_point import SpecialPoint

@@ -15,10 +15,9 @@ from contin.defining.periodic_orbit import PeriodicOrbitSystem
 from contin.diagnostics import Diagnostic
 from contin.following.iterator import BranchIterator
 from contin.recovery.canard import WOBBLE, UnresolvedCanard, unresolved_canard_at
-from contin.recovery.infinite_period import InfinitePeriod
+from contin.recovery.infinite_period import WITHIN, InfinitePeriod
 from contin.recovery.restart_by_simulation import STANDING, RestartBySimulation
 from contin.solutions.connecting_orbit import SpecialConnection
-from contin.solutions.coordinates import cycle_coordinates
 from contin.solutions.cycle import POOR_MULTIPLIERS, Cycle, SpecialCycle
 from contin.solutions.samples import Bounds, Samples, join, take
 from contin.solutions.special_point import SpecialPoint
@@ -115,10 +114,8 @@ class CycleIterator(BranchIterator[PeriodicOrbitSystem]):
         return np.concatenate([each.rows()[:, len(each.y) - 1 :][:, :2] for each in self.continuations]).T
 
     def _locate_connection(self, within: float = 0.0) -> None:
-        defining, cycle = self.defining, self._latest_cycle()
-        coordinates = cycle_coordinates(cycle, defining.classes)
-        last = SpecialPoint("", self.count, coordinates, 0 * coordinates, defining.coordinates(cycle)[1], final=True)
-        self._connection = self._ending.located(cycle, last, within)
+        cycle = self._latest_cycle()
+        self._connection = self._ending.located(cycle, self.count, within or WITHIN * self.defining.scale(cycle)[-1])
 
     def _skip_windings(self, fold: Cycle, row: int) -> None:
         """Near a loop to a saddle-focus the branch winds for ever (Shilnikov). After a few folds, go to the loop."""

@@ -8,7 +8,6 @@ from contin.continuation.workspace import Settings
 from contin.diagnostics import Diagnostic
 from contin.solutions.connecting_orbit import SpecialConnection
 from contin.solutions.cycle import Cycle
-from contin.solutions.special_point import SpecialPoint
 from contin.systems.system import System
 
 ABSENT = 1e-9  # of its size: a smaller value is printed as 0
@@ -45,16 +44,17 @@ class InfinitePeriod:
         amplitudes = np.abs(np.diff(self.folds[-WINDINGS:]))
         return float(amplitudes[-1]) if len(self.folds) >= WINDINGS and (np.diff(amplitudes) < 0).all() else 0.0
 
-    def located(self, cycle: Cycle, point: SpecialPoint, within: float = 0.0) -> SpecialConnection | None:
-        """`point` is the sighting of the last cycle, which becomes that of the connection."""
-        setup, reach = self.system.setup, within or WITHIN * point.scale[-1]
-        if not (found := connection_near(self.system, self.settings, cycle, reach)):
+    def located(self, cycle: Cycle, row: int, within: float) -> SpecialConnection | None:
+        """Return the connecting orbit that ends the branch in this row, if one lies `within` reach of the cycle."""
+        setup = self.system.setup
+        if not (found := connection_near(self.system, self.settings, cycle, within)):
             return None
         form, connection = found
         if not setup.lower[0] <= connection.parameters[0] <= setup.upper[0]:
             return None
-        point.type, point.coordinates[-1], point.end = form.type, connection.parameters[0], "infinite-period"
-        return special_connection(self.system, form, connection, point)
+        point = special_connection(self.system, form.type, row, connection, form)
+        point.final, point.end = True, "infinite-period"
+        return point
 
     def unlocated(self, cycle: Cycle) -> Diagnostic:
         setup, state = self.system.setup, saddle_passages(self.system, cycle, 1)[0].state.reshape(self.system.count, -1)

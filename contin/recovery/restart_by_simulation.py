@@ -12,7 +12,7 @@ from contin.arrays import Array
 from contin.defining.periodic_orbit import PeriodicOrbitSystem
 from contin.diagnostics import Diagnostic
 from contin.recovery.settled_cycle import settled_cycle
-from contin.solutions.coordinates import cycle_coordinates
+from contin.solutions.coordinates import cycle_invariants
 from contin.solutions.cycle import Cycle
 
 FIRST_LOOK, NEXT_LOOK = 192, 16  # steps between two looks at the pace: at first, and after a leap
@@ -35,13 +35,11 @@ class RestartBySimulation:
         self.explosions: dict[int, float] = {}
 
     def _distance(self, one: Cycle, other: Cycle) -> float:
-        defining = self.defining
-        return float(
-            np.linalg.norm(
-                (cycle_coordinates(one, defining.classes) - cycle_coordinates(other, defining.classes))
-                / defining.coordinates(one)[1]
-            )
-        )
+        """Return how far two cycles differ in size, period and parameter. Their spikes may come at other times."""
+        sizes = self.defining.sizes(one)
+        changes = (cycle_invariants(one) - cycle_invariants(other)) / np.concatenate([sizes, sizes, [one.period]])
+        drift = (one.parameter - other.parameter) / self.defining.scale(one)[-1]
+        return float(np.sqrt((changes**2).sum() / len(changes) + drift**2))
 
     def _at(self, cycle: Cycle, share: float) -> Cycle | None:
         """The cycle on which this one settles after a change of the parameter, if Newton's method confirms it."""

@@ -45,6 +45,13 @@ class Cycle(NamedTuple):
         return self.like(np.append(np.zeros(self.orbit.values.size + 1), change))
 
 
+def halved(cycle: Cycle) -> Cycle:
+    """Return the cycle of half the period that a nearly doubled one goes round twice: the mean of its two halves."""
+    mesh = np.append(cycle.orbit.mesh[cycle.orbit.mesh < 0.5], 0.5)
+    values = (on_mesh(cycle.orbit, mesh) + on_mesh(cycle.orbit, mesh + 0.5)) / 2
+    return Cycle(Orbit(2 * mesh, values), cycle.period / 2, cycle.parameter)
+
+
 @dataclass(eq=False, kw_only=True)
 class SpecialCycle(SpecialPoint):
     cycle: Cycle

@@ -28,6 +28,14 @@ class Samples(NamedTuple):
         return np.append(self.states[row][classes], self.parameters[row])
 
 
+def equilibrium_sample(y: Array, variables: int, varied: int = 1) -> Samples:
+    """Return one row, for the state on the whole space and the parameters in y. Its stability is not known."""
+    state, parameters = y[:-varied].reshape(1, -1, variables), y[None, -varied:]
+    return Samples(
+        state, parameters, np.zeros(1, int), np.zeros((1, 0), complex), np.full(1, np.nan), np.empty(1, object)
+    )
+
+
 def take(samples: Samples, rows: slice | Array | list[int]) -> Samples:
     """Return some rows of the samples."""
     return Samples(*(column[rows] for column in samples))

@@ -20,7 +20,7 @@ from contin.continuation.workspace import HERE, LEFT
 from contin.continuation.zeros import LocatedZero
 from contin.defining.periodic_orbit import PeriodicOrbitSystem
 from contin.solutions.coordinates import cycle_coordinates, cycle_tangent
-from contin.solutions.cycle import POOR_MULTIPLIERS, REAL_ANGLE, Cycle, EndOfFamily, SpecialCycle
+from contin.solutions.cycle import POOR_MULTIPLIERS, REAL_ANGLE, Cycle, EndOfFamily, SpecialCycle, halved
 from contin.solutions.orbit import moments
 from contin.solutions.special_point import SpecialPoint
 from contin.systems.system import laplacian_of
@@ -63,11 +63,6 @@ def has_shrunk(defining: PeriodicOrbitSystem, cycle: Cycle, sizes: Array, more: 
     """At the end of a family: whether it has come to an equilibrium, and not to the cycle that it doubles."""
     y = cycle.flat()
     return amplitude(y, y, np.resize(sizes, defining.system.size), defining.system.count) < 2 * SMALLEST_SWING + more
-
-
-def halved(cycle: Cycle) -> Cycle:
-    """As far as its signature goes."""
-    return cycle._replace(period=cycle.period / 2)
 
 
 def _end_of_family(defining: PeriodicOrbitSystem, zero: LocatedZero, row: int, cycle: Cycle) -> SpecialPoint:

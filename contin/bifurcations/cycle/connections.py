@@ -16,9 +16,9 @@ from contin.continuation.workspace import HERE, OWN_TEST_FUNCTIONS, Settings
 from contin.defining.connecting_orbit.problem import ARRIVES, LEAVES, spectrum_at
 from contin.defining.connecting_orbit.system import continuation_for, form_of, solved
 from contin.solutions.connecting_orbit import Connection, ConnectionType, SpecialConnection, open_times
+from contin.solutions.coordinates import connection_coordinates
 from contin.solutions.cycle import Cycle
 from contin.solutions.orbit import node_times
-from contin.solutions.special_point import SpecialPoint
 from contin.systems.system import System
 
 LARGEST_CONNECTION = 48  # unknowns at one time
@@ -89,10 +89,28 @@ def connection_near(
 
 
 def special_connection(
-    system: System, form: ConnectionType, connection: Connection, point: SpecialPoint
+    system: System, type: str, row: int, connection: Connection, form: ConnectionType, tangent: Connection | None = None
 ) -> SpecialConnection:
-    """A point that is this connection, with its orbit and the eigenvalues of the equilibrium that it leaves."""
-    spectrum = system.setup.without_restoring(spectrum_at(system, connection.ends[0], connection.parameters)[None])[0]
-    point.eigenvalues = tuple(spectrum[np.isfinite(spectrum)].tolist())
-    point.orbit, point.duration = connection.orbit(system.variables), connection.duration
-    return SpecialConnection(**vars(point), connection=connection, form=form)
+    """Return a connecting orbit as a special point, with the eigenvalues of the equilibrium that it leaves."""
+    setup, orbit = system.setup, connection.orbit(system.variables)
+    equilibrium = system.lift(np.append(connection.ends[0], connection.parameters))
+    coordinates, scale = connection_coordinates(equilibrium, orbit, setup.scale(equilibrium), system.classes)
+    direction = np.zeros(len(coordinates))
+    if tangent:
+        varied = len(tangent.parameters)
+        rows = direction[:-varied].reshape(len(system.classes), -1)
+        rows[:, : system.variables] = tangent.ends[0].reshape(system.count, -1)[system.classes]
+        direction[-varied:] = tangent.parameters
+    spectrum = setup.without_restoring(spectrum_at(system, connection.ends[0], connection.parameters)[None])[0]
+    return SpecialConnection(
+        type,
+        row,
+        coordinates,
+        direction,
+        scale,
+        eigenvalues=tuple(spectrum[np.isfinite(spectrum)].tolist()),
+        orbit=orbit,
+        duration=connection.duration,
+        connection=connection,
+        form=form,
+    )

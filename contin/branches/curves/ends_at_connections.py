@@ -62,9 +62,8 @@ def _close_last_end(
     branch.ends = branch.ends[0], "infinite-period"
     if defining.type == "cycle-fold" and (point_class := _neutral_point_ahead(explorer, branch)):
         branch.marks.append(PointOnBranch(len(branch.samples.unstable), point_class, point_class.point.coordinates))
-        state = point_class.point.coordinates[:-2].reshape(1, len(defining.classes), -1)[
-            :, : defining.inner.system.count
-        ]
+        rows = point_class.point.coordinates[:-2].reshape(1, len(defining.classes), -1)
+        state = rows[:, : defining.inner.system.count, : defining.setup.variables]
         branch.samples = join(
             branch.samples,
             take(branch.samples, [-1])._replace(states=state, parameters=point_class.point.coordinates[None, -2:]),

@@ -26,6 +26,7 @@ FIRST_STEPS = 2e-3, 2.5e-4, 8e-3  # from a point of codimension two, in the orde
 FADING = ("double-branch", "cusp", STALL)  # what a curve may see where its pattern fades out
 FADING_BLUR = 40.0  # its system is singular there, so it sees the point less sharply
 ROUGH_BLUR = 1000.0  # and a double branch point least of all
+CURVE_ERROR = 1e-5  # in scaled units: the condition for a special point is solved less sharply than its equilibrium
 
 
 class Curves(Kind):
@@ -65,7 +66,9 @@ class Curves(Kind):
     def examine(self, explorer: Explorer, point_class: PointClass) -> None:
         """Where a second eigenvalue reaches the axis, a second curve passes."""
         point, defining = point_class.point, point_class.defining
-        point.residual = residual_at(self.setup, point, point_class.classes)
+        state = point.coordinates[:-2].reshape(len(point_class.classes), -1)[:, : self.setup.variables]
+        equilibrium = replace(point, coordinates=np.append(state, point.coordinates[-2:]))  # a loop's is its saddle
+        point.residual = residual_at(self.setup, equilibrium, point_class.classes)
         is_of_loops = point.type == "bogdanov-takens" and not isinstance(defining, AugmentedEquilibriumSystem)
         if not isinstance(point, CurveCrossing) and not is_of_loops:
             return
@@ -134,6 +137,9 @@ class Curves(Kind):
         )
         step = CurvePoint(sign * (far - near), sign * (frequencies[1] ** 2 - frequencies[0] ** 2))
         return defining, branch_from(defining, CurvePoint(near, float(frequencies[0])), step, bounds)
+
+    def error_of(self, found: Samples, classes: Array) -> float:
+        return max(super().error_of(found, classes), CURVE_ERROR)
 
     def arms_at(self, point_class: PointClass) -> int:
         return EQUILIBRIUM_CURVE_ARMS.get(point_class.point.type, 0)

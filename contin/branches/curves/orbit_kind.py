@@ -8,20 +8,21 @@ from contin.arrays import Array
 from contin.bifurcations.arms import ORBIT_CURVE_ARMS
 from contin.bifurcations.codimension_two import SpecialPointOfCycleCurve
 from contin.branches.curves.kind import Curves
-from contin.branches.cycles.kind import alike_cells, cycle_identity
-from contin.defining.augmented.cycle_problem import CriticalMultipliers
+from contin.branches.cycles.kind import MESH_BLUR
 from contin.defining.augmented.cycle_system import AugmentedOrbitSystem, critical_of
 from contin.defining.base import BranchStart, DefiningSystem
 from contin.defining.connecting_orbit.system import ConnectingOrbitSystem, connection_from, form_of
 from contin.diagram.exploring.explorer import Explorer
-from contin.diagram.exploring.index import lies_on_a_curve
-from contin.diagram.exploring.point_classes import FollowedBranch, PointClass, PointOnBranch
-from contin.diagram.records import BranchRecord, extremes
+from contin.diagram.exploring.index import is_known
+from contin.diagram.exploring.point_classes import PointClass, PointOnBranch
+from contin.diagram.kind import SOLUTION_ERROR
+from contin.diagram.records import BranchRecord
 from contin.following.cycle_curves import SHRUNK
 from contin.following.dispatch import branch_from
 from contin.following.iterator import BranchIterator
 from contin.solutions.connecting_orbit import CONNECTION_TYPES, Connection
-from contin.solutions.cycle import stored_cycle, stored_cycles
+from contin.solutions.coordinates import connection_coordinates, stored_cycle_coordinates
+from contin.solutions.cycle import stored_cycles
 from contin.solutions.orbit import is_open
 from contin.solutions.samples import Bounds, Samples, take
 from contin.solutions.special_point import SpecialPoint
@@ -31,7 +32,9 @@ from contin.systems.system import System
 
 SHRUNK_BLUR = 1000.0  # a curve that shrinks to a point stops so much further from it than two sightings lie apart
 RESONANT_BLUR = 10.0  # a resonance is seen from its two curves on different meshes
-EXTENT_BLUR = 1e3  # the extremes of an orbit are known this much less well than an equilibrium
+CYCLE_CURVE_ERROR = (
+    1e-4  # in scaled units: a special cycle is less sharp than a cycle, as its condition uses differences
+)
 
 
 def stored_connection(system: System, type: str, found: Samples) -> Connection:
@@ -59,15 +62,7 @@ class OrbitCurves(Curves):
         return point.type != SHRUNK and super().admits(explorer, point, defining)
 
     def classes_of(self, point: SpecialPoint, defining: DefiningSystem) -> Array:
-        if point.period and defining.classes.any():
-            return alike_cells(self.setup, point.coordinates, point.scale)
         return defining.classes if point.period else super().classes_of(point, defining)
-
-    def pattern_of(self, branch: FollowedBranch) -> Array:
-        if not isinstance(branch.defining, AugmentedOrbitSystem) or not branch.defining.classes.any():
-            return branch.defining.classes
-        middle = take(branch.samples, [len(branch.samples.orbits) // 2])
-        return alike_cells(self.setup, *self.coordinates_of(middle, branch.defining.classes))
 
     def examine(self, explorer: Explorer, point_class: PointClass) -> None:
         point = point_class.point
@@ -91,7 +86,7 @@ class OrbitCurves(Curves):
         if not isinstance(start.defining, AugmentedOrbitSystem | ConnectingOrbitSystem):
             return False
         run = branch_from(start.defining, start.y, start.direction)
-        return run.begin() and lies_on_a_curve(explorer, start.defining, run.samples())
+        return run.begin() and is_known(explorer, self.name, start.defining.type, run.samples(), start.defining.classes)
 
     def _defining_system_at(self, branch: BranchRecord, samples: Samples, row: int) -> DefiningSystem:
         if branch.type in CONNECTION_TYPES:
@@ -124,11 +119,16 @@ class OrbitCurves(Curves):
         return super().arms_at(point_class)
 
     def coordinates_of(self, found: Samples, classes: Array) -> tuple[Array, Array]:
-        if not found.has_orbits or is_open(found.orbits[0]):
-            return super().coordinates_of(found, classes)
-        defining = AugmentedOrbitSystem(self.setup, self.settings, CriticalMultipliers(""), not classes.any())
-        defining.classes = classes
-        return defining.coordinates((stored_cycle(self.setup, found, 0), found.parameters[0, 1]))
+        if found.has_orbits and not is_open(found.orbits[0]):
+            return stored_cycle_coordinates(self.setup, found, classes)
+        state, scale = super().coordinates_of(found, classes)
+        is_at_rest = not found.has_orbits or not np.ptp(found.orbits[0].values, axis=0).any()
+        return (state, scale) if is_at_rest else connection_coordinates(state, found.orbits[0], scale, classes)
+
+    def error_of(self, found: Samples, classes: Array) -> float:
+        if not found.has_orbits:
+            return super().error_of(found, classes)
+        return SOLUTION_ERROR if is_open(found.orbits[0]) else CYCLE_CURVE_ERROR
 
     def stored_point_will_do(self, branch: BranchRecord, row: int) -> bool | None:
         """A cycle that has shrunk to a point is none."""
@@ -136,15 +136,9 @@ class OrbitCurves(Curves):
         return True if orbit is None or len(orbit.mesh) == 2 or np.ptp(orbit.values, axis=0).any() else None
 
     def identity(self, found: Samples, classes: Array) -> tuple[Array, Array]:
-        if not found.has_orbits:
-            return super().identity(found, classes)
-        if not is_open(found.orbits[0]):
-            return cycle_identity(self.setup, found, classes)
-        (coordinates, scale), cells = super().identity(found, classes), len(classes)
-        extents = np.tile(extremes(found).ravel(), (cells, 1))
-        sizes = np.maximum(scale[: self.setup.variables], np.abs(extents[0]).reshape(2, -1).max(axis=0))
-        y = np.append(np.hstack([coordinates[:-2].reshape(cells, -1), extents]), coordinates[-2:])
-        return y, np.append(np.resize(sizes, len(y) - 2) * EXTENT_BLUR, scale[-2:])
+        coordinates, scale = self.coordinates_of(found, classes)
+        is_a_cycle = found.has_orbits and not is_open(found.orbits[0])
+        return coordinates, scale * (MESH_BLUR if is_a_cycle else 1.0)
 
 
 class FixedPointCurves(OrbitCurves):

@@ -16,19 +16,14 @@ from contin.defining.connecting_orbit.system import ConnectingOrbitSystem
 from contin.diagnostics import Diagnostic, Place
 from contin.diagram.exploring.account import out_of_budget
 from contin.diagram.exploring.explorer import HURRY, ONE_BRANCH, Explorer
-from contin.diagram.exploring.numbering import record_of
-from contin.diagram.exploring.point_classes import FollowedBranch, PointClass
-from contin.diagram.solutions import crossings
+from contin.diagram.exploring.index import is_known
+from contin.diagram.exploring.point_classes import PointClass
 from contin.solutions.connecting_orbit import Connection, ConnectionType, SpecialConnection
 from contin.solutions.cycle import Cycle, SpecialCycle
 from contin.solutions.orbit import of_steps
-from contin.solutions.samples import Samples
-from contin.solutions.special_point import SpecialPoint
+from contin.solutions.samples import equilibrium_sample
 from contin.switching.codimension_two import LARGEST_CURVE_ORBIT
 
-ON_THE_LINE = 1e-11  # of the second parameter's range: a curve's stored point this near the line lies on it
-SAME_VALUE = 1e-5  # in scaled units, between the first parameter at a point and where a curve crosses the line
-SAME_STATE = 1e-4  # and between the states there
 FEWEST_ROWS = 5  # a curve whose point comes apart within so few steps is none
 
 
@@ -37,31 +32,6 @@ class CurveStarter:
 
     def __init__(self, explorer: Explorer) -> None:
         self.explorer, self.setup, self.value = explorer, explorer.setup, float(explorer.setup.values[1])
-        self._met: dict[FollowedBranch, list[Samples]] = {}  # where each curve crosses the line
-
-    def _is_on_a_curve(self, point: SpecialPoint) -> bool:
-        """Of a special equilibrium."""
-        coordinates = np.append(point.coordinates, self.value)
-        scale = self.setup.scale(coordinates)
-        for followed in (
-            followed
-            for followed in self.explorer.branches
-            if followed.defining.type == point.type and not followed.samples.has_orbits
-        ):
-            if followed not in self._met:
-                kind, branch = self.explorer.kinds[followed.defining.kind], record_of(self.explorer, followed)
-                self._met[followed] = list(crossings(kind, branch, 1, self.value, [], ON_THE_LINE))
-            for found in self._met[followed]:
-                classes = followed.defining.classes
-                gap = self.explorer.symmetry.distance(
-                    classes, [found.coordinates(0, classes) / scale], [coordinates / scale], [1.0]
-                )
-                if (
-                    abs(found.parameters[0, 0] - point.coordinates[-1]) < SAME_VALUE * point.scale[-1]
-                    and gap < SAME_STATE
-                ):
-                    return True
-        return False
 
     def _follow_orbits(self, defining: DefiningSystem, y: object, forward: object, backward: object) -> bool:
         """False if the curve is known."""
@@ -116,9 +86,10 @@ class CurveStarter:
             connection = point.connection._replace(parameters=np.append(point.connection.parameters, self.value))
             return self.follow_connection(point.form, connection, point_class.defining.classes)
         coordinates = np.append(point.coordinates, self.value)
-        return not self._is_on_a_curve(point) and self.follow_equilibria(
-            point.type, coordinates, point_class.classes, point.frequency
-        )
+        sample, cells = equilibrium_sample(coordinates, self.setup.variables, 2), np.arange(self.setup.space.cells)
+        if is_known(self.explorer, "curve", point.type, sample, cells):
+            return False
+        return self.follow_equilibria(point.type, coordinates, point_class.classes, point.frequency)
 
     def start(self, follow: Callable[[], bool], type: str, place: Place) -> None:
         """Follow a curve, unless `follow` says that it is known, and warn if there turns out to be none."""

@@ -12,60 +12,32 @@ from contin.defining.base import ROUGH_RAY, BranchStart, DefiningSystem
 from contin.defining.periodic_orbit import PeriodicOrbitSystem
 from contin.defining.travelling_wave import TravellingWaveSystem
 from contin.diagram.exploring.explorer import Explorer
-from contin.diagram.exploring.index import join_to_an_unfinished_branch
+from contin.diagram.exploring.joining import join_to_an_unfinished_branch
 from contin.diagram.exploring.point_classes import FollowedBranch, PointClass, PointOnBranch, nearest_class
 from contin.diagram.exploring.remedies import going_on, simulating_beyond
 from contin.diagram.kind import Kind
 from contin.diagram.records import BranchRecord
 from contin.following.dispatch import branch_from
 from contin.following.iterator import BranchIterator
-from contin.solutions.coordinates import cycle_coordinates
-from contin.solutions.cycle import Cycle, EndOfFamily, SpecialCycle, stored_cycle, stored_cycles
+from contin.solutions.coordinates import cycle_coordinates, stored_cycle_coordinates
+from contin.solutions.cycle import Cycle, EndOfFamily, SpecialCycle, stored_cycles
 from contin.solutions.samples import Bounds, Samples
 from contin.solutions.special_point import SpecialPoint
 from contin.solutions.travelling_wave import crests_of
 from contin.switching.hopf import FIRST_SWING, at_rest, starts_at_equilibrium
-from contin.systems import partition
-from contin.systems.system import Setup
 from contin.systems.translation import is_translation_invariant
 
 MOST_DOUBLINGS = 4
 MOST_SYMMETRIC_CELLS = 2000  # for a dense solver to find the patterns of a multiple point
-SAME_CELLS = 1e-4  # relative, between the means and the swings of cells that differ only in phase
 HALVED_BLUR = 30.0  # a doubled family sees the doubling that it returns to from the side, and so less sharply
 NEAR_HOPF = 0.02  # a family that shrinks to nothing stops about this far short of its Hopf point
 SAME_VALUE = 1e-6  # of the parameter's scale
-SIGNATURE_BLUR = 100.0  # two meshes agree on a cycle this many times less well than two solves on an equilibrium
-
-
-def cycle_identity(setup: Setup, found: Samples, classes: Array) -> tuple[Array, Array]:
-    """Measures that do not depend on the phase, and their sizes."""
-    varied, scale = len(setup.ranges), setup.scale(found.coordinates(0, classes))
-    cycle = Cycle(found.orbits[0], found.periods[0], found.parameters[0, 0])
-    y = np.append(cycle_coordinates(cycle, classes)[:-1], found.parameters[0])
-    sizes = np.append([scale[: setup.variables]] * 2, cycle.period)
-    return y, SIGNATURE_BLUR * np.append(np.resize(sizes, len(y) - varied), scale[-varied:])
-
-
-def alike_cells(setup: Setup, signature: Array, scale: Array) -> Array:
-    """The classes of cells whose cycles are alike but for their phase."""
-    rows = (signature / scale)[: -len(setup.ranges)].reshape(setup.space.cells, -1)
-    return partition.renumber(partition.cluster(rows, SAME_CELLS / len(rows) ** 0.5, setup.kinds))
+MESH_BLUR = 100.0  # two meshes agree on a cycle this many times less well than two solves on an equilibrium
 
 
 class Cycles(Kind):
     name, cost = "cycle", 8
     least_turn = 1e-5
-
-    def classes_of(self, point: SpecialPoint, defining: DefiningSystem) -> Array:
-        return alike_cells(self.setup, point.coordinates, point.scale) if defining.classes.any() else defining.classes
-
-    def pattern_of(self, branch: FollowedBranch) -> Array:
-        defining, row = cast(PeriodicOrbitSystem, branch.defining), len(branch.samples.orbits) // 2
-        if not defining.classes.any():
-            return defining.classes
-        cycle = Cycle(branch.samples.orbits[row], 1.0, branch.samples.parameters[row, 0])
-        return alike_cells(self.setup, cycle_coordinates(cycle, defining.classes), defining.coordinates(cycle)[1])
 
     def known_class(
         self, explorer: Explorer, point: SpecialPoint, defining: DefiningSystem, just_passed: list[PointOnBranch]
@@ -82,7 +54,7 @@ class Cycles(Kind):
             for point_class in explorer.point_classes
             if abs(point_class.point.coordinates[-1] - value) < width
         ]
-        return nearest_class(beside, explorer.symmetry, point, defining, just_passed, NEAR_HOPF)
+        return nearest_class(beside, explorer.metric, point, defining, just_passed, NEAR_HOPF)
 
     def _is_at_rest(self, point: SpecialPoint) -> bool:
         return point.final and point.period is None and point.orbit is None
@@ -238,11 +210,7 @@ class Cycles(Kind):
         return defining, branch_from(defining, near, near.like(sign * (far.flat() - near.flat())), bounds)
 
     def coordinates_of(self, found: Samples, classes: Array) -> tuple[Array, Array]:
-        cycle, defining = (
-            stored_cycle(self.setup, found, 0),
-            PeriodicOrbitSystem(self.setup, not classes.any(), self.settings),
-        )
-        return cycle_coordinates(cycle, classes), defining.coordinates(cycle)[1]
+        return stored_cycle_coordinates(self.setup, found, classes)
 
     def solve(self, branch: BranchRecord, pair: Samples, bounds: Bounds) -> Samples | None:
         return cycle_at_value(*self.iterator_from(branch, pair, 1, bounds), pair, bounds)
@@ -260,4 +228,5 @@ class Cycles(Kind):
         return True if np.ptp(branch.samples.orbits[row].values, axis=0).any() else None  # a Hopf point is no cycle
 
     def identity(self, found: Samples, classes: Array) -> tuple[Array, Array]:
-        return cycle_identity(self.setup, found, classes)
+        coordinates, scale = self.coordinates_of(found, classes)
+        return coordinates, MESH_BLUR * scale

@@ -9,30 +9,18 @@ from contin.branches.cycles.start import follow_cycle, taken_up
 from contin.branches.equilibria.search import guess_beside, known_states, values_to_search
 from contin.defining.periodic_orbit import PeriodicOrbitSystem
 from contin.diagram.exploring.explorer import Explorer
-from contin.diagram.exploring.numbering import record_of
-from contin.diagram.solutions import crossings
+from contin.diagram.exploring.index import is_known
 from contin.recovery.settled_cycle import settled_cycle
-from contin.solutions.coordinates import cycle_coordinates
-from contin.solutions.cycle import Cycle, stored_cycle
+from contin.solutions.cycle import Cycle
 
 STARTS = 6  # at each value
 BEYOND = 5e-3  # of the parameter's scale, from a fold to where its cycle is sought
-SAME_CYCLE = 2e-3  # in scaled units, between the signature of a simulated cycle and a solved one
+SIMULATED_ERROR = 2e-4  # of a cycle on which a simulation has settled, in scaled units
+SAME_SIMULATED_PERIOD = 2e-3  # relative: a simulation with the period of an earlier one has found its cycle again
 
 
 def _is_known(explorer: Explorer, defining: PeriodicOrbitSystem, cycle: Cycle) -> bool:
-    scale = defining.coordinates(cycle)[1]
-    for branch in (branch for branch in explorer.branches if branch.defining.kind == defining.kind):
-        for found in crossings(explorer.kinds[defining.kind], record_of(explorer, branch), 0, cycle.parameter, []):
-            other = cycle_coordinates(stored_cycle(explorer.setup, found, 0), branch.defining.classes)
-            if (
-                explorer.symmetry.distance(
-                    defining.classes, [cycle_coordinates(cycle, defining.classes) / scale], [other / scale], [1]
-                )
-                < SAME_CYCLE
-            ):
-                return True
-    return False
+    return is_known(explorer, "cycle", None, defining.sample_of(cycle), defining.classes, SIMULATED_ERROR)
 
 
 def follow_beyond_folds(explorer: Explorer) -> None:
@@ -70,7 +58,7 @@ def search_cycles(explorer: Explorer, asked: Iterable[float]) -> None:
             state = guess_beside(setup, known, attempt, random)
             with np.errstate(all="ignore"):
                 cycle = settled_cycle(whole.system, state, value, setup.typical)
-            if not cycle or np.isclose(tried, cycle.period, SAME_CYCLE).any():
+            if not cycle or np.isclose(tried, cycle.period, SAME_SIMULATED_PERIOD).any():
                 continue
             tried.append(cycle.period)
             if not _is_known(explorer, whole, cycle) and (first := taken_up(setup, explorer.settings, cycle)):

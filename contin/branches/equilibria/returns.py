@@ -74,7 +74,7 @@ def _same_gate(explorer: Explorer, gate: _Gate, y: Array, classes: Array) -> boo
     sizes = np.maximum(np.abs(y[:-1]).reshape(len(classes), -1).max(axis=0), SAME_GATE * explorer.setup.typical)
     scale = np.append(np.tile(sizes, len(classes)) * len(classes) ** 0.5, 1.0)
     within = SAME_SLID_GATE if explorer.symmetry.is_translation_invariant and classes.any() else SAME_GATE
-    return gate.y[-1] == y[-1] and explorer.symmetry.distance(classes, [y / scale], [gate.y / scale], [1.0]) < within
+    return gate.y[-1] == y[-1] and explorer.metric.distance(classes, y, gate.y, scale) < within
 
 
 def _is_a_period(setup: Setup, y: Array, shift: Array) -> bool:

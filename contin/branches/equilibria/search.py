@@ -11,15 +11,15 @@ from contin.branches.equilibria.start import leave
 from contin.diagnostics import Diagnostic
 from contin.diagram.exploring.account import out_of_budget
 from contin.diagram.exploring.explorer import Explorer
+from contin.diagram.exploring.index import is_known
 from contin.diagram.exploring.numbering import write_out
 from contin.diagram.solutions import crossings
+from contin.solutions.samples import equilibrium_sample
 from contin.systems.start.newton import Found, damped_newton
 from contin.systems.system import Setup
 
 VALUES = 9  # across the range, besides those asked for
 PATIENCE = 48  # guesses in a row that find nothing new, at each value
-SAME_SLID_STATE = 1e-2  # in scaled units, between patterns that slide, which the grid distorts
-SAME_STATE = 1e-5  # and between any others
 FARTHEST = 1e6  # times the guess: a root beyond has only run away to where the rates fade
 
 
@@ -68,14 +68,12 @@ def guess_beside(setup: Setup, known: Array, attempt: int, random: np.random.Gen
     return sizes * (np.exp(spread * noise) if attempt % 4 == 1 else spread * noise)
 
 
-def follow_if_new(explorer: Explorer, found: Found, known: Array | None = None) -> bool:
-    """Grow the diagram from an equilibrium, unless it is among the `known` ones at its value."""
-    setup, symmetry = explorer.setup, explorer.symmetry
-    known = known_states(explorer, found.y[-1]) if known is None else known
-    scale, classes = setup.scale(found.y)[:-1], np.arange(setup.space.cells)
-    state = np.append(found.y[:-1] / scale, 0.0)
-    gaps = (symmetry.distance(classes, [state], [np.append(other.ravel() / scale, 0)], [1]) for other in known)
-    if min(gaps, default=1.0) < (SAME_SLID_STATE if symmetry.is_translation_invariant else SAME_STATE):
+def follow_if_new(explorer: Explorer, found: Found) -> bool:
+    """Grow the diagram from an equilibrium, unless it is on a known branch. Return whether it was new."""
+    setup = explorer.setup
+    if is_known(
+        explorer, "equilibrium", None, equilibrium_sample(found.y, setup.variables), np.arange(setup.space.cells)
+    ):
         return False
     if start := leave(setup, found, explorer.settings):
         explorer.follow_both_ways(start.defining, start.y, start.tangent, -start.tangent)
@@ -107,7 +105,7 @@ def search(explorer: Explorer, asked: Iterable[float]) -> None:
                 found = damped_newton(system, guess, partial(_deflation, known.reshape(-1, len(scale)), scale))
             if not found or not found.regular or np.abs(found.y[:-1] / scale).max() > FARTHEST:
                 continue
-            if not follow_if_new(explorer, found, known):
+            if not follow_if_new(explorer, found):
                 continue
             known = np.concatenate([known_states(explorer, value), found.y[:-1].reshape(1, *known.shape[1:])])
             idle = 0 if attempt < 2000 else idle

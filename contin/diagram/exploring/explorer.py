@@ -29,6 +29,7 @@ from contin.diagram.kind import Kind
 from contin.diagram.records import Point
 from contin.following.dispatch import branch_from
 from contin.following.iterator import BranchIterator
+from contin.solutions.distance import Metric
 from contin.solutions.samples import Samples, join, take
 from contin.solutions.special_point import SpecialPoint
 from contin.solutions.symmetry import Symmetry
@@ -83,6 +84,7 @@ class Explorer:
         self.setup, self.settings, self.limits = setup, settings, limits or Limits()
         self.kinds = {kind.name: kind(setup, settings) for kind in kinds}
         self.symmetry = Symmetry(setup)
+        self.metric = Metric(self.symmetry)
         self.point_classes: list[PointClass] = []
         self.branches: list[FollowedBranch] = []
         self.diagnostics: list[Diagnostic] = []  # of the whole run. Points and branches hold their own
@@ -111,7 +113,7 @@ class Explorer:
     def nearest_class(
         self, point: SpecialPoint, defining: DefiningSystem, just_passed: list[PointOnBranch], blur: float = 1.0
     ) -> PointClass | None:
-        return nearest_class(self.point_classes, self.symmetry, point, defining, just_passed, blur * SAME_POINT)
+        return nearest_class(self.point_classes, self.metric, point, defining, just_passed, blur * SAME_POINT)
 
     def may_leave(self, point_class: PointClass, switches: bool = True) -> bool:
         """Whether branches are to be started at a site. If not, it is noted for a warning."""
@@ -136,7 +138,7 @@ class Explorer:
 
     def offer(self, point_class: PointClass, start: BranchStart, depth: int, within: float = EXACT_RAY) -> None:
         """Have a branch that leaves a site followed, unless a walk comes in along it first."""
-        ray = point_class.ray(self.symmetry, point_class.point.coordinates, start.tangent, start.defining, within)
+        ray = point_class.ray(self.metric, point_class.point.coordinates, start.tangent, start.defining, within)
         ray.offered, start.defining.allowance = True, ONE_BRANCH * start.defining.share * self.limits.effort
         self._offers.append(_Waiting((), point_class, depth, ray, start))
         if start.defining.slow and not self.setup.model.origin.function and len(self._queue) < self.limits.max_branches:
@@ -199,9 +201,9 @@ class Explorer:
         pitchfork, which is a branch of its own.
         """
         onward = point_class.ray(
-            self.symmetry, point.coordinates, point.tangent, defining, EXACT_RAY if is_new else SAME_RAY
+            self.metric, point.coordinates, point.tangent, defining, EXACT_RAY if is_new else SAME_RAY
         )
-        tangent = onward.tangent / point_class.point.scale
+        tangent = onward.direction.tangent / point_class.point.scale
         is_other_arm = onward.offered and not onward.label and abs(tangent[-1]) < LEVEL * np.linalg.norm(tangent)
         goes_on = not (point.final or arrival.followed or onward.followed or onward is arrival or is_other_arm)
         onward.followed = onward.followed or not is_other_arm
@@ -225,7 +227,7 @@ class Explorer:
             is_new = point_class.point is point
             self._visit(point_class)
             arrival = point_class.ray(
-                self.symmetry, point.coordinates, -point.tangent, defining, 0.0 if is_new else SAME_RAY
+                self.metric, point.coordinates, -point.tangent, defining, 0.0 if is_new else SAME_RAY
             )
             if arrival.followed and not marks and not point.final and point_class is not origin and not onwards:
                 return Segment(None, [], "")  # it has only retraced a known branch

@@ -5,7 +5,6 @@ goes on over its ground; its special points are known, and so keep their ids.
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -13,14 +12,13 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.diagram.exploring.explorer import ONE_BRANCH, Explorer
+from contin.diagram.exploring.index import matches_on, may_share_a_branch
 from contin.diagram.exploring.numbering import record_of
 from contin.diagram.exploring.point_classes import FollowedBranch, PointOnBranch
 from contin.diagram.exploring.restoring import rays_of, visit
-from contin.diagram.solutions import crossings
 from contin.solutions.samples import join, take
 
 UNFINISHED = ("interrupted", "limit", "budget")
-SAME_END = 1e-5  # in scaled units, between a stored end and where a walk passes it
 
 
 class _End(NamedTuple):
@@ -59,24 +57,13 @@ def _step_back(explorer: Explorer, branch: FollowedBranch) -> None:
 
 def _row_at(explorer: Explorer, stretch: FollowedBranch, end: _End) -> int | None:
     """The row after which a new stretch passes a stored end, or an image of it."""
-    other, kind = end.branch, explorer.kinds[stretch.defining.kind]
-    if (other.defining.kind, other.defining.label) != (stretch.defining.kind, stretch.defining.label):
+    other = end.branch
+    if not may_share_a_branch(other.defining, stretch.defining):
         return None
-    row = (len(other.samples.unstable) - 1) * end.is_last
-    wanted, scale = kind.coordinates_of(take(other.samples, [row]), other.defining.classes)
-    column = int(np.argmax(np.ptp(stretch.samples.parameters, axis=0) / (explorer.setup.upper - explorer.setup.lower)))
-    value, record = other.samples.parameters[row, column], record_of(explorer, stretch)
-    gaps = stretch.samples.parameters[:, column] - value
-    for k in np.flatnonzero((gaps[:-1] * gaps[1:] <= 0) & (gaps[:-1] != 0)).tolist():
-        marks = {row - k: () for row in record.marks if row in (k, k + 1)}
-        step = replace(record, samples=take(stretch.samples, [k, k + 1]), marks=marks, ends=("", ""))
-        for found in crossings(kind, step, column, value, []):
-            coordinates = kind.coordinates_of(found, stretch.defining.classes)[0]
-            if (
-                explorer.symmetry.distance(stretch.defining.classes, [coordinates / scale], [wanted / scale], [1.0])
-                < SAME_END
-            ):
-                return k
+    stored = take(other.samples, [-end.is_last])
+    for match in matches_on(explorer, stretch, stored, other.defining.classes):
+        if match.row or (stretch.samples.parameters[0] != stored.parameters[0]).any():  # not just where it began
+            return match.row
     return None
 
 

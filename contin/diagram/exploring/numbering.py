@@ -15,6 +15,7 @@ from contin.diagram.exploring.point_classes import FollowedBranch, PointClass, P
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import BranchRecord, Point, named_state
 from contin.solutions.orbit import timed
+from contin.solutions.samples import take
 from contin.solutions.special_point import SpecialPoint
 
 SAME_IMAGE = 1e-3  # in scaled units. Different images of one site lie much further apart
@@ -36,14 +37,13 @@ class _Points:
         self._numbers = itertools.count(max(self.points, default=0) + 1)
 
     def number(self, followed: FollowedBranch, on_branch: PointOnBranch, image: Array, branch: int) -> int:
-        point_class, size = on_branch.point_class, len(on_branch.coordinates) - len(self.setup.ranges)
-        coordinates = on_branch.coordinates[:size].reshape(len(image), -1)[image].ravel()
+        point_class, varied, metric = on_branch.point_class, len(self.setup.ranges), self.explorer.metric
+        rows, parameters = on_branch.coordinates[:-varied].reshape(len(image), -1), on_branch.coordinates[-varied:]
+        coordinates, scale = np.append(rows[image], parameters), point_class.point.scale
         known = self.images.setdefault(point_class, [])
-        gaps = [
-            float(np.linalg.norm((coordinates - other[:size]) / point_class.point.scale[:size])) for other, _ in known
-        ]
-        copies = self.explorer.symmetry.listed_images(point_class.classes)[1]
-        if gaps and (min(gaps) < SAME_IMAGE or copies > 1 or not point_class.classes.any()):
+        gaps = [metric.distance_in_place(coordinates, other, scale) for other, _ in known]
+        images, copies = metric.listed_images(point_class.classes, point_class.point.coordinates, scale)
+        if gaps and (min(gaps) < SAME_IMAGE or len(images) == 1):
             point = self.points[known[gaps.index(min(gaps))][1]]
         else:
             known.append((coordinates, number := next(self._numbers)))
@@ -90,7 +90,13 @@ class _Points:
 
 def _images_of(explorer: Explorer, branch: FollowedBranch) -> tuple[Array, int]:
     """The symmetries that give a family's branches, first the one that is high in patch 1; and the copies of each."""
-    images, copies = explorer.symmetry.listed_images(explorer.kinds[branch.defining.kind].pattern_of(branch))
+    classes, samples = branch.defining.classes, branch.samples
+    if classes.any() and samples.has_orbits:
+        typical = take(samples, [len(samples.orbits) // 2])
+        coordinates, scale = explorer.kinds[branch.defining.kind].coordinates_of(typical, classes)
+        images, copies = explorer.metric.listed_images(classes, coordinates, scale)
+    else:
+        images, copies = explorer.symmetry.listed_images(classes)
     middle = branch.samples.states[len(branch.samples.states) // 2, :, 0]
     return images[np.lexsort(-middle[branch.defining.classes[images]].T[:50][::-1])], copies
 

@@ -10,12 +10,12 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from contin.arrays import TINY, Array
+from contin.arrays import Array
 from contin.defining.base import DefiningSystem
 from contin.diagnostics import Diagnostic
+from contin.solutions.distance import Direction, Metric
 from contin.solutions.samples import Samples, join, take
 from contin.solutions.special_point import SpecialPoint
-from contin.solutions.symmetry import Symmetry
 
 SAME_POINT = 2e-5  # in scaled units, between sightings from different branches
 SURE = 100.0  # times their errors, where those are known: two sightings further apart are of different points
@@ -27,8 +27,7 @@ SAME_RAY = 0.15  # between unit vectors, where one is a walk's direction as it a
 
 @dataclass(eq=False)
 class Ray:
-    coordinates: Array
-    tangent: Array
+    direction: Direction
     label: Hashable  # that of its track
     followed: bool = False
     offered: bool = False  # whether a seed waits for it
@@ -49,19 +48,15 @@ class PointClass:
     def blur(self) -> float:
         return MULTIPLE_BLUR if self.point.rank_deficiency > 1 else 1.0
 
-    def ray(
-        self, symmetry: Symmetry, coordinates: Array, tangent: Array, defining: DefiningSystem, within: float
-    ) -> Ray:
-        """The ray that is nearest to this one, up to symmetry, or else a new one."""
-
-        def scaled(ray: Ray) -> list[Array]:
-            direction = ray.tangent / self.point.scale
-            return [ray.coordinates / self.point.scale, direction / max(float(direction @ direction) ** 0.5, TINY)]
-
-        new = Ray(coordinates, tangent, defining.label)
-        place_weight = 0.0 if symmetry.is_translation_invariant else 0.1 * within / (SAME_POINT * self.blur)
-        rays, wanted = [ray for ray in self.rays if ray.label == new.label and within], scaled(new)
-        gaps = [symmetry.distance(defining.classes, wanted, scaled(ray), [place_weight, 1.0]) for ray in rays]
+    def ray(self, metric: Metric, coordinates: Array, tangent: Array, defining: DefiningSystem, within: float) -> Ray:
+        """Return the ray that is this one up to symmetry, `within` a gap between unit tangents; or else a new one."""
+        new = Ray(Direction(coordinates, tangent), defining.label)
+        weight = 0.0 if metric.symmetry.is_translation_invariant else 0.1 * within / (SAME_POINT * self.blur)
+        rays = [ray for ray in self.rays if ray.label == new.label and within]
+        gaps = [
+            metric.between_directions(defining.classes, new.direction, ray.direction, self.point.scale, weight)
+            for ray in rays
+        ]
         near = [(gap, k) for k, gap in enumerate(gaps) if gap < (SAME_RAY if rays[k].stored else within)]
         if near:
             return rays[min(near)[1]]
@@ -107,7 +102,7 @@ class FollowedBranch:
 
 def nearest_class(
     point_classes: Iterable[PointClass],
-    symmetry: Symmetry,
+    metric: Metric,
     point: SpecialPoint,
     defining: DefiningSystem,
     just_passed: list[PointOnBranch],
@@ -117,7 +112,7 @@ def nearest_class(
     best, nearest, sliding = (
         None,
         within,
-        SLIDING_BLUR if symmetry.is_translation_invariant and defining.classes.any() else 1.0,
+        SLIDING_BLUR if metric.symmetry.is_translation_invariant and defining.classes.any() else 1.0,
     )
     for point_class in point_classes:
         other, blur = point_class.point, max(point_class.blur, sliding)
@@ -125,9 +120,7 @@ def nearest_class(
         is_alike = other.type == point.type and len(other.coordinates) == len(point.coordinates)
         if not is_alike or abs(other.coordinates[-1] - point.coordinates[-1]) > reach * other.scale[-1]:
             continue
-        gap = symmetry.distance(
-            defining.classes, [point.coordinates / other.scale], [other.coordinates / other.scale], [1.0]
-        )
+        gap = metric.distance(defining.classes, point.coordinates, other.coordinates, other.scale)
         if gap < reach and (
             gap < CLOSEST_POINTS or not any(on_branch.point_class is point_class for on_branch in just_passed)
         ):

@@ -21,6 +21,7 @@ from contin.diagram.exploring.point_classes import SAME_RAY, FollowedBranch, Poi
 from contin.diagram.exploring.remedies import narrow_range_from_point
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import BranchRecord, Point
+from contin.solutions.distance import Direction
 from contin.solutions.orbit import Orbit
 from contin.solutions.samples import take
 from contin.solutions.special_point import SpecialPoint
@@ -49,15 +50,16 @@ def _is_its_own(point: Point, branch: BranchRecord, row: int) -> bool:
     return bool(abs(branch.samples.periods[row] / point.period - 1) < SAME_PERIOD)
 
 
-def _tangent(explorer: Explorer, branch: FollowedBranch, on_branch: PointOnBranch, step: int) -> Array:
-    """The direction in which a path leaves a site, on one side: that of a parabola through three points."""
+def _direction(explorer: Explorer, branch: FollowedBranch, on_branch: PointOnBranch, step: int) -> Direction:
+    """Return the direction in which a branch leaves a point on one side: that of a parabola through three rows.
+
+    A cycle that shrinks to the point, or doubles it, has the zero tangent, as it had when it was started.
+    """
     kind, samples = explorer.kinds[branch.defining.kind], branch.samples
     coordinates, scale = kind.coordinates_of(take(samples, [on_branch.row]), branch.defining.classes)
-    if (
-        len(coordinates) != len(on_branch.coordinates)
-        or np.linalg.norm((coordinates - on_branch.coordinates) / scale) > SAME_RAY
-    ):
-        return 0 * on_branch.coordinates
+    is_comparable = len(coordinates) == len(on_branch.coordinates)
+    if not is_comparable or explorer.metric.distance_in_place(coordinates, on_branch.coordinates, scale) > SAME_RAY:
+        return Direction(on_branch.coordinates, 0 * on_branch.coordinates)
     rows = [
         row
         for row in (on_branch.row + step, on_branch.row - step, on_branch.row + 2 * step)
@@ -68,19 +70,17 @@ def _tangent(explorer: Explorer, branch: FollowedBranch, on_branch: PointOnBranc
         np.sign((row - on_branch.row) * step) * np.linalg.norm(chord / scale) for row, chord in zip(rows, chords)
     ]
     if len(chords) < 2 or not lengths[0] * lengths[1] * (lengths[1] - lengths[0]):
-        return chords[0]
+        return Direction(coordinates, chords[0])
     (a, b), (first, second) = lengths, chords
-    return (first * b / a - second * a / b) / (b - a)
+    return Direction(coordinates, (first * b / a - second * a / b) / (b - a))
 
 
 def rays_of(explorer: Explorer, branch: FollowedBranch, marks: Iterable[PointOnBranch]) -> Iterator[Ray]:
     """Those along which a path leaves the sites of some of its marks."""
     for on_branch, step in itertools.product(marks, (-1, 1)):
         if 0 <= on_branch.row + step < len(branch.samples.unstable):
-            tangent = _tangent(explorer, branch, on_branch, step)
-            yield on_branch.point_class.ray(
-                explorer.symmetry, on_branch.coordinates, tangent, branch.defining, SAME_RAY
-            )
+            direction = _direction(explorer, branch, on_branch, step)
+            yield on_branch.point_class.ray(explorer.metric, *direction, branch.defining, SAME_RAY)
 
 
 def _located_again(explorer: Explorer, point_class: PointClass) -> bool:
