@@ -68,4 +68,5 @@ class BranchStart(NamedTuple):
     tangent: Array  # in which it leaves the point, in the coordinates of a SpecialPoint
     origin: Samples | None = None  # the point itself as the branch's first row, if its coordinates do not give that
     others: tuple[object, ...] = ()  # what to try in place of `y`, if the branch cannot be taken up there
+    unstable: tuple[int, int] | None = None  # the least and the greatest count that a first cycle can have
     half_of: Hashable = None  # two starts that share this are the halves of one branch through the point

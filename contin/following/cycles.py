@@ -7,6 +7,7 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.bifurcations.cycle.classification import denies_a_fold, hidden_doubling, special_points
+from contin.bifurcations.cycle.confirmation import SuspectedFold, is_refuted
 from contin.collocation.condensation import Collocation
 from contin.continuation.driver import Continuation
 from contin.continuation.workspace import FLOOR
@@ -41,6 +42,7 @@ class CycleIterator(BranchIterator[PeriodicOrbitSystem]):
         self._landing: tuple[Cycle, float] | None = None  # a simulated cycle to go on from, and the parameter's sign
         self._canards: list[UnresolvedCanard] = []
         self._canard: UnresolvedCanard | None = None  # the one that the branch is in
+        self._suspected: SuspectedFold | None = None
 
     def _latest_cycle(self) -> Cycle:
         return self.defining.latest(self.continuation)[0]
@@ -64,6 +66,8 @@ class CycleIterator(BranchIterator[PeriodicOrbitSystem]):
         problem = self.continuation.problem
         found = list(special_points(self.defining, problem, zero, row, cycle, error, 0.0 if is_wobble else moved))
         found += hidden_doubling(self.continuation, found)
+        if self._suspected and self._suspected.is_decided(self._values_and_counts()[0][: row + 1]):
+            yield from self._report(self._settle_suspicion())
         if self._canard and not self._canard.holds(zero.y[-1]):
             yield from self._leave_canard()
         if found and not self._canard:
@@ -71,25 +75,56 @@ class CycleIterator(BranchIterator[PeriodicOrbitSystem]):
         if self._canard and not any(point.final for point in found):
             self._canard.last_row = row
             return
+        yield from self._report(self._confirmed(found))
+
+    def _confirmed(self, found: list[SpecialPoint]) -> list[SpecialPoint]:
+        """Return those of the points at a zero that can be reported now. See `bifurcations.cycle.confirmation`."""
+        if self.bounds or not found:
+            return found
+        first = found[0]
+        if first.final:
+            return self._settle_suspicion() + found
+        is_a_fold = isinstance(first, SpecialCycle) and first.type == "cycle-fold"
+        if is_a_fold and self._lacks_its_multiplier(first):
+            self._suspected = self._suspected or SuspectedFold(found)
+            return []
+        confirmed = found if is_a_fold else [point for point in found if not self._lacks_its_multiplier(point)]
         for point in found:
+            if point not in confirmed:
+                self.note(point.row, self._diagnostic("unconfirmed-point", point.coordinates, type=point.type))
+        if self._suspected:
+            self._suspected.later += confirmed
+            return []
+        return confirmed
+
+    def _lacks_its_multiplier(self, point: SpecialPoint) -> bool:
+        return isinstance(point, SpecialCycle) and (point.by_turn_alone or is_refuted(self.defining, point))
+
+    def _settle_suspicion(self) -> list[SpecialPoint]:
+        suspected, self._suspected = self._suspected, None
+        return suspected.confirmed_points(self._values_and_counts()[0]) if suspected else []
+
+    def _report(self, points: list[SpecialPoint]) -> Iterator[SpecialPoint]:
+        for point in points:
             yield point
             if point.final:
                 self.end = "equilibrium"
-            elif point.type == "cycle-fold":
-                self._skip_windings(cycle, row)
+            elif isinstance(point, SpecialCycle) and point.type == "cycle-fold":
+                self._skip_windings(point.cycle, point.row)
 
     def _finish(self) -> Iterator[SpecialPoint]:
         if self._has_reached_longest_period():
             self.end = "infinite-period"
+        yield from self._settle_suspicion()
         yield from self._leave_canard()
-        may_be_a_loop = self.end in ("infinite-period", "stalled") and self.continuation.count and not self.bounds
+        may_be_a_loop = self.end in ("infinite-period", "stalled") and not self.bounds
         if may_be_a_loop and not self._connection:
             self._locate_connection()
         if self._connection:
             self.end = "infinite-period"
             yield self._connection
         elif self.end == "infinite-period":
-            self._note(self.count, self._ending.unlocated(self._latest_cycle()))
+            self.note(self.count, self._ending.unlocated(self._latest_cycle()))
 
     def _enter_canard(self, point: SpecialPoint, moved: float, is_poor: bool) -> None:
         """Where the parameter stands still, believe a point only if the last multipliers hold on another mesh too."""
@@ -125,7 +160,7 @@ class CycleIterator(BranchIterator[PeriodicOrbitSystem]):
             self._locate_connection(within)
         if self._connection:
             self.end = "infinite-period"
-            self._note(row + 1, self._diagnostic("endless-folds", np.array([fold.parameter])))
+            self.note(row + 1, self._diagnostic("endless-folds", np.array([fold.parameter])))
 
     def _recent_motion(self) -> float:
         """Return the parameter's range over the last steps, as a share of its scale."""
@@ -140,11 +175,16 @@ class CycleIterator(BranchIterator[PeriodicOrbitSystem]):
             self._restart_if_crawling()
 
     def _look_for_infinite_period(self) -> None:
-        earlier, period = self._ending.milestone.period, self.continuation.y[-2]
-        if self.bounds or not self.defining.has_phase or earlier < period < LONGER_PERIOD * earlier:
+        if self.bounds or not self.defining.has_phase:
             return
-        if self._ending.is_near(self._latest_cycle(), self.continuation.work.scale[-1]):
+        cycle, earlier = self._latest_cycle(), self._ending.milestone.period
+        is_due = not earlier < cycle.period < LONGER_PERIOD * earlier
+        if is_due and self._ending.is_near(cycle, self.continuation.work.scale[-1]):
             self.end = "infinite-period"
+        elif self.count > STEPS_TO_SEE_MOTION and self._ending.is_worth_locating(cycle, self._recent_motion()):
+            self._locate_connection()
+            if self._connection:
+                self.end = "infinite-period"
 
     def _lower_floors(self) -> None:
         """Let the scales shrink with the cycle. By the spikes that it once had, it would soon look like a point."""

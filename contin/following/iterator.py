@@ -99,6 +99,10 @@ class BranchIterator(Generic[Defining]):
         """Return what is in doubt about the branch so far."""
         return without_repeats([diagnostic for _, diagnostic in self._diagnostics])
 
+    def note(self, row: int, diagnostic: Diagnostic) -> None:
+        """Add a diagnostic, which holds once the branch has come to this row."""
+        self._diagnostics.append((row, diagnostic))
+
     def stop_at(self, row: int) -> None:
         """Forget all that came after the special point in this row, as if iteration had stopped there."""
         self._forget_diagnostics_after(row)
@@ -123,8 +127,7 @@ class BranchIterator(Generic[Defining]):
         """Return a diagnostic, whose place is that of the parameters at the end of y."""
         return Diagnostic(code, {} if y is None else self.defining.setup.place(y), details)
 
-    def _note(self, row: int, diagnostic: Diagnostic) -> None:
-        self._diagnostics.append((row, diagnostic))
+    _note = note
 
     def _forget_diagnostics_after(self, row: int) -> None:
         self._diagnostics = [noted for noted in self._diagnostics if noted[0] <= row]

@@ -19,6 +19,7 @@ from contin.branches.cycles.start import (
     forcing_moves_the_state,
     simulated_cycle,
 )
+from contin.branches.equilibria.at_connections import follow_equilibria_at_connections
 from contin.branches.equilibria.kind import Equilibria
 from contin.branches.equilibria.returns import follow_returns
 from contin.branches.equilibria.search import follow_if_new, search
@@ -138,6 +139,7 @@ def grow_diagram(explorer: Explorer, request: Request) -> None:
         if request.choices.cycles:
             search_cycles(explorer, asked)
     if not (isinstance(request.source.start, Point) and explorer.passed_over) and not explorer.setup.space.moving:
+        follow_equilibria_at_connections(explorer)
         follow_returns(explorer)
 
 

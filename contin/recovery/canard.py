@@ -10,16 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from contin.arrays import Array
-from contin.bifurcations.cycle.classification import PLAIN_TURN
+from contin.bifurcations.cycle.confirmation import PLAIN_TURN, has_multiplier, on_another_mesh
 from contin.defining.periodic_orbit import PeriodicOrbitSystem
 from contin.solutions.cycle import Cycle, SpecialCycle
-from contin.solutions.mesh import fitted_mesh
 from contin.solutions.samples import Samples
 
-OTHER_MESH = 1.4  # times the intervals that an orbit needs, which shares no points with its own mesh
 WOBBLE = 1e-4  # of the parameter's scale: no mesh's error moves it so far
 MARGIN = 30.0  # the most that this error may be, in units of what two cycles show of it
-AGREED = 0.25  # between the logarithms of one multiplier on two meshes
 
 
 def _nearest_to_the_circle(multipliers: Array) -> complex:
@@ -37,13 +34,10 @@ def unresolved_canard_at(
     cycles = list(map(Cycle, followed.orbits, followed.periods, followed.parameters[:, 0]))
     width, differs = PLAIN_TURN, is_poor
     for cycle, other, multipliers in zip(cycles, cycles[::-1], followed.spectra):
-        mesh = fitted_mesh(cycle.orbit, defining.sizes(cycle), OTHER_MESH)
-        guess = cycle.moved_to(mesh)
-        if again := defining.corrected(guess, guess.like(other.moved_to(mesh).flat() - guess.flat())):
-            width = max(width, MARGIN * abs(again.y[-1] - cycle.parameter) / point.scale[-1])
-            with np.errstate(all="ignore"):
-                gaps = np.abs(np.log(defining.samples(again).spectra[0] / _nearest_to_the_circle(multipliers)))
-            differs |= not (gaps < AGREED).any()
+        towards_the_other = cycle.like(other.moved_to(cycle.orbit.mesh).flat() - cycle.flat())
+        if again := on_another_mesh(defining, cycle, towards_the_other):
+            width = max(width, MARGIN * abs(again.parameters[0, 0] - cycle.parameter) / point.scale[-1])
+            differs |= not has_multiplier(again.spectra[0], _nearest_to_the_circle(multipliers))
     return UnresolvedCanard(point, point.row, min(width, WOBBLE)) if differs and moved < width else None
 
 

@@ -11,6 +11,7 @@ from contin.solutions.cycle import Cycle
 from contin.systems.system import System
 
 ABSENT = 1e-9  # of its size: a smaller value is printed as 0
+GROWN = 1.2  # a period that has grown by less may only be swinging
 SLOW_DRIFT = 1e-5  # of the parameter, while the period grows by a fifth: the end may be near
 NO_DRIFT = 1e-7  # with this little, the end is located as well as the mesh allows
 LINGERING = 1e-4  # the least speed over the greatest, where the equilibrium is not yet born
@@ -27,16 +28,28 @@ class InfinitePeriod:
     def __init__(self, system: System, settings: Settings, first: Cycle) -> None:
         self.system, self.settings, self.first_period = system, settings, first.period
         self.milestone, self.folds = first, list[float]()
+        self._period_at_last_try = first.period
 
     def is_near(self, cycle: Cycle, scale: float) -> bool:
         """Whether the period keeps growing, the parameter stands still, and the orbit lingers."""
         earlier, self.milestone = self.milestone, cycle
         drift = abs(cycle.parameter - earlier.parameter) / scale
-        if cycle.period <= 1.2 * earlier.period or drift >= SLOW_DRIFT or slow_share(self.system, cycle) > LOCAL:
+        if cycle.period <= GROWN * earlier.period or drift >= SLOW_DRIFT or slow_share(self.system, cycle) > LOCAL:
             return False  # a canard is slow all along a curve, and not at one point
         (visit,) = saddle_passages(self.system, cycle, 1)
         is_ghost = visit.slowness < LINGERING and cycle.period > GHOSTLY * self.first_period
         return (drift < NO_DRIFT and visit.gap < AT_SADDLE) or is_ghost
+
+    def is_worth_locating(self, cycle: Cycle, motion: float) -> bool:
+        """Return whether a cycle rests at a saddle while the parameter's relative `motion` has stopped.
+
+        Steps may then crawl, as the mesh decides how the time is shared between two saddles. The answer is yes only
+        once for each growth of the period by a fifth.
+        """
+        if motion >= NO_DRIFT or cycle.period <= GROWN * self._period_at_last_try:
+            return False
+        self._period_at_last_try = cycle.period
+        return slow_share(self.system, cycle) <= LOCAL and saddle_passages(self.system, cycle, 1)[0].gap < AT_SADDLE
 
     def winding(self, cycle: Cycle) -> float:
         """At a fold of cycles: if it is one of an endless row, how far away the loop is at most; and else 0."""

@@ -45,7 +45,8 @@ class RestartBySimulation:
         """The cycle on which this one settles after a change of the parameter, if Newton's method confirms it."""
         defining = self.defining
         value = float(np.clip(cycle.parameter + share * defining.scale(cycle)[-1], self.lower, self.upper))
-        found = settled_cycle(defining.system, cycle.orbit.values[0], value, defining.sizes(cycle))
+        with np.errstate(all="ignore"):
+            found = settled_cycle(defining.system, cycle.orbit.values[0], value, defining.sizes(cycle))
         return found if found and defining.corrected(found, found.along_parameter(1.0)) else None
 
     def _onwards(self, cycle: Cycle, sign: float) -> tuple[Cycle, float] | None:

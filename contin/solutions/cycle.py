@@ -57,6 +57,7 @@ class SpecialCycle(SpecialPoint):
     cycle: Cycle
     cycle_tangent: Cycle
     multiplier: complex = 1.0  # the one on the unit circle
+    by_turn_alone: bool = False  # of a fold: whether no multiplier was seen to pass 1
 
 
 @dataclass(eq=False, kw_only=True)

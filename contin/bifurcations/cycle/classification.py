@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from contin.arrays import Array
+from contin.bifurcations.cycle.confirmation import PLAIN_TURN
 from contin.collocation.condensation import Collocation
 from contin.collocation.end_of_family import SMALLEST_SWING, amplitude, asymmetry
 from contin.continuation.driver import Continuation
@@ -25,7 +26,6 @@ from contin.solutions.orbit import moments
 from contin.solutions.special_point import SpecialPoint
 from contin.systems.system import laplacian_of
 
-PLAIN_TURN = 1e-6  # a parameter that has moved less may turn by the mesh's error, as on a canard
 ALIKE = 0.05  # of its swing: a family that turns where its halves differ by less has come to their doubling
 SAME_VALUE = 1e-7  # of the parameter's scale
 REAL_ONES = {"cycle-fold": 1.0, "cycle-branch": 1.0, "period-doubling": -1.0}  # the multipliers of these points
@@ -114,8 +114,9 @@ def special_points(
     if zero.flips and believed and not at_one.any():  # on a family of neutral cycles, the multiplier is 1 throughout
         at_one = positive & (zero.size_beside[:-1] < ALWAYS_ONE)
     is_fold, tangent = _is_a_fold(defining, zero, at_one, weights), cycle.like(zero.tangent)
-    if zero.turns and moved > PLAIN_TURN and not zero.singular and not at_one.any():
-        is_fold, at_one = True, np.arange(len(crossed)) == 0  # the turn itself proves the multiplier
+    by_turn_alone = zero.turns and moved > PLAIN_TURN and not zero.singular and not at_one.any()
+    if by_turn_alone:
+        is_fold, at_one = True, np.arange(len(crossed)) == 0
     for name, test_values, together in (
         ("cycle-fold" if is_fold else "cycle-branch", at_one, 1),
         ("period-doubling", crossed & negative, 1),
@@ -136,8 +137,10 @@ def special_points(
                 multiplicity=max(1, round(weights[test_values].sum() / together)),
                 period=defining.true_period(cycle),
                 laplacian=float(laplacian_of(defining.setup, mode, zero.y[-1:])) if mode.size else None,
+                unstable=round(zero.unstable),
                 cycle=cycle,
                 cycle_tangent=tangent,
+                by_turn_alone=by_turn_alone and name == "cycle-fold",
                 multiplier=complex(np.exp(1j * angles[np.argmax(test_values)])) if name == "torus" else REAL_ONES[name],
             )
 

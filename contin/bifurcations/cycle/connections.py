@@ -1,18 +1,24 @@
-"""From a cycle of long period to the connecting orbit in which its family ends.
+"""From a cycle of long period to the connecting orbit in which its branch ends.
 
-The cycle is cut where it lingers, and each leg is tried as a connection. One is confirmed if its equations are solved,
-near the cycle's parameter, and at the same value from two guesses. A leg that lies in an invariant plane, as where a
-species is absent, exists at every value, and so fails that test.
+The cycle is cut where it lingers, and each leg is tried as a connecting orbit. One is confirmed if its equations are
+solved, near the cycle's parameter, and at the same value from two guesses. A leg that lies in an invariant plane, as
+where a species is absent, exists at every value, and so fails that test.
+
+The legs must together be what the cycle tends to. A doubled cycle passes its saddle twice, and each half is near the
+loop with one pulse; but it ends in a loop with two pulses, at another value of the parameter.
 """
 
+import itertools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from contin.arrays import Array
+from contin.bifurcations.cycle.confirmation import PLAIN_TURN
 from contin.bifurcations.cycle.saddle_passages import AT_SADDLE, NEAR, SaddlePassage, amplitudes_of, saddle_passages
 from contin.collocation.scheme import stencil_at
-from contin.continuation.workspace import HERE, OWN_TEST_FUNCTIONS, Settings
+from contin.continuation.workspace import Settings
 from contin.defining.connecting_orbit.problem import ARRIVES, LEAVES, spectrum_at
 from contin.defining.connecting_orbit.system import continuation_for, form_of, solved
 from contin.solutions.connecting_orbit import Connection, ConnectionType, SpecialConnection, open_times
@@ -25,6 +31,14 @@ LARGEST_CONNECTION = 48  # unknowns at one time
 SAME_PLACE = 1e-6  # of the swing, between two equilibria
 NUDGE, SAME_VALUE = 1e-6, 1e-8  # of the parameter's scale: between two guesses, and between what they lead to
 SHORTEST_INTERVAL = 1e-9  # of a leg
+SAME_LEG = 1e-2  # of the amplitudes, between the extremes of one orbit on two meshes
+
+
+class Leg(NamedTuple):
+    """A connecting orbit, or a guess at one, with its type."""
+
+    form: ConnectionType
+    connection: Connection
 
 
 def _leg(cycle: Cycle, first: SaddlePassage, last: SaddlePassage, amplitudes: Array) -> Connection:
@@ -39,27 +53,30 @@ def _leg(cycle: Cycle, first: SaddlePassage, last: SaddlePassage, amplitudes: Ar
     return Connection(own, states, ends, span * cycle.period, np.array([cycle.parameter]))
 
 
-def _legs(
-    system: System, cycle: Cycle, saddles: list[SaddlePassage], amplitudes: Array
-) -> Iterator[tuple[ConnectionType, Connection]]:
-    """From each saddle to the next."""
+def _legs(system: System, cycle: Cycle, saddles: list[SaddlePassage], amplitudes: Array) -> list[Leg]:
+    """Return the legs from each saddle to the next, of those whose ends have as many unstable directions."""
+    legs = []
     for first, last in zip(saddles, saddles[1:] + saddles[:1]):
         leg = _leg(cycle, first, last, amplitudes)
         form = form_of(system, "homoclinic" if len(leg.ends) == 1 else "heteroclinic", leg)
         if 0 < form.blocked < system.size and form == form_of(system, form.type, leg._replace(ends=leg.ends[::-1])):
-            yield form, leg
+            legs.append(Leg(form, leg))
+    return legs
 
 
-def _guesses(system: System, cycle: Cycle) -> Iterator[tuple[ConnectionType, Connection]]:
-    """An equilibrium that the orbit only passes, such as the focus in a loop, may have no part in the connection."""
+def _cuttings(system: System, cycle: Cycle) -> Iterator[list[Leg]]:
+    """Yield the ways to cut a cycle into legs, from the most cuts to the fewest, and last as a saddle-node loop.
+
+    An equilibrium that the orbit only passes, such as the focus inside a loop, may have no part in the connection.
+    """
     found, amplitudes = saddle_passages(system, cycle), amplitudes_of(system, cycle)
-    passed = sorted(visit for visit in found if visit.gap < NEAR) if found[0].gap < NEAR else []
-    reached = [visit for visit in passed if visit.gap < AT_SADDLE or visit is found[0]]
-    yield from _legs(system, cycle, passed, amplitudes)
-    if len(reached) < len(passed):
-        yield from _legs(system, cycle, reached, amplitudes)
-    leg = _leg(cycle, found[0], found[0], amplitudes)
-    yield form_of(system, "snic", leg), leg
+    slowest = found[0]
+    passed = sorted(passage for passage in found if passage.gap < NEAR) if slowest.gap < NEAR else []
+    reached = [passage for passage in passed if passage.gap < AT_SADDLE or passage is slowest]
+    for saddles in {len(cuts): cuts for cuts in (passed, reached, passed and [slowest])}.values():
+        yield _legs(system, cycle, saddles, amplitudes)
+    leg = _leg(cycle, slowest, slowest, amplitudes)
+    yield [Leg(form_of(system, "snic", leg), leg)]
 
 
 def _is_confirmed(
@@ -69,22 +86,37 @@ def _is_confirmed(
     continuation = continuation_for(system, settings, form, (nudged, nudged.along([0.0])._replace(duration=1.0)))
     if not continuation.begin() or abs(continuation.y[-1] - connection.parameters[0]) > SAME_VALUE * scale:
         return False
-    return bool((continuation.work.test_value[HERE, OWN_TEST_FUNCTIONS:][[LEAVES, ARRIVES]] > 0).all())
+    return bool((continuation.test_values()[[LEAVES, ARRIVES]] > 0).all())
 
 
-def connection_near(
-    system: System, settings: Settings, cycle: Cycle, within: float
-) -> tuple[ConnectionType, Connection] | None:
-    """`within` is the farthest that its parameter may be from the cycle's."""
+def _solved_leg(system: System, settings: Settings, leg: Leg, scale: float) -> Leg | None:
+    found = solved(system, settings, *leg)
+    if found and _is_confirmed(system, settings, leg.form, found[0], scale):
+        return Leg(leg.form, found[0])
+    return None
+
+
+def _make_one_cycle(legs: list[Leg], amplitudes: Array, scale: float) -> bool:
+    """Return whether some connecting orbits exist at one value of the parameter, and no two of them are the same."""
+    values = [leg.connection.parameters[0] for leg in legs]
+    shapes = [
+        np.array([orbit.ends[0], orbit.values.min(axis=0), orbit.values.max(axis=0)]) / amplitudes for _, orbit in legs
+    ]
+    has_twins = any(np.abs(one - other).max() < SAME_LEG for one, other in itertools.combinations(shapes, 2))
+    return bool(np.ptp(values) <= PLAIN_TURN * scale) and not has_twins
+
+
+def connection_near(system: System, settings: Settings, cycle: Cycle, within: float) -> Leg | None:
+    """Return a connecting orbit to which the cycle tends, with its parameter `within` that distance of the cycle's."""
     if system.size > LARGEST_CONNECTION or system.setup.forced or not system.setup.is_ordinary:
         return None
     scale = system.setup.scale(np.append(cycle.orbit.values[0], cycle.parameter))[-1]
     with np.errstate(all="ignore"):
-        for form, leg in _guesses(system, cycle):
-            found = solved(system, settings, form, leg)
-            is_near = found and abs(found[0].parameters[0] - cycle.parameter) <= within
-            if found and is_near and _is_confirmed(system, settings, form, found[0], scale):
-                return form, found[0]
+        for guesses in _cuttings(system, cycle):
+            solutions = [_solved_leg(system, settings, leg, scale) for leg in guesses]
+            legs = [leg for leg in solutions if leg and abs(leg.connection.parameters[0] - cycle.parameter) <= within]
+            if legs and _make_one_cycle(legs, amplitudes_of(system, cycle), scale):
+                return legs[0]
     return None
 
 

@@ -19,15 +19,16 @@ from contin.diagram.kind import Kind
 from contin.diagram.records import BranchRecord
 from contin.following.dispatch import branch_from
 from contin.following.iterator import BranchIterator
-from contin.solutions.coordinates import cycle_coordinates, stored_cycle_coordinates
+from contin.solutions.coordinates import cycle_coordinates, cycle_tangent, stored_cycle_coordinates
 from contin.solutions.cycle import Cycle, EndOfFamily, SpecialCycle, stored_cycles
 from contin.solutions.samples import Bounds, Samples
 from contin.solutions.special_point import SpecialPoint
 from contin.solutions.travelling_wave import crests_of
-from contin.switching.hopf import FIRST_SWING, at_rest, starts_at_equilibrium
+from contin.switching.hopf import at_rest, starts_at_equilibrium
 from contin.systems.translation import is_translation_invariant
 
 MOST_DOUBLINGS = 4
+FIRST_CYCLE_STEPS = 4e-3 / 4.0 ** np.arange(4)  # from a cycle, in scaled units: the first has multipliers with digits
 MOST_SYMMETRIC_CELLS = 2000  # for a dense solver to find the patterns of a multiple point
 HALVED_BLUR = 30.0  # a doubled family sees the doubling that it returns to from the side, and so less sharply
 NEAR_HOPF = 0.02  # a family that shrinks to nothing stops about this far short of its Hopf point
@@ -146,7 +147,7 @@ class Cycles(Kind):
             with np.errstate(all="ignore"):
                 starts = starts_at_equilibrium(point, defining, explorer.symmetry)
             for start in starts:
-                explorer.offer(point_class, start, point_class.depth)
+                explorer.offer(point_class, start._replace(unstable=self._first_counts(point)), point_class.depth)
             if not starts:
                 self._skip(explorer, point_class, f"it is {point.multiplicity}-fold, and no symmetry tells them apart")
 
@@ -160,18 +161,29 @@ class Cycles(Kind):
         with np.errstate(all="ignore"):
             across = defining.null_direction(cycle, tangent).flat()
         for direction in (across,) if doubling else (across, -across):
-            first, leaving = cycle.like(cycle.flat() + FIRST_SWING * direction), 0 * point.coordinates
+            first, *shorter = (cycle.like(cycle.flat() + step * direction) for step in FIRST_CYCLE_STEPS)
+            leaving = 0 * point.coordinates  # a doubled cycle has other coordinates, and only one leaves
             if not doubling:
-                if not (solved := defining.corrected(first, cycle.like(direction))):
-                    self._skip(explorer, point_class, "no nearby cycle converged")
-                    continue
-                leaving = cycle_coordinates(defining.latest(solved)[0], defining.classes) - point.coordinates
-            explorer.offer(
-                point_class,
-                BranchStart(defining, first, cycle.like(direction), leaving, defining.sample_of(cycle)),
-                point_class.depth + 1,
-                ROUGH_RAY,
+                leaving = cycle_tangent(cycle, cycle.like(direction), defining.classes)
+                if solved := defining.corrected(first, cycle.like(direction)):
+                    leaving = cycle_coordinates(defining.latest(solved)[0], defining.classes) - point.coordinates
+            start = BranchStart(
+                defining, first, cycle.like(direction), leaving, defining.sample_of(cycle), tuple(shorter)
             )
+            explorer.offer(
+                point_class, start._replace(unstable=self._first_counts(point)), point_class.depth + 1, ROUGH_RAY
+            )
+
+    def _first_counts(self, point: SpecialPoint) -> tuple[int, int] | None:
+        """Return the least and the greatest unstable count of the cycles just beside a simple point.
+
+        Their critical multiplier is inside the unit circle if the point is supercritical, and outside if it is
+        subcritical. The others are those of the point.
+        """
+        if point.multiplicity > 1 or is_translation_invariant(self.setup):
+            return None
+        least = point.unstable + (point.criticality == "subcritical")
+        return least, point.unstable + (point.criticality != "supercritical")
 
     def last_row(
         self, point_class: PointClass, point: SpecialPoint, defining: DefiningSystem, beside: Samples

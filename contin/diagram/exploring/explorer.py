@@ -238,6 +238,7 @@ class Explorer:
                 self.examine(point_class)
             if not goes_on:
                 end, stop, last = point.end, point.row + 1, point
+                run.stop_at(point.row)
                 break
         samples = run.samples()
         for on_branch in marks:
@@ -311,9 +312,7 @@ class Explorer:
             self.keep(None if branch and not self.interrupted and kind.joined(self, branch) else branch)
             return
         self.keep(None)
-        if end and start.others:
-            self._follow_start(point_class, start._replace(y=start.others[0], others=start.others[1:]), depth)
-        elif end and not (
+        if end and not (
             leaves_the_range and self.is_near_an_end(point_class.point, kind.shortest_departure(point_class.point))
         ):
             self.note_at(

@@ -14,7 +14,7 @@ from typing import Any, cast
 
 from contin import effort, progress
 from contin.defining.base import BranchStart
-from contin.following.dispatch import branch_from
+from contin.following.departures import branch_leaving
 from contin.following.iterator import BranchIterator
 from contin.solutions.samples import Samples
 from contin.solutions.special_point import SpecialPoint
@@ -36,7 +36,7 @@ class _EarlyIterator:
         self.run: Any = None
         self.found: queue.SimpleQueue[tuple[SpecialPoint | BaseException | None, float]] = queue.SimpleQueue()
         self.thread = threading.Thread(target=self._work, daemon=True)
-        self.status, self.stopping, self.paused_at = "", False, -1
+        self.status, self.stopping = "", False
         self.paid = 0.0
 
     def _report(self, text: str) -> None:
@@ -47,7 +47,7 @@ class _EarlyIterator:
     def _work(self) -> None:
         try:
             with progress.diverted(self._report):
-                self.run = branch_from(self.start.defining, self.start.y, self.start.direction)
+                self.run = branch_leaving(self.start)
                 for point in self.run:
                     self.found.put((point, effort.spent()))
             self.found.put((None, effort.spent()))
@@ -83,18 +83,18 @@ class _EarlyIterator:
                 return
             if isinstance(point, BaseException):
                 raise point
-            self.paused_at = point.row
             yield point
-            self.paused_at = -1
 
     def stop(self) -> None:
         self.stopping = True
         self.thread.join()
 
+    def stop_at(self, row: int) -> None:
+        self.stop()
+        self.run.stop_at(row)
+
     def samples(self) -> Samples:
         self.stop()
-        if self.paused_at >= 0:
-            self.run.stop_at(self.paused_at)
         return self.run.samples()
 
     def __getattr__(self, name: str) -> Any:
@@ -133,7 +133,7 @@ class Lookahead:
             if early and early in self.waiting:
                 self.waiting.remove(early)
         if early is None or early.thread.ident is None:
-            yield branch_from(start.defining, start.y, start.direction)
+            yield branch_leaving(start)
             return
         try:
             self._release(early)

@@ -10,6 +10,8 @@ TEMPLATES = {
     # Along a branch of cycles.
     "inaccurate-multipliers": "{branch} has inaccurate multipliers from {lower:.8g} to {upper:.8g}: the trivial one is "
     "not near 1. Stability there is carried over from where it was clear, and only plain folds are reported.",
+    "unconfirmed-point": "{branch} seems to have a {type} point near {place}, but its multiplier is not there on "
+    "another mesh, so no point is listed. Try a narrow range about that value.",
     "unresolved-canard": "{branch} has a canard explosion at {place}, in which its multipliers have no digits. A fold "
     "there has the right value, but may have the wrong cycle. Other special points there are missing.",
     "canard-explosion": "{branch} has a canard explosion at {place}: its cycles change in size while the parameter "
