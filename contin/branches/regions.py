@@ -25,10 +25,10 @@ from contin.branches.equilibria.search import follow_beside
 from contin.branches.equilibria.start import carried_into, find_start
 from contin.cores import one_blas_thread
 from contin.diagram.default_axes import spans_decades
-from contin.diagram.exploring.explorer import Explorer, Limits
+from contin.diagram.exploring.agenda import Limits
+from contin.diagram.exploring.explorer import Explorer, KindRules
 from contin.diagram.exploring.numbering import write_out
 from contin.diagram.graph import BranchGraph
-from contin.diagram.kind import Kind
 from contin.diagram.solutions import crossings, setup_of
 from contin.diagram.stability import sort_of, stable_runs, stable_spans
 from contin.errors import ContinError
@@ -107,7 +107,7 @@ def _line(graph: BranchGraph, value: float) -> BranchGraph:
     else:
         beyond = value + math.copysign(upper - lower, value - model.values[second])
         model = carried_into(model, second, (min(value, beyond), max(value, beyond)), settings)
-    kinds: list[type[Kind]] = [Equilibria, Cycles] if moving or graph.options.get("cycles") else [Equilibria]
+    kinds: list[type[KindRules]] = [Equilibria, Cycles] if moving or graph.options.get("cycles") else [Equilibria]
     limits = Limits(
         1 + max(branch.depth for branch in graph.branches) + (Cycles in kinds), 100, LINE_EFFORT * _patience(graph)
     )

@@ -125,6 +125,14 @@ class Continuation:
         """Return the problem's own test functions at the latest point."""
         return self.work.test_value[HERE, OWN_TEST_FUNCTIONS:]
 
+    def step_length(self) -> float:
+        """Return the scaled length that the next step will try."""
+        return float(self.work.control["step"][0])
+
+    def is_on_a_bound(self) -> bool:
+        """Return whether the latest point is at an end of a range."""
+        return bool(self._near_bounds(ON_A_BOUND)[0].any())
+
     def parameter_bounds(self, count: int) -> tuple[Array, Array]:
         """Return the lower and upper bounds of the last `count` unknowns."""
         return self.layout.lower[-count:], self.layout.upper[-count:]

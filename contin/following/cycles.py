@@ -8,6 +8,7 @@ import numpy as np
 from contin.arrays import Array
 from contin.bifurcations.cycle.classification import denies_a_fold, hidden_doubling, special_points
 from contin.bifurcations.cycle.confirmation import SuspectedFold, is_refuted
+from contin.bifurcations.cycle.connections import WITHIN
 from contin.collocation.condensation import Collocation
 from contin.continuation.driver import Continuation
 from contin.continuation.workspace import FLOOR
@@ -16,7 +17,7 @@ from contin.defining.periodic_orbit import PeriodicOrbitSystem
 from contin.diagnostics import Diagnostic
 from contin.following.iterator import BranchIterator
 from contin.recovery.canard import WOBBLE, UnresolvedCanard, unresolved_canard_at
-from contin.recovery.infinite_period import WITHIN, InfinitePeriod
+from contin.recovery.infinite_period import InfinitePeriod
 from contin.recovery.restart_by_simulation import STANDING, RestartBySimulation
 from contin.solutions.connecting_orbit import SpecialConnection
 from contin.solutions.cycle import POOR_MULTIPLIERS, Cycle, SpecialCycle

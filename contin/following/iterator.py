@@ -26,6 +26,8 @@ from contin.solutions.special_point import SpecialPoint
 
 STEPS_THAT_MAY_CLOSE = 8  # the last so many are searched for the first point: more than lie between two checkpoints
 SAGITTA = 0.05  # of a step: how far from its chord the curve may lie
+CRAWLING_STEP = 2e-3  # of the longest step: at this pace, all the steps that a branch may take cover a few long ones
+CRAWLING_STEPS = 150  # in a row, which are more than it takes to pass a singular point
 
 Defining = TypeVar("Defining", bound=DefiningSystem)
 
@@ -41,6 +43,7 @@ class BranchIterator(Generic[Defining]):
         self.continuations: list[Continuation] = []  # one for each mesh, since meshes differ in size
         self.undecided = 0  # how many eigenvalues were too near zero, at the first point, to have a sign
         self._diagnostics: list[tuple[int, Diagnostic]] = []  # each with the row that it belongs to
+        self._last_good_step = 0
         self._go_on_with(continuation)
 
     @property
@@ -120,8 +123,22 @@ class BranchIterator(Generic[Defining]):
         """Let a new continuation take the next steps, with what is left of the allowance of effort."""
         continuation.allowance = self.continuation.allowance if self.continuations else self.defining.allowance
         continuation.on_stretch = lambda: progress.update(self._progress())
-        continuation.on_checkpoint = self._at_checkpoint
+        continuation.on_checkpoint = self._look_at_the_branch
         self.continuations.append(continuation)
+
+    def _look_at_the_branch(self) -> None:
+        self._at_checkpoint()
+        if self.defining.kind == "curve" and not self.end and self._is_crawling():
+            self.end = "crawling"
+
+    def _is_crawling(self) -> bool:
+        """Return whether the steps have long been so short that the curve would spend its budget and get nowhere.
+
+        That happens where its condition is mostly rounding error, as on the folds of canards.
+        """
+        if self.continuation.step_length() > CRAWLING_STEP * self.continuation.settings.max_step:
+            self._last_good_step = self.count
+        return self.count - self._last_good_step > CRAWLING_STEPS
 
     def _diagnostic(self, code: str, y: Array | None = None, **details: Detail) -> Diagnostic:
         """Return a diagnostic, whose place is that of the parameters at the end of y."""
@@ -158,9 +175,11 @@ class BranchIterator(Generic[Defining]):
         """Go on from the latest point on a mesh of another size."""
         if self.count > self.continuation.settings.max_steps:
             self.end = "limit"
-            return
-        self._go_on_with(self._on_a_new_mesh())
-        self.continuation.begin()
+        elif self.count > 1 and self.continuation.is_on_a_bound():  # a new mesh would move the last point off it
+            self.end = "range"
+        else:
+            self._go_on_with(self._on_a_new_mesh())
+            self.continuation.begin()
 
     def _on_a_new_mesh(self) -> Continuation:
         return self.defining.on_a_new_mesh(self.continuation)

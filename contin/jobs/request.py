@@ -8,7 +8,7 @@ import numpy as np
 
 from contin import progress
 from contin.continuation.workspace import Settings
-from contin.diagram.exploring.explorer import Limits
+from contin.diagram.exploring.agenda import Limits
 from contin.diagram.graph import BranchGraph
 from contin.diagram.solutions import check_inside
 from contin.errors import InputError

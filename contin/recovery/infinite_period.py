@@ -17,7 +17,6 @@ NO_DRIFT = 1e-7  # with this little, the end is located as well as the mesh allo
 LINGERING = 1e-4  # the least speed over the greatest, where the equilibrium is not yet born
 LOCAL = 0.01  # of its swing: near its end, an orbit spends much of its time within this of one place
 GHOSTLY = 100.0  # times the first period, from which an orbit that lingers at no equilibrium is at its end
-WITHIN = 2e-3  # of the parameter's scale: how far from the last cycle its connection may lie
 WINDINGS = 4  # folds that are followed while the cycle passes a saddle-focus
 EXCERPT = 6  # cells in a message
 

@@ -28,7 +28,7 @@ FIELD = contin.Model(
 
 
 def on_cores(monkeypatch, cores, job):
-    monkeypatch.setattr("contin.diagram.exploring.explorer.local_cores", lambda: cores)
+    monkeypatch.setattr("contin.diagram.exploring.findings.local_cores", lambda: cores)
     diagram = job()
     return diagram.to_dict(), [
         [branch._record.samples.states.tobytes(), *branch._record.samples.unstable] for branch in diagram.branches
@@ -68,7 +68,7 @@ def test_an_interrupt_stops_the_threads_and_keeps_their_work(monkeypatch):
 
     report, threads = lookahead._EarlyIterator._report, threading.active_count()
     monkeypatch.setattr(lookahead._EarlyIterator, "_report", lambda *given: (report(*given), time.sleep(0.05)))
-    monkeypatch.setattr("contin.diagram.exploring.explorer.local_cores", lambda: 2)
+    monkeypatch.setattr("contin.diagram.exploring.findings.local_cores", lambda: 2)
     with progress.listening(Impatient()), pytest.raises(contin.Interrupted) as stopped:
         contin.trace(PATCHES, K=(2, 9), cycles=True, max_step=1e-4)
     last = stopped.value.result.branches[-1]

@@ -31,6 +31,8 @@ LARGEST_CONNECTION = 48  # unknowns at one time
 SAME_PLACE = 1e-6  # of the swing, between two equilibria
 NUDGE, SAME_VALUE = 1e-6, 1e-8  # of the parameter's scale: between two guesses, and between what they lead to
 SHORTEST_INTERVAL = 1e-9  # of a leg
+WITHIN = 2e-3  # of the parameter's scale: how far from the last cycle its connection may lie
+AT_LOOP = AT_SADDLE / 100  # of the amplitudes: a cycle that passes its saddle this closely may be as good as the loop
 SAME_LEG = 1e-2  # of the amplitudes, between the extremes of one orbit on two meshes
 
 
@@ -106,9 +108,26 @@ def _make_one_cycle(legs: list[Leg], amplitudes: Array, scale: float) -> bool:
     return bool(np.ptp(values) <= PLAIN_TURN * scale) and not has_twins
 
 
+def can_be_located(system: System) -> bool:
+    """Return whether contin solves for connecting orbits of this system: a small, autonomous, ordinary one."""
+    return system.size <= LARGEST_CONNECTION and system.setup.is_ordinary and not system.setup.forced
+
+
+def is_at_a_connection(system: System, settings: Settings, cycle: Cycle) -> bool:
+    """Return whether a cycle is so near a connecting orbit that a curve of such cycles cannot be told from that.
+
+    A close passage of a saddle is not enough where the orbit can be located. A population may come as near to
+    extinction as it likes, at a finite period.
+    """
+    if saddle_passages(system, cycle, 1)[0].gap >= AT_LOOP:
+        return False
+    scale = system.setup.scale(np.append(cycle.orbit.values[0], cycle.parameter))[-1]
+    return not can_be_located(system) or connection_near(system, settings, cycle, WITHIN * scale) is not None
+
+
 def connection_near(system: System, settings: Settings, cycle: Cycle, within: float) -> Leg | None:
     """Return a connecting orbit to which the cycle tends, with its parameter `within` that distance of the cycle's."""
-    if system.size > LARGEST_CONNECTION or system.setup.forced or not system.setup.is_ordinary:
+    if not can_be_located(system):
         return None
     scale = system.setup.scale(np.append(cycle.orbit.values[0], cycle.parameter))[-1]
     with np.errstate(all="ignore"):

@@ -9,17 +9,16 @@ from collections.abc import Callable
 import numpy as np
 
 from contin.arrays import Array
-from contin.bifurcations.cycle.connections import connection_near
+from contin.bifurcations.cycle.connections import WITHIN, connection_near
 from contin.defining.augmented.cycle_system import AugmentedOrbitSystem
 from contin.diagnostics import Diagnostic
 from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.point_classes import FollowedBranch, PointClass, PointOnBranch
-from contin.recovery.infinite_period import WITHIN
 from contin.solutions.connecting_orbit import Connection, ConnectionType
 from contin.solutions.cycle import stored_cycle
 from contin.solutions.samples import join, take
 
-OPEN_ENDS = ("infinite-period", "inaccurate", "stalled")
+OPEN_ENDS = ("infinite-period", "inaccurate", "stalled", "crawling")
 AHEAD = 0.95  # the cosine within which a point lies in the direction of the last steps
 LAST_STEPS = 6
 

@@ -11,9 +11,8 @@ from contin.branches.equilibria.criticality import residual_at
 from contin.defining.augmented.equilibrium_system import AugmentedEquilibriumSystem, CurvePoint
 from contin.defining.augmented.sideband_system import SidebandSystem
 from contin.defining.base import ROUGH_RAY, BranchStart, DefiningSystem
-from contin.diagram.exploring.explorer import Explorer
+from contin.diagram.exploring.explorer import Explorer, KindRules
 from contin.diagram.exploring.point_classes import PointClass, PointOnBranch
-from contin.diagram.kind import Kind
 from contin.diagram.records import BranchRecord
 from contin.following.dispatch import branch_from
 from contin.following.equilibrium_curves import STALL
@@ -29,7 +28,7 @@ ROUGH_BLUR = 1000.0  # and a double branch point least of all
 CURVE_ERROR = 1e-5  # in scaled units: the condition for a special point is solved less sharply than its equilibrium
 
 
-class Curves(Kind):
+class Curves(KindRules):
     name = "curve"
     points_explain_stability = False
     arms_are_certain = False  # an arm may consist of neutral saddles, which are no bifurcations

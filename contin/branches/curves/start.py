@@ -15,7 +15,8 @@ from contin.defining.base import BranchStart, DefiningSystem
 from contin.defining.connecting_orbit.system import ConnectingOrbitSystem
 from contin.diagnostics import Diagnostic, Place
 from contin.diagram.exploring.account import out_of_budget
-from contin.diagram.exploring.explorer import HURRY, ONE_BRANCH, Explorer
+from contin.diagram.exploring.explorer import HURRY, Explorer
+from contin.diagram.exploring.findings import ONE_BRANCH
 from contin.diagram.exploring.index import is_known
 from contin.diagram.exploring.point_classes import PointClass
 from contin.solutions.connecting_orbit import Connection, ConnectionType, SpecialConnection

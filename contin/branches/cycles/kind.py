@@ -11,11 +11,10 @@ from contin.branches.cycles.solving import cycle_at_value
 from contin.defining.base import ROUGH_RAY, BranchStart, DefiningSystem
 from contin.defining.periodic_orbit import PeriodicOrbitSystem
 from contin.defining.travelling_wave import TravellingWaveSystem
-from contin.diagram.exploring.explorer import Explorer
+from contin.diagram.exploring.explorer import Explorer, KindRules
 from contin.diagram.exploring.joining import join_to_an_unfinished_branch
 from contin.diagram.exploring.point_classes import FollowedBranch, PointClass, PointOnBranch, nearest_class
 from contin.diagram.exploring.remedies import going_on, simulating_beyond
-from contin.diagram.kind import Kind
 from contin.diagram.records import BranchRecord
 from contin.following.dispatch import branch_from
 from contin.following.iterator import BranchIterator
@@ -36,7 +35,7 @@ SAME_VALUE = 1e-6  # of the parameter's scale
 MESH_BLUR = 100.0  # two meshes agree on a cycle this many times less well than two solves on an equilibrium
 
 
-class Cycles(Kind):
+class Cycles(KindRules):
     name, cost = "cycle", 8
     least_turn = 1e-5
 

@@ -10,10 +10,9 @@ from contin.continuation.scales import FAINTEST
 from contin.continuation.workspace import FIRST_STEP
 from contin.defining.base import EXACT_RAY, ROUGH_RAY, BranchStart, DefiningSystem
 from contin.defining.equilibrium.system import EquilibriumSystem
-from contin.diagram.exploring.explorer import Explorer
+from contin.diagram.exploring.explorer import Explorer, KindRules
 from contin.diagram.exploring.point_classes import PointClass
 from contin.diagram.exploring.remedies import going_on, simulating_beyond
-from contin.diagram.kind import Kind
 from contin.diagram.records import BranchRecord
 from contin.following.equilibria import EquilibriumIterator
 from contin.following.first_step import SHARES
@@ -30,7 +29,7 @@ SMALLEST_SIZE = 1e-7  # of its scale, so that what is zero but for rounding erro
 NORMAL_FORM_WORK = 2_000_000  # unknowns times sites, beyond which further points get no criticality
 
 
-class Equilibria(Kind):
+class Equilibria(KindRules):
     name = "equilibrium"
     least_turn = 1e-8
 

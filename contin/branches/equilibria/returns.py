@@ -128,5 +128,5 @@ def follow_returns(explorer: Explorer) -> None:
         floors[-1] = explorer.setup.parameter_floors()[0]
         defining = EquilibriumSystem(explorer.setup, classes, explorer.settings)
         inwards = defining.continuation(lift(continuation.y), lift(continuation.tangent), None, floors)
-        explorer.follow_inwards(defining, EquilibriumIterator(defining, inwards), gate.branch.depth)
+        explorer.follow_inwards(EquilibriumIterator(defining, inwards), gate.branch.depth)
         explorer.grow()

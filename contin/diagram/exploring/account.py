@@ -23,7 +23,7 @@ LISTED_POINTS = 4  # from which branches were not followed
 # The ends that leave something undone. Each is also the code of its diagnostic.
 TROUBLED_ENDS = frozenset(
     ["divergence", "destroyed", "inaccurate", "nonhyperbolic", "second-saddle", "unsettled"]
-    + ["limit", "budget", "stalled", "undefined"]
+    + ["limit", "budget", "stalled", "crawling", "undefined"]
 )
 # The diagnostics of a point that are void once all its arms are there.
 ABOUT_MISSING_ARMS = frozenset(

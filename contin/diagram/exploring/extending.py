@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from contin.arrays import Array
-from contin.diagram.exploring.explorer import ONE_BRANCH, Explorer
+from contin.diagram.exploring.explorer import Explorer
+from contin.diagram.exploring.findings import ONE_BRANCH
 from contin.diagram.exploring.index import matches_on, may_share_a_branch
 from contin.diagram.exploring.numbering import record_of
 from contin.diagram.exploring.point_classes import FollowedBranch, PointOnBranch
@@ -73,7 +74,7 @@ def _continue_beyond(explorer: Explorer, branch: FollowedBranch) -> FollowedBran
     _, run = kind.iterator_from(record_of(explorer, branch), take(branch.samples, [last, last - 1]), -1)
     if branch.depth or branch.defining.kind != explorer.branches[0].defining.kind:
         run.continuation.allowance = ONE_BRANCH * explorer.limits.effort
-    samples, marks, end = explorer.follow(branch.defining, run, branch.depth, onwards=True)
+    samples, marks, end = explorer.follow(run, branch.depth, onwards=True)
     branch.diagnostics += run.diagnostics()
     return samples and FollowedBranch(branch.defining, samples, marks, ("", end), branch.depth, [])
 

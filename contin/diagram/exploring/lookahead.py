@@ -33,6 +33,7 @@ class _EarlyIterator:
         self, start: BranchStart, wanted: Callable[[], bool], on_release: Callable[["_EarlyIterator"], None]
     ) -> None:
         self.start, self.wanted, self.on_release = start, wanted, on_release
+        self.defining = start.defining
         self.run: Any = None
         self.found: queue.SimpleQueue[tuple[SpecialPoint | BaseException | None, float]] = queue.SimpleQueue()
         self.thread = threading.Thread(target=self._work, daemon=True)

@@ -19,6 +19,8 @@ TEMPLATES = {
     "budget": _STOPPED + "it took its share of the budget of work. To go on: {remedy}",
     "stalled": _STOPPED
     + "no step, however short, converged. Look for a kink or a singular term there, or narrow the range.",
+    "crawling": _STOPPED
+    + "only the shortest steps converge, as on the folds of a canard explosion. Narrow the ranges to leave that out.",
     "undefined": _STOPPED + "the equations are undefined beyond it. Narrow the range, or rewrite the term.",
     "undefined-term": _STOPPED + "{cause}.",
     # What no special point explains.
