@@ -7,6 +7,7 @@ from contin.errors import ComputationError
 from contin.expressions.graph import TIME
 from contin.linalg.sparse import factorise
 from contin.model.definition import Definition
+from contin.model.delays import without_delays
 from contin.systems.system import Setup, System
 
 MOST_CONSTRAINT_ITERATIONS = 50
@@ -20,7 +21,7 @@ def _system_with_constraints(model: Definition) -> System:
     """Build the system whose right-hand side is f for each x and the residual g for each z, at time t0."""
     formulas = model.formulas
     rates = [formulas.constraints.get(name, rate) for name, rate in zip(formulas.variables, formulas.rates)]
-    system = Setup(model.with_rates(rates), {}).whole()
+    system = Setup(model.with_rates(without_delays(rates)), {}).whole()
     if TIME.value in system.equations.shared:
         system.cells.shared[system.equations.shared.index(TIME.value)] = model.first_time
     return system

@@ -11,11 +11,13 @@ from collections.abc import Callable
 import numpy as np
 
 from contin.arrays import TINY, Array
+from contin.dynamics.constrained import consistent
 from contin.dynamics.flow import Breakdown
-from contin.dynamics.history import THROUGH_ZERO, History, Recording, initial_state
+from contin.dynamics.history import RESTORINGS, THROUGH_ZERO, History, Recording, initial_state
 from contin.dynamics.outcome import CHAOTIC_GROWTH, NEUTRAL_GROWTH, RETURN_DISTANCE, STEADY_DISTANCE, Outcome
 from contin.dynamics.vector_field import generic_direction
 from contin.linalg.sparse import WIDEST_BAND
+from contin.model.constraints import after_a_constant_past
 from contin.model.definition import Definition
 from contin.systems.delays import DelayedSystem, lags_of
 from contin.systems.start.populations import keep_their_sign
@@ -93,7 +95,11 @@ class DelayRecorder(Recording[DelayFlow]):
 
     def __init__(self, model: Definition, until: float, tolerance: float) -> None:
         super().__init__(model, until)
-        system, y = Setup(model, {}).whole(), initial_state(model)
+        y = initial_state(model)
+        if model.formulas.constraints:
+            y = consistent(model, y.ravel()).reshape(y.shape)
+        model = after_a_constant_past(model)
+        system = Setup(model, {}, rate=RESTORINGS / (until - model.first_time)).whole()
         self.lagged = DelayedSystem(system)
         self.lags = lags_of(model, {})
         names = system.setup.lagged.equations.shared

@@ -9,23 +9,20 @@ from contin.bifurcations.equilibrium.always_zero import is_zero_throughout, leas
 from contin.bifurcations.equilibrium.classification import SpectrumAtZero, Unconfirmed, special_points
 from contin.bifurcations.equilibrium.invariant_planes import passes_an_absence
 from contin.continuation.driver import Continuation, Memento
-from contin.continuation.workspace import FLOOR, LEAP, LEFT
+from contin.continuation.workspace import FLOOR, HERE, LEAP, LEFT, OWN_TEST_FUNCTIONS, ROOT
 from contin.continuation.zeros import LocatedZero
-from contin.defining.equilibrium.maps_and_delays import UnusualEquilibria
 from contin.defining.equilibrium.sidebands import WithSidebands, without_last_test_function
-from contin.defining.equilibrium.sparse import LargeEquilibria
-from contin.defining.equilibrium.system import EquilibriumSystem, is_on_the_axis
-from contin.defining.equilibrium.uniform import LineEquilibria, ModalEquilibria
+from contin.defining.equilibrium.system import EquilibriumSystem
 from contin.diagnostics import Diagnostic
 from contin.following.iterator import BranchIterator
 from contin.recovery.kink import MOST_CORNERS, beyond_corner
 from contin.recovery.sharp_fold import is_doubled, sharp_fold
 from contin.solutions.samples import Bounds
 from contin.solutions.special_point import SpecialPoint
+from contin.systems.evolution.spectrum import rests_on_the_axis
 from contin.systems.faults import pole_between
 from contin.systems.rounding import is_solution
 
-CENTRE = 1e-6  # of its frequency: a pair with less growth or decay may be neutral
 MOST_CLOSE_LOOKS = 300  # on one branch
 
 
@@ -41,7 +38,8 @@ class EquilibriumIterator(BranchIterator[EquilibriumSystem]):
     ) -> None:
         super().__init__(defining, continuation, bounds)
         if doubt:
-            self._note(0, doubt)
+            self.note(0, doubt)
+        self._doubt = Unconfirmed.code  # the diagnostic of the last zero that was not confirmed
         self._close_looks = self._recoveries = 0
         self._first_passage: tuple[Memento, LocatedZero] | None = None  # of a zero that is having a close look
 
@@ -53,11 +51,11 @@ class EquilibriumIterator(BranchIterator[EquilibriumSystem]):
         """
         if not (count := super()._count_undecided_eigenvalues()):
             return 0
-        return max(count - int(is_on_the_axis(self.samples().spectra[-1], CENTRE).sum()), 0)
+        return max(count - int(rests_on_the_axis(self.samples().spectra[-1]).sum()), 0)
 
     def _at_checkpoint(self) -> None:
-        if isinstance(problem := self.continuation.problem, UnusualEquilibria):
-            problem.spectrum.stop_if_unsettled(self.continuation)
+        if not self.defining.blind and self.defining.spectrum.must_stop():
+            self.end = "unsettled"
 
     def _classify(self, zero: LocatedZero, row: int) -> list[SpecialPoint]:
         """Confirm the special points at a zero. One that cannot be confirmed gets a closer look, and at last a warning.
@@ -75,7 +73,11 @@ class EquilibriumIterator(BranchIterator[EquilibriumSystem]):
             return self._return_to_the_curve(zero)
         try:
             found = [] if self._lies_on_a_double_curve(zero) else self._special_points(zero)
-        except Unconfirmed:
+        except Unconfirmed as failure:
+            if self._is_beside_a_singular_constraint(zero):
+                self._end_at_pole(zero)
+                return []
+            self._doubt = failure.code
             if not self._first_passage or continuation.work.control["leap"][0] == LEAP:
                 self._first_passage = continuation.memento(), zero
             if not self._look_closer(zero):
@@ -92,19 +94,16 @@ class EquilibriumIterator(BranchIterator[EquilibriumSystem]):
 
     def _special_points(self, zero: LocatedZero) -> list[SpecialPoint]:
         """Name the points at a zero, from the eigenvalues that have crossed and their spatial modes."""
-        setup, system = self.defining.setup, self.defining.system
+        system, spectrum = self.defining.system, self.defining.spectrum
         problem, weights = self.continuation.problem, self.continuation.layout.weights
         sidebands = []
         if isinstance(problem, WithSidebands):
             if zero.crossed[-1] and zero.smooth and not zero.unstable and not zero.crossed[:-1].any():
                 sidebands.append(self._point("sideband", zero.row, zero.y, zero.tangent))
-            problem, weights, zero = problem.problem, weights[:-1], without_last_test_function(zero)
-        modes = None
-        if system.uniform and system.dense and setup.space.shape != "none":
-            has_own_modes = isinstance(problem, LineEquilibria | ModalEquilibria)
-            modes = problem.modes if has_own_modes else (setup.modes or setup.space.modes).values
-            modes = np.repeat(modes, len(weights) // len(modes), axis=0)
-        return special_points(system, SpectrumAtZero(weights, problem.imaginary, modes), zero) + sidebands
+            weights, zero = weights[:-1], without_last_test_function(zero)
+        modes = np.repeat(spectrum.modes, spectrum.width, axis=0) if spectrum.by_modes else None
+        noise = self.continuation.work.noise[HERE if zero.at_end else ROOT, OWN_TEST_FUNCTIONS:]
+        return special_points(system, SpectrumAtZero(weights, problem.imaginary, noise, modes), zero) + sidebands
 
     def _point(self, type: str, row: int, y: Array, tangent: Array) -> SpecialPoint:
         coordinates, direction = self.defining.system.lift(y), self.defining.system.lift(tangent)
@@ -118,7 +117,7 @@ class EquilibriumIterator(BranchIterator[EquilibriumSystem]):
         system, ends = self.defining.system, (continuation.work.y[LEFT], continuation.y)
         doubled = all(is_doubled(system, y, zero.scale, continuation.settings.tolerance) for y in ends)
         if doubled:
-            self._note(zero.row, self._diagnostic("always-zero"))
+            self.note(zero.row, self._diagnostic("always-zero"))
         return doubled
 
     def _look_closer(self, zero: LocatedZero) -> bool:
@@ -136,6 +135,12 @@ class EquilibriumIterator(BranchIterator[EquilibriumSystem]):
         """Return whether a denominator changes its sign within the latest bracket."""
         return pole_between(self.defining.system, self.continuation.work.y[LEFT], self.continuation.y) is not None
 
+    def _is_beside_a_singular_constraint(self, zero: LocatedZero) -> bool:
+        """Return whether det g_z changes its sign within a usual bracket. Eigenvalues lose all their digits there."""
+        if not self.defining.setup.model.formulas.determinants:
+            return False
+        return pole_between(self.defining.system, zero.y, zero.y + LEAP * zero.tangent) is not None
+
     def _end_at_pole(self, zero: LocatedZero) -> None:
         self.continuation.go_back(zero)
         self.end = "undefined"
@@ -151,7 +156,7 @@ class EquilibriumIterator(BranchIterator[EquilibriumSystem]):
             return
         self.continuation.drop_zero(zero)
         self.continuation.work.control["leap"] = LEAP
-        self._note(zero.row, self._diagnostic("close-passage", zero.y))
+        self.note(zero.row, self._diagnostic(self._doubt, zero.y))
 
     def _recover(self) -> list[SpecialPoint]:
         """Try the three causes of a stall in turn: a sharp fold, a close look that failed, and a kink."""
@@ -200,13 +205,12 @@ class EquilibriumIterator(BranchIterator[EquilibriumSystem]):
         """Note what only the whole branch shows: a lasting zero eigenvalue, a crowded spectrum, a missed invasion."""
         if self.defining.blind:
             return ()
-        problem = self.continuation.problem
         if is_zero_throughout(self.samples().spectra):
-            self._note(self.count, self._diagnostic("always-zero"))
-        if isinstance(problem, LargeEquilibria) and not problem.spectrum.complete:
-            self._note(self.count, self._diagnostic("crowded-spectrum"))
+            self.note(self.count, self._diagnostic("always-zero"))
+        if self.defining.spectrum.may_go_on_incomplete and not self.defining.spectrum.is_complete:
+            self.note(self.count, self._diagnostic("crowded-spectrum"))
         if not (self._diagnostics or self.defining.setup.forced):
             points = self.continuation.rows()[:, : len(self.continuation.y)]
             if (row := passes_an_absence(self.defining.system, points)) is not None:
-                self._note(row, self._diagnostic("passes-zero", points[row], beyond=float(points[row + 1, -1])))
+                self.note(row, self._diagnostic("passes-zero", points[row], beyond=float(points[row + 1, -1])))
         return ()

@@ -1,4 +1,4 @@
-"""A walk along a curve of special points, and the points of codimension two that it meets."""
+"""Following a curve of special points of equilibria, and classifying its points of codimension two."""
 
 from collections.abc import Iterator
 
@@ -8,8 +8,7 @@ from contin.arrays import Array
 from contin.bifurcations.codimension_two import CurveCrossing
 from contin.bifurcations.equilibrium.degenerate_branch_point import degenerate_point
 from contin.continuation.zeros import LocatedZero, reaches_zero
-from contin.defining.augmented.conditions import NeutralMode, Singular, alignment
-from contin.defining.augmented.delayed_hopf import has_one_null_vector
+from contin.defining.augmented.conditions import NeutralMode
 from contin.defining.augmented.equilibrium_problem import CurveProblem
 from contin.defining.augmented.equilibrium_system import AugmentedEquilibriumSystem
 from contin.defining.augmented.sideband_system import SidebandSystem
@@ -19,11 +18,10 @@ from contin.solutions.special_point import SpecialPoint
 from contin.systems.system import laplacian_of
 from contin.systems.translation import is_translation_invariant
 
-STALL = "stall"  # no type of point: a sighting that only asks whether the curve has stopped at a known one
-UNFOLDED = 1e-7  # a branch point is gone once the unfolding that it needs is this large
-INTACT = 1e-4 * UNFOLDED  # and its curve is kept as far as the unfolding is below this
-REAL_PAIR = 1e-6  # of the fastest rate: a lower frequency is rounding error on a double zero
-JORDAN = 1e-4  # the cosine between left and right vectors, below which a double zero has one eigenvector
+STALL = "stall"  # no type of point: a record that only asks whether the curve has stopped at a known one
+DESTROYING_UNFOLDING = 1e-7  # a branch point is gone once the unfolding that it needs is this large
+INTACT = 1e-4 * DESTROYING_UNFOLDING  # and its curve is kept as far as the unfolding is below this
+LEAST_TRUE_FREQUENCY = 1e-6  # of the fastest rate: a lower frequency is rounding error on a double zero
 SLOW_RATE, SLOW_SQUARE = 1e-3, 1e-5  # a Hopf point this slow, beside the rates and the curve's start, is at its end
 
 
@@ -45,9 +43,9 @@ class EquilibriumCurveIterator(BranchIterator[AugmentedEquilibriumSystem]):
         return 0  # the critical eigenvalues are on the axis all along, and are not counted
 
     def _at_checkpoint(self) -> None:
-        if self.defining.spectrum.unusual:
-            self.defining.spectrum.unusual.stop_if_unsettled(self.continuation)
-        if self.defining.unfolds and abs(self.continuation.y[-3]) > UNFOLDED * self.defining.rate:
+        if self.defining.spectrum.must_stop():
+            self.end = "unsettled"
+        if self.defining.unfolds and abs(self.continuation.y[-3]) > DESTROYING_UNFOLDING * self.defining.rate:
             self.end = "destroyed"
 
     def _special_point(self, name: str, row: int, y: Array, tangent: Array) -> SpecialPoint:
@@ -61,7 +59,7 @@ class EquilibriumCurveIterator(BranchIterator[AugmentedEquilibriumSystem]):
         return point
 
     def _meeting(self, row: int, y: Array, tangent: Array, suspected: bool) -> SpecialPoint | None:
-        """The branch point into which a curve of folds has run. It takes the place of the curve's own point."""
+        """Return the branch point into which a curve of folds has run, and put it in place of the curve's own point."""
         defining = self.defining
         if not suspected or defining.setup.forced or is_translation_invariant(defining.setup):
             return None
@@ -73,15 +71,8 @@ class EquilibriumCurveIterator(BranchIterator[AugmentedEquilibriumSystem]):
         special_point.final = found.is_pitchfork and self.end == "stalled"  # beyond it lies only the mirror image
         return special_point
 
-    def _is_a_jordan_block(self, y: Array) -> bool:
-        defining, condition = self.defining, self.problem.condition
-        if not defining.setup.is_ordinary:
-            point = np.append(y[: defining.system.size], y[-2:])
-            return has_one_null_vector(defining.system, point, defining.mode if defining.spectrum.by_modes else None)
-        return isinstance(condition, Singular) and alignment(condition) < JORDAN
-
     def _second_eigenvalue(self, zero: LocatedZero, own: float) -> SpecialPoint:
-        """Another eigenvalue has reached the axis. The point is named by which of the two have a frequency.
+        """Return the point at which another exponent reaches the axis, named by which of the two have a frequency.
 
         Two zeros in one mode are a Bogdanov-Takens point if they share their eigenvector.
         """
@@ -89,10 +80,10 @@ class EquilibriumCurveIterator(BranchIterator[AugmentedEquilibriumSystem]):
         crossed = zero.crossed[:-1].reshape(-1, defining.spectrum.width)
         row, column = np.argwhere(crossed)[0].tolist()
         other = abs(self.problem.spectrum.imaginary.reshape(crossed.shape)[row, column])
-        other = other if other > REAL_PAIR * defining.rate else 0.0
+        other = other if other > LEAST_TRUE_FREQUENCY * defining.rate else 0.0
         if own or other:
             name = "double-hopf" if own and other else "zero-hopf"
-        elif row in defining.rows and self._is_a_jordan_block(zero.y):
+        elif row in defining.rows and defining.has_jordan_chain(self.problem.condition, zero.y):
             name = "bogdanov-takens"
         else:
             name = "double-branch"
@@ -101,19 +92,20 @@ class EquilibriumCurveIterator(BranchIterator[AugmentedEquilibriumSystem]):
         return CurveCrossing(**vars(point), other_row=row, other_frequency=other)
 
     def _is_at_rest(self, frequency: float) -> bool:
+        """Return whether a Hopf point's frequency is so low that the curve is at its Bogdanov-Takens point."""
         return (
             frequency < SLOW_RATE * self.defining.rate
             and frequency**2 < SLOW_SQUARE * self.continuation.layout.typical[-3]
         )
 
     def _takens_point(self, row: int, y: Array, tangent: Array) -> SpecialPoint:
-        """At the end of a Hopf curve."""
+        """Return the Bogdanov-Takens point in which a curve of Hopf points ends."""
         special_point = self._special_point("bogdanov-takens", row, y, tangent)
         special_point.final = True
         return CurveCrossing(**vars(special_point), other_row=self.defining.rows[0], other_frequency=0.0)
 
     def _zero_coefficient(self, zero: LocatedZero, own: float) -> SpecialPoint | None:
-        """The normal form's leading coefficient has changed its sign: a cusp, or on a Hopf curve a Bautin point."""
+        """Return the cusp or Bautin point at which the normal form's leading coefficient changes its sign."""
         defining = self.defining
         if own and self._is_at_rest(own):
             return None  # it has a pole at the Bogdanov-Takens point
@@ -146,7 +138,7 @@ class EquilibriumCurveIterator(BranchIterator[AugmentedEquilibriumSystem]):
             yield point
 
     def _finish(self) -> Iterator[SpecialPoint]:
-        """A Hopf curve ends where its frequency is zero. A stall may be a point at which the system is singular."""
+        """Yield the curve's last point, if a Hopf point's frequency is zero there, or the system singular."""
         last = self.count - 1, self.continuation.y, self.continuation.tangent
         if self.defining.hopf and self.continuation.y[-3] <= 0:
             yield self._takens_point(*last)

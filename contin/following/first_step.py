@@ -1,6 +1,6 @@
 """The first step from a branch point, audited like any other.
 
-No monitor watches that step, since the equations are singular at its start. But the normal form says how many
+No test function watches that step, since the equations are singular at its start. But the normal form says how many
 eigenvalues are unstable as the branch leaves, and the step is shortened until the first point agrees.
 """
 
@@ -16,24 +16,26 @@ from contin.solutions.departure import Departure
 
 SHARES = 8.0 ** -np.arange(5)  # of the proposed step; below the last, the equations are too nearly singular
 LONGER_SHARES = 8.0, 64.0  # where the branch is so flat that its stability does not show after the proposed step
-FAINT = 1e3  # times its noise: so near a singular point, such an eigenvalue may be all error
+CLEAR_OF_NOISE = 1e3  # times its noise: so near a singular point, such an eigenvalue may be all error
 GREATEST_BEND = 0.2  # the correction of the first point, as a share of the step
 
 
 def _counts_agree(continuation: Continuation, departure: Departure) -> bool:
+    """Return whether the first point has as many unstable eigenvalues as the normal form allows."""
     count, (least, greatest) = continuation.rows()[0, len(continuation.y)], departure.unstable
     return bool(least - continuation.layout.weights @ continuation.undecided() <= count <= greatest)
 
 
 def _is_faint(continuation: Continuation) -> bool:
+    """Return whether some eigenvalue at the first point is too near its error to have a sure sign."""
     noise = continuation.work.noise[HERE, OWN_TEST_FUNCTIONS:]
-    return bool((np.abs(continuation.test_values()) < FAINT * noise).any())
+    return bool((np.abs(continuation.test_values()) < CLEAR_OF_NOISE * noise).any())
 
 
 def _first_points(
     departure: Departure, continuation_at: Callable[[Array], Continuation]
 ) -> Iterator[tuple[Continuation, Array]]:
-    """Walkers that have begun, each with its guess, in the order in which they are preferred."""
+    """Yield continuations that have found a first point, each with its guess, in order of preference."""
 
     def begun(shares: Iterable[float]) -> Iterator[tuple[Continuation, Array]]:
         for share in shares:
@@ -51,7 +53,7 @@ def _first_points(
 def depart(
     departure: Departure, continuation_at: Callable[[Array], Continuation]
 ) -> tuple[Continuation, Diagnostic | None]:
-    """A walker at the first point, and what is in doubt about it. It has no point if none could be found."""
+    """Return a continuation at a branch's first point, and any doubt about it. It has no point if none was found."""
     origin, fallback = continuation_at(departure.origin), None
     lower, upper = origin.layout.lower[0], origin.layout.upper[0]
     for continuation, guess in _first_points(departure, continuation_at):

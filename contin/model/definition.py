@@ -28,7 +28,7 @@ Changed = Mapping[str, Any] | None  # parameters that have another value than th
 
 
 class Condition(NamedTuple):
-    """Of a variable at one side of a field: its value there, or its slope along the axis."""
+    """The boundary condition of a variable at one side of a field: its value there, or its slope along the axis."""
 
     value: Expr
     is_slope: bool = False
@@ -49,6 +49,7 @@ class Delays(NamedTuple):
     lags: list[Expr]
     sources: list[int]  # for each of those variables, the model's own that it is
     ages: list[int]  # and its delay: 0 for none, and else its place in `lags`, from 1
+    written: list[Expr]  # the model's own rates, with `delay` in them
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,13 +68,14 @@ class Formulas:
     sides: dict[Side, dict[str, Condition]] = field(default_factory=dict)  # with `boundary` written in
     constraints: dict[str, Expr] = field(default_factory=dict)  # see constraints.py for their variables' rates
     determinants: dict[Expr, str] = field(default_factory=dict)  # those that are zero where a constraint is singular
+    is_descriptor: bool = False  # whether `rates` hold those constraints too, and not the rates that keep them
     images: list[Expr] | None = None  # of a map: each variable's next value. Its rate is that less the variable
     delays: Delays | None = None
     memo: dict[Any, Any] = field(default_factory=dict)  # for what is derived from the above
 
     @property
     def expressions(self) -> list[Expr]:
-        """All on which the flow depends."""
+        """All expressions on which the flow depends: the rates and the boundary conditions."""
         return [*self.rates, *(condition.value for side in self.sides.values() for condition in side.values())]
 
     @cached_property
@@ -84,13 +86,15 @@ class Formulas:
 
     @cached_property
     def mass(self) -> Array:
-        """1 for each variable whose entry of `rates` is its rate, and 0 where that is a constraint."""
-        is_implicit = bool(operators_in(self.constraints.values()))
+        """The diagonal of the mass matrix: 1 where an entry of `rates` is a rate, and 0 where it is a constraint."""
+        is_implicit = self.is_descriptor or bool(operators_in(self.constraints.values()))
         return np.array([float(not (is_implicit and name in self.constraints)) for name in self.variables])
 
 
 @dataclass(frozen=True, eq=False)
 class Definition:
+    """A checked model: its tables as written, its formulas, and the values of its parameters."""
+
     tables: dict[str, Any]  # as a model file would hold them, with any network written in
     origin: Origin
     formulas: Formulas
@@ -119,7 +123,7 @@ class Definition:
 
     @property
     def first_time(self) -> float:
-        """At which a simulation begins."""
+        """The time at which a simulation begins."""
         return float(self.tables.get("t0", 0.0))
 
     @property
@@ -140,7 +144,7 @@ class Definition:
         return formulas.memo["time"]
 
     def depends_on_time(self, varied: Collection[str]) -> bool:
-        """A stimulus that is switched off by the other parameters' values leaves no dependence."""
+        """Return whether the rates use the time. A stimulus that the fixed parameters switch off does not count."""
         if not self.uses_time or self.formulas.period is not None:
             return self.uses_time
         held = {
@@ -154,16 +158,17 @@ class Definition:
         return f"{name} ({label[:60]})" if label else name
 
     def noting(self, note: str) -> "Definition":
+        """Return the model with one more note for its user."""
         return replace(self, origin=replace(self.origin, notes=tuple(dict.fromkeys([*self.origin.notes, note]))))
 
     def with_parameters(self, numbers: Mapping[str, float]) -> "Definition":
-        """With other values of parameters that are single numbers. The two share all that has been compiled."""
+        """Return the model with other values of scalar parameters. The two share all that has been compiled."""
         values = {name: float(value) for name, value in numbers.items()}
         tables = self.tables | {"parameters": self.tables.get("parameters", {}) | values}
         return replace(self, tables=tables, values=self.values | values)
 
     def with_state(self, table: Literal["start", "initial"], state: Array) -> "Definition":
-        """With a state, by cell and variable, in place of one of these tables."""
+        """Return the model with a state, by cell and variable, in place of [start] or [initial]."""
         columns = dict(zip(self.variables, state.T))
         entries: Any = {name: v if np.ptp(v) else constant(v[0]) for name, v in columns.items()}
         written = {name: v.tolist() if np.ptp(v) else float(v[0]) for name, v in columns.items()}
@@ -171,7 +176,7 @@ class Definition:
         return replace(self, tables=self.tables | {table: written}, formulas=formulas, guess=None)
 
     def with_rates(self, rates: Sequence[Expr]) -> "Definition":
-        """For the engine's own use: plain differential equations with other rates. The tables stay as they are."""
+        """Return plain differential equations with other rates, for the engine's own use. The tables stay."""
         key, memo = ("rates", *rates), self.formulas.memo
         if key not in memo:
             memo[key] = replace(
@@ -180,6 +185,7 @@ class Definition:
         return replace(self, formulas=memo[key])
 
     def beginning_at(self, time: float) -> "Definition":
+        """Return the model whose simulations begin at this time."""
         tables = {key: value for key, value in self.tables.items() if key != "t0"}
         return replace(self, tables=tables | {"t0": time} if time else tables)
 
@@ -208,6 +214,7 @@ class Definition:
         return name
 
     def lengths(self, changed: Changed = None) -> list[Any]:
+        """Return the length of each axis of the space."""
         values = self.values | dict(changed or {})
         return [evaluate([length], values)[0] if isinstance(length, Expr) else length for length in self.space.lengths]
 
@@ -228,7 +235,7 @@ class Definition:
         return period
 
     def state(self, table: Literal["start", "initial"], missing: Array | float, changed: Changed = None) -> Array:
-        """One of these tables as numbers, by cell and variable."""
+        """Return [start] or [initial] as numbers by cell and variable, with `missing` for what it leaves out."""
         state = np.empty((self.space.cells, len(self.variables)))
         state[:] = missing
         entries, environment = getattr(self.formulas, table), self.environment(changed)

@@ -17,15 +17,17 @@ from contin.model.definition import Definition, Delays, Formulas
 
 
 def has_delays(roots: Sequence[Expr]) -> bool:
+    """Return whether any of the expressions reads the past."""
     return any(node.op == "delay" for node in walk(roots))
 
 
 def without_delays(roots: Sequence[Expr]) -> list[Expr]:
+    """Return the expressions for a state at rest, whose past is its present."""
     return rewrite(roots, lambda node: node.args[0] if node.op == "delay" else node)
 
 
 def check_delays(root: Expr, changing: Collection[str]) -> None:
-    """`changing` are the names that differ in time or from place to place."""
+    """Refuse a delay that depends on any of `changing`, the names that differ in time or from place to place."""
     for lag in (node.args[1] for node in walk([root]) if node.op == "delay"):
         if wrong := sorted(names_in([lag]) & set(changing) | operators_in([lag])):
             raise InputError(
@@ -34,8 +36,8 @@ def check_delays(root: Expr, changing: Collection[str]) -> None:
             )
 
 
-def _of_variables_only(roots: Sequence[Expr], variables: Sequence[str]) -> list[Expr]:
-    """The delay of an expression is that expression of the delayed variables, and delays of delays add up."""
+def of_variables_only(roots: Sequence[Expr], variables: Sequence[str]) -> list[Expr]:
+    """Move each delay inwards, until it applies to a single variable. Delays of delays add up."""
     state = set(map(symbol, variables))
 
     def inwards(node: Expr) -> Expr:
@@ -54,8 +56,8 @@ def _of_variables_only(roots: Sequence[Expr], variables: Sequence[str]) -> list[
 
 
 def with_delays(formulas: Formulas) -> Formulas:
-    """From formulas whose rates hold `delay`."""
-    rates = _of_variables_only(formulas.rates, formulas.variables)
+    """Turn formulas whose rates may hold `delay` into those at rest, with the true equations in their `delays`."""
+    rates = of_variables_only(formulas.rates, formulas.variables)
     nodes = [node for node in walk(rates) if node.op == "delay"]
     plain = replace(formulas, rates=without_delays(rates), memo={})
     if not nodes:
@@ -76,11 +78,11 @@ def with_delays(formulas: Formulas) -> Formulas:
     )
     sources = [*range(len(formulas.variables)), *map(formulas.variables.index, added.values())]
     ages = [0] * len(formulas.variables) + [1 + lags.index(node.args[1]) for node in nodes]
-    return replace(plain, delays=Delays(extended, lags, sources, ages))
+    return replace(plain, delays=Delays(extended, lags, sources, ages, rates))
 
 
 def negative_delay(model: Definition, ranges: Mapping[str, tuple[float, float]]) -> str:
-    """Words for a delay that is negative or undefined at a corner of the ranges, if there is one."""
+    """Describe a delay that is negative or undefined at a corner of the ranges, or return an empty string."""
     lags = model.formulas.delays.lags if model.formulas.delays else []
     for corner in (dict(zip(ranges, ends)) for ends in itertools.product(*ranges.values())):
         for lag, value in zip(lags, evaluate(lags, model.values | corner)):

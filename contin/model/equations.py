@@ -8,9 +8,9 @@ Lengths, fixed edges and conserved totals are written into `outer` and `inner`, 
 includes them, and the engine need not know of them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,8 @@ TOTAL = -1  # in place of an axis: the operator that sums over all cells
 
 
 class Kernel(NamedTuple):
+    """The address of some machine code, and how many numbers it writes for each cell."""
+
     address: int
     outputs: int
 
@@ -60,7 +62,10 @@ class Law(NamedTuple):
 
 
 class Equations:
-    """Columns of derivatives are numbered through the variables, the terms (for `outer`) and the varied parameters."""
+    """The expressions and kernels of one cell, for one choice of varied parameters and conserved totals.
+
+    Columns of derivatives are numbered through the variables, the terms (for `outer`) and the varied parameters.
+    """
 
     def __init__(
         self, formulas: Formulas, listed: Sequence[str], varied: Sequence[str], laws: Sequence[Law], by_phase: bool
@@ -122,7 +127,7 @@ class Equations:
         return [space.shifted(offset) for offset in self.offsets] if self.formulas.needs_stencil else space.edges
 
     def factors(self, modes: Array) -> Array:
-        """By mode, the f in J - sum of f*D. The last takes the restoring of totals out of all but the uniform mode."""
+        """Return each mode's factors f in J - sum of f*D. The last leaves totals to be restored in the uniform mode."""
         own = wave_factors(self.formulas.space, self.offsets, modes) if self.formulas.needs_stencil else modes
         return np.column_stack([own, modes.any(axis=1)])
 
@@ -147,6 +152,7 @@ class Equations:
         return substitute(fixed, {symbol(f"#cell position {axis}"): symbol(f"#cell side {axis}")})[0]
 
     def _kernel(self, roots: list[Expr], recipe: str, outputs: int) -> Kernel:
+        """Compile the roots by a `recipe`: their values, their slopes, or their jets of order 0 to 3."""
         if not roots:
             return Kernel(0, 0)
         terms = self.terms if roots is self.outer else []
@@ -185,12 +191,13 @@ class Equations:
 
     @cached_property
     def entries(self) -> tuple[Entries, Entries]:
-        """Of `inner` and of `outer`."""
+        """The places of the derivatives that are not identically zero, for `inner` and for `outer`."""
         state, varied = self.state, self.varied
         return self._entries(self.inner, state + varied), self._entries(self.outer, state + self.terms + varied)
 
     @cached_property
     def values(self) -> list[Kernel]:
+        """The inner and the outer kernel that write only values."""
         return [self._kernel(roots, "values", len(roots)) for roots in (self.inner, self.outer)]
 
     @cached_property
@@ -213,17 +220,18 @@ class Equations:
 
     @cached_property
     def slopes(self) -> list[Kernel]:
-        """Each writes its values, then its derivatives in the order of `entries`, then a 1."""
+        """The two kernels that write their values, then their derivatives in the order of `entries`, then a 1."""
         pairs = zip((self.inner, self.outer), self.entries)
         return [self._kernel(roots, "slopes", len(roots) + len(entries.rows) + 1) for roots, entries in pairs]
 
     @cached_property
     def jets(self) -> list[Kernel]:
+        """The two kernels that write derivatives of order 0 to 3 along a direction."""
         return [self._kernel(roots, "jets", 4 * len(roots)) for roots in (self.inner, self.outer)]
 
     @cached_property
     def step_limits(self) -> tuple[int, int, int]:
-        """The address of a kernel that writes each gauge's and then each switch's value and size, and their numbers."""
+        """The address of a kernel that writes the value and size of each step limit and switch, and their numbers."""
         local, shared = ([symbol(name) for name in names] for names in (self.local, self.shared))
         inputs = (self.state, list[Expr](), local, shared)
         known = {node.value for row in inputs for node in row}
@@ -270,11 +278,11 @@ class Equations:
         return local
 
     def coefficients(self, local: Array) -> Array:
-        """For each cell, all that may make its equations differ from another's. A side without conditions does not."""
+        """Return, for each cell, all that may make its equations differ from another's."""
         if not self.formulas.needs_stencil:
             return local
         space, kept = self.formulas.space, [not name.startswith("#cell edge") for name in self.local]
-        alike: dict[Any, Array] = {}  # sides that hold the same values are mirror images; a slope has a direction
+        alike: dict[Hashable, Array] = {}  # sides that hold the same values are mirror images; a slope has a direction
         for side, conditions in self.formulas.sides.items():
             key = (
                 side if any(condition.is_slope for condition in conditions.values()) else frozenset(conditions.items())

@@ -35,6 +35,7 @@ def number_or_list(value: Any) -> float | Array:
 
 
 def _check_names(tables: Mapping[str, Any], origin: Origin) -> None:
+    """Refuse names that are invalid or used twice, a model without equations, and states of unknown variables."""
     owner: dict[str, str] = {}
     for table in ("parameters", "define", "equations", "constraints"):
         for name in tables.get(table, {}):
@@ -56,6 +57,8 @@ def _check_names(tables: Mapping[str, Any], origin: Origin) -> None:
 
 
 class _Reader:
+    """A parser of a model's entries, which knows its names and writes its definitions into each expression."""
+
     def __init__(self, tables: Mapping[str, Any], origin: Origin, space: Space) -> None:
         self.origin, self.space = origin, space
         self.variables = (*tables["equations"], *tables.get("constraints", {}))
@@ -78,6 +81,7 @@ class _Reader:
         return parsed
 
     def define(self, table: Mapping[str, Any]) -> dict[str, Expr]:
+        """Parse [define], and return each definition with the others written in."""
         parsed = {}
         for name, text in table.items():
             with self.origin.at("define", name):
@@ -94,11 +98,11 @@ class _Reader:
     def expression(self, value: Any, may_delay: bool = False) -> Expr:
         result = substitute([self.parse(value)], self.meanings)[0]
         if not may_delay and has_delays([result]):
-            raise InputError("a delay can stand only in [equations]. Write this without it.")
+            raise InputError("a delay can stand only in [equations] and [constraints]. Write this without it.")
         return with_fluxes(result)
 
     def given(self, value: Any, barred: Collection[str] = ()) -> Expr:
-        """An expression that must be known before the state is."""
+        """Parse an expression that must be known before the state is, and so holds no variable or `barred` name."""
         result = self.expression(value)
         nodes = walk([result])
         wrong = [n.value for n in nodes if n.op == "symbol" and (n.value in self.variables or n.value in barred)]
@@ -125,11 +129,11 @@ class _Reader:
         return sides
 
     def table(self, name: str, entries: Mapping[str, Any]) -> dict[str, Expr]:
-        """Of equations or of constraints."""
+        """Parse [equations] or [constraints], and check their delays and spatial operators."""
         parsed = {}
         for key, text in entries.items():
             with self.origin.at(name, key):
-                parsed[key] = self.expression(text, may_delay=name == "equations")
+                parsed[key] = self.expression(text, may_delay=True)
                 check_delays(parsed[key], self.changing)
         try:
             check_operators(without_delays(list(parsed.values())), self.space)
@@ -180,6 +184,7 @@ def one_for_each_patch(values: Array, space: Space) -> Array:
 
 
 def _values(tables: Mapping[str, Any], origin: Origin) -> tuple[dict[str, float | Array], Space]:
+    """Return the parameters' values and the space, which may each depend on the other."""
     given, values = tables.get("parameters", {}), dict[str, float | Array]()
     for name, value in given.items():
         with origin.at("parameters", name):
@@ -198,7 +203,9 @@ def _values(tables: Mapping[str, Any], origin: Origin) -> tuple[dict[str, float 
     return values, space
 
 
-def _check_time(tables: Mapping[str, Any], origin: Origin, space: Space, is_delayed: bool) -> None:
+def _check_time(
+    tables: Mapping[str, Any], origin: Origin, space: Space, is_delayed: bool, constraints: list[Expr]
+) -> None:
     """Refuse what is not built for maps, or for delays."""
     if (time := tables.get("time", "continuous")) not in TIME_KINDS:
         with origin.at("", "time"):
@@ -209,7 +216,8 @@ def _check_time(tables: Mapping[str, Any], origin: Origin, space: Space, is_dela
         "moving = true": (space.moving, "Simulate on a long interval"),
         "the line": (is_map and space.shape == "line", "Use an interval"),
         "a wavenumber": (space.endless, "Use a periodic interval"),
-        "[constraints]": (tables.get("constraints"), "Solve them, and write them in [define]"),
+        "[constraints]": (is_map and constraints, "Solve them, and write them in [define]"),
+        "a spatial operator in a constraint": (operators_in(constraints), "Give its variable a fast equation"),
         "[events]": (tables.get("events"), "Leave them out"),
         "a slope at a side": (is_delayed and "slope" in str(tables.get("space")), "Use fixed values or no flux"),
     }
@@ -220,14 +228,14 @@ def _check_time(tables: Mapping[str, Any], origin: Origin, space: Space, is_dela
 
 
 def read_formulas(tables: Mapping[str, Any], origin: Origin) -> tuple[Formulas, dict[str, float | Array]]:
-    """The formulas of a model, and the values of its parameters."""
+    """Return the formulas of a model and the values of its parameters, from its tables."""
     _check_names(tables, origin)
     values, space = _values(tables, origin)
     reader, listed = _Reader(tables, origin, space), [name for name, v in values.items() if isinstance(v, np.ndarray)]
     reader.changing += listed
     definitions = reader.define(tables.get("define", {}))
     rates, constraints = (reader.table(name, tables.get(name, {})) for name in ("equations", "constraints"))
-    _check_time(tables, origin, space, has_delays(list(rates.values())))
+    _check_time(tables, origin, space, has_delays([*rates.values(), *constraints.values()]), list(constraints.values()))
     with origin.at("constraints"):
         following, determinants = constrained_rates(rates, constraints) if constraints else ([], {})
     with origin.at("", "period"):

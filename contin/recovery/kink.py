@@ -11,15 +11,15 @@ from contin.linalg.vectors import generic
 from contin.systems.system import System
 
 CORNER = 1e-5  # the step across a kink
-MOST_CORNERS = 1000  # on one walk
+MOST_CORNERS = 1000  # on one branch
 STRAIGHT = 0.999  # the cosine between two tangents from which there is no corner between them
-ALIGNED = 0.9999  # the cosine from which the walk beyond has taken the intended tangent
+ALIGNED = 0.9999  # the cosine from which the branch beyond has taken the intended tangent
 
 
 def beyond_corner(
     system: System, continuation: Continuation, new_continuation: Callable[[Array, Array], Continuation]
 ) -> Continuation | None:
-    """Where a walk has stalled, take up the branch along the tangent that holds just across the kink."""
+    """Take up a stalled branch along the tangent that holds just across a kink, or return None if there is none."""
     scale = continuation.work.scale
     with np.errstate(all="ignore"):
         matrix, columns = system.linearise(continuation.y + 0.1 * CORNER * continuation.tangent)

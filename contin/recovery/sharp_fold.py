@@ -1,7 +1,7 @@
 """Going round a fold so sharp that no step can follow it.
 
 Where a branch folds back along itself, on a slant, its two arms come closer than Newton's method can tell apart, and
-no choice of scales parts them. The walk then jumps: from the last point at which the arms are clearly two, by way of
+no choice of scales parts them. The branch then jumps from the last point at which the arms are clearly two, by way of
 the fold, to the point opposite. The fold comes from its own equations, f = 0 and f_x v = 0, which are regular.
 """
 
@@ -15,13 +15,15 @@ from contin.systems.rounding import is_solution
 from contin.systems.start.newton import damped_newton
 from contin.systems.system import System
 
-NARROWEST, WIDEST = 10 * NOISE_FLOOR, 1e-4  # the gap between the arms, in scaled units, at which the walk jumps
-MOST_ITERATIONS = 24
-SETTLED = 1e-13  # a scaled update this short is rounding error
+NARROWEST, WIDEST = 10 * NOISE_FLOOR, 1e-4  # the gap between the arms, in scaled units, at which the branch jumps
+MOST_FOLD_STEPS = 24
+LAST_FOLD_STEP = 1e-13  # a scaled update this short is rounding error
 AGREEMENT = 0.5  # relative, between the places of the fold and of the other arm, and what a parabola predicts
 
 
 class SharpFold(NamedTuple):
+    """A jump round a fold: from a row of the branch, by way of the fold, to the opposite arm."""
+
     row: int  # the last one that stands
     fold: Array
     null_vector: Array  # the branch's direction at the fold
@@ -38,12 +40,13 @@ class _Section(NamedTuple):
 
 
 def _bend(system: System, y: Array, direction: Array, width: float) -> Array:
-    """The derivative of [f_x f_p] along a direction of the state."""
+    """Return the derivative of [f_x f_p] along a direction of the state, by a central difference."""
     ahead, behind = (np.hstack(system.linearise(y + side * width * np.append(direction, 0.0))) for side in (1, -1))
     return (ahead - behind) / (2 * width)
 
 
 def _section(system: System, y: Array, scale: Array) -> _Section:
+    """Return the nearly null vectors v and w at y, and the distance -2 w.f_x v / w.f_xx[v, v] to the other arm."""
     matrix, units = system.linearise(y)[0], scale[:-1]
     lefts, _, rights = np.linalg.svd(matrix * units / units[:, None])
     null_vector, left = rights[-1] * units, lefts[:, -1] / units
@@ -55,13 +58,13 @@ def _section(system: System, y: Array, scale: Array) -> _Section:
 
 
 def _fold_near(system: System, y: Array, section: _Section, scale: Array) -> tuple[Array, float] | None:
-    """The fold, and the change of the parameter that the first step predicted.
+    """Solve f = 0 and f_x v = 0. Return the fold, and the change of the parameter that the first step predicted.
 
     The line midway between the arms may be curved, so every other step only returns to it, at a fixed parameter.
     """
     n, null_vector, predicted = system.size, section.null_vector.copy(), 0.0
     y = y + np.append(section.gap / 2 * null_vector, 0.0)
-    for iteration in range(MOST_ITERATIONS):
+    for iteration in range(MOST_FOLD_STEPS):
         bend, rates, (matrix, column) = _bend(system, y, null_vector, NARROWEST), system.evaluate(y), system.jacobian()
         if rates is None:
             return None
@@ -75,12 +78,13 @@ def _fold_near(system: System, y: Array, section: _Section, scale: Array) -> tup
         )
         change = np.append(step[:n], moves * step[-1])
         y, null_vector, predicted = y + change, null_vector + step[n:-1], predicted or change[-1]
-        if moves and np.linalg.norm(change / scale) < SETTLED:
+        if moves and np.linalg.norm(change / scale) < LAST_FOLD_STEP:
             return y, predicted
     return None
 
 
 def _across(system: System, rows: Array, row: int, scale: Array) -> SharpFold | None:
+    """Return the jump from this row, if the fold and the other arm both lie where a parabola puts them."""
     y = rows[row]
     section = _section(system, y, scale)
     across = np.append(section.gap * section.null_vector, 0.0)
@@ -97,7 +101,7 @@ def _across(system: System, rows: Array, row: int, scale: Array) -> SharpFold | 
 
 
 def sharp_fold(system: System, rows: Array, first: int, scale: Array, tolerance: float) -> SharpFold | None:
-    """The one in which a walk has lost its way, somewhere after the row `first`."""
+    """Return the sharp fold in which a branch has lost its way after the row `first`, or None."""
     if not system.dense:
         return None
     with np.errstate(all="ignore"):
@@ -114,6 +118,6 @@ def sharp_fold(system: System, rows: Array, first: int, scale: Array, tolerance:
 
 
 def is_doubled(system: System, y: Array, scale: Array, tolerance: float) -> bool:
-    """Whether another solution is so near y that Newton's method cannot tell the two apart."""
+    """Return whether another solution is so near y that Newton's method cannot tell the two apart."""
     with np.errstate(all="ignore"):
         return system.dense and bool(abs(_section(system, y, scale).gap) < 10 * tolerance)

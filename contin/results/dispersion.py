@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from contin.arrays import Array
-from contin.defining.equilibrium.dense import NEUTRAL
 from contin.json_values import Json
 from contin.output.export.spreadsheets import Columns
 from contin.output.plots import canvas
@@ -16,6 +15,7 @@ from contin.output.text.table import Page, Table
 from contin.readers.model import Model, model_of
 from contin.results.base import PathLike, Result
 from contin.stability.growth import Growth
+from contin.systems.evolution.spectrum import NEUTRAL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,7 +8,7 @@ from contin.arrays import TINY, Array
 from contin.linalg.numerical_range import UnstableBox, balanced, box
 from contin.model.equations import TOTAL
 from contin.model.stencil import wave_factors
-from contin.stability.dispersion import on_the_constraints, spectra
+from contin.systems.evolution.spectrum import on_the_constraints, spectra
 from contin.systems.system import System
 
 LOWEST_MODE = 1e-8  # beside the grid's finest: the modes that are tried begin here
@@ -19,7 +19,7 @@ ROOM = 1.5  # by which an estimate is widened
 
 
 def _factors(system: System, count: int) -> Array:
-    """Of each operator, for waves of all lengths and in several directions."""
+    """Return each spatial operator's Fourier symbol, for waves of all lengths and in several directions."""
     space, shares = system.setup.space, np.geomspace(LOWEST_MODE, 1, count)
     if system.equations.offsets:
         directions = [[1.0]] if space.axes == 1 else [[1.0, 0.0], [0.0, 1.0], [1.0, 1.0], [1.0, -1.0]]
@@ -31,7 +31,7 @@ def _factors(system: System, count: int) -> Array:
 
 
 class Bounds(NamedTuple):
-    """On the real and imaginary parts of any unstable eigenvalue, with the variables in this scaling."""
+    """Bounds on the real and imaginary parts of any unstable eigenvalue, with the variables in this scaling."""
 
     scaling: Array
     right: float
@@ -40,7 +40,7 @@ class Bounds(NamedTuple):
 
 
 def _is_inside(system: System) -> Array:
-    """For each cell, whether its stencil is whole. One that an edge cuts short says nothing of waves."""
+    """Return, for each cell, whether its stencil is whole. One that an edge cuts short says nothing of waves."""
     space, offsets = system.setup.space, system.equations.offsets
     inside = np.ones(space.grid[::-1], bool)
     if offsets and not space.periodic:
@@ -51,7 +51,7 @@ def _is_inside(system: System) -> Array:
 
 
 def _frozen_waves(system: System, reactions: Array, cells: Array, is_plain: bool) -> Array:
-    """The eigenvalues that waves would have, if all the space were like one of some of these cells."""
+    """Return the eigenvalues that waves would have, with the coefficients frozen at each of some cells."""
     some = cells[np.linspace(0, len(cells) - 1, FEW_CELLS if is_plain else MANY_CELLS).astype(int)]
     if not is_plain:
         some = np.union1d(some, cells[np.argmax(np.einsum("cii->ci", reactions)[cells], axis=0)])
@@ -61,7 +61,11 @@ def _frozen_waves(system: System, reactions: Array, cells: Array, is_plain: bool
 
 
 def unstable_box(system: System, bounds: UnstableBox) -> Bounds:
-    """Those of the reactions hold for self diffusion. What anything else adds to them is estimated from waves."""
+    """Return a box that holds the unstable eigenvalues, where the system was last evaluated.
+
+    The numerical range of the reactions bounds them under self diffusion. What cross diffusion, flow or constraints add
+    is estimated from waves with frozen coefficients.
+    """
     setup, (reactions, diffusion), inside = system.setup, system.blocks(), _is_inside(system)
     scaling, moving = balanced(reactions[inside], setup.typical), setup.moving
     right, high = bounds.find(reactions[inside, :moving, :moving], scaling[:moving])
@@ -78,7 +82,7 @@ def unstable_box(system: System, bounds: UnstableBox) -> Bounds:
 
 
 def tilt_against_flow(system: System) -> Array:
-    """For each cell, the logarithm of a weight that makes a flow between edges look like diffusion.
+    """Return, for each cell, the logarithm of a weight that makes a flow between edges look like diffusion.
 
     Eigenvectors grow like exp(speed*x/2D) downstream, so without it eigenvalues lose all digits in a long stream.
     """

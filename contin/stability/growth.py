@@ -8,9 +8,8 @@ from contin.arrays import Array
 from contin.errors import ComputationError
 from contin.model.definition import Definition
 from contin.model.space import MODE_ERROR, distinct
-from contin.stability.dispersion import MARGIN, peaks
-from contin.stability.exponents import dispersion_at
-from contin.stability.forced_modes import stays_constant
+from contin.stability.dispersion import MODE_MARGIN, DispersionRelation, peaks
+from contin.stability.forced_modes import dispersion_at, stays_constant
 from contin.systems.start.first_state import classes_at, first_equilibrium, prepare
 from contin.systems.start.obstacle import obstacle
 from contin.systems.system import System, laplacian_of
@@ -18,6 +17,8 @@ from contin.systems.system import System, laplacian_of
 
 @dataclass(frozen=True, eq=False)
 class Growth:
+    """The dispersion relation of a model at its uniform equilibrium."""
+
     model: Definition
     state: Array  # of one cell
     laplacian: Array  # ascending; the rest have an entry for each
@@ -26,7 +27,7 @@ class Growth:
 
 
 def _gathered(model: Definition, y: Array, laplacian: Array, exponents: Array, counts: Array) -> Growth:
-    """Modes with the same eigenvalue of the Laplacian are listed as one, with the growth of the fastest."""
+    """List the modes with the same eigenvalue of the Laplacian as one, with the growth of the fastest."""
     values, totals = distinct(laplacian, counts)
     groups = np.searchsorted(values[:, 0], np.maximum(laplacian, 0.0), "right") - 1
     order = np.lexsort((-exponents.real, groups))
@@ -34,20 +35,27 @@ def _gathered(model: Definition, y: Array, laplacian: Array, exponents: Array, c
     return Growth(model, y, values[:, 0], exponents[fastest], totals.astype(int))
 
 
+def _leading_exponents(dispersion: DispersionRelation, modes: Array) -> Array:
+    """Return each mode's rightmost exponent, leaving out any that only holds a conserved total or a front in place."""
+    setup, exponents = dispersion.system.setup, dispersion.exponents(modes)
+    return (setup.without_restoring(exponents) if setup.equations.laws or setup.space.moving else exponents)[:, 0]
+
+
 def _on_a_directed_network(system: System, y: Array) -> Growth:
-    """Its Laplacian's eigenvalues are complex, and a mode is listed by the real part."""
+    """Return the growth on a directed network, whose complex modes are listed by their real parts."""
     setup = system.setup
     modes = np.linalg.eigvals(-setup.space.laplacian().toarray())
     modes[np.abs(modes) < MODE_ERROR * len(modes) * np.abs(modes).max()] = 0.0
-    exponents = setup.without_restoring(dispersion_at(system, y).exponents(modes[:, None]))[:, 0]
+    exponents = _leading_exponents(dispersion_at(system, y), modes[:, None])
     return _gathered(setup.model, y, modes.real, exponents, np.ones(len(modes)))
 
 
 def growth_of_modes(model: Definition) -> Growth:
+    """Find the uniform equilibrium near [start], and return the growth of each of its spatial modes."""
     setup, name = prepare(model, {}), model.origin.name
     if not (found := first_equilibrium(setup, np.zeros(0))):
         raise ComputationError(f"{name}: no equilibrium was found.{obstacle(setup)} Give a closer guess in [start].")
-    system = setup.system(classes_at(setup, found.y))
+    system = setup.descriptor.system(classes_at(setup, found.y))
     if setup.space.directed and system.count == 1 and not setup.forced:
         return _on_a_directed_network(system, system.restrict(found.y))
     if not system.uniform:
@@ -65,12 +73,12 @@ def growth_of_modes(model: Definition) -> Growth:
     dispersion = dispersion_at(system, y)
     if setup.space.shape == "line":
         tops = [peak.mode for peak in peaks(dispersion) if peak.mode < 0.99 * dispersion.span()[1]]
-        reach = 9 * max(tops, default=dispersion.span()[1] / MARGIN if dispersion.diffusion.any() else 1.0)
+        reach = 9 * max(tops, default=dispersion.span()[1] / MODE_MARGIN if dispersion.diffusion.any() else 1.0)
         modes = np.unique(np.append(np.linspace(0, reach**0.5, 200) ** 2, tops))[:, None]
         counts = np.ones(len(modes))
     else:
         modes, counts = setup.space.modes
-    exponents = setup.without_restoring(dispersion.exponents(modes))[:, 0]
+    exponents = _leading_exponents(dispersion, modes)
     if setup.space.shape == "line":
         return Growth(model, y, modes[:, 0], exponents, counts.astype(int))
     return _gathered(model, y, laplacian_of(setup, modes, np.zeros(0)), exponents, counts)

@@ -11,23 +11,24 @@ from contin.arrays import Array
 from contin.model.space import distinct
 from contin.solutions.samples import Samples
 from contin.stability.dispersion import peaks
-from contin.stability.exponents import dispersion_at
+from contin.stability.forced_modes import dispersion_at
 from contin.systems.system import Setup, System
 
 LARGEST_DENSE_SPECTRUM = 1500
 OFF_CENTRE = 1e-7  # relative, so that a shift never hits an eigenvalue
 RIM = 1e-8  # eigenvalues this near the rim of those found may have twins beyond it
-SAME_MODE, SAME_SMALL_MODE = 1e-9, 1e-12  # the error of an eigenvalue, beside itself and beside the largest
+SAMPLED_MODE_ERROR, SMALL_MODE_ERROR = 1e-9, 1e-12  # the error of an eigenvalue, beside itself and beside the largest
 GROWING = 1e-9  # a growth rate that is clear of rounding error
 
 
 def needs_sampling(setup: Setup) -> bool:
+    """Return whether the space is an undirected network of like cells, too large for all its modes."""
     is_undirected = setup.space.links is not None and not setup.space.directed
     return is_undirected and setup.space.cells > LARGEST_DENSE_SPECTRUM and not setup.kinds.any() and not setup.discrete
 
 
 class SampledModes:
-    """Keeps `setup.modes` filled with the eigenvalues found so far."""
+    """A search for the Laplacian's eigenvalues that matter. It keeps `setup.modes` filled with those found so far."""
 
     def __init__(self, setup: Setup) -> None:
         from scipy.sparse.csgraph import connected_components
@@ -56,7 +57,10 @@ class SampledModes:
                 break
         found = distinct(np.append(inside if len(inside) else values, self.ceiling))
         for value, multiplicity in zip(found.values[:-1, 0], found.counts):
-            if all(abs(value - other) > SAME_MODE * value + SAME_SMALL_MODE * self.ceiling for other in self.counts):
+            if all(
+                abs(value - other) > SAMPLED_MODE_ERROR * value + SMALL_MODE_ERROR * self.ceiling
+                for other in self.counts
+            ):
                 self.counts[float(value)] = multiplicity
         self.known.append((inside.min(initial=centre), np.inf if top else inside.max(initial=centre)))
         self.setup.modes = distinct(np.array(list(self.counts)), np.array(list(self.counts.values())))
@@ -65,7 +69,7 @@ class SampledModes:
         return not any(low <= mode <= high for low, high in self.known)
 
     def _unstable_peaks(self, system: System, y: Array) -> list[float]:
-        """The positive peaks, if stability here rests on modes that are not known yet."""
+        """Return the peaks of positive growth at y that lie among unknown modes, unless a known mode grows anyway."""
         dispersion = dispersion_at(system, y)
         if self.setup.modes and dispersion.exponents(self.setup.modes.values).real.max() > GROWING:
             return []

@@ -7,7 +7,7 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.bifurcations.equilibrium.lyapunov_schmidt import RADII, ReducedEquations
-from contin.bifurcations.equilibrium.singularity import FLAT, Singularity
+from contin.bifurcations.equilibrium.singularity import LEVEL_TANGENT, Singularity
 from contin.continuation.workspace import FIRST_STEP, Settings
 from contin.defining.base import EXACT_RAY, BranchStart
 from contin.defining.equilibrium.system import EquilibriumSystem
@@ -20,42 +20,52 @@ from contin.systems.system import Setup
 
 UNBALANCED = 10.0  # a scale that is out by this factor is replaced
 LARGEST_SOLVED_KERNEL = 7  # beyond this the reduced equations have too many solutions to find by trial
-SAME_CELLS = 1e-6  # relative, in a direction that comes from the kernel
-MOST_BLUR = 3e-3  # the same, however much rounding error there is
-SAME_PLACE = 1e3  # the weight that makes a symmetry keep the point itself
+EQUAL_IN_THE_KERNEL = 1e-6  # relative, in a direction that comes from the kernel
+LARGEST_KERNEL_ERROR = 3e-3  # the same, however much rounding error there is
+POINT_WEIGHT = 1e3  # the weight that makes a symmetry keep the point itself
 ODD = 1e-9  # equations whose square terms are this small beside the cubic ones have none
 COARSER = 1e3  # times the tolerance: the rounding by which lines that were met before are known
 RANK = 1e-4  # the least singular value that counts, among unit vectors
-SAME_SOLUTION = 1e-3  # of the radius, between two solutions of the reduced equations
+SAME_REDUCED_SOLUTION = 1e-3  # of the radius, between two solutions of the reduced equations
 ROUGHLY_SAME_CELLS = 1e-4  # in a direction that comes from the reduced equations
 
 
 class Switch(NamedTuple):
+    """The starts of the branches that leave a branch point, with the point's criticality."""
+
     starts: list[BranchStart]
     criticality: str | None
     doubt: str  # why some branches may be missing
 
 
 class BranchSwitcher:
+    """Branch switching at a branch point of equilibria, up to symmetry.
+
+    At a simple point the algebraic bifurcation equation gives the second branch (Keller, 1977). At a multiple one, the
+    equivariant branching lemma gives a branch for each line of the kernel that a partition fixes, and the others are
+    sought in the Lyapunov-Schmidt reduction.
+    """
+
     def __init__(
         self, setup: Setup, symmetry: Symmetry, settings: Settings, point: SpecialPoint, classes: Array
     ) -> None:
         self.setup, self.symmetry, self.settings, self.point, self.classes = setup, symmetry, settings, point, classes
         self.singularity = Singularity(
-            setup.whole(), point.coordinates, point.tangent, point.scale, point.rank_deficiency
+            setup.descriptor.whole(), point.coordinates, point.tangent, point.scale, point.rank_deficiency
         )
         scale = self.singularity.balanced_scale() if point.rank_deficiency == 1 else point.scale
         if np.abs(np.log(scale / point.scale)).max() > np.log(UNBALANCED):
             point.error, point.scale = point.error * max(1.0, float((point.scale / scale).max())), scale
             self.singularity = Singularity(
-                setup.whole(), point.coordinates, point.tangent, scale, point.rank_deficiency
+                setup.descriptor.whole(), point.coordinates, point.tangent, scale, point.rank_deficiency
             )
         self.random = np.random.default_rng(0) if point.rank_deficiency > 1 else None
         self.found: list[tuple[Array, Array, Array]] = []  # classes, scaled direction and first point
         self.met = np.zeros((0, len(point.coordinates)))  # scaled solutions of the reduced equations, with their images
         self.kinds: set[str] = set()
 
-    def _classes_of(self, direction: Array, tolerance: float = SAME_CELLS) -> Array:
+    def _classes_of(self, direction: Array, tolerance: float = EQUAL_IN_THE_KERNEL) -> Array:
+        """Return the classes of cells that stay equal along a direction from the point."""
         state = direction[:-1].reshape(-1, self.setup.variables)
         return self.setup.classes_of(state, tolerance * max(np.abs(state).max(), len(state) ** -0.5), self.classes)
 
@@ -63,7 +73,7 @@ class BranchSwitcher:
         """Keep a branch, unless a symmetry of the point maps it to one already kept."""
         coordinates, stiffness = (
             self.point.coordinates / self.point.scale,
-            0.0 if self.symmetry.is_translation_invariant else SAME_PLACE,
+            0.0 if self.symmetry.is_translation_invariant else POINT_WEIGHT,
         )
         apart = 0.1 if self.symmetry.is_translation_invariant else apart
         for _, other, _ in self.found:
@@ -81,11 +91,12 @@ class BranchSwitcher:
         self._add(-direction, classes)
 
     def criticality(self) -> str | None:
-        """Of a simple point."""
+        """Return the criticality of a simple branch point."""
         crossing = self.singularity.crossing(self.singularity.along, self.singularity.across[:, 0])
         return crossing.criticality if crossing else "degenerate"
 
     def switch(self) -> Switch:
+        """Find the branches. The point's criticality is the most dangerous of theirs."""
         doubt = self._simple() if self.point.rank_deficiency == 1 else self._multiple()
         worst = next(
             (k for k in ("transcritical", "subcritical", "degenerate", "supercritical") if k in self.kinds), None
@@ -93,6 +104,7 @@ class BranchSwitcher:
         return Switch([self._branch_start(*branch, worst) for branch in self.found], worst, doubt)
 
     def _branch_start(self, classes: Array, direction: Array, first: Array, criticality: str | None) -> BranchStart:
+        """Return the start of one branch, with the number of unstable eigenvalues that it may have as it leaves."""
         point, setup, multiplicity = self.point, self.setup, self.point.multiplicity
         unstable = point.unstable, point.unstable + multiplicity
         grows = self.singularity.grows_along(direction, criticality) if multiplicity == 1 and criticality else None
@@ -105,14 +117,17 @@ class BranchSwitcher:
         return BranchStart(EquilibriumSystem(setup, classes, self.settings), departure, tangent, tangent)
 
     def _null_vector_error(self) -> float:
-        """The error of a simple kernel. On a fine grid of high order, rounding alone can hide its symmetry."""
+        """Return the error of a simple kernel. On a fine grid of high order, rounding alone can hide its symmetry."""
         if not self.setup.space.is_field:
-            return SAME_CELLS
+            return EQUAL_IN_THE_KERNEL
         point = self.singularity
         rate = np.linalg.norm(point.project(point.along, point.across[:, 0]))
-        return float(np.clip(EPSILON * np.abs(point.matrix.diagonal()).max() / rate, SAME_CELLS, MOST_BLUR))
+        return float(
+            np.clip(EPSILON * np.abs(point.matrix.diagonal()).max() / rate, EQUAL_IN_THE_KERNEL, LARGEST_KERNEL_ERROR)
+        )
 
     def _simple(self) -> str:
+        """Find the second branch at a simple point. Return why it may be missing, or an empty string."""
         crossing = self.singularity.crossing(self.singularity.along, self.singularity.across[:, 0])
         if crossing is None:
             self.kinds.add("degenerate")
@@ -125,6 +140,7 @@ class BranchSwitcher:
         return "the branches there are too nearly tangent to be told apart" if gap < EXACT_RAY else ""
 
     def _multiple(self) -> str:
+        """Find the branches at a multiple point. Return why some may be missing, or an empty string."""
         trunk, null_space = self.singularity.split()
         if trunk is not None and partition.first_cells(self.classes).size < len(self.classes):
             if not np.array_equal(self._classes_of(self.singularity.along), self._classes_of(trunk)):
@@ -145,7 +161,7 @@ class BranchSwitcher:
         return "" if predicted and m == 2 and not (odd and len(self.classes) % 2) else doubt
 
     def _axes(self, null_space: Array) -> Iterator[tuple[Array, Array]]:
-        """Lines of the kernel that are all of it within some equitable partition. Each carries a branch.
+        """Yield each line that is the whole kernel within some equitable partition, with that partition.
 
         Requiring two cells to be equal cuts the kernel down; that is repeated until a line is left. The cells are
         neighbours, or have the same share of the kernel, as cells that a symmetry exchanges must.
@@ -153,7 +169,7 @@ class BranchSwitcher:
         assert self.random is not None
         cells, m, refiner = len(self.classes), null_space.shape[1], self.setup.refiner
         rows = null_space[:-1].reshape(cells, -1, m)
-        tolerance = SAME_CELLS * np.abs(rows).max()
+        tolerance = EQUAL_IN_THE_KERNEL * np.abs(rows).max()
         seen: set[bytes] = set()
         for _ in range(min(24 * m, 200)):
             basis = np.eye(m)
@@ -180,7 +196,7 @@ class BranchSwitcher:
                     yield line, classes
 
     def _pairs(self, alike: Array | None, here: Array, there: Array) -> Array:
-        """Pairs of cells: within the classes `alike` if they are given, and else neighbours."""
+        """Return random pairs of cells: within the classes `alike` if they are given, and else neighbours."""
         assert self.random is not None
         if alike is None and len(here):
             return np.array([here, there])[:, self.random.integers(len(here), size=64)]
@@ -189,7 +205,7 @@ class BranchSwitcher:
         return pairs if alike is None or not np.equal(*alike[pairs]).any() else pairs[:, np.equal(*alike[pairs])]
 
     def _solve_reduced(self, m: int, radii: tuple[float, ...]) -> str:
-        """Newton's method from random directions, until new solutions have long stopped appearing."""
+        """Solve the m reduced equations from random directions, until new solutions have long stopped appearing."""
         assert self.random is not None
         equations, point = ReducedEquations(self.singularity), self.point
         patience = 6 if self.singularity.system.size > 2000 else 8 * m
@@ -208,8 +224,8 @@ class BranchSwitcher:
         return f"its kernel has {point.multiplicity} dimensions, and only high-order terms fix the branches"
 
     def _met_before(self, chord: Array, radius: float) -> bool:
-        """Most trials end on an image of an earlier solution, which this sees without any normal form."""
-        if len(self.met) and ((self.met - chord) ** 2).sum(axis=1).min() < (SAME_SOLUTION * radius) ** 2:
+        """Return whether a solution is an image of an earlier one, as most are. If not, remember all its images."""
+        if len(self.met) and ((self.met - chord) ** 2).sum(axis=1).min() < (SAME_REDUCED_SOLUTION * radius) ** 2:
             return True
         cells = len(self.classes)
         images = self.symmetry.images(self._classes_of(chord / np.linalg.norm(chord), ROUGHLY_SAME_CELLS))
@@ -221,6 +237,7 @@ class BranchSwitcher:
         return False
 
     def _keep(self, y: Array, radius: float) -> bool:
+        """Keep the branch through a solution y of the reduced equations, and return whether it is new."""
         point = self.point
         chord = (y - point.coordinates) / point.scale
         if self._met_before(chord, radius):
@@ -241,7 +258,7 @@ class BranchSwitcher:
         ):
             return False
         tilt = direction[-1] * point.unstable_side
-        if crossing and abs(direction[-1]) < FLAT:
+        if crossing and abs(direction[-1]) < LEVEL_TANGENT:
             self.kinds.add(crossing.criticality)
         elif min(np.linalg.norm(direction - sign * self.singularity.along) for sign in (1, -1)) > 0.05:
             side = chord[-1] * point.unstable_side

@@ -15,10 +15,10 @@ from contin.solutions.orbit import DEGREE, Orbit, node_times
 from contin.solutions.special_point import SpecialPoint
 from contin.solutions.symmetry import Symmetry
 from contin.solutions.travelling_wave import crests_of
-from contin.stability.delay_roots import characteristic
 from contin.stability.dispersion import DispersionRelation
 from contin.switching.equivariant_hopf import symmetric_patterns
 from contin.systems import delays
+from contin.systems.evolution.delay_roots import characteristic
 from contin.systems.expansion import expansion_at
 from contin.systems.system import Setup, laplacian_of
 from contin.systems.translation import is_translation_invariant

@@ -33,6 +33,7 @@ class Cells(NamedTuple):
 def make_cells(
     equations: Equations, kernels: list[Kernel], shared: Array, local: Array, links: Array, orders: int = 1
 ) -> Cells:
+    """Allocate the outputs of an inner and an outer kernel, for a cell in each row of `local`."""
     count = len(local)
     inner = np.ones((count, max(kernels[0].outputs, 1)))
     terms, outer = np.zeros((count, orders * len(equations.terms))), np.zeros((count, kernels[1].outputs))
@@ -42,6 +43,7 @@ def make_cells(
 
 
 def link_table(equations: Equations, edges: list[Edges], total: Edges | None) -> Array:
+    """Return the links of every spatial term, from each operator's `edges` and those of the conserved totals."""
     tables = [np.zeros(0, LINK)]
     for term, axis in enumerate(equations.axes):
         source = total if axis == TOTAL and total else edges[axis]
@@ -68,7 +70,10 @@ class Products(NamedTuple):
 
 
 def products(equations: Equations, count: int, links: Array) -> Products:
-    """The chain rule F_u + F_l L g_u. Columns run through the state, cell by cell, and then the varied parameters."""
+    """Return the Jacobian's terms by the chain rule, F_u + F_l L g_u.
+
+    Its columns run through the state, cell by cell, and then through the varied parameters.
+    """
     n, m = len(equations.state), len(equations.terms)
     inner, outer = equations.entries
     inner_width, outer_width = max(equations.slopes[0].outputs, 1), equations.slopes[1].outputs
@@ -114,7 +119,7 @@ def run_kernels(cells: Cells, state: Array, orders: int, out: Array) -> None:
 
 @inlined
 def set_parameters(cells: Cells, y: Array) -> None:
-    """The varied parameters are the last unknowns."""
+    """Give the kernels the varied parameters, which are the last entries of y."""
     for k in range(cells.varied):
         cells.shared[k] = y[len(y) - cells.varied + k]
 
@@ -137,6 +142,7 @@ def evaluate_rates(cells: Cells, y: Array, variables: int, rates: Array) -> bool
 
 @compiled
 def evaluate_jets(cells: Cells, states_and_directions: Array) -> None:
+    """Write each cell's derivatives of order 0 to 3 along its direction into `cells.outer`."""
     run_kernels(cells, states_and_directions, 4, cells.outer)
 
 
@@ -164,7 +170,7 @@ def subtract_diffusion(entries: Array, n: int, mode: Array, diffusion: Array) ->
 def linearise_over_time(
     cells: Cells, y: Array, slot: int, times: Array, first: Array, second: Array, split: int, rows: Array
 ) -> None:
-    """For each time, a row with the entries of one table and then, from `split` on, those of another."""
+    """Write a row for each time, with the entries of one table and then, from `split` on, those of another."""
     for k in range(len(times)):
         cells.shared[slot] = times[k]
         evaluate_rates(cells, y, NO_RATES, rows[k])

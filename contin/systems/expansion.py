@@ -4,15 +4,15 @@ Everything is in scaled variables, y/units. A complex vector is a real array wit
 There are two forms with the same methods: one for compiled code, and one for systems of any size.
 """
 
-from typing import Any, NamedTuple, Protocol, cast
+from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 
 from contin.arrays import Array
-from contin.jit import callable_when_compiled, shared
+from contin.jit import callable_when_compiled, shared, unspecialised
 from contin.linalg.dense import factorise_square, solve_square
-from contin.linalg.sparse import Bordered, factorise
-from contin.linalg.vectors import assign, gather
+from contin.linalg.sparse import Bordered, Solver, factorise
+from contin.linalg.vectors import assign, gather, multiple
 from contin.systems.assembly import (
     Cells,
     assemble,
@@ -21,25 +21,33 @@ from contin.systems.assembly import (
     set_parameters,
     subtract_diffusion,
 )
+from contin.systems.evolution.characteristic import CharacteristicMatrix
+from contin.systems.evolution.choice import evolution_of
+from contin.systems.evolution.flow import Evolution
 from contin.systems.system import System
 
 REAL = -1.0  # in place of a frequency: no shift, and real vectors
+LONGEST_COMPLEX_STEP = 1e-20  # a lower frequency stands for 0, and serves only to differentiate by it
 PLAIN = cast(bool, np.bool_(False))  # not transposed; numba would compile anew for the literal
+# What `Expansion.apply` multiplies by: Delta, Delta', and the matrices Q and E' + i w Q' of `CharacteristicMatrix`.
+DELTA, DELTA_SLOPE, ODD_PART, BY_SQUARE = map(unspecialised, range(4))
 
 
 class Arrays(NamedTuple):
+    """The point of an expansion, its units, and the results that both forms write."""
+
     lift: Array  # where each unknown of this system, parameters last, stands among those of its user
     units: Array
     point: Array  # not scaled
     rates: Array  # not scaled
     columns: Array  # a row for each parameter's derivative
-    line: Array
-    jets: Array
-    mass: Array  # 1 for a rate, and 0 for a constraint, which only the general form takes
+    line: Array  # a direction of the rates' inputs and of the parameters
+    jets: Array  # the derivatives of order 0 to 3 along it
+    mass: Array  # 1 for a rate, and 0 for a constraint
 
 
 class Expansion(Protocol):
-    """A stands for f_x, or for the matrix J - mu*D of one mode."""
+    """A system's derivatives at a point. A is f_x, or J - mu*D for a mode, and Delta the characteristic matrix."""
 
     @property
     def arrays(self) -> Arrays: ...
@@ -58,7 +66,15 @@ class Expansion(Protocol):
 
     @callable_when_compiled
     def border(self, columns: Array, rows: Array, frequency: float) -> None:
-        """Factorise [[A - i*frequency, columns^T], [rows]]. The rows include the corner, and the columns' is unread."""
+        """Factorise [[-Delta(i*frequency), columns^T], [rows]], or with A if that is REAL. The rows hold the corner."""
+
+    @callable_when_compiled
+    def apply(self, which: int, frequency: float, vector: Array, out: Array) -> None:
+        """Write the product of a vector with DELTA, DELTA_SLOPE, ODD_PART or BY_SQUARE at i*frequency."""
+
+    @callable_when_compiled
+    def history(self, frequency: float, vector: Array, out: Array) -> None:
+        """Write what the rates read at t = 0 of the complex oscillation `vector` exp(i*frequency*t)."""
 
     @callable_when_compiled
     def resolve(self, vector: Array, transposed: bool) -> None:
@@ -71,17 +87,19 @@ class Expansion(Protocol):
 
 @shared
 def move(expansion: Expansion, y: Array) -> bool:
+    """Linearise at the point that a user's unknowns y hold, and return whether the equations are defined there."""
     gather(expansion.arrays.point, y, expansion.arrays.lift)
     return expansion.linearise()
 
 
 @shared
 def set_units(expansion: Expansion, scale: Array) -> None:
+    """Take the expansion's units from the scale of its user's unknowns."""
     gather(expansion.arrays.units, scale, expansion.arrays.lift)
 
 
 class DenseExpansion(NamedTuple):
-    """With B the bordered A, and E the identity on A's part, a complex system is solved in the real form
+    """With B the bordered A, and E the mass matrix on A's part, a complex system is solved in the real form
 
     [ -w E    B  ] [ real ]   [ imaginary ]
     [   B    w E ] [ imag ] = [   real    ]       which is that of B^T when transposed.
@@ -142,15 +160,33 @@ class DenseExpansion(NamedTuple):
     def border(self, columns: Array, rows: Array, frequency: float) -> None:
         n, width, size = len(self.arrays.rates), len(self.arrays.point), len(self.arrays.rates) + len(rows)
         second = 0 if frequency == REAL else size
-        lu = self.lu[: size + second, : size + second]
+        lu, mass = self.lu[: size + second, : size + second], self.arrays.mass
         for i in range(size):
             for j in range(size):
                 lu[i, j] = lu[second + i, second + j] = 0.0
                 entry = rows[i - n, j] if i >= n else columns[j - n, i] if j >= n else self.entries[i * width + j]
                 lu[i, second + j] = lu[second + i, j] = entry
             if second and i < n:
-                lu[i, i], lu[second + i, second + i] = -frequency, frequency
+                lu[i, i], lu[second + i, second + i] = -frequency * mass[i], frequency * mass[i]
         factorise_square(lu, self.pivots[: len(lu)], self.row_scale)
+
+    def apply(self, which: int, frequency: float, vector: Array, out: Array) -> None:
+        mass, width = self.arrays.mass, len(self.arrays.point)
+        for part in range(len(vector)):
+            for i in range(len(mass)):
+                total = 0.0
+                if which == DELTA:
+                    if len(vector) == 2:
+                        total = (2 * part - 1) * frequency * mass[i] * vector[1 - part, i]
+                    for j in range(len(mass)):
+                        total -= self.entries[i * width + j] * vector[part, j]
+                elif which != BY_SQUARE:
+                    total = mass[i] * vector[part, i]
+                out[part, i] = total
+
+    def history(self, frequency: float, vector: Array, out: Array) -> None:
+        for part in range(2):
+            multiple(out[part], 1.0, vector[part])
 
     def resolve(self, vector: Array, transposed: bool) -> None:
         parts, size = vector.shape
@@ -170,16 +206,41 @@ class DenseExpansion(NamedTuple):
 
 
 class GeneralExpansion:
-    """Through LAPACK or SuperLU, from Python."""
+    """The expansion of a system of any size and any evolution, through LAPACK or SuperLU.
 
-    def __init__(self, system: System, mode: Array | None = None, lift: Array | None = None) -> None:
-        self.system, self.mode = system, np.zeros(0) if mode is None else system.equations.factors(mode[None])[0].real
-        n, width = system.size, system.size + system.cells.varied
-        vectors = np.ones(width), np.zeros(width), np.zeros(n), np.zeros((width - n, n)), np.zeros(width)
-        self.arrays = Arrays(np.arange(width) if lift is None else lift, *vectors, np.zeros((4, n)), system.mass)
+    Delays play no part in how equilibria depend on parameters, so only an expansion for `oscillating` disturbances
+    takes them into account. `lift` is as in `Arrays`.
+    """
+
+    def __init__(
+        self, system: System, mode: Array | None = None, lift: Array | None = None, oscillating: bool = False
+    ) -> None:
+        self.system = system
+        self.evolution = evolution_of(system) if oscillating else Evolution(system)
+        self.spatial_mode = mode
+        self.mode = np.zeros(0) if mode is None else system.equations.factors(mode[None])[0].real
+        self._characteristic: CharacteristicMatrix | None = None
+        n, varied = system.size, system.cells.varied
+        self.arrays = Arrays(
+            lift=np.arange(n + varied) if lift is None else lift,
+            units=np.ones(n + varied),
+            point=np.zeros(n + varied),
+            rates=np.zeros(n),
+            columns=np.zeros((varied, n)),
+            line=np.zeros(self.evolution.inputs.size + varied),
+            jets=np.zeros((4, n)),
+            mass=system.mass,
+        )
+
+    @property
+    def characteristic(self) -> CharacteristicMatrix:
+        """The characteristic matrix where `linearise` was last called."""
+        if self._characteristic is None:
+            self._characteristic = self.evolution.characteristic(self.arrays.point, self.spatial_mode, self.matrix)
+        return self._characteristic
 
     def dense(self, borders: int) -> DenseExpansion:
-        """The compiled form, with room for so many borders. The two share their arrays."""
+        """Return the compiled form for a flow, with room for so many borders. The two share their arrays."""
         system, n = self.system, self.system.size
         size, structure = 2 * (n + borders), system.structure
         return DenseExpansion(
@@ -204,6 +265,7 @@ class GeneralExpansion:
         self.matrix, self.columns = system.jacobian()
         if len(self.mode):
             self.matrix = self.matrix - np.tensordot(self.mode, system.diffusion(), 1)
+        self._characteristic = None
         arrays.columns[:] = self.columns.T * arrays.units[system.size :, None] / arrays.units[: system.size]
         return defined
 
@@ -214,24 +276,46 @@ class GeneralExpansion:
 
     def differentiate(self) -> None:
         arrays = self.arrays
-        np.divide(
-            self.system.jets(arrays.point, arrays.line * arrays.units), arrays.units[: self.system.size], arrays.jets
-        )
+        jets = self.evolution.jets(arrays.point, arrays.line * self.evolution.at_rest(arrays.units))
+        np.divide(jets, arrays.units[: self.system.size], arrays.jets)
 
     def border(self, columns: Array, rows: Array, frequency: float) -> None:
-        n, mass = self.system.size, self.system.mass if self.system.setup.implicit else 1.0
-        shift = 0.0 if frequency == REAL else 1j * frequency * mass
+        n = self.system.size
         self.units = np.concatenate([self.arrays.units[:n], np.ones(len(rows))])
-        self.solver: Any = (
-            Bordered(self.matrix, (columns[:, :n] * self.units[:n]).T, rows / self.units, shift)
-            if len(rows)
-            else factorise(self.matrix, shift)
-        )
+        borders = ((columns[:, :n] * self.units[:n]).T, rows / self.units) if len(rows) else ()
+        self.solver: Solver
+        self.complex_step = frequency if 0 < frequency < LONGEST_COMPLEX_STEP and not self.evolution.has_memory else 0.0
+        if frequency != REAL and not self.complex_step:
+            self.solver = self.characteristic.factorised(1j * frequency, *borders)
+        else:
+            self.solver = Bordered(self.matrix, *borders) if borders else factorise(self.matrix)
+
+    def apply(self, which: int, frequency: float, vector: Array, out: Array) -> None:
+        n, matrix = self.system.size, self.characteristic
+        units = self.arrays.units[:n]
+        given = (vector[0, :n] + 1j * vector[1, :n] if len(vector) == 2 else vector[0, :n]) * units
+        if which in (DELTA, DELTA_SLOPE):
+            product = (matrix.times if which == DELTA else matrix.derivative_times)(1j * frequency, given)
+        else:
+            product = (matrix.odd_part_times if which == ODD_PART else matrix.by_square_times)(frequency, given)
+        out[0, :n], out[1, :n] = product.real / units, product.imag / units
+
+    def history(self, frequency: float, vector: Array, out: Array) -> None:
+        inputs = self.evolution.history(self.arrays.point, 1j * frequency, vector[0] + 1j * vector[1])
+        out[0], out[1] = inputs.real, inputs.imag
 
     def resolve(self, vector: Array, transposed: bool) -> None:
         units, given = 1 / self.units if transposed else self.units, vector[0]
         if len(vector) == 1:
             vector[0] = self.solver.solve(given * units, transposed) / units
+        elif self.complex_step:
+            # Block elimination would divide the step by the square of a singular A, and it would not be small any more.
+            # So the imaginary part is solved to first order, with the real bordered matrix.
+            n = self.system.size
+            real = self.solver.solve(given * units, transposed)
+            push = vector[1] * units
+            push[:n] += self.complex_step * self.system.mass * real[:n]
+            vector[0], vector[1] = real / units, self.solver.solve(push, transposed) / units
         else:
             solved = self.solver.solve((given + 1j * vector[1]) * units, transposed) / units
             vector[0], vector[1] = solved.real, solved.imag
@@ -240,8 +324,9 @@ class GeneralExpansion:
         return float(self.solver.sign())
 
 
-def expansion_at(system: System, y: Array, scale: Array) -> GeneralExpansion:
-    expansion = GeneralExpansion(system)
+def expansion_at(system: System, y: Array, scale: Array, oscillating: bool = False) -> GeneralExpansion:
+    """Return the expansion of a system at y, in the units `scale`."""
+    expansion = GeneralExpansion(system, oscillating=oscillating)
     set_units(expansion, scale)
     move(expansion, y)
     return expansion

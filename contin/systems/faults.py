@@ -15,7 +15,7 @@ STRETCHES = (1.0, 10.0, 1e3, 1e5)  # times the last step, which may be very shor
 
 
 def _terms(system: System, y: Array) -> dict[Expr, Any]:
-    """The value of every term, innermost first, in each cell of the quotient."""
+    """Return the value of every term, innermost first, in each cell of the quotient."""
     setup, model = system.setup, system.setup.model
     rates = rewrite(model.formulas.rates, lambda node: node.args[-1] if node.op in OPERATORS else node)
     given = model.environment(dict(zip(setup.ranges, y[system.size :])))
@@ -24,14 +24,14 @@ def _terms(system: System, y: Array) -> dict[Expr, Any]:
 
 
 def _words(system: System, term: Expr) -> str:
-    """That a term is undefined, or what that means."""
+    """Say that a term is undefined, or for a constraint's determinant what that means."""
     if term.args and (names := system.setup.model.formulas.determinants.get(term.args[-1])):
         return f"the constraint for {names} turns singular there, and no longer fixes it"
     return f"{text_of(term, longest=LONGEST_TEXT)} is undefined beyond it. Narrow the range, or rewrite the term"
 
 
 def pole_between(system: System, first: Array, second: Array) -> str | None:
-    """A quotient whose denominator changes its sign between two points."""
+    """Describe a quotient whose denominator changes its sign between two points, or return None."""
     before, after = _terms(system, first), _terms(system, second)
     for node in before:
         inverts = node.op == "pow" and np.all(before[node.args[1]] < 0)
@@ -42,7 +42,7 @@ def pole_between(system: System, first: Array, second: Array) -> str | None:
 
 
 def undefined_beyond(system: System, before: Array, last: Array) -> str | None:
-    """The innermost term that is undefined, or has a pole, a little beyond the last of two points."""
+    """Describe the innermost term that is undefined, or has a pole, a little beyond the last of two points."""
     for stretch in STRETCHES:
         beyond = last + stretch * (last - before)
         for node, value in _terms(system, beyond).items():

@@ -16,12 +16,13 @@ SLOW_ROUNDS = 12  # of refinement, after which a split is taken to be creeping a
 
 
 def renumber(labels: Array) -> Array:
-    """The same classes, numbered in the order of their first cells."""
+    """Return the same classes, numbered in the order of their first cells."""
     _, first, classes = np.unique(labels, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first))[classes]
 
 
 def first_cells(classes: Array) -> Array:
+    """Return the first cell of each class."""
     first = np.empty(classes.max() + 1, int)
     first[classes[::-1]] = np.arange(len(classes) - 1, -1, -1)
     return first
@@ -39,6 +40,7 @@ def cluster(values: Array, tolerance: Array | float, classes: Array | None = Non
 
 
 def _mix(values: Array) -> Array:
+    """Hash 64-bit integers, so that sums of different sets of them almost surely differ."""
     values = (values + np.uint64(0x9E3779B97F4A7C15)) * np.uint64(0xBF58476D1CE4E5B9)
     values = (values ^ (values >> np.uint64(29))) * np.uint64(0x94D049BB133111EB)
     return values ^ (values >> np.uint64(32))
@@ -56,7 +58,7 @@ class Refiner:
         self._salt = _mix(self.kinds.astype(np.uint64)) | np.uint64(1)
 
     def colours(self, labels: Array, within: bool = True) -> Array:
-        """The coarsest equitable partition inside `labels`, numbered without regard to the order of the cells.
+        """Return the coarsest equitable partition inside `labels`, numbered without regard to the order of the cells.
 
         Links `within` a class matter to symmetry, but carry no flow.
         """
@@ -76,7 +78,7 @@ class Refiner:
         return labels
 
     def _split_by_distance(self, before: Array, labels: Array) -> Array:
-        """A round carries a split across one link. The distance to a class that has just split off carries it on.
+        """Refine by the distance to a class that has just split off, which a round would carry across one link only.
 
         That loses nothing: in an equitable partition, the cells of one class are equally far from any other.
         """
@@ -91,11 +93,12 @@ class Refiner:
         return np.unique(labels * (n + 1) + np.minimum(distances, n).astype(int), return_inverse=True)[1]
 
     def equitable(self, labels: Array) -> Array:
+        """Return the coarsest partition inside `labels` on which states stay constant."""
         return renumber(self.colours(labels, within=False))
 
 
 def quotient_edges(edges: Edges, classes: Array) -> Edges:
-    """The links of each class's first cell to the other classes."""
+    """Return the links of each class's first cell to the other classes."""
     count = classes.max() + 1
     here, there = classes[edges.here], classes[edges.there]
     kept = (first_cells(classes)[here] == edges.here) & (here != there)
@@ -104,7 +107,7 @@ def quotient_edges(edges: Edges, classes: Array) -> Edges:
 
 
 def total_edges(edges: list[Edges], classes: Array) -> Edges:
-    """An operator that gives the first class of each connected part the sum over that part, per cell of the class.
+    """Return the operator that gives the first class of each connected part the sum over that part, per cell.
 
     A conserved total needs restoring in one place only, and this keeps the Jacobian sparse.
     """

@@ -11,13 +11,13 @@ from contin.systems.system import Setup
 GREATEST_PECLET = 2.0  # of a cell, speed * width / diffusivity: beyond it, central differences make wiggles
 SHARPEST_BEND = 0.3  # a second difference, beside the whole variation: that of a wave with eight cells to a period
 GOOD_BEND = 0.05  # and with twenty
-FAINT = 0.01  # of a variable's size: a pattern that varies less may be the noise of a disturbance
+FAINT_PATTERN = 0.01  # of a variable's size: a pattern that varies less may be the noise of a disturbance
 NO_DIFFUSION = 1e-9  # beside the flow
 PREFIX = "The grid is too coarse"
 
 
 def _peclet_numbers(setup: Setup, y: Array) -> Array:
-    """By axis and variable, the greatest in any inner cell. Flow is what couples a cell more to one neighbour."""
+    """Return the greatest cell Peclet number, by axis and variable. Flow couples a cell more to one neighbour."""
     space, offsets, system = setup.space, setup.equations.offsets, setup.whole()
     numbers = np.zeros((space.axes, setup.variables))
     if not offsets or system.evaluate(y) is None:
@@ -35,11 +35,11 @@ def _peclet_numbers(setup: Setup, y: Array) -> Array:
 
 
 def _bends(setup: Setup, y: Array) -> Array:
-    """By axis and variable: the greatest second difference, as a share of the whole variation."""
+    """Return the greatest second difference as a share of the whole variation, by axis and variable."""
     space = setup.space
     state = y[: space.cells * setup.variables].reshape(space.cells, -1)
     variation = np.ptp(state, axis=0)
-    counts = variation > FAINT * np.maximum(np.abs(state).max(axis=0), setup.typical)
+    counts = variation > FAINT_PATTERN * np.maximum(np.abs(state).max(axis=0), setup.typical)
     counts &= np.isin(np.arange(setup.variables), setup.equations.entries[0].columns)  # the others may jump
     field = state.reshape(*space.grid[::-1], -1)
     bends = [
@@ -50,13 +50,13 @@ def _bends(setup: Setup, y: Array) -> Array:
 
 
 def more_cells(setup: Setup, factors: Array) -> str:
-    """The advice to multiply the cells along each axis."""
+    """Return the advice to multiply the cells along each axis by these factors."""
     cells = [math.ceil(count * max(factor, 1.0)) for count, factor in zip(setup.space.grid, factors)]
     return f"Use --set space.cells={cells[0]}" if len(cells) == 1 else f"Use --set space.cells=[{cells[0]},{cells[1]}]"
 
 
 def grid_warnings(setup: Setup, states: Iterable[Array]) -> list[str]:
-    """About the worst of some states, each on the whole space and with the varied parameters after it."""
+    """Return warnings about the grid for the worst of some states, each with the varied parameters after it."""
     if not setup.space.is_field or not (states := list(states)):
         return []
     peclet, bends = (np.max([measure(setup, y) for y in states], axis=0) for measure in (_peclet_numbers, _bends))

@@ -7,13 +7,13 @@ from contin.linalg.eigenvalues import EPSILON
 from contin.linalg.vectors import generic
 from contin.systems.system import System
 
-NUDGE = 1e-12  # enough to change how every term is rounded, and too little for second derivatives to show
-TRIALS = 3
+ROUNDING_PROBE = 1e-12  # enough to change how every term is rounded, and too little for second derivatives to show
+ROUNDING_PROBES = 3
 MARGIN = 100.0  # times an estimate of an error, within which a number counts as zero
 
 
 def rate_errors(system: System, y: Array, scale: Array) -> Array:
-    """For each rate, the size of the terms that cancel in it, times the machine's precision.
+    """Estimate each rate's rounding error: the size of the terms that cancel in it, times the machine's precision.
 
     That is measured, so it holds for any function: the unknowns are nudged, and what the Jacobian does not explain is
     noise. The fixed parameters are moved in their last bit, since the user's decimals were rounded too.
@@ -23,8 +23,8 @@ def rate_errors(system: System, y: Array, scale: Array) -> Array:
     if rates is None:
         return np.full(n, np.inf)
     errors = EPSILON * (abs(matrix) @ np.abs(y[:n]) + np.abs(columns) @ np.abs(y[n:]))
-    for pattern in generic(len(y) + len(shared), TRIALS).T:
-        nudged = y + NUDGE * scale * pattern[: len(y)]
+    for pattern in generic(len(y) + len(shared), ROUNDING_PROBES).T:
+        nudged = y + ROUNDING_PROBE * scale * pattern[: len(y)]
         shared[:] = exact * (1 + 2 * EPSILON * pattern[len(y) :])
         if (found := system.evaluate(nudged)) is not None:
             change = nudged - y
@@ -34,7 +34,7 @@ def rate_errors(system: System, y: Array, scale: Array) -> Array:
 
 
 def is_solution(system: System, y: Array, scale: Array, tolerance: float) -> bool:
-    """Whether the rates are no larger than rounding error, or an error of `tolerance` in the place, would make them."""
+    """Return whether the rates are no larger than rounding, or an error of `tolerance` in y, would make them."""
     if (rates := system.evaluate(y)) is None:
         return False
     matrix, columns = system.jacobian()

@@ -1,7 +1,7 @@
 """The tables from which the Jacobian of a quotient is assembled."""
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from contin.arrays import Array
 from contin.model.equations import TOTAL, Equations
 from contin.model.space import Edges
 from contin.systems import assembly, partition
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
 
 _NO_EDGES = Edges(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
 
@@ -29,13 +32,13 @@ class Structure:
 
     @cached_property
     def dense_table(self) -> Array:
-        """For a matrix with a row for each equation and a column for each unknown."""
+        """The products that sum to the dense matrix [f_x f_p]."""
         products = assembly.products(self.equations, self.count, self.links)
         return products.table(products.rows * (self.size + len(self.equations.varied)) + products.columns)
 
     @cached_property
     def sparse_table(self) -> tuple[Array, Array, Array]:
-        """For the entries of f_x in CSC order, then the dense columns f_p; and f_x's indices and pointers."""
+        """The products that sum to f_x in CSC order and then the dense f_p, with the indices and pointers of f_x."""
         products, n = assembly.products(self.equations, self.count, self.links), self.size
         keys = products.columns.astype(np.int64) * n + products.rows
         always = np.concatenate([np.arange(n) * (n + 1), n * n + np.arange(n * len(self.equations.varied))])
@@ -45,7 +48,7 @@ class Structure:
         return products.table(np.searchsorted(known, keys)), indices.astype(np.int32), pointers.astype(np.int32)
 
     @cached_property
-    def pattern(self) -> Any:
+    def pattern(self) -> "csc_array":
         """f_x in scipy's CSC form, with zeros for its entries."""
         from scipy import sparse
 
@@ -54,7 +57,7 @@ class Structure:
 
     @cached_property
     def diffusion_table(self) -> Array:
-        """For one cell: the matrices F_l g_u of each operator, and last that of the conserved totals."""
+        """The products that sum to one cell's F_l g_u for each operator, and last for the conserved totals."""
         equations, n = self.equations, len(self.equations.state)
         axes = np.array(equations.axes, int) % (equations.operators + 1)
         tables = [np.zeros(0, assembly.PRODUCT)]

@@ -11,8 +11,9 @@ from contin.arrays import Array
 from contin.continuation.workspace import StepLimits
 from contin.linalg.sparse import factorise
 from contin.linalg.vectors import generic
+from contin.model.constraints import in_descriptor_form
 from contin.model.definition import Definition
-from contin.model.equations import TOTAL, Law
+from contin.model.equations import TOTAL, Kernel, Law
 from contin.model.kernels import equations_of
 from contin.model.space import Modes
 from contin.systems import assembly, partition
@@ -28,7 +29,11 @@ MOST_DECADES = 1e-40  # the same where the range keeps its sign: an end that is 
 
 
 class Setup:
-    """A model with some parameters set free: what all problems of one job share."""
+    """A model with some parameters set free within `ranges`: what all problems of one job share.
+
+    `laws` are its conserved totals, and `rate` is that at which the equations restore a total or a constraint. With
+    `by_phase`, time is counted in periods of the forcing.
+    """
 
     def __init__(
         self,
@@ -66,13 +71,13 @@ class Setup:
         return self.space.has_modes and self.plain_modes and not self.space.fixed
 
     def exponents_of(self, cells: int, of_a_cycle: bool = False) -> int:
-        """How many growth exponents are watched, of a state on so many cells. With delays there is no end of them."""
+        """Return how many growth exponents of a state on so many cells are watched. With delays they are endless."""
         own = cells * self.moving
         return own if self.is_ordinary or self.discrete else 3 * own + (MORE_MULTIPLIERS if of_a_cycle else MORE_ROOTS)
 
     @cached_property
     def lagged(self) -> "Setup":
-        """For a model with delays: the setup of its true equations."""
+        """The setup of a delay equation's true rates, in which each delayed variable is a variable of its own."""
         delays = self.model.formulas.delays
         assert delays
         more = len(delays.sources) - self.variables
@@ -81,8 +86,23 @@ class Setup:
         lagged.uniform_to_the_edge = self.uniform_to_the_edge
         return lagged
 
+    @cached_property
+    def _descriptor(self) -> "Setup":
+        laws = tuple(self.equations.laws)
+        return Setup(in_descriptor_form(self.model), self.ranges, laws, self.restoring_rate or 1.0)
+
+    @property
+    def descriptor(self) -> "Setup":
+        """The setup for equilibria and their stability, in which every constraint is a row of zero mass."""
+        if self.implicit or not self.model.formulas.constraints:
+            return self
+        other = self._descriptor
+        other.typical, other.modes, other.kinds = self.typical, self.modes, self.kinds
+        other.uniform_to_the_edge = self.uniform_to_the_edge
+        return other
+
     def with_values(self, values: Mapping[str, float]) -> "Setup":
-        """The same, where parameters that are not varied have other values."""
+        """Return this setup with other values of parameters that are not varied."""
         other = Setup(self.model.with_parameters(values), self.ranges, tuple(self.equations.laws), self.restoring_rate)
         other.typical, other.uniform_to_the_edge = self.typical, self.uniform_to_the_edge
         return other
@@ -96,13 +116,14 @@ class Setup:
 
     @property
     def refiner(self) -> partition.Refiner:
+        """The colour refinement on the space's links, which all variations of the model share."""
         memo = self.model.formulas.memo
         if "refiner" not in memo:
             memo["refiner"] = partition.Refiner(self.space)
         return memo["refiner"]
 
     def classes_of(self, values: Array, tolerance: Array | float, within: Array | None = None) -> Array:
-        """The coarsest equitable partition on which `values`, with a row for each cell, are constant."""
+        """Return the coarsest equitable partition on which `values`, with a row for each cell, are constant."""
         if self.space.cells == 1:
             return self.kinds
         if self.uniform_to_the_edge and within is None and (np.ptp(values, axis=0) <= tolerance).all():
@@ -116,13 +137,15 @@ class Setup:
         return classes
 
     def system(self, classes: Array) -> "System":
+        """Return the equations of the states that are equal in all cells of each class."""
         return System(self, classes)
 
     def whole(self) -> "System":
+        """Return the equations with every cell on its own."""
         return System(self, np.arange(self.space.cells))
 
     def without_restoring(self, spectra: Array) -> Array:
-        """Rows of eigenvalues, with those that only restore a conserved total moved to the end, as nan."""
+        """Return rows of exponents, with those that only restore a conserved total moved to the end, as nan."""
         if not self.restoring_rate:
             return spectra
         exponent = np.log(1 - self.restoring_rate) if self.discrete else -self.restoring_rate
@@ -130,12 +153,26 @@ class Setup:
         order = np.argsort(artificial, axis=1, kind="stable")
         return np.take_along_axis(np.where(artificial, np.nan, spectra), order, 1)
 
+    def own_exponents_of_a_cycle(self, exponents: Array, cells: int) -> Array:
+        """Remove the Floquet exponents that index reduction adds to those of a cycle on so many cells.
+
+        In the coordinates (x, g) the monodromy matrix is block triangular, so each constraint in each cell adds exactly
+        one exponent, -restoring_rate. That many are removed, whatever their error, and though one of the model's own
+        may have the same value. `exponents` are real and descending. If they are only the leading ones and end above
+        that value, none is removed.
+        """
+        added = 0 if self.implicit else cells * len(self.model.formulas.constraints)
+        is_whole = self.is_ordinary and len(exponents) >= cells * self.variables - 1
+        if not is_whole and exponents[-1] > -self.restoring_rate * (1 - SAME_RATE):
+            return exponents
+        return np.delete(exponents, np.argsort(np.abs(exponents + self.restoring_rate))[:added])
+
     def place(self, y: Array) -> dict[str, float]:
         """Return the varied parameters by name, from a vector that ends with them."""
         return dict(zip(self.ranges, y[-len(self.ranges) :].tolist()))
 
     def parameter_floors(self) -> Array:
-        """Below these sizes a parameter is measured absolutely. A range that keeps its sign is measured relatively."""
+        """Return the size below which each parameter is measured absolutely, and not relative to itself."""
         floors = []
         for value, (lower, upper) in zip(self.values, self.ranges.values()):
             if lower * upper > 0:
@@ -146,7 +183,7 @@ class Setup:
         return np.array(floors)
 
     def scale(self, y: Array) -> Array:
-        """The size of each unknown in y = (state, varied parameters), such that a length is a root mean square."""
+        """Return the size of each unknown in y = (state, varied parameters), so that a length is a root mean square."""
         size = len(y) - len(self.ranges)
         state = np.abs(y[:size]).reshape(-1, self.variables)
         scale = np.empty(len(y))
@@ -156,7 +193,10 @@ class Setup:
 
 
 class System:
-    """Not for two threads at once: it keeps the kernels' last outputs."""
+    """The rates f(y) and their derivatives on a quotient of the space, with one cell for each of `classes`.
+
+    It keeps the kernels' last outputs, so two threads must not share one.
+    """
 
     def __init__(self, setup: Setup, classes: Array) -> None:
         self.setup, self.classes, self.equations = setup, classes, setup.equations
@@ -176,12 +216,14 @@ class System:
         self.mass = np.tile(setup.mass, self.count)
         self.cells = self.make_cells(self.equations.slopes)
 
-    def make_cells(self, kernels: Any, orders: int = 1) -> assembly.Cells:
+    def make_cells(self, kernels: list[Kernel], orders: int = 1) -> assembly.Cells:
+        """Return new inputs and outputs for these kernels on the quotient's cells."""
         shared = self.setup.shared.copy()
         return assembly.make_cells(self.equations, kernels, shared, self.local, self.structure.links, orders)
 
     @cached_property
     def step_limits(self) -> StepLimits:
+        """The terms of the equations that limit the step: those that change fast, and the switches."""
         address, step_limits, switches = self.equations.step_limits
         readings = np.zeros((3, self.count * 2 * (step_limits + switches)))
         return StepLimits(
@@ -189,21 +231,22 @@ class System:
         )
 
     def restrict(self, y: Array) -> Array:
-        """From a vector on the whole space, with any extra unknowns after it, to one on this quotient."""
+        """Return a vector of the whole space, with any extra unknowns after it, as one of this quotient."""
         size = len(self.classes) * self.variables
         return np.concatenate([y[:size].reshape(-1, self.variables)[self.structure.first].ravel(), y[size:]])
 
     def lift(self, y: Array) -> Array:
+        """Return a vector of this quotient, with any extra unknowns after it, as one of the whole space."""
         state = y[: self.size].reshape(-1, self.variables)
         return np.concatenate([state[self.classes].ravel(), y[self.size :]])
 
     def evaluate(self, y: Array) -> Array | None:
-        """The rates, or None where they or their derivatives are undefined."""
+        """Return the rates at y, or None where they or their derivatives are undefined."""
         rates = np.empty(self.size)
         return rates if assembly.evaluate_rates(self.cells, y, self.variables, rates) else None
 
     def jacobian(self) -> tuple[Any, Array]:
-        """f_x, dense or sparse, and the columns f_p, where `evaluate` was last called."""
+        """Return f_x, dense or sparse, and the columns f_p, where `evaluate` was last called."""
         n, cells = self.size, self.cells
         if self.dense:
             entries = np.empty(n * (n + cells.varied))
@@ -218,23 +261,29 @@ class System:
         return matrix, entries[len(indices) :].reshape(-1, n).T
 
     def linearise(self, y: Array) -> tuple[Any, Array]:
+        """Return f_x, dense or sparse, and the columns f_p at y."""
         self.evaluate(y)
         return self.jacobian()
 
+    def dense_jacobian(self, y: Array) -> Array:
+        """Return f_x at y as a dense matrix, whatever the size of the system."""
+        matrix = self.linearise(y)[0]
+        return matrix if self.dense else matrix.toarray()
+
     def null_vector(self, y: Array) -> Array:
-        """Of f_x where it is singular, or nearly, by a step of inverse iteration. Its largest entry has the size 1."""
+        """Return a null vector of a nearly singular f_x, by inverse iteration, with the largest modulus 1."""
         vector = factorise(self.linearise(y)[0]).solve(generic(self.size, 1)[:, 0] * self.setup.scale(y)[: self.size])
         return vector / np.abs(vector).max()
 
     def diffusion(self) -> Array:
-        """For a single cell, where `evaluate` was last called: the matrices D in J - sum of f*D."""
+        """Return the matrices D in a mode's J - sum of f*D, for a single cell where `evaluate` was last called."""
         n = self.variables
         entries = np.empty((self.equations.operators + 1) * n * n)
         assembly.assemble(self.cells.inner, self.cells.outer, self.structure.diffusion_table, entries)
         return entries.reshape(-1, n, n)
 
     def over_time(self, y: Array, times: Array) -> Array:
-        """For a single cell under forcing: J and then the matrices D, at each of these times."""
+        """Return J and then the matrices D of a single cell under forcing, at each of these times."""
         n, structure = self.variables, self.structure
         parts = np.empty((len(times), n * (n + self.cells.varied) + (self.equations.operators + 1) * n * n))
         slot = self.equations.shared.index("#t")
@@ -252,7 +301,7 @@ class System:
         return np.concatenate([jacobians.reshape(len(times), 1, n, -1)[..., :n], rest.reshape(len(times), -1, n, n)], 1)
 
     def _slopes(self, cells: slice | Array) -> tuple[Array, Array, Array]:
-        """F_u, F_l and g_u in some cells, where `evaluate` was last called."""
+        """Return F_u, F_l and g_u of model/equations.py in some cells, where `evaluate` was last called."""
         n, m, varied = self.variables, len(self.equations.terms), self.cells.varied
         (inner, outer), values = self.equations.entries, self.cells.outer[cells, n:-1]
         outer_slopes, inner_slopes = np.zeros((len(values), n, n + m + varied)), np.zeros((len(values), m, n + varied))
@@ -261,12 +310,12 @@ class System:
         return outer_slopes[:, :, :n], outer_slopes[:, :, n : n + m], inner_slopes[:, :, :n]
 
     def blocks(self) -> tuple[Array, Array]:
-        """For each cell: F_u, and F_l g_u summed over the operators."""
+        """Return each cell's Jacobian of the reactions, F_u, and its diffusion matrix, F_l g_u."""
         reactions, outer, inner = self._slopes(slice(None))
         return reactions, (outer * (np.array(self.equations.axes) != TOTAL)) @ inner
 
     def couplings(self, cells: slice | Array) -> Array:
-        """F_l g_u, by operator and cell."""
+        """Return the diffusion matrices F_l g_u, by spatial operator and cell."""
         (_, outer, inner), axes = self._slopes(cells), np.array(self.equations.axes)
         return np.array([(outer * (axes == k)) @ inner for k in range(self.equations.operators)])
 
@@ -275,7 +324,7 @@ class System:
         return self.make_cells(self.equations.jets, 4)
 
     def jets(self, y: Array, direction: Array) -> Array:
-        """Rows 0 to 3: the derivatives of that order of f(y + s*direction) at s = 0."""
+        """Return the derivatives of order 0 to 3 of f(y + s*direction) at s = 0, a row for each."""
         cells, n, varied = self.jet_cells, self.variables, self.cells.varied
         cells.shared[:varied] = y[self.size :]
         cells.shared[len(cells.shared) - varied :] = direction[self.size :] if len(direction) > self.size else 0.0
@@ -286,6 +335,6 @@ class System:
 
 
 def laplacian_of(setup: Setup, modes: Array, parameters: Array) -> Array:
-    """The eigenvalues of minus the Laplacian, from those of each axis at unit length."""
+    """Return the eigenvalues of minus the Laplacian, from those of each axis at unit length."""
     lengths = setup.model.lengths(dict(zip(setup.ranges, parameters))) or [1.0]
     return np.abs(modes[..., : len(lengths)]) @ np.array(lengths, float) ** -2.0

@@ -9,7 +9,7 @@ from contin.linalg.krylov import Krylov
 from contin.linalg.numerical_range import UnstableBox, balanced
 from contin.linalg.rightmost import Rightmost
 from contin.linalg.sparse import Bordered, factorise
-from contin.stability.dispersion import spectra
+from contin.systems.evolution.spectrum import spectra
 
 
 @settings(max_examples=60)

@@ -18,14 +18,16 @@ from contin.linalg.vectors import generic
 from contin.systems.rounding import MARGIN, rate_errors
 from contin.systems.system import System
 
-MOST_ITERATIONS = 8
-SETTLED = 1e-13  # a step of Newton's method this short is the last
+MOST_MOORE_STEPS = 8
+LAST_MOORE_STEP = 1e-13  # a step of Newton's method this short is the last
 UNPOLISHED = 1e-6  # where second derivatives do not fix the place, it is taken to be known to this share of its bracket
 GREATEST_TILT = 1e-3  # between the tangent of the cubic and that of the branch
 TOGETHER = 1e-6  # eigenvalues whose zeros are within this share of the bracket cross together
 
 
 class BranchPoint(NamedTuple):
+    """A confirmed branch point, with the tangent of the branch on which it was found."""
+
     y: Array
     tangent: Array
     rank_deficiency: int  # the ranks that are lost
@@ -35,7 +37,7 @@ class BranchPoint(NamedTuple):
 def confirmed(
     system: System, y: Array, tangent: Array, scale: Array, rank_deficiency: int, width: float
 ) -> BranchPoint | None:
-    """The branch point with this many lost ranks within `width` of y, if there is one."""
+    """Return the branch point within `width` of y at which [f_x f_p] loses so many ranks, or None."""
     point = Singularity(system, y, tangent, scale, rank_deficiency)
     if not np.isfinite(point.span).all():
         return None
@@ -51,7 +53,7 @@ def confirmed(
         return None
     inverse, bend = np.linalg.pinv(curvature), float(np.abs(curvature).max())
     coordinates, error = y.copy(), np.inf
-    for _ in range(MOST_ITERATIONS):
+    for _ in range(MOST_MOORE_STEPS):
         if (reduced := equations.reduce(coordinates)) is None:
             return None
         unfolding, slopes, motion = reduced
@@ -61,9 +63,9 @@ def confirmed(
             error = previous
             break
         coordinates += motion @ step
-        if error < SETTLED:
+        if error < LAST_MOORE_STEP:
             break
-    error = max(min(error, UNPOLISHED * width), SETTLED)
+    error = max(min(error, UNPOLISHED * width), LAST_MOORE_STEP)
     weights = np.abs(point.left.T) / scale[:-1]
     noise = MARGIN * weights @ rate_errors(system, coordinates, scale)
     if (np.abs(unfolding) > noise + MARGIN * error * (np.abs(slopes).max() + bend * error)).any():
@@ -78,7 +80,7 @@ def confirmed(
 
 
 def _onto_a_branch(probes: Array, curvature: Array) -> Array:
-    """The root of the bifurcation equation next to the first probe, which is a tangent read off a cubic."""
+    """Return the root of the algebraic bifurcation equation next to the first probe, an approximate tangent."""
     (aa, ab), (_, bb) = curvature @ probes
     discriminant = ab * ab - aa * bb
     tilt = -aa / (ab + np.copysign(np.sqrt(discriminant), ab)) if discriminant > 0 else 0.0

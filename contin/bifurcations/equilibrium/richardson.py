@@ -1,4 +1,4 @@
-"""A special point of a field, found again on a grid with twice the cells along each axis."""
+"""A special point of a field, found again on a grid with twice the cells, for Richardson's estimate of its error."""
 
 from collections.abc import Callable
 
@@ -16,11 +16,11 @@ from contin.systems.translation import pins_of, translation_directions
 
 FIRST_MOVE = 1e-4  # along the branch, in scaled units
 FURTHEST_MOVE = 0.25  # in one step of the secant method
-DIGITS = 1e-2  # to which the move is wanted: it is only an estimate of an error
+MOVE_ACCURACY = 1e-2  # to which the move is wanted: it is only an estimate of an error
 NO_MOVE = 1e-11  # a shorter one is rounding error
 SOLVED = 1e-9  # in scaled units: after a step of Newton's method this short, the rest is far less
 OFF_THE_AXIS = 1e-9  # of the Jacobian's diagonal: keeps inverse iteration regular
-MOST_ITERATIONS = 12
+MOST_REFINING_STEPS = 12
 
 
 class NotFound(Exception):
@@ -28,7 +28,7 @@ class NotFound(Exception):
 
 
 def on_finer_grid(space: Space, values: Array) -> Array:
-    """Linear interpolation of a vector by cell and variable, which goes on straight at an edge."""
+    """Interpolate a vector by cell and variable linearly to the finer grid. At an edge it is extrapolated."""
     field = values.reshape(*space.grid[::-1], -1)
     for axis in range(space.axes):
         rows = np.moveaxis(field, axis, 0)
@@ -40,21 +40,24 @@ def on_finer_grid(space: Space, values: Array) -> Array:
 
 
 def _zero_of(growth: Callable[[float], float]) -> float:
-    """By the secant method, from 0."""
+    """Return the zero of a function near 0, by the secant method. Raises NotFound."""
     before, value_before, move = 0.0, growth(0.0), FIRST_MOVE
-    for _ in range(MOST_ITERATIONS):
+    for _ in range(MOST_REFINING_STEPS):
         if (value := growth(move)) == value_before:
             break
         step = np.clip(value * (before - move) / (value - value_before), -FURTHEST_MOVE, FURTHEST_MOVE)
         before, value_before, move = move, value, move + step
-        if abs(step) < DIGITS * abs(move) + NO_MOVE:
+        if abs(step) < MOVE_ACCURACY * abs(move) + NO_MOVE:
             return move
     raise NotFound
 
 
 def mode_on_finer_grid(coarse: Setup, fine: Setup, coordinates: Array, laplacian: float, frequency: float) -> float:
-    """The parameter at which the same wave of a uniform state crosses. Plain diffusion may pass `coarse` as `fine`."""
-    system, modes = fine.system(np.zeros(fine.space.cells, int)), coarse.space.modes.values
+    """Return the parameter at which the same mode of a uniform state crosses the axis on the finer grid.
+
+    With plain diffusion only the mode's eigenvalue depends on the grid, so `coarse` may be passed as `fine`.
+    """
+    system, modes = fine.descriptor.system(np.zeros(fine.space.cells, int)), coarse.space.modes.values
     y, size = np.append(coordinates[: system.size], coordinates[-1]), coarse.scale(coordinates)[-1]
     mode = modes[np.argmin(np.abs(laplacian_of(coarse, modes, coordinates[-1:]) - laplacian))]
     cosines = np.sqrt(np.maximum(1 - np.abs(mode) / (2 * np.array(coarse.space.grid)) ** 2, 0.0))
@@ -71,23 +74,23 @@ def mode_on_finer_grid(coarse: Setup, fine: Setup, coordinates: Array, laplacian
 
 
 def _eigenpair(whole: System, y: Array, value: complex, vector: Array, rounds: int) -> tuple[complex, Array]:
-    """Rayleigh quotient iteration, without the directions in which a pattern slides."""
+    """Refine an eigenvalue and its vector by Rayleigh quotient iteration, leaving out a pattern's translations."""
     matrix, scale = whole.linearise(y)[0], whole.setup.scale(y)[: whole.size]
-    sliding, nudge = translation_directions(whole.setup, y, scale), OFF_THE_AXIS * np.abs(matrix.diagonal()).min()
+    translations, nudge = translation_directions(whole.setup, y, scale), OFF_THE_AXIS * np.abs(matrix.diagonal()).min()
     for _ in range(rounds):
         solver, shift = factorise(matrix, (value + nudge) * whole.mass), value + nudge
         for _ in range(2):
             before, vector = vector, solver.solve(whole.mass * vector * scale) / scale
-            vector -= sliding @ (sliding.T @ vector)
+            vector -= translations @ (translations.T @ vector)
             value = shift + np.vdot(vector, before) / np.vdot(vector, vector)
             vector /= np.linalg.norm(vector)
     return value, vector
 
 
 def _on_the_branch(system: System, y: Array, row: Array, level: float) -> Array:
-    """The equilibrium with row @ y = level."""
+    """Return the equilibrium near y with row @ y = level, by Newton's method. Raises NotFound."""
     scale = system.setup.scale(y)
-    for _ in range(MOST_ITERATIONS):
+    for _ in range(MOST_REFINING_STEPS):
         if (rates := system.evaluate(y)) is None:
             break
         (matrix, column), pins = system.jacobian(), pins_of(system, y, scale)
@@ -102,12 +105,12 @@ def _on_the_branch(system: System, y: Array, row: Array, level: float) -> Array:
 
 
 def point_on_finer_grid(coarse: Setup, fine: Setup, coordinates: Array, tangent: Array, frequency: float) -> float:
-    """The parameter at which the same eigenvalue crosses, on the branch that has this direction."""
-    whole, start = coarse.whole(), 1j * frequency if frequency else 0.0
+    """Return the parameter at which the same eigenvalue crosses on the finer grid, on the branch with this tangent."""
+    whole, start = coarse.descriptor.whole(), 1j * frequency if frequency else 0.0
     value, vector = _eigenpair(whole, coordinates, start, generic(whole.size, 1)[:, 0] + 0 * start, 2)
-    vector, fine_whole = on_finer_grid(coarse.space, vector), fine.whole()
+    vector, fine_whole = on_finer_grid(coarse.space, vector), fine.descriptor.whole()
     y, tangent = (np.append(on_finer_grid(coarse.space, each[:-1]), each[-1]) for each in (coordinates, tangent))
-    system = fine.system(classes_at(fine, y + tangent))
+    system = fine.descriptor.system(classes_at(fine, y + tangent))
     y = system.restrict(y)
     along = system.restrict(tangent) / fine.scale(y)
     row = along / np.linalg.norm(along) / fine.scale(y)

@@ -20,6 +20,10 @@ LARGEST_SWITCH = 1000, 4  # the unknowns and the multiplicity up to which a mult
 
 
 def find_critical(setup: Setup, settings: Settings, normal_forms: bool = True) -> Explorer:
+    """Follow the first branch both ways to its first change of stability.
+
+    On a network too large for all its modes, that is repeated until no further mode can matter.
+    """
     explorer = Explorer(setup, settings, [Equilibria])
     sampled = SampledModes(setup) if needs_sampling(setup) else None
     while True:
@@ -34,6 +38,7 @@ def find_critical(setup: Setup, settings: Settings, normal_forms: bool = True) -
 
 
 def _describe(explorer: Explorer, point_class: PointClass) -> None:
+    """Give a point its residual, and its criticality where that costs less than finding the point did."""
     point, setup, space = point_class.point, explorer.setup, explorer.setup.space
     point.residual = residual_at(setup, point, point_class.classes)
     if len(point.coordinates) > LARGEST_NORMAL_FORM or (

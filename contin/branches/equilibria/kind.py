@@ -19,8 +19,8 @@ from contin.following.first_step import SHARES
 from contin.following.iterator import BranchIterator
 from contin.solutions.samples import Bounds, Samples, take
 from contin.solutions.special_point import SpecialPoint
-from contin.stability.exponents import too_large
 from contin.switching.branch_point import BranchSwitcher
+from contin.systems.evolution.choice import too_large
 from contin.systems.start.first_state import classes_at
 from contin.systems.system import DENSE_UNKNOWNS
 

@@ -16,12 +16,14 @@ from contin.systems.start.newton import Found
 from contin.systems.start.obstacle import obstacle
 from contin.systems.system import Setup
 
-NUDGE = 4e-3  # in scaled units: far enough from a bifurcation for its eigenvalue to have a sign
-LEVEL = 1e-5  # a tangent in which the parameter has a smaller share may be at a fold
-ABSENT = 1e-7  # of its former size: a variable that has fallen below this has no size of its own
+OFF_THE_BIFURCATION = 4e-3  # in scaled units: far enough from a bifurcation for its eigenvalue to have a sign
+LEAST_START_SLOPE = 1e-5  # a tangent in which the parameter has a smaller share may be at a fold
+DIED_OUT = 1e-7  # of its former size: a variable that has fallen below this has no size of its own
 
 
 class Start(NamedTuple):
+    """The first point of the first branch."""
+
     defining: EquilibriumSystem
     y: Array
     tangent: Array  # towards larger values of the parameter
@@ -29,7 +31,7 @@ class Start(NamedTuple):
 
 
 def leave(setup: Setup, found: Found, settings: Settings) -> Start | None:
-    """A start at an equilibrium, or just beside it if it is a bifurcation, so that the walk back will find that."""
+    """Return a start at an equilibrium, or just beside it if it is a bifurcation, which the branch then crosses."""
     y = found.y
     defining = EquilibriumSystem(setup, classes_at(setup, y), settings)
     system, scale = defining.system, setup.scale(y)
@@ -37,13 +39,18 @@ def leave(setup: Setup, found: Found, settings: Settings) -> Start | None:
     continuation = defining.continuation(y, onward)
     begun = continuation.begin()
     here = Start(defining, system.lift(continuation.y), system.lift(continuation.tangent), y) if begun else None
-    if here and found.regular and not continuation.undecided().any() and here.tangent[-1] > LEVEL * scale[-1]:
+    if (
+        here
+        and found.regular
+        and not continuation.undecided().any()
+        and here.tangent[-1] > LEAST_START_SLOPE * scale[-1]
+    ):
         return here
     with np.errstate(all="ignore"):
         null = system.lift(np.append(system.null_vector(system.restrict(y)), 0.0))
         null /= np.linalg.norm(null / scale)
     for direction in (onward, -onward, null, -null):
-        continuation = defining.continuation(y + NUDGE * direction, direction)
+        continuation = defining.continuation(y + OFF_THE_BIFURCATION * direction, direction)
         inside = continuation.begin() and setup.lower[0] <= continuation.y[-1] <= setup.upper[0]
         if inside and np.linalg.norm((system.lift(continuation.y) - y) / scale) < 0.2:
             tangent = system.lift(continuation.tangent) * np.copysign(1, continuation.tangent[-1])
@@ -72,14 +79,14 @@ def _carry(setup: Setup, settings: Settings, second: bool = False) -> Found | No
             y = start.defining.system.lift(run.continuation.y)
             if not second:
                 sizes = np.abs(y[:-1]).reshape(-1, setup.variables).max(axis=0)
-                setup.typical = np.where(sizes > ABSENT * outer.typical, sizes, outer.typical)
+                setup.typical = np.where(sizes > DIED_OUT * outer.typical, sizes, outer.typical)
                 setup.uniform_to_the_edge = outer.uniform_to_the_edge
             return Found(y, True)
     return None
 
 
 def carried_into(model: Definition, name: str, ends: tuple[float, float], settings: Settings) -> Definition:
-    """The model with a parameter moved to the nearer end of a range, and its start carried along if it can be."""
+    """Return the model with a parameter moved to the nearer end of a range, and its start continued there."""
     setup = prepare(model, {name: ends})
     moved = model.with_parameters({name: float(np.clip(setup.values[0], *ends))})
     if setup.equations.laws or not (found := _carry(setup, settings)):
@@ -88,6 +95,10 @@ def carried_into(model: Definition, name: str, ends: tuple[float, float], settin
 
 
 def find_start(setup: Setup, settings: Settings, diagnostics: list[Diagnostic]) -> Start:
+    """Return a start at the model's own value of the parameter, or else at an end or the middle of the range.
+
+    What the user should know of that choice is added to `diagnostics`. Raises ComputationError if there is no start.
+    """
     (name,), value, lower, upper = setup.ranges, setup.values[0], setup.lower[0], setup.upper[0]
     for law in setup.equations.laws:
         names = [name for name, weight in zip(setup.model.variables, law.weights) if weight]
@@ -108,7 +119,7 @@ def find_start(setup: Setup, settings: Settings, diagnostics: list[Diagnostic]) 
 
 
 def second_start(setup: Setup, settings: Settings, first: Start) -> Found | None:
-    """The equilibrium on which the flow from [start] settles, where that may be the one that the user means."""
+    """Return the equilibrium on which the flow from [start] settles, where the user may mean that one."""
     if setup.lower[0] <= setup.values[0] <= setup.upper[0]:
         return settled_equilibrium(setup, first.root)
     return _carry(setup, settings, second=True)

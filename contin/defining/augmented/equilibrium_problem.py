@@ -10,24 +10,27 @@ from contin.arrays import Array
 from contin.continuation.stepper import advance
 from contin.continuation.workspace import Work
 from contin.defining.augmented.conditions import BifurcationCondition
-from contin.defining.equilibrium.dense import NEUTRAL, Eigensolver, keep_rightmost
 from contin.jit import compiled, reference, shared
 from contin.linalg.eigenvalues import sort_descending
 from contin.linalg.vectors import assign, clear, combine, divide, gather, inner, multiple, multiply
 from contin.normal_forms.equilibrium import (
-    LEFT,
-    RIGHT,
+    LEFT_VECTOR,
+    RIGHT_VECTOR,
     NormalForms,
     expand_along,
     lyapunov_terms,
     pitchfork_terms,
 )
+from contin.stability.small_spectrum import EigenvalueFinder, keep_rightmost
+from contin.systems.evolution.spectrum import NEUTRAL
 from contin.systems.expansion import PLAIN, REAL, Expansion, move, set_units
 
 NO_COEFFICIENT, QUADRATIC, CUBIC, LYAPUNOV = range(4)
-EIGENVALUE_ERROR = 1e-12  # as a share of the largest, with the error of the curve's point in it
-AT_REST = 1e-20  # a frequency below this is that of a Bogdanov-Takens point, where the coefficient has no value
-CANCELLED = 1e-13  # a sum this small beside its terms is zero
+CURVE_EIGENVALUE_ERROR = 1e-12  # as a share of the largest, with the error of the curve's point in it
+LEAST_HOPF_FREQUENCY = (
+    1e-20  # a frequency below this is that of a Bogdanov-Takens point, where the coefficient has no value
+)
+CANCELLED_SUM = 1e-13  # a sum this small beside its terms is zero
 
 
 class CriticalEigenvalues(NamedTuple):
@@ -45,7 +48,7 @@ class CriticalEigenvalues(NamedTuple):
 def _set_aside(
     critical: CriticalEigenvalues, frequency: float, real: Array, imaginary: Array, noise: Array, stored: Array
 ) -> None:
-    """Note the leading eigenvalues, then move the critical ones far to the left.
+    """Store the leading eigenvalues, then move the critical ones far to the left.
 
     Near a Jordan block two eigenvalues have half their digits, and their sum has all. So the other one gets it.
     """
@@ -63,11 +66,12 @@ def _set_aside(
                 x[j], z[j] = x[j] + removed[0], z[j] + removed[1]
         sort_descending(x, z)
     for j in range(len(imaginary)):
-        noise[j] = max(EIGENVALUE_ERROR * size, NEUTRAL * abs(imaginary[j]))
+        noise[j] = max(CURVE_EIGENVALUE_ERROR * size, NEUTRAL * abs(imaginary[j]))
 
 
 @shared
 def _nearest(real: Array, imaginary: Array, frequency: float, by_real_part: bool) -> int:
+    """Return the index of the eigenvalue that is nearest to i*frequency, or else to the imaginary axis."""
     best, least = 0, math.inf
     for j in range(len(real)):
         gap = math.hypot(real[j], 0.0 if by_real_part else imaginary[j] - frequency)
@@ -78,39 +82,43 @@ def _nearest(real: Array, imaginary: Array, frequency: float, by_real_part: bool
 
 @compiled
 def _without_poles(real: Array, imaginary: Array, weights: Array) -> float:
-    """A coefficient has poles where another real eigenvalue is zero. This factor cancels them."""
+    """Return a factor that changes its sign with each real eigenvalue, and so cancels a coefficient's poles."""
     sign, least = 1.0, math.inf
     for j in range(len(imaginary)):
         if imaginary[j] == 0 and weights[j * len(weights) // len(imaginary)] % 2 == 1:
-            sign, least = -sign if real[j] < 0 else sign, min(least, abs(real[j]))
+            sign, least = -sign if real[j] > 0 else sign, min(least, abs(real[j]))
     return sign * least if least < math.inf else 1.0
 
 
 @shared
 def _coefficient(self: "CurveProblem", y: Array, real: Array) -> float:
-    """A multiple of the coefficient that vanishes at a cusp or a Bautin point."""
-    forms, frequency, n = self.forms, self.condition.frequency[0], len(self.forms.seed)
-    if self.form == NO_COEFFICIENT or (self.form == LYAPUNOV and frequency < AT_REST):
+    """Return a multiple of the normal form's coefficient that vanishes at a cusp or a Bautin point."""
+    forms, frequency, n = self.forms, self.condition.frequency[0], len(self.forms.guess)
+    if self.form == NO_COEFFICIENT or (self.form == LYAPUNOV and frequency < LEAST_HOPF_FREQUENCY):
         return self.coefficient[0]
     move(forms.expansion, y)
     if self.form == QUADRATIC:
         vectors = self.condition.vectors  # type: ignore[attr-defined]
-        expand_along(forms.expansion, vectors[RIGHT, 0, 0, :n])
-        return inner(forms.expansion.arrays.jets[2], vectors[LEFT, 0, 0])
+        expand_along(forms.expansion, vectors[RIGHT_VECTOR, 0, 0, :n])
+        return inner(forms.expansion.arrays.jets[2], vectors[LEFT_VECTOR, 0, 0])
     cubic, quadratic = lyapunov_terms(forms, frequency) if self.form == LYAPUNOV else pitchfork_terms(forms)
     total = (cubic + quadratic).real
-    if abs(total) < CANCELLED * (abs(cubic) + abs(quadratic)):
+    if abs(total) < CANCELLED_SUM * (abs(cubic) + abs(quadratic)):
         return 0.0
     factor = frequency**3 if self.form == LYAPUNOV else 1.0
     return total * factor * _without_poles(real, self.spectrum.imaginary, self.critical.weights)
 
 
 class CurveProblem(NamedTuple):
-    """The monitors are the real parts of all eigenvalues but the critical ones, then one normal-form coefficient."""
+    """The minimally augmented system: f = 0 with a `BifurcationCondition`, in two parameters.
+
+    The test functions are the real parts of all exponents but the critical ones, and then one coefficient of the normal
+    form.
+    """
 
     quotient: Expansion
     condition: BifurcationCondition
-    spectrum: Eigensolver
+    spectrum: EigenvalueFinder
     critical: CriticalEigenvalues
     forms: NormalForms
     form: int

@@ -1,11 +1,6 @@
-"""Equilibria of small systems, and uniform states of any size, for the compiled stepper.
+"""The problem f(x, p) = 0 for the compiled stepper: that of small systems, and of uniform states on any space."""
 
-The branch is followed on a quotient of the space, where it is regular when symmetry breaks, and its stability is
-judged in the whole space. For a uniform state that means one small matrix J - mu*D for each mode mu.
-"""
-
-import math
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,89 +8,15 @@ from contin import effort
 from contin.arrays import TINY, Array
 from contin.continuation.stepper import advance
 from contin.continuation.workspace import Work
-from contin.jit import callable_when_compiled, compiled, inlined, reference
+from contin.jit import compiled, reference
 from contin.linalg.dense import eliminate, solve_square
-from contin.linalg.eigenvalues import EPSILON, eigenvalues, refine_slow_eigenvalues
-from contin.linalg.vectors import gather
-from contin.systems.assembly import NO_RATES, PRODUCT, Cells, assemble, evaluate_rates, subtract_diffusion
+from contin.stability.small_spectrum import SmallSpectrum, keep_rightmost, small_spectrum
+from contin.systems.assembly import Cells, assemble, evaluate_rates
 from contin.systems.system import System
-
-NEUTRAL = 1e-9  # a complex pair whose real part is this small beside its frequency is on the axis
-SLOW = 1e-7  # eigenvalues this far below the matrix have lost half their digits, and are refined
-REFINED = 1e-5  # which makes their errors this much smaller
-
-
-@inlined
-def keep_rightmost(real: Array, imaginary: Array, stored: Array) -> None:
-    """Write the rightmost eigenvalues into `stored`, real and imaginary parts in turn."""
-    room = len(stored) // 2
-    for j in range(len(real)):
-        k = min(j, room)
-        while k > 0 and real[j] > stored[2 * k - 2]:
-            if k < room:
-                stored[2 * k], stored[2 * k + 1] = stored[2 * k - 2], stored[2 * k - 1]
-            k -= 1
-        if k < room:
-            stored[2 * k], stored[2 * k + 1] = real[j], imaginary[j]
-
-
-class Eigensolver(Protocol):
-    @property
-    def imaginary(self) -> Array: ...  # of the eigenvalue behind each real part
-
-    @callable_when_compiled
-    def find_eigenvalues(self, y: Array, real: Array, noise: Array) -> bool:
-        """Write the real parts, in descending order within each mode, and perhaps their errors."""
-
-
-class SmallSpectrum(NamedTuple):
-    whole: Cells  # where stability is judged
-    table: Array
-    diffusion_table: Array
-    lift: Array  # for each unknown of `whole`, that of the quotient
-    modes: Array
-    refined: bool  # whether several eigenvalues near zero are slow ones, and not a Jordan block's
-    lifted: Array
-    jacobian: Array  # flat, with the parameters' columns
-    diffusion: Array
-    entries: Array
-    matrix: Array  # the same memory, square
-    wide: Array
-    wide_pivots: Array
-    imaginary: Array
-
-    def find_eigenvalues(self, y: Array, real_parts: Array, noise: Array) -> bool:
-        n, whole, matrix, wide = len(self.matrix), self.whole, self.matrix, self.wide
-        gather(self.lifted, y, self.lift)
-        if not evaluate_rates(whole, self.lifted, NO_RATES, self.jacobian):
-            return False
-        assemble(whole.inner, whole.outer, self.table, self.jacobian)
-        assemble(whole.inner, whole.outer, self.diffusion_table, self.diffusion)
-        for mode in range(len(self.modes)):
-            for i in range(n):
-                for j in range(n):
-                    matrix[i, j] = self.jacobian[i * len(self.lift) + j]
-            subtract_diffusion(self.entries, n, self.modes[mode], self.diffusion)
-            for i in range(n):
-                for j in range(n):
-                    wide[i, j] = matrix[i, j]
-            first, slow = mode * n, 0
-            real, imaginary = real_parts[first : first + n], self.imaginary[first : first + n]
-            size = eigenvalues(matrix, real, imaginary)
-            if not math.isfinite(size):
-                return False
-            for j in range(n):
-                slow += abs(real[j]) + abs(imaginary[j]) < SLOW * size
-            if self.refined and slow > 1 and n > 2:
-                refine_slow_eigenvalues(wide, matrix, self.wide_pivots, size, real, imaginary)
-                size *= REFINED
-            for j in range(first, first + n):
-                noise[j] = max(4 * n * EPSILON * size, NEUTRAL * abs(self.imaginary[j]))
-        return True
 
 
 class SmallEquilibria(NamedTuple):
-    """The monitors are the real parts of each mode's eigenvalues, in descending order."""
+    """Equilibria with dense algebra. The test functions are the real parts of each mode's eigenvalues, descending."""
 
     variables: int
     cells: Cells  # of the quotient
@@ -145,32 +66,8 @@ def advance_equilibria(problem: SmallEquilibria, work: Work, rows: Array) -> int
     return advance(reference(problem), reference(work), rows)
 
 
-def small_spectrum(system: System, modes: Array | None, refined: bool = True) -> SmallSpectrum:
-    """Of a state on a system's quotient: by `modes` if that is a single cell, and else in the whole space."""
-    by_modes, unknowns = modes is not None, np.arange(system.size + system.cells.varied)
-    whole = system if by_modes or system.count == len(system.classes) else system.setup.whole()
-    size, lift = whole.size, unknowns if whole is system else system.lift(unknowns)
-    columns = np.zeros((1, 0)) if modes is None else system.equations.factors(modes).real.copy()
-    entries = np.zeros(size * size)
-    return SmallSpectrum(
-        whole.cells,
-        whole.structure.dense_table,
-        system.structure.diffusion_table if by_modes else np.zeros(0, PRODUCT),
-        lift,
-        columns,
-        refined,
-        np.zeros(len(lift)),
-        np.zeros(size * len(lift)),
-        np.zeros(columns.shape[1] * size * size),
-        entries,
-        entries.reshape(size, size),
-        np.zeros((size + 2, 2 * size)),
-        np.zeros(size, np.int64),
-        np.zeros(len(columns) * size),
-    )
-
-
 def small_equilibria(system: System, modes: Array | None) -> SmallEquilibria:
+    """Set up the compiled problem, judged by `modes` if the system is one cell, and else in the whole space."""
     n = system.size + 1
     entries = np.zeros(n * n)
     return SmallEquilibria(
@@ -186,7 +83,7 @@ def small_equilibria(system: System, modes: Array | None) -> SmallEquilibria:
 
 
 def step_cost(unknowns: int, spectrum: SmallSpectrum) -> float:
-    """Three factorisations, and the eigenvalues of each mode."""
+    """Return the effort of a compiled step: three factorisations, and the eigenvalues of each mode."""
     size = len(spectrum.matrix)
     eigenvalues = len(spectrum.modes) * (effort.COMPILED_STEP / 20 + 6 * effort.EIGENVALUES * size**3)
     return effort.COMPILED_STEP + effort.ARITHMETIC * unknowns**3 + eigenvalues

@@ -1,19 +1,14 @@
-"""Equilibria of large systems: sparse solves and a few eigenvalues, in the same stepper, driven from Python."""
+"""The problem f(x, p) = 0 for the stepper run from Python: for systems of any size and any evolution."""
 
 import numpy as np
 
 from contin.arrays import Array
-from contin.defining.equilibrium.dense import NEUTRAL
-from contin.linalg.growth_bound import GrowthBound
-from contin.linalg.numerical_range import UnstableBox
-from contin.linalg.rightmost import MOST_VECTORS, Rightmost
 from contin.linalg.sparse import Bordered
-from contin.stability.eigenvalue_bounds import tilt_against_flow, unstable_box
+from contin.stability.spectrum import Eigensolver, stand_in
 from contin.systems import assembly
+from contin.systems.evolution.spectrum import errors_near_the_axis
 from contin.systems.system import System
-from contin.systems.translation import pins_of, translation_directions
-
-CLEARLY = 0.01  # of the largest: an eigenvalue further left than this is clearly stable
+from contin.systems.translation import pins_of
 
 
 class BorderedSolves:
@@ -21,7 +16,9 @@ class BorderedSolves:
 
     def __init__(self, system: System) -> None:
         self.system = system
-        self.pins = np.zeros((system.size, 0))  # directions of sliding, in y/scale, that the corrector must not take
+        self.pins = np.zeros(
+            (system.size, 0)
+        )  # directions of translation, in y/scale, that the corrector must not take
 
     def evaluate(self, y: Array, residual: Array) -> bool:
         return assembly.evaluate_rates(self.system.cells, y, self.system.variables, residual)
@@ -52,52 +49,34 @@ class BorderedSolves:
         return True
 
 
+class GeneralEquilibria(BorderedSolves):
+    """Equilibria whose test functions are the real parts of the exponents that an eigensolver watches."""
+
+    def __init__(self, spectrum: Eigensolver) -> None:
+        super().__init__(spectrum.system)
+        self.spectrum = spectrum
+        self.imaginary = spectrum.imaginary
+
+    def measure(self, y: Array, test_values: Array, noise: Array, stored: Array) -> bool:
+        if (found := self.spectrum.write_test_values(y, test_values, noise)) is None:
+            return False
+        _store(self.spectrum.reported(found), stored)
+        return True
+
+
+def _store(values: Array, stored: Array) -> None:
+    """Write as many complex numbers as fit into `stored`, real and imaginary parts in turn, and then nan."""
+    kept = np.ascontiguousarray(values[: len(stored) // 2]).view(float)
+    stored[:] = np.nan
+    stored[: len(kept)] = kept
+
+
 def write_spectrum(
     values: Array, error: float, test_values: Array, noise: Array, stored: Array, imaginary: Array
 ) -> None:
-    """Fill the monitors from sorted eigenvalues. The rest repeat the last one, or lie far off if it may cross."""
+    """Write the test functions, their errors and the stored spectrum, from some rightmost eigenvalues in order."""
     values = values[: len(test_values)]
-    count, kept = len(values), min(len(values), len(stored) // 2)
-    test_values[:count], imaginary[:count] = values.real, values.imag
-    largest = float(np.abs(values).max())
-    test_values[count:], imaginary[count:] = -abs(values[-1]) if values[-1].real < -CLEARLY * largest else -largest, 0.0
-    noise[:] = np.maximum(error, NEUTRAL * np.abs(imaginary))
-    stored[:] = np.nan
-    stored[: 2 * kept] = values[:kept].view(float)
-
-
-class LargeEquilibria(BorderedSolves):
-    """The monitors are the real parts of the rightmost eigenvalues in the whole space, in descending order."""
-
-    def __init__(self, system: System) -> None:
-        super().__init__(system)
-        self.whole = system if system.count == len(system.classes) else system.setup.whole()
-        self.spectrum, self.bounds = Rightmost(self.whole.size, self.whole.mass), UnstableBox()
-        self.growth = GrowthBound()
-        count = self.whole.count * system.setup.moving
-        self.imaginary = np.zeros(count if count <= 2 * MOST_VECTORS else MOST_VECTORS)
-
-    def eigenvalues(self, y: Array) -> tuple[Array, float] | None:
-        """At a point of the whole space, less those of sliding."""
-        whole = self.whole
-        if whole.evaluate(y) is None:
-            return None
-        matrix = whole.jacobian()[0]
-        scaling, right, high, at_edges = unstable_box(whole, self.bounds)
-        scale = np.tile(scaling, whole.count)
-        if whole.dense:
-            self.spectrum.dense, matrix = True, matrix * (scale / scale[:, None])
-        else:
-            matrix.data *= np.repeat(scale, np.diff(matrix.indptr)) / scale[matrix.indices]
-            if whole.setup.space.one_way:
-                tilt = np.repeat(tilt_against_flow(whole), whole.variables)
-                matrix.data *= np.exp(np.repeat(tilt, np.diff(matrix.indptr)) - tilt[matrix.indices])
-            right = self.growth.find(matrix, whole.mass, right, at_edges)
-        sliding = translation_directions(whole.setup, y, scale * whole.count**0.5)
-        return self.spectrum.find(matrix, right, high, sliding)
-
-    def measure(self, y: Array, test_values: Array, noise: Array, stored: Array) -> bool:
-        found = self.eigenvalues(y if self.whole is self.system else self.system.lift(y))
-        if found:
-            write_spectrum(*found, test_values, noise, stored, self.imaginary)
-        return found is not None
+    watched = np.append(values, np.full(len(test_values) - len(values), stand_in(values)))
+    test_values[:], imaginary[:] = watched.real, watched.imag
+    noise[:] = errors_near_the_axis(error, watched)
+    _store(values, stored)

@@ -9,7 +9,6 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.bifurcations.types import POINT_TYPES
-from contin.defining.equilibrium.dense import NEUTRAL
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import BranchRecord, Point, Solution
 from contin.diagram.stability import (
@@ -28,6 +27,7 @@ from contin.model.frames import SPEED
 from contin.output.text.sentences import sentences
 from contin.output.text.table import Page, Table
 from contin.output.text.words import copies_of, descriptions, family_ids, listing, point_words
+from contin.systems.evolution.spectrum import NEUTRAL
 
 ZERO_PARAMETER = 1e-13  # of the range: a smaller value is printed as 0
 ZERO_STATE = 1e-14  # likewise, of a variable's size

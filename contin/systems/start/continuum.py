@@ -10,12 +10,12 @@ from contin.systems.system import System
 STOPPED = 1e-7  # of each variable's peak: a flow that has moved less while its time grew a hundredfold is at rest
 USED_UP = 1e-11  # of its peak: a variable that has fallen below this is zero
 SINGULAR = 1e-11  # the least singular value of the scaled Jacobian, whose rows have the size 1
-ASIDE = 1e-2  # how far the state and the parameters are moved, to see whether the equilibria go on
+ALONG_THE_CONTINUUM = 1e-2  # how far the state and the parameters are moved, to see whether the equilibria go on
 ON_IT = 1e-11  # the scaled rates of a state that is one of them
 
 
 def resting_state(system: System, y: Array) -> tuple[Array, Array] | None:
-    """Where the flow from y stops, and the peak of each variable on the way."""
+    """Return where the flow from y stops and each variable's peak on the way, or None if it does not stop."""
     peak, earlier, since = np.abs(y), y, 0.0
     for time, state in flow_from(system, y) if system.evaluate(y) is not None else ():
         peak = np.fmax(peak, np.abs(state))
@@ -27,6 +27,7 @@ def resting_state(system: System, y: Array) -> tuple[Array, Array] | None:
 
 
 def _scaled(system: System, y: Array, sizes: Array) -> tuple[Array, Array] | None:
+    """Return the rates and the Jacobian in the units `sizes`, with each row scaled to the size 1."""
     if (rates := system.evaluate(y)) is None:
         return None
     matrix = system.jacobian()[0] * sizes
@@ -36,19 +37,20 @@ def _scaled(system: System, y: Array, sizes: Array) -> tuple[Array, Array] | Non
 
 
 def _goes_on(system: System, y: Array, sizes: Array, direction: Array) -> bool:
+    """Return whether the Gauss-Newton method finds an equilibrium along a null vector, at other parameters too."""
     n = system.size
-    moved = y + ASIDE * np.append(sizes * direction, system.setup.scale(y)[n:])
+    moved = y + ALONG_THE_CONTINUUM * np.append(sizes * direction, system.setup.scale(y)[n:])
     for _ in range(8):
         if not (found := _scaled(system, moved, sizes)):
             return False
         if np.abs(found[0]).max() < ON_IT:
-            return bool(abs((moved - y)[:n] / sizes @ direction) > ASIDE / 2)
+            return bool(abs((moved - y)[:n] / sizes @ direction) > ALONG_THE_CONTINUUM / 2)
         moved[:n] -= sizes * np.linalg.lstsq(found[1], found[0], rcond=SINGULAR)[0]
     return False
 
 
 def free_variable(system: System, y: Array, peak: Array) -> int | None:
-    """If y is one of a continuum of equilibria, a variable that tells them apart and on which others depend."""
+    """Return a variable that parametrises the continuum of equilibria through y, or None if y is isolated."""
     sizes = np.where(peak > 0, peak, peak.max() or 1.0)
     if not (found := _scaled(system, y, sizes)):
         return None
@@ -59,4 +61,4 @@ def free_variable(system: System, y: Array, peak: Array) -> int | None:
     shares = np.linalg.norm(kernel, axis=0)
     reads = dependence(system.setup.model.formulas.rates, system.equations.state)
     is_read = np.isin(np.arange(len(sizes)), list(set().union(*reads)))
-    return int(np.argmax(shares + (is_read & (shares > ASIDE * shares.max()))))
+    return int(np.argmax(shares + (is_read & (shares > ALONG_THE_CONTINUUM * shares.max()))))

@@ -10,6 +10,7 @@ from contin.linalg.vectors import generic
 from contin.model.conservation import conserved_totals
 from contin.model.definition import Definition
 from contin.model.equations import Law
+from contin.systems.evolution.spectrum import on_the_constraints
 from contin.systems.start.newton import Found, damped_newton, pseudo_time, solve_equilibrium
 from contin.systems.start.populations import populations
 from contin.systems.start.settling import settled
@@ -17,52 +18,73 @@ from contin.systems.start.sizes import natural_sizes
 from contin.systems.system import Setup, System
 
 Ranges = Mapping[str, tuple[float, float]]
-FAR = 0.5  # a root that differs from the guess by this share, in any variable, is not plainly the one that was meant
+FAR_FROM_THE_GUESS = (
+    0.5  # a root that differs from the guess by this share, in any variable, is not plainly the one that was meant
+)
 MAP_RESTORING = 0.9317  # the share of an excess over a total that a step removes; no model is likely to have it
-ZERO = 1e-9  # of a variable's size
-FLAT = 1e-4  # of its size: a variable that differs less between cells has no front
+RESTORING_SHARE = 0.7317  # of a flow's typical rate; an odd number, for the same reason
+NO_SPEED = 1e-8  # of the greatest speed: a variable that is slower at [start] is so by chance
+ZERO_BESIDE_SIZE = 1e-9  # of a variable's size
+NO_FRONT = 1e-4  # of its size: a variable that differs less between cells has no front
 SAME_ROOT = 1e-7  # relative
-SAME_CELLS = 1e-8  # relative, between cells of an equilibrium that Newton's method has found
-AT_REST = 1e-11  # a rate this small beside its fastest term is zero
+EQUAL_AT_A_ROOT = 1e-8  # relative, between cells of an equilibrium that Newton's method has found
+EDGE_RESIDUAL = 1e-11  # a rate this small beside its fastest term is zero
 SAME_GUESS = 1e-12  # and between cells of a guess
 
 
 def _check_totals_in_transit(setup: Setup, laws: tuple[Law, ...]) -> None:
-    """A total that is conserved at rest may leave out what is on its way through a delay."""
+    """Refuse a total that is conserved only at rest, because a part of it is on its way through a delay."""
     system = setup.lagged.system(np.zeros(setup.space.cells, int))
     rates = system.evaluate(np.append(0.6 + 0.3 * generic(system.size, 1), (setup.lower + setup.upper) / 2))
     terms = np.array([law.weights for law in laws]) * (np.nan if rates is None else rates[: setup.variables])
-    if not (np.abs(terms.sum(axis=1)) <= ZERO * np.abs(terms).sum(axis=1)).all():
+    if not (np.abs(terms.sum(axis=1)) <= ZERO_BESIDE_SIZE * np.abs(terms).sum(axis=1)).all():
         raise ComputationError(
             f"{setup.model.origin.name}: the equations conserve a total, a part of which is held up by a delay. "
             "contin does not follow such equilibria. Add a small loss, or simulate."
         )
 
 
+def _typical_rate(setup: Setup) -> float:
+    """Return the geometric mean of the speeds of the differential variables at [start], or 1 if none has any.
+
+    A variable's speed is the largest sqrt|J_ij J_ji| in its row, which no change of units alters. The diagonal alone
+    would not do, since an oscillator has none.
+    """
+    model = setup.model
+    if model.formulas.determinants:
+        setup = Setup(model, setup.ranges).descriptor
+    system = setup.system(np.zeros(setup.space.cells, int))
+    system.evaluate(np.append(model.state("start", 1.0).mean(axis=0), setup.values))
+    jacobian, moving = system.blocks()[0][0], setup.moving
+    with np.errstate(all="ignore"):
+        jacobian = on_the_constraints(jacobian, moving) if model.formulas.determinants else jacobian[:moving, :moving]
+        speeds = np.sqrt(np.abs(jacobian * jacobian.T)).max(axis=1)
+    speeds = speeds[np.isfinite(speeds)]
+    speeds = speeds[speeds > NO_SPEED * speeds.max(initial=0.0)]
+    return float(np.exp(np.log(speeds).mean())) if len(speeds) else 1.0
+
+
 def prepare(model: Definition, ranges: Ranges) -> Setup:
-    """The setup for equilibria and cycles, with any conserved totals held at their values in [start]."""
+    """Return the setup for equilibria and cycles, with any conserved totals held at their values in [start]."""
     laws = conserved_totals(model, ranges)
     setup = Setup(model, ranges, laws)
     if not (laws or model.formulas.determinants or model.space.moving):
         return setup
     if setup.discrete:
         return Setup(model, ranges, laws, MAP_RESTORING)
-    if model.formulas.delays:
+    if laws and model.formulas.delays:
         _check_totals_in_transit(Setup(model, ranges), laws)
-    system = setup.system(np.zeros(setup.space.cells, int))
-    system.evaluate(np.append(model.state("start", 1.0).mean(axis=0), setup.values))
-    rates = np.abs(system.blocks()[0][0].diagonal()[: len(model.variables) - len(model.formulas.constraints)])
-    rates = rates[(rates > 0) & np.isfinite(rates)]
-    return Setup(model, ranges, laws, 0.7317 * float(np.exp(np.log(rates).mean())) if len(rates) else 1.0)
+    return Setup(model, ranges, laws, RESTORING_SHARE * _typical_rate(setup))
 
 
-def classes_at(setup: Setup, y: Array, tolerance: float = SAME_CELLS) -> Array:
+def classes_at(setup: Setup, y: Array, tolerance: float = EQUAL_AT_A_ROOT) -> Array:
+    """Return the classes of cells that are equal in the state y, and that the equations keep equal."""
     state = y[: setup.space.cells * setup.variables].reshape(-1, setup.variables)
     return setup.classes_of(state, tolerance * np.maximum(np.abs(state).max(axis=0), setup.typical))
 
 
 def _uniform_to_the_edge(setup: Setup, guess: Array) -> bool:
-    """Whether the fixed edges hold the value of a uniform equilibrium, here and at other values of the parameters."""
+    """Return whether the fixed edges hold the value of a uniform equilibrium, at these parameters and others."""
     whole = setup.system(setup.refiner.equitable(setup.kinds))
     setup.uniform_to_the_edge = True
     single = setup.system(np.zeros(setup.space.cells, int))
@@ -80,7 +102,7 @@ def _uniform_to_the_edge(setup: Setup, guess: Array) -> bool:
         state = whole.restrict(single.lift(found.y))
         rates = whole.evaluate(state)
         size = np.abs(whole.jacobian()[0].diagonal()) * setup.scale(state)[: whole.size]
-        if rates is None or (np.abs(rates) > AT_REST * size).any():
+        if rates is None or (np.abs(rates) > EDGE_RESIDUAL * size).any():
             return False
         y = found.y + np.append(np.zeros(single.size), 0.013 * setup.scale(found.y)[single.size :])
     return True
@@ -94,20 +116,20 @@ def _guess(setup: Setup, values: Array) -> Array:
 
 def _is_far(setup: Setup, root: Array, guess: Array) -> bool:
     gaps, sizes = np.abs(root - guess), np.maximum(np.abs(root), np.abs(guess))
-    return bool((gaps > FAR * sizes + ZERO * setup.scale(root)).any())
+    return bool((gaps > FAR_FROM_THE_GUESS * sizes + ZERO_BESIDE_SIZE * setup.scale(root)).any())
 
 
 def _turned_negative(system: System, root: Array, guess: Array) -> bool:
-    """Whether a population is negative at a root, though it was not in the guess."""
-    turned = ((guess >= 0) & (root < -ZERO * system.setup.scale(guess)))[: system.size]
+    """Return whether a population is negative at a root, though it was not in the guess."""
+    turned = ((guess >= 0) & (root < -ZERO_BESIDE_SIZE * system.setup.scale(guess)))[: system.size]
     return bool(turned.any() and (turned.reshape(system.count, -1) & populations(system.setup)).any())
 
 
 def _is_flat(system: System, root: Array) -> bool:
-    """In a moving frame, a flat state solves the equations at any speed."""
+    """Return whether a state in a moving frame has no front. Such a state solves the equations at any speed."""
     state = root[: system.size].reshape(system.count, -1)[:, :-1]
     sizes = np.maximum(np.abs(state).max(axis=0), system.setup.typical[:-1])
-    return bool((np.ptp(state, axis=0) < FLAT * sizes).all())
+    return bool((np.ptp(state, axis=0) < NO_FRONT * sizes).all())
 
 
 def _front_from_its_speed(system: System, guess: Array) -> Found | None:
@@ -125,7 +147,7 @@ def _front_from_its_speed(system: System, guess: Array) -> Found | None:
 
 
 def first_equilibrium(setup: Setup, values: Array) -> Found | None:
-    """An equilibrium near [start], on the whole space. Also sets the setup's typical sizes from it.
+    """Find an equilibrium near [start], on the whole space, and set the setup's typical sizes from it.
 
     Where Newton's method finds none, or one with a negative population, it is the one on which the flow settles.
     """
@@ -138,7 +160,7 @@ def first_equilibrium(setup: Setup, values: Array) -> Found | None:
         system = setup.system(classes_at(setup, y, SAME_GUESS))
         guess = system.restrict(y)
         if not sizes.all():
-            setup.typical = natural_sizes(system, guess)
+            setup.typical = natural_sizes(setup.descriptor.system(system.classes), guess)
         found = solve_equilibrium(system, guess)
         if setup.space.moving and (not found or _is_flat(system, found.y)):
             found = _front_from_its_speed(system, guess)
@@ -147,15 +169,19 @@ def first_equilibrium(setup: Setup, values: Array) -> Found | None:
             found = other if not found or other and not _turned_negative(system, other.y, guess) else found
         if not found:
             return None
-        setup.typical = natural_sizes(system, found.y)
+        setup.typical = natural_sizes(setup.descriptor.system(system.classes), found.y)
         state = found.y[: system.size].reshape(system.count, -1)
-        if setup.space.fixed and not system.uniform and (np.ptp(state, axis=0) < ZERO * setup.typical).all():
+        if (
+            setup.space.fixed
+            and not system.uniform
+            and (np.ptp(state, axis=0) < ZERO_BESIDE_SIZE * setup.typical).all()
+        ):
             setup.uniform_to_the_edge = _uniform_to_the_edge(setup, system.lift(found.y))
     return Found(system.lift(found.y), found.regular)
 
 
 def settled_equilibrium(setup: Setup, root: Array) -> Found | None:
-    """Another equilibrium that [start] may stand for, besides this root: the one on which its flow settles.
+    """Return the equilibrium on which the flow from [start] settles, if it is another than this root.
 
     It is sought where the root is far from the start, or the start is an initial state and no guess at all.
     """
@@ -165,6 +191,6 @@ def settled_equilibrium(setup: Setup, root: Array) -> Found | None:
     system = setup.system(classes_at(setup, y, SAME_GUESS))
     with np.errstate(all="ignore"):
         found = settled(system, system.restrict(y))
-    if not found or np.allclose(system.lift(found.y), root, SAME_ROOT, ZERO * setup.scale(root)):
+    if not found or np.allclose(system.lift(found.y), root, SAME_ROOT, ZERO_BESIDE_SIZE * setup.scale(root)):
         return None
     return Found(system.lift(found.y), found.regular)

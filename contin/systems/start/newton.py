@@ -10,7 +10,7 @@ from contin.linalg.sparse import Bordered, factorise
 from contin.systems.system import System
 from contin.systems.translation import pins_of
 
-CONVERGED = 1e-10  # in scaled units: after a step this short, all digits are there
+LAST_NEWTON_STEP = 1e-10  # in scaled units: after a step this short, all digits are there
 NOISE = 1e-7  # a step this short that has stopped shrinking is rounding error
 NEAR_A_ROOT = 1e-4  # from here a new root is polished without deflation
 LEAST_DAMPING = 1e-5  # a step that must be cut further leads nowhere
@@ -19,6 +19,8 @@ EXTINCT = 1e-9  # of its guess
 
 
 class Found(NamedTuple):
+    """An equilibrium, followed by its parameters."""
+
     y: Array
     regular: bool  # False where Newton's method slowed down at the end, as it does on a bifurcation
 
@@ -29,7 +31,7 @@ def _length(vector: Array, scale: Array) -> float:
 
 
 def _solver(system: System, y: Array, scale: Array) -> Callable[[Array], Array]:
-    """Solves with the Jacobian, holding still a pattern that could slide."""
+    """Return a solver for the Jacobian, with a phase condition for each translation of a pattern."""
     matrix, pins = system.jacobian()[0], pins_of(system, y[: system.size], scale)
     if not (count := pins.shape[1]):
         return factorise(matrix).solve
@@ -38,9 +40,10 @@ def _solver(system: System, y: Array, scale: Array) -> Callable[[Array], Array]:
 
 
 def damped_newton(system: System, y: Array, deflation: Callable[[Array, Array], float] | None = None) -> Found | None:
-    """Newton's method with Deuflhard's test, that the next correction be shorter, which no change of units affects.
+    """Solve f = 0 by Newton's method, damped until the next correction is shorter (Deuflhard, 2004).
 
-    `deflation(y, step)` gives a factor for the step that steers it away from known solutions.
+    No change of units affects that test. `deflation(y, step)` gives a factor for the step that steers it away from
+    known solutions.
     """
     y, n = y.copy(), system.size
     damping, previous = 1.0, np.inf
@@ -56,8 +59,8 @@ def damped_newton(system: System, y: Array, deflation: Callable[[Array, Array], 
         size = _length(step, scale)
         if not size < HUGE:
             return None
-        if size < CONVERGED or 0.7 * previous < size < NOISE:
-            y[:n] += step * (size < CONVERGED)
+        if size < LAST_NEWTON_STEP or 0.7 * previous < size < NOISE:
+            y[:n] += step * (size < LAST_NEWTON_STEP)
             return Found(y, size < 0.1 * previous)
         previous, damping = size, min(1.0, 4 * damping)
         if deflation and size > NEAR_A_ROOT:
@@ -79,7 +82,7 @@ def damped_newton(system: System, y: Array, deflation: Callable[[Array, Array], 
 
 
 def pseudo_time(system: System, y: Array) -> Found | None:
-    """Implicit Euler steps that lengthen as the state settles, until Newton's method can take over."""
+    """Solve f = 0 by pseudo-transient continuation: implicit Euler steps that lengthen as the state settles."""
     y, n, interval = y.copy(), system.size, 0.0
     rates = system.evaluate(y)
     for count in range(400):
@@ -103,7 +106,10 @@ def pseudo_time(system: System, y: Array) -> Found | None:
 
 
 def solve_equilibrium(system: System, y: Array) -> Found | None:
-    """Newton's method, then pseudo-time, then both from scattered guesses. Positive guesses prefer positive answers."""
+    """Try Newton's method, then pseudo-time, then both from scattered guesses.
+
+    Where the guess is positive, a positive answer is preferred.
+    """
     n = system.size
 
     def plausible(found: Found | None) -> bool:

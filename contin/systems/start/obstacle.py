@@ -6,11 +6,11 @@ from contin.arrays import TINY, Array
 from contin.systems.system import Setup
 
 MOST_EVALUATIONS = 400
-UNDEFINED = 1e30  # stands for the rates where they have no value
+UNDEFINED_RATE = 1e30  # stands for the rates where they have no value
 
 
 def obstacle(setup: Setup) -> str:
-    """A sentence that names the equation which is furthest from zero, where all together come nearest to it."""
+    """Return a sentence that names the equation furthest from zero, at the least-squares solution of all."""
     from scipy.optimize import least_squares
 
     model, system = setup.model, setup.system(np.zeros(setup.space.cells, int))
@@ -26,7 +26,11 @@ def obstacle(setup: Setup) -> str:
 
         def rates(state: Array) -> Array:
             found = system.evaluate(np.append(state, values))
-            return np.full(len(state), UNDEFINED) if found is None else np.clip(found / sizes, -UNDEFINED, UNDEFINED)
+            return (
+                np.full(len(state), UNDEFINED_RATE)
+                if found is None
+                else np.clip(found / sizes, -UNDEFINED_RATE, UNDEFINED_RATE)
+            )
 
         nearest = least_squares(rates, guess, x_scale=setup.typical, max_nfev=MOST_EVALUATIONS).fun
     k = int(np.argmax(np.abs(nearest)))

@@ -7,13 +7,17 @@ import numpy as np
 from contin.arrays import Array
 from contin.systems.system import Setup
 
-TRIALS = (100, 300), (5000, 60), (np.inf, 4)  # by unknowns. Each cell is a trial too, and a sign may show in 1 of 20
+SIGN_TRIALS = (
+    (100, 300),
+    (5000, 60),
+    (np.inf, 4),
+)  # by unknowns. Each cell is a trial too, and a sign may show in 1 of 20
 
 
 def keep_their_sign(rates: Callable[[float, Array], Array | None], start: Array, sizes: Array) -> Array:
-    """Of the variables that are not negative in `start`, those whose rate is not negative at zero in any trial."""
+    """Return which variables are not negative in `start`, and have no negative rate at zero in random trials."""
     random, kept = np.random.default_rng(0), np.asarray((start >= 0).all(axis=0))
-    for attempt in range(next(trials for most, trials in TRIALS if start.size < most)):
+    for attempt in range(next(trials for most, trials in SIGN_TRIALS if start.size < most)):
         if not kept.any():
             break
         state = sizes * np.exp(random.uniform(-7, 7, start.shape))
@@ -24,7 +28,10 @@ def keep_their_sign(rates: Callable[[float, Array], Array | None], start: Array,
 
 
 def populations(setup: Setup) -> Array:
-    """Judged with the varied parameters in the middle of their ranges, where a rate that starts at 0 is not 0."""
+    """Return which variables cannot become negative.
+
+    The varied parameters are put in the middle of their ranges, where a rate that starts at 0 is not 0.
+    """
     if setup.populations is None:
         model = setup.model
         system, values = Setup(model, setup.ranges).whole(), (setup.lower + setup.upper) / 2

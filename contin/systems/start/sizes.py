@@ -11,7 +11,7 @@ LEAST_SHARE = 0.01  # of the move that matters: the least size of such a variabl
 
 
 def _ordinary_cell(system: System, y: Array) -> int:
-    """One away from the edges of a field, where the conditions add rates that grow with the fineness of the grid."""
+    """Return a cell away from a field's edges, where the conditions add rates that grow with the grid's fineness."""
     if not system.setup.space.is_field or system.evaluate(y) is None:
         return 0
     rates = np.abs(system.blocks()[0]).sum(axis=(1, 2))
@@ -23,7 +23,7 @@ def _linear_part(system: System, y: Array, cell: int) -> Array | None:
 
 
 def _long_wave(system: System, y: Array, cell: int) -> Array:
-    """What the operators add to the Jacobian of a long wave. A variable may act only there, as in laplace(u^3 - u)."""
+    """Return what the operators add to a long wave's Jacobian. A variable may act only there, as in laplace(u^3)."""
     if not system.equations.operators or system.evaluate(y) is None:
         return np.zeros(1)
     factors = system.equations.factors(np.full((1, system.setup.space.axes), np.pi**2))[0, :-1]
@@ -31,7 +31,7 @@ def _long_wave(system: System, y: Array, cell: int) -> Array:
 
 
 def _invariants(matrix: Array) -> Array:
-    """Entries that no change of units alters: the diagonal's squares, and the products across it."""
+    """Return the products J_ij J_ji, which no change of units alters."""
     return matrix * matrix.T
 
 
@@ -54,7 +54,10 @@ class _Sensitivity:
         self.rate = max(np.sqrt(_invariants(self.reference).max()), TINY)
 
     def matters(self, k: int, size: float, and_back: bool = False) -> bool:
-        """A move there `and_back` leaves only its rounding error, which can wipe out a slope."""
+        """Return whether moving variable k by `size` changes the Jacobian by about as much as the Jacobian itself.
+
+        A move there `and_back` leaves only its rounding error, which can wipe out a slope.
+        """
         system, moved = self.system, self.y.copy()
         moved[k : system.size : system.variables] += size
         moved[k : system.size : system.variables] -= size * and_back
@@ -69,7 +72,10 @@ class _Sensitivity:
         )
 
     def least_move(self, k: int) -> float:
-        """That matters, or nan. It is sought upwards, since a periodic term matters at some large sizes only."""
+        """Return the least move of variable k that `matters`, or nan.
+
+        It is sought upwards, since a periodic term matters at some large sizes only.
+        """
         high = next((power for power in np.arange(-14.0, 15.0) if self.matters(k, 10**power)), -14.0)
         if (low := high - 1) < -14 or self.matters(k, 10**high, and_back=True):
             return np.nan
@@ -79,7 +85,7 @@ class _Sensitivity:
         return 10**high
 
     def least_move_anywhere(self, k: int) -> float:
-        """Also at other parameters, since the term in which a variable matters may be switched off at these."""
+        """Return `least_move`, if need be at other parameters, since a term may be switched off at these."""
         if not np.isnan(move := self.least_move(k)):
             return move
         other = _at_other_parameters(self.system, self.y)
@@ -88,7 +94,7 @@ class _Sensitivity:
 
 
 def natural_sizes(system: System, y: Array) -> Array:
-    """Each variable's own size at y, unless it is as good as zero there, and so says nothing of its scale.
+    """Return each variable's own size at y, unless it is as good as zero there, and so says nothing of its scale.
 
     Then its size is how far it must move to change the Jacobian by as much as the Jacobian itself. One that never
     does is linear, and takes its size from the variables that drive it.

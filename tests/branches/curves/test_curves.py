@@ -97,8 +97,7 @@ def test_the_sparse_path_gives_the_curves_of_the_compiled_one(monkeypatch):
         return contin.curve(model(rates, {"u": "A", "v": "B/A"}, space, A=2, B=2), B=(2, 6), A=(1.5, 2.5))
 
     compiled = job()
-    for module in ("systems.system", "defining.equilibrium.system"):
-        monkeypatch.setattr(f"contin.{module}.DENSE_UNKNOWNS", 4)
+    monkeypatch.setattr("contin.systems.system.DENSE_UNKNOWNS", 4)
     assert (found(sparse := job()), sparse.warnings, compiled.warnings) == (found(compiled), [], [])
     assert len({point.type for point in compiled.points}) > 1
 

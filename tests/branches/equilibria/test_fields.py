@@ -60,8 +60,7 @@ def test_coefficients_may_depend_on_position():
 
 def test_the_sparse_path_gives_the_diagram_of_the_dense_one(monkeypatch):
     dense = contin.trace(brusselator(interval(24)), B=(2.5, 3.2), depth=1)
-    for module in ("systems.system", "defining.equilibrium.system"):
-        monkeypatch.setattr(f"contin.{module}.DENSE_UNKNOWNS", 4)
+    monkeypatch.setattr("contin.systems.system.DENSE_UNKNOWNS", 4)
     assert_same_points(dense, contin.trace(brusselator(interval(24)), B=(2.5, 3.2), depth=1))
     assert len(dense.points) > 6
 

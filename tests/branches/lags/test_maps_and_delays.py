@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.special import lambertw
 
 import contin
-from contin.stability.delay_roots import rightmost_roots
+from contin.systems.evolution.delay_roots import rightmost_roots
 
 LOGISTIC = contin.Model({"x": "r*x*(1 - x)"}, parameters={"r": 2}, start={"x": 0.5}, time="discrete")
 HUTCHINSON = contin.Model({"n": "r*n*(1 - delay(n, tau))"}, parameters={"r": 1, "tau": 1}, start={"n": 1})

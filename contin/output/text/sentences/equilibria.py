@@ -13,6 +13,8 @@ TEMPLATES = {
     "close-passage": "{branch} passes closer to another branch near {place} than rounding error lets contin tell, and "
     "may go on along that one. No point is listed there. Look for parameters that are nearly equal or nearly zero, "
     "and use --search for the branches nearby.",
+    "unconfirmed-hopf": "{branch} seems to start oscillating near {place}, but its characteristic equation has no root "
+    "on the imaginary axis there. No point is listed, and its unstable count may be wrong. Try a narrow range.",
     "crowded-spectrum": "{branch} has more eigenvalues near the imaginary axis than contin can follow, so its unstable "
     "count may be too low. Use a shorter domain or fewer cells to check it.",
     "passes-zero": "{branch} has a variable that passes through zero between {place} and {beyond:.8g}, and no branch "

@@ -23,17 +23,19 @@ SPARE_WAVES = 3.0  # in radians over the delay, so that the leading root is righ
 MOST_SPARE_WAVES = 24.0  # to which those are raised, where no root is found
 NEWTON_STEPS = 2
 FARTHEST_STEP = 1e-2  # relative. An eigenvalue that Newton's method moves further is none of the equation's
-BESIDE = 1e-14  # relative: so far from a root, its matrix can be solved with
+OFF_THE_ROOT = 1e-14  # relative: so far from a root, its matrix can be solved with
 POLISHED = 8  # roots of a large system: those nearest to the axis
 
 
 class Roots(NamedTuple):
+    """The rightmost roots of a characteristic equation with delays."""
+
     values: Array  # rightmost first
     is_settled: bool  # whether every root that could be unstable was resolved
 
 
 def characteristic(parts: Array, lags: Array, s: Array | complex) -> tuple[Array, Array]:
-    """The characteristic matrix and its derivative, at one value or at each of several."""
+    """Return Delta(s) and Delta'(s) without constraints, as dense matrices, at one value or at each of several."""
     s, identity = np.asarray(s), np.eye(parts.shape[1])
     decays = np.exp(-s[..., None] * lags)
     return s[..., None, None] * identity - np.tensordot(decays, parts, 1), identity + np.tensordot(
@@ -42,7 +44,10 @@ def characteristic(parts: Array, lags: Array, s: Array | complex) -> tuple[Array
 
 
 def _highest_frequency(parts: Array, longest: float, margin: float) -> float:
-    """At a root with Re s > -margin/longest, (s - A_0)^-1 times the delayed terms, at their largest, reaches 1."""
+    """Return a bound on |Im s| for the roots with Re s > -margin/longest.
+
+    At such a root, the spectral radius of |(s - A_0)^-1| times the largest possible delayed terms is at least 1.
+    """
     from scipy.linalg import matrix_balance
 
     delayed = math.exp(margin) * np.abs(parts[1:]).sum(axis=0)
@@ -65,13 +70,16 @@ def _highest_frequency(parts: Array, longest: float, margin: float) -> float:
 
 
 def _degree(waves: float, most: int) -> int:
-    """Of the polynomial that follows exp(i*waves*t) from 0 to 1."""
+    """Return the degree at which Chebyshev interpolation follows exp(i*waves*t) on [0, 1] to within AIM."""
     errors = np.cumsum(np.log((waves + TINY) / (4 * np.arange(1.0, most + 3))))
     return int(np.count_nonzero(errors > math.log(AIM / 2)))
 
 
 def _generator(parts: Array, lags: Array, degree: int, kept: Array) -> Array:
-    """The state, and the history of the unknowns that are `kept`, at each Chebyshev point but the present."""
+    """Return the pseudospectral matrix of the solution operator's generator, whose eigenvalues are near the roots.
+
+    Its unknowns are the present state, and the history of those that are `kept` at each earlier Chebyshev point.
+    """
     n, points = parts.shape[1], (np.cos(np.pi * np.arange(degree + 1) / degree) - 1) * lags.max() / 2
     weights = (-1.0) ** np.arange(degree + 1) * np.r_[0.5, np.ones(degree - 1), 0.5]
     slopes = weights / weights[:, None] / (points[:, None] - points + np.eye(degree + 1))
@@ -86,10 +94,13 @@ def _generator(parts: Array, lags: Array, degree: int, kept: Array) -> Array:
 
 
 def _polished(parts: Array, lags: Array, values: Array, size: float) -> tuple[Array, Array]:
-    """By Newton's method, and whether each is a root at all. A multiple one is as good as it will get."""
+    """Refine roots by Newton's method on det Delta(s), whose step is 1/trace(Delta^-1 Delta').
+
+    Also returns whether each is a root at all: a spurious eigenvalue would be moved far.
+    """
     is_root = np.ones(len(values), bool)
     for _ in range(NEWTON_STEPS):
-        values = values + BESIDE * (np.abs(values) + size)
+        values = values + OFF_THE_ROOT * (np.abs(values) + size)
         with np.errstate(all="ignore"):
             matrices, slopes = characteristic(parts, lags, values)
             try:
@@ -102,7 +113,7 @@ def _polished(parts: Array, lags: Array, values: Array, size: float) -> tuple[Ar
 
 
 def rightmost_roots(parts: Array, lags: Array, count: int, spare: float = SPARE_WAVES) -> Roots:
-    """At most `count` of them."""
+    """Return at most `count` of the rightmost roots, given the matrices A_k and the delays tau_k."""
     if not np.isfinite(parts).all():
         return Roots(np.zeros(0, complex), True)
     n, kept = parts.shape[1], np.flatnonzero(parts[lags > 0].any(axis=(0, 1)))
