@@ -6,26 +6,29 @@ from contin.arrays import Array
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import BranchRecord
 
-ABSENT = 1e-6  # of its size: a variable that stays below this tells no branches apart
+NEGLIGIBLE_VARIABLE = 1e-6  # of its size: a variable that stays below this tells no branches apart
 NEARLY_AS_GOOD = 0.8  # of the best score: an earlier variable with so much is preferred
-MOST_COMPARED = 50
+MOST_COMPARED = 50  # only the first so many variables are candidates, which keeps large models quick
 DECADES = 100  # an axis whose ends differ by this factor is logarithmic
 
 
 def pattern_strength(graph: BranchGraph, branch: BranchRecord) -> Array:
-    """By point and variable: the spread over the cells, as a share of the variable's size."""
+    """Return, by point and variable, the spread over the cells as a share of the variable's size."""
     states = branch.samples.states
     return np.ptp(states, axis=1) / np.maximum(np.abs(states).max(axis=(0, 1)), graph.typical)
 
 
 def _distinct_values(graph: BranchGraph, k: int) -> int:
+    """Count the values, to three digits, that variable k takes at the start, middle and end of all branches."""
     values = [branch.samples.states[[0, branch.steps // 2, -1], branch.classes[0], k] for branch in graph.branches]
-    size = max(np.abs(values).max(initial=0), ABSENT * graph.typical[k])
+    size = max(np.abs(values).max(initial=0), NEGLIGIBLE_VARIABLE * graph.typical[k])
     return len(np.unique(np.round(np.array(values) / size, 3)))
 
 
 def telling_variable(graph: BranchGraph) -> int:
-    """The one with the strongest patterns; without patterns, the one that tells the most branches apart."""
+    """Return the index of the variable with the strongest patterns, or else of the one that best tells branches
+    apart.
+    """
     if patterned := [branch for branch in graph.families if not branch.uniform]:
         scores = sum(pattern_strength(graph, branch).max(axis=0) for branch in patterned)
     else:
@@ -34,4 +37,5 @@ def telling_variable(graph: BranchGraph) -> int:
 
 
 def spans_decades(lower: float, upper: float) -> bool:
+    """Return whether a range is positive and so wide that its axis should be logarithmic."""
     return bool(lower > 0 and upper >= DECADES * lower)

@@ -3,22 +3,25 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 from contin.arrays import Array
 from contin.continuation.workspace import Settings
 from contin.diagnostics import Diagnostic
 from contin.diagram.records import BranchRecord, Point, Solution, entry_of
 from contin.errors import InputError, brief
+from contin.json_values import Json
 from contin.model.definition import Definition
 
 
 def _choice(what: str, numbers: Collection[int]) -> str:
+    """Return the sentence that tells a user which ids of branches or of points exist."""
     return f"The diagram's {what} are {min(numbers)} to {max(numbers)}." if numbers else f"The diagram has no {what}."
 
 
 @dataclass(frozen=True, eq=False)
 class BranchGraph:
+    """A finished diagram: every branch and special point, with the model and the settings that gave them."""
+
     model: Definition
     command: str
     ranges: dict[str, tuple[float, float]]
@@ -27,13 +30,13 @@ class BranchGraph:
     diagnostics: tuple[Diagnostic, ...]
     settings: Settings
     typical: Array  # the size of each variable, by which steps were measured
-    options: dict[str, Any] = field(default_factory=dict)
+    options: dict[str, Json] = field(default_factory=dict)
     solutions: tuple[Solution, ...] = ()
     complete: bool = True
 
     @property
     def families(self) -> list[BranchRecord]:
-        """The first branch of each."""
+        """The first branch of each family of symmetric images."""
         return [branch for branch in self.branches if branch.family == branch.id]
 
     @cached_property
@@ -55,13 +58,13 @@ class BranchGraph:
         return self._points[number]
 
     def row_of(self, point: Point) -> tuple[BranchRecord, int]:
-        """The first branch through a point, and its row there."""
+        """Return the first branch through a point, and the point's row on it."""
         branch = self.branch(point.branches[0])
         return branch, next(row for row, numbers in branch.marks.items() if point.id in numbers)
 
-    def as_dict(self, warnings: list[str]) -> dict[str, Any]:
+    def as_dict(self, warnings: list[str]) -> dict[str, Json]:
         """Return the graph as JSON, with the sentences of its diagnostics."""
-        entries: dict[str, Any] = {
+        entries: dict[str, Json] = {
             "branches": [branch.entry() for branch in self.branches],
             "points": [entry_of(point) for point in self.points],
             "solutions": [entry_of(solution) for solution in self.solutions],

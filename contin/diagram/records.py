@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from contin.arrays import Array
+from contin.json_values import Json
 from contin.solutions.orbit import is_of_steps, is_open, on_mesh, timed
 from contin.solutions.samples import Samples
 
@@ -16,7 +17,10 @@ EVEN = 1e-9  # cells that differ by less than this share are equal but for round
 
 
 def named_state(variables: tuple[str, ...], values: Array, is_point: bool) -> dict[str, Any]:
-    """From an array whose last two axes are cells and variables."""
+    """Return each variable's values by name, from an array whose last two axes are cells and variables.
+
+    For a model without space, which `is_point`, the axis of cells is dropped.
+    """
     if is_point:
         values = values[..., 0, :]
         return {name: values[..., k] if values.ndim > 1 else float(values[k]) for k, name in enumerate(variables)}
@@ -24,11 +28,15 @@ def named_state(variables: tuple[str, ...], values: Array, is_point: bool) -> di
 
 
 def state_array(state: State) -> Array:
+    """Return a state that is given by name as an array, by cell and variable."""
     return np.column_stack([np.atleast_1d(value) for value in state.values()])
 
 
 def extremes(samples: Samples) -> Array:
-    """The least and then the greatest values over space and time, by point and variable."""
+    """Return the least and then the greatest values over space and time, by point and variable.
+
+    An orbit's extremes lie between its nodes, so it is sampled more finely, most of all where it is the only one.
+    """
     if samples.has_orbits:
         detail = 128 if len(samples.orbits) == 1 else 12
         detail = 1 if is_of_steps(samples.orbits[len(samples.orbits) // 2]) else detail
@@ -38,12 +46,12 @@ def extremes(samples: Samples) -> Array:
 
 
 def closed_orbit(samples: Samples, row: int) -> tuple[Array, Array]:
-    """The times and states of one orbit, with a cycle's first point repeated at the end."""
+    """Return the times and states of one orbit, with a cycle's first point repeated at the end."""
     return timed(samples.orbits[row], samples.periods[row])
 
 
-def plain(value: Any) -> Any:
-    """A value as JSON holds it."""
+def plain(value: object) -> Json:
+    """Return a value as JSON holds it: arrays as lists, and a complex number as its two parts."""
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
@@ -57,12 +65,13 @@ def _where(parameters: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:.10g}" for name, value in parameters.items())
 
 
-def entry_of(record: "Point | Solution") -> dict[str, Any]:
-    """As JSON holds it, without the keys that do not apply."""
+def entry_of(record: "Point | Solution") -> dict[str, Json]:
+    """Return a point or a solution as JSON holds it, without the keys that do not apply."""
     return _applying({item.name: getattr(record, item.name) for item in fields(record)})
 
 
-def _applying(keys: Mapping[str, Any]) -> dict[str, Any]:
+def _applying(keys: Mapping[str, Json]) -> dict[str, Json]:
+    """Return the entries that apply, as JSON: none whose value is None, and `copies` only if there are several."""
     return {key: plain(value) for key, value in keys.items() if value is not None and (key != "copies" or value > 1)}
 
 
@@ -256,7 +265,9 @@ class BranchRecord:
 
     @property
     def eigenvalues(self) -> Array:
-        """The engine holds the multipliers of a map's fixed points as their logarithms."""
+        """The leading eigenvalues or multipliers at each point. Those of a map's fixed points are held as
+        logarithms.
+        """
         return np.exp(self.samples.spectra) if self.of_a_map and self.kind == "equilibrium" else self.samples.spectra
 
     @property
@@ -267,7 +278,7 @@ class BranchRecord:
     def stable(self) -> Array:
         return self.samples.unstable == 0
 
-    def entry(self) -> dict[str, Any]:
-        """As JSON holds it."""
+    def entry(self) -> dict[str, Json]:
+        """Return the branch's description as JSON holds it, without its computed points."""
         keys = ("id", "kind", "type", "ends", "depth", "family", "copies", "negative", "uniform", "steps")
         return _applying({key: getattr(self, key) for key in keys})

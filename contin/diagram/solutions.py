@@ -19,15 +19,18 @@ from contin.solutions.travelling_wave import crests_of
 from contin.systems.start.first_state import prepare
 from contin.systems.system import Setup
 
-SAME_SOLUTION = 1e-7  # relative. It is met where two branches share a special point
+COINCIDING_SOLUTIONS = 1e-7  # relative: two branches that share a special point both give the solution there
 AT_A_POINT = 1e-11  # relative: a value this near a special point, as its printed digits are, means the point itself
-REACHED = 1e-12  # of the range: a walk that ends this near the value has solved there
+REACHED = 1e-12  # of the range: a continuation that ends this near the value has solved there
 
 
 def _gaps(
     setup: Setup, branch: BranchRecord, column: int, value: float, slack: float, failures: list[Diagnostic]
 ) -> Array:
-    """How far the parameter is from the value in each row, and 0 where the row counts as being there."""
+    """Return the parameter less the value in each row, with 0 where the row counts as being at the value.
+
+    A branch that stalled just short of a bound has no solution on it. If that is the value, `failures` says so.
+    """
     gaps, width = branch.samples.parameters[:, column] - value, setup.upper[column] - setup.lower[column]
     for row in branch.marks:
         if abs(gaps[row]) < AT_A_POINT * min(width, abs(value) or width):
@@ -45,9 +48,15 @@ def _gaps(
 def crossings(
     kind: Kind, branch: BranchRecord, column: int, value: float, failures: list[Diagnostic], slack: float = 0.0
 ) -> Iterator[Samples]:
-    """The solutions on one branch. A stored point will do if it is within `slack` of the range from the value."""
+    """Yield the solutions on one branch at which the parameter in `column` has a value.
+
+    Each step that crosses the value is taken again with the value as a bound, from its nearer end unless that is a
+    special point. A stored point serves if it is within `slack`, a share of the range, of the value. Whatever cannot be
+    solved is added to `failures`.
+    """
     setup, samples = kind.setup, branch.samples
-    gaps, width = _gaps(setup, branch, column, value, slack, failures), setup.upper[column] - setup.lower[column]
+    gaps = _gaps(setup, branch, column, value, slack, failures)
+    width = setup.upper[column] - setup.lower[column]
     pairs = [(row, row + 1) for row in np.flatnonzero(gaps[:-1] * gaps[1:] < 0).tolist()]
     for row in np.flatnonzero(gaps == 0).tolist():
         will_do = kind.stored_point_will_do(branch, row)
@@ -61,7 +70,10 @@ def crossings(
     for pair in pairs:
         near, far = sorted(pair, key=lambda row: (row in branch.marks, abs(gaps[row])))
         lower, upper = setup.lower.copy(), setup.upper.copy()
-        lower[column], upper[column] = (value - width, value) if gaps[far] > gaps[near] else (value, value + width)
+        if gaps[far] > gaps[near]:
+            lower[column], upper[column] = value - width, value
+        else:
+            lower[column], upper[column] = value, value + width
         found = kind.solve(branch, take(samples, [near, far]), (lower, upper))
         if found is not None and abs(found.parameters[0, column] - value) <= REACHED * width:
             found.parameters[0, column] = value
@@ -71,6 +83,10 @@ def crossings(
 
 
 def _solution(setup: Setup, branch: BranchRecord, found: Samples) -> Solution:
+    """Return one solved point of a branch as users see it, with whichever of orbit, period and speed it has.
+
+    A travelling wave moves by one wavelength in a period, so its speed is length / (crests * period).
+    """
     names, state = branch.variables, found.states[0][branch.classes]
     least, greatest = extremes(found)[:, 0].tolist()
     more: dict[str, Any] = {}
@@ -106,17 +122,20 @@ def _solution(setup: Setup, branch: BranchRecord, found: Samples) -> Solution:
 
 
 def adopt_sizes(setup: Setup, graph: BranchGraph) -> None:
-    """Give a setup what the search for a diagram's first state found out."""
+    """Give a setup the variables' sizes that a diagram was computed with, and whether it has a uniform branch."""
     setup.typical = graph.typical
     setup.uniform_to_the_edge = any(not branch.classes.any() for branch in graph.branches)
 
 
 def setup_of(graph: BranchGraph) -> Setup:
-    adopt_sizes(setup := prepare(graph.model, graph.ranges), graph)
+    """Return the setup with which to solve on a finished diagram."""
+    setup = prepare(graph.model, graph.ranges)
+    adopt_sizes(setup, graph)
     return setup
 
 
 def check_inside(ranges: dict[str, tuple[float, float]], name: str, value: float) -> None:
+    """Raise an InputError unless the parameter is a varied one and the value lies in its range."""
     if name not in ranges:
         raise InputError(f"Solutions can be asked for at values of {' or '.join(ranges)}, not of '{name}'.")
     lower, upper = ranges[name]
@@ -127,7 +146,10 @@ def check_inside(ranges: dict[str, tuple[float, float]], name: str, value: float
 def solutions_at(
     graph: BranchGraph, kinds: Kinds, name: str, value: float, failures: list[Diagnostic], only: int | None = None
 ) -> list[Solution]:
-    """On all branches, or `only` on the one with that id."""
+    """Return the solutions at one value of a parameter, on all branches or `only` on the one with that id.
+
+    Each symmetric family is solved once. A solution that several branches share is listed once.
+    """
     check_inside(graph.ranges, name, value)
     setup, column = setup_of(graph), list(graph.ranges).index(name)
     solved: dict[int, list[Samples]] = {}
@@ -140,20 +162,23 @@ def solutions_at(
         for found in solved[branch.family]:
             y, scale = kind.identity(found, branch.classes)
             others = seen.setdefault((branch.kind, branch.type, len(y)), [])
-            if not (others and kind.metric.distance_to_nearest(y, np.array(others), scale) < SAME_SOLUTION):
+            if not (others and kind.metric.distance_to_nearest(y, np.array(others), scale) < COINCIDING_SOLUTIONS):
                 others.append(y)
                 solutions.append(_solution(setup, branch, found))
     return solutions
 
 
 def rows_about(branch: BranchRecord, name: str, value: float) -> list[int]:
-    """The first rows of the steps that reach a value."""
+    """Return the first row of each step that reaches or crosses a value of a parameter."""
     gaps = branch.parameters[name] - value
     return np.flatnonzero(gaps[:-1] * gaps[1:] <= 0).tolist()
 
 
 def likeliest_branch(graph: BranchGraph, name: str, value: float) -> int | None:
-    """That of the solution which a user most likely wants to see: a stable one, and not on the first branch."""
+    """Return the id of the branch that a user most likely wants to see at a value, or None if none is there.
+
+    A stable one is preferred, then one other than the first branch, and then the lowest id.
+    """
     check_inside(graph.ranges, name, value)
     ranked = [
         (bool(branch.stable[row : row + 2].all()), branch.id > 1, -branch.id)

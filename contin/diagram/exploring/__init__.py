@@ -1,1 +1,4 @@
-"""Growing the graph, up to symmetry, and accounting for it."""
+"""Growing the diagram: following each branch once up to symmetry, switching at its special points, and numbering.
+
+Begin with `explorer.py`, which holds the main loop, and `point_classes.py`, which holds what it knows so far.
+"""

@@ -1,7 +1,7 @@
-"""Walking slow branches on spare cores, before the explorer gets to them.
+"""Following slow branches on spare cores, before the explorer gets to them.
 
-A walk depends on nothing but its seed. The explorer still takes the walks in its own order, and decides where each
-ends; what was walked beyond that is cut off. So the diagram is the one that a single core gives, bit for bit.
+A branch depends on nothing but its start. The explorer still takes the branches in its own order, and decides where
+each ends; what was computed beyond that is cut off. So the diagram is the one that a single core gives, bit for bit.
 """
 
 import contextlib
@@ -10,37 +10,45 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import Any, cast
+from typing import cast
 
 from contin import effort, progress
 from contin.defining.base import BranchStart
+from contin.diagnostics import Diagnostic
 from contin.following.departures import branch_leaving
 from contin.following.iterator import BranchIterator
 from contin.solutions.samples import Samples
 from contin.solutions.special_point import SpecialPoint
 
 MOST_THREADS = 4  # each holds a factorisation
+WIND_DOWN_SECONDS = 3  # after Ctrl-C: how long further interruptions are ignored, so that a thread can end its step
 
 
 class _Unwanted(Exception):
-    pass
+    """Raised inside a thread, to end a branch that the explorer does not need."""
 
 
 class _EarlyIterator:
-    """A run in another thread. It reads like the run itself."""
+    """A branch iterator that runs ahead in another thread, with the part of its interface that the explorer uses.
+
+    The thread queues each special point with the effort spent so far, and at last None or the exception that ended it.
+    """
 
     def __init__(
         self, start: BranchStart, wanted: Callable[[], bool], on_release: Callable[["_EarlyIterator"], None]
     ) -> None:
-        self.start, self.wanted, self.on_release = start, wanted, on_release
+        self.start = start
+        self.wanted = wanted
+        self.on_release = on_release  # called when the thread has finished with its core
         self.defining = start.defining
-        self.run: Any = None
         self.found: queue.SimpleQueue[tuple[SpecialPoint | BaseException | None, float]] = queue.SimpleQueue()
         self.thread = threading.Thread(target=self._work, daemon=True)
-        self.status, self.stopping = "", False
-        self.paid = 0.0
+        self.status = ""  # the thread's latest progress report
+        self.stopping = False
+        self.paid = 0.0  # the effort that has been charged to the explorer
 
     def _report(self, text: str) -> None:
+        """Take a progress report from the thread, and use the moment to end its work if that is not wanted."""
         self.status = text
         if self.stopping or not self.wanted():
             raise _Unwanted
@@ -48,8 +56,8 @@ class _EarlyIterator:
     def _work(self) -> None:
         try:
             with progress.diverted(self._report):
-                self.run = branch_leaving(self.start)
-                for point in self.run:
+                self.iterator = branch_leaving(self.start)
+                for point in self.iterator:
                     self.found.put((point, effort.spent()))
             self.found.put((None, effort.spent()))
         except BaseException as error:  # the explorer raises it, if it comes this far
@@ -57,7 +65,7 @@ class _EarlyIterator:
         self.on_release(self)
 
     def _next(self) -> SpecialPoint | BaseException | None:
-        """The explorer pays for the walk as far as it takes it, as if it had made it itself."""
+        """Wait for the thread's next result, and charge its effort to the explorer, as if that had computed it."""
         while True:
             with contextlib.suppress(queue.Empty):
                 found, spent = self.found.get(timeout=0.1)
@@ -67,9 +75,10 @@ class _EarlyIterator:
             progress.update(self.status)
 
     def _wind_down(self) -> None:
-        """Let the step end. Ctrl-C often comes twice, and the second must not cost the branch."""
-        self.stopping, patience = True, time.monotonic() + 3
-        while self.thread.is_alive() and time.monotonic() < patience:
+        """Wait for the thread to end its step. Ctrl-C often comes twice, and the second must not cost the branch."""
+        self.stopping = True
+        deadline = time.monotonic() + WIND_DOWN_SECONDS
+        while self.thread.is_alive() and time.monotonic() < deadline:
             with contextlib.suppress(KeyboardInterrupt):
                 time.sleep(0.05)
 
@@ -92,33 +101,45 @@ class _EarlyIterator:
 
     def stop_at(self, row: int) -> None:
         self.stop()
-        self.run.stop_at(row)
+        self.iterator.stop_at(row)
 
     def samples(self) -> Samples:
         self.stop()
-        return self.run.samples()
+        return self.iterator.samples()
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.run, name)
+    def diagnostics(self) -> list[Diagnostic]:
+        return self.iterator.diagnostics()
+
+    @property
+    def end(self) -> str:
+        return self.iterator.end
+
+    @property
+    def undecided(self) -> int:
+        return self.iterator.undecided
 
 
 class Lookahead:
+    """Hands waiting branch starts to spare cores, in the order in which they were offered."""
+
     def __init__(self, cores: int) -> None:
         self.spare = min(cores, MOST_THREADS) - 1
         self.lock = threading.Lock()
         self.waiting: deque[_EarlyIterator] = deque()
         self.busy: set[_EarlyIterator] = set()  # on a spare core
-        self.runs: dict[int, _EarlyIterator] = {}  # by the identity of their seeds
+        self.by_start: dict[int, _EarlyIterator] = {}  # by the identity of their branch starts
 
     def begin(self, start: BranchStart, wanted: Callable[[], bool]) -> None:
-        """Walk from a seed once a core is free, for as long as it is wanted."""
+        """Follow a branch from its start once a core is free, for as long as it is `wanted`."""
         if self.spare:
             start.defining.compile(start.y, start.direction)
-            self.runs[id(start)] = early = _EarlyIterator(start, wanted, self._release)
+            early = _EarlyIterator(start, wanted, self._release)
+            self.by_start[id(start)] = early
             self.waiting.append(early)
             self._release(None)
 
     def _release(self, early: _EarlyIterator | None) -> None:
+        """Free the core of an iterator, if one is given, and start waiting iterators on all free cores."""
         with self.lock:
             self.busy -= {early}
             while self.waiting and len(self.busy) < self.spare:
@@ -128,8 +149,11 @@ class Lookahead:
 
     @contextlib.contextmanager
     def run(self, start: BranchStart) -> Iterator[BranchIterator]:
-        """The run from a seed. One that has begun takes over the explorer's core, which frees its own."""
-        early = self.runs.pop(id(start), None)
+        """Give the iterator of the branch from a start: the early one if that has begun, and otherwise a new one.
+
+        The explorer only waits for an early iterator, which so takes over the explorer's core and frees its own.
+        """
+        early = self.by_start.pop(id(start), None)
         with self.lock:
             if early and early in self.waiting:
                 self.waiting.remove(early)
@@ -143,6 +167,7 @@ class Lookahead:
             early.stop()
 
     def close(self) -> None:
+        """Stop all threads, and forget the branches that they have followed."""
         with self.lock:
             self.waiting.clear()
             running = list(self.busy)
@@ -150,4 +175,4 @@ class Lookahead:
             early.stopping = True
         for early in running:
             early.stop()
-        self.runs.clear()
+        self.by_start.clear()

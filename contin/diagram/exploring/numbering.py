@@ -1,4 +1,4 @@
-"""From what an explorer found to a graph: every symmetric image written out and numbered."""
+"""Turning an explorer's findings into a branch graph, in which every symmetric image is written out and numbered."""
 
 import itertools
 from collections.abc import Iterator
@@ -18,11 +18,11 @@ from contin.solutions.orbit import timed
 from contin.solutions.samples import take
 from contin.solutions.special_point import SpecialPoint
 
-SAME_IMAGE = 1e-3  # in scaled units. Different images of one site lie much further apart
+SAME_IMAGE = 1e-3  # in scaled units. Different images of one special point lie much further apart
 
 
 class _Points:
-    """Numbers each image of each site as branches come to it. Stored ones keep their numbers."""
+    """Numbers each symmetric image of each special point as branches come to it. Stored points keep their numbers."""
 
     def __init__(self, explorer: Explorer) -> None:
         self.explorer, self.setup = explorer, explorer.setup
@@ -36,18 +36,26 @@ class _Points:
                 )
         self._numbers = itertools.count(max(self.points, default=0) + 1)
 
-    def number(self, followed: FollowedBranch, on_branch: PointOnBranch, image: Array, branch: int) -> int:
-        point_class, varied, metric = on_branch.point_class, len(self.setup.ranges), self.explorer.metric
-        rows, parameters = on_branch.coordinates[:-varied].reshape(len(image), -1), on_branch.coordinates[-varied:]
-        coordinates, scale = np.append(rows[image], parameters), point_class.point.scale
+    def number(self, followed: FollowedBranch, mark: PointOnBranch, image: Array, branch: int) -> int:
+        """Return the id of the special point at a mark, on the image of a branch under the permutation `image`.
+
+        The point is created if no branch has come to this image of it yet. `branch` joins the ids of those through it.
+        """
+        point_class = mark.point_class
+        metric = self.explorer.metric
+        varied = len(self.setup.ranges)
+        cells = mark.coordinates[:-varied].reshape(len(image), -1)
+        coordinates = np.append(cells[image], mark.coordinates[-varied:])
+        scale = point_class.point.scale
         known = self.images.setdefault(point_class, [])
         gaps = [metric.distance_in_place(coordinates, other, scale) for other, _ in known]
         images, copies = metric.listed_images(point_class.classes, point_class.point.coordinates, scale)
         if gaps and (min(gaps) < SAME_IMAGE or len(images) == 1):
             point = self.points[known[gaps.index(min(gaps))][1]]
         else:
-            known.append((coordinates, number := next(self._numbers)))
-            state = followed.samples.states[on_branch.row][followed.defining.classes[image]]
+            number = next(self._numbers)
+            known.append((coordinates, number))
+            state = followed.samples.states[mark.row][followed.defining.classes[image]]
             point = self._new(point_class.point, state, id=number, family=known[0][1], copies=copies)
             if orbit := point_class.point.orbit:
                 times, values = timed(orbit, point_class.point.duration)
@@ -61,6 +69,7 @@ class _Points:
         return point.id
 
     def _new(self, special_point: SpecialPoint, state: Array, id: int, family: int, copies: int) -> Point:
+        """Return the record of one image of a special point, whose state is `state`, as yet on no branch."""
         setup = self.setup
         return Point(
             id=id,
@@ -82,14 +91,17 @@ class _Points:
         )
 
     def diagnostics(self) -> Iterator[Diagnostic]:
-        """Yield those of the points that are in the graph, each with the id of its first image."""
+        """Yield the diagnostics of the points that are in the graph, each with the id of the point's first image."""
         for point_class in self.explorer.point_classes:
             if images := self.images.get(point_class):
                 yield from (replace(each, point=images[0][1]) for each in point_class.diagnostics)
 
 
 def _images_of(explorer: Explorer, branch: FollowedBranch) -> tuple[Array, int]:
-    """The symmetries that give a family's branches, first the one that is high in patch 1; and the copies of each."""
+    """Return the permutations that give a branch's symmetric images, and how many copies each image stands for.
+
+    They are sorted by the first variable in the middle of the branch, so that the image highest in patch 1 is first.
+    """
     classes, samples = branch.defining.classes, branch.samples
     if classes.any() and samples.has_orbits:
         typical = take(samples, [len(samples.orbits) // 2])
@@ -102,7 +114,7 @@ def _images_of(explorer: Explorer, branch: FollowedBranch) -> tuple[Array, int]:
 
 
 def _numbered(branch: FollowedBranch, images: Array, fresh: Iterator[int]) -> list[tuple[int, Array]]:
-    """Each image with its id, in order. A stored branch's id goes to the image that is most like it."""
+    """Return each image of a branch with its id. A stored branch's id goes to the image that is most like it."""
     left, numbered = list(images), []
     if stored := branch.stored:
         for number, state in list(stored.images.items())[: len(left)]:
@@ -112,21 +124,27 @@ def _numbered(branch: FollowedBranch, images: Array, fresh: Iterator[int]) -> li
 
 
 def write_out(explorer: Explorer, command: str, with_images: bool = True) -> BranchGraph:
+    """Return the graph of all that an explorer has found, with its diagnostics.
+
+    The explorer holds one branch of each symmetric family. Each image becomes a record of its own, which shares the
+    family's samples and permutes its cells. Without `with_images`, only the followed branch is written.
+    """
     setup = explorer.setup
-    points, branches = _Points(explorer), list[BranchRecord]()
+    points = _Points(explorer)
+    branches: list[BranchRecord] = []
     diagnostics = [Diagnostic("model-file", {}, {"text": text}, lasting=False) for text in setup.model.origin.warnings]
-    fresh = itertools.count(
-        max((max(branch.stored.images) for branch in explorer.branches if branch.stored), default=0) + 1
-    )
+    stored_ids = [max(branch.stored.images) for branch in explorer.branches if branch.stored]
+    fresh = itertools.count(max(stored_ids, default=0) + 1)
     for branch in explorer.branches:
         classes = branch.defining.classes
         images, copies = _images_of(explorer, branch) if with_images else (np.arange(len(classes))[None], 1)
-        numbered, negative = _numbered(branch, images, fresh), bool(negative_rows(setup, branch.samples).any())
+        numbered = _numbered(branch, images, fresh)
+        negative = bool(negative_rows(setup, branch.samples).any())
         record = replace(record_of(explorer, branch), family=numbered[0][0], copies=copies, negative=negative)
         for number, image in numbered:
             marks = dict[int, tuple[int, ...]]()
-            for on_branch in branch.marks:
-                marks[on_branch.row] = (*marks.get(on_branch.row, ()), points.number(branch, on_branch, image, number))
+            for mark in branch.marks:
+                marks[mark.row] = (*marks.get(mark.row, ()), points.number(branch, mark, image, number))
             branches.append(replace(record, id=number, classes=classes[image], marks=marks))
         diagnostics += account_for_branch(explorer, branch, numbered[0][0], audit=command != "critical")
     return BranchGraph(
@@ -142,7 +160,7 @@ def write_out(explorer: Explorer, command: str, with_images: bool = True) -> Bra
 
 
 def record_of(explorer: Explorer, branch: FollowedBranch) -> BranchRecord:
-    """A path by itself, to solve on. Its special points have no ids yet."""
+    """Return the record of a followed branch by itself, to solve on. Neither it nor its special points have ids yet."""
     setup, defining, samples = explorer.setup, branch.defining, branch.samples
     is_constrained = setup.model.formulas.determinants or setup.space.moving
     if is_constrained and not samples.has_orbits:  # constraints add no eigenvalues
@@ -156,7 +174,7 @@ def record_of(explorer: Explorer, branch: FollowedBranch) -> BranchRecord:
         family=0,
         samples=samples,
         classes=defining.classes,
-        marks={on_branch.row: () for on_branch in branch.marks},
+        marks={mark.row: () for mark in branch.marks},
         variables=setup.model.variables,
         varied=tuple(setup.ranges),
         is_point=setup.space.is_point,
