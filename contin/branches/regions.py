@@ -1,4 +1,4 @@
-"""The regions into which a map's curves cut its plane, and what is stable in each.
+"""The regions into which the curves of a two-parameter diagram cut its plane, and what is stable in each.
 
 The curves that bound stability are drawn on a grid of pixels, and what they enclose is a region. A few diagrams in the
 first parameter, on lines that between them cross every region, then show what is stable there. So a colour changes only
@@ -53,31 +53,44 @@ class Verdict(NamedTuple):
 
 
 class Regions(NamedTuple):
+    """The plane as pixels, each with the verdict of its region."""
+
     edges: list[Array]  # of the pixels, along each parameter
     pixels: Array  # by second and first parameter: an index into `verdicts`, or -1 where nothing is known
     verdicts: list[Verdict]
 
 
 def _walls(graph: BranchGraph, edges: list[Array]) -> Array:
-    """The pixels through which a curve passes where it bounds stability."""
+    """Return a mask of the pixels through which a curve passes where it bounds stability.
+
+    Each curve is sampled every half pixel, so that its wall has no holes.
+    """
     walls, index = np.zeros((PIXELS, PIXELS), bool), np.arange(PIXELS + 1)
     for branch in graph.families:
-        places = np.array([np.interp(values, axis, index) for values, axis in zip(branch.samples.parameters.T, edges)])
+        positions = np.array(
+            [np.interp(values, axis, index) for values, axis in zip(branch.samples.parameters.T, edges)]
+        )
         for rows in stable_runs(branch):
-            lengths = np.append(0, np.cumsum(np.abs(np.diff(places[:, rows])).max(axis=0)))
+            lengths = np.append(0, np.cumsum(np.abs(np.diff(positions[:, rows])).max(axis=0)))
             along = np.append(np.arange(0, lengths[-1], 0.5), lengths[-1])
-            x, y = (np.interp(along, lengths, values).astype(int).clip(0, PIXELS - 1) for values in places[:, rows])
+            x, y = (np.interp(along, lengths, values).astype(int).clip(0, PIXELS - 1) for values in positions[:, rows])
             walls[y, x] = True
-        for end, (x, y) in zip(branch.ends, places[:, [0, -1]].astype(int).T):
+        for end, (x, y) in zip(branch.ends, positions[:, [0, -1]].astype(int).T):
             if end == "onset":
                 walls[max(y - TIP, 0) : y + TIP, max(x - TIP, 0) : x + TIP] = True
     return walls
 
 
 def _rows_to_trace(clear: Array) -> list[int]:
-    """First those that cross the most regions where these are wide, and then some evenly spaced ones."""
+    """Return the rows of pixels on which to compute one-parameter diagrams, the most telling first.
+
+    `clear` has each pixel's region, and 0 near a curve. Rows are chosen greedily, to cross the regions not yet crossed
+    where these are widest. Some evenly spaced rows follow.
+    """
     widths = np.array([np.bincount(row, minlength=clear.max() + 1)[1:] for row in clear])
-    shares, left, rows = widths / np.maximum(widths.max(axis=0), 1), widths.any(axis=0), []
+    shares = widths / np.maximum(widths.max(axis=0), 1)
+    left = widths.any(axis=0)  # the regions that no row crosses yet
+    rows: list[int] = []
     central = np.hanning(PIXELS + 2)[1:-1] / PIXELS  # breaks ties
     while left.any():
         rows.append(int(np.argmax(shares[:, left].sum(axis=1) + central)))
@@ -86,7 +99,7 @@ def _rows_to_trace(clear: Array) -> list[int]:
 
 
 def _states_on_curves(graph: BranchGraph, value: float) -> Iterator[Found]:
-    """Where the curves cross a line there are equilibria, which its first branch may not lead to."""
+    """Yield the equilibria at which curves that bound stability cross a line. Its first branch may not reach them."""
     kind = Curves(setup_of(graph), graph.settings)
     for branch in graph.families:
         if stable_runs(branch) and not branch.samples.has_orbits:
@@ -95,11 +108,16 @@ def _states_on_curves(graph: BranchGraph, value: float) -> Iterator[Found]:
 
 
 def _patience(graph: BranchGraph) -> float:
-    """A pattern's step costs several times more where its sidebands are judged too."""
+    """Return the factor on the budgets. A pattern's step costs several times more where its sidebands are judged."""
     return 3.0 if graph.model.space.endless else 1.0
 
 
 def _line(graph: BranchGraph, value: float) -> BranchGraph:
+    """Compute the diagram in the first parameter at one value of the second, within a small budget.
+
+    The model's start is carried to that value by continuation. The diagram goes one switch deeper than the curves do,
+    since what is stable beyond a curve is born on it.
+    """
     (first, ends), (second, (lower, upper)) = graph.ranges.items()
     model, settings = graph.model, graph.settings
     if moving := forcing_moves_the_state(prepare(model, {first: ends})):
@@ -108,10 +126,10 @@ def _line(graph: BranchGraph, value: float) -> BranchGraph:
         beyond = value + math.copysign(upper - lower, value - model.values[second])
         model = carried_into(model, second, (min(value, beyond), max(value, beyond)), settings)
     kinds: list[type[KindRules]] = [Equilibria, Cycles] if moving or graph.options.get("cycles") else [Equilibria]
-    limits = Limits(
-        1 + max(branch.depth for branch in graph.branches) + (Cycles in kinds), 100, LINE_EFFORT * _patience(graph)
-    )
-    explorer = Explorer(setup := prepare(model, {first: ends}), settings, kinds, limits)
+    depth = 1 + max(branch.depth for branch in graph.branches) + (Cycles in kinds)
+    limits = Limits(depth, 100, LINE_EFFORT * _patience(graph))
+    setup = prepare(model, {first: ends})
+    explorer = Explorer(setup, settings, kinds, limits)
     with contextlib.closing(explorer.lookahead):
         if moving:
             follow_cycle(explorer, *forced_cycle(setup, settings))
@@ -129,7 +147,7 @@ def _line(graph: BranchGraph, value: float) -> BranchGraph:
 
 
 def _counts(line: BranchGraph, values: Array) -> Array:
-    """By value and sort."""
+    """Count the stable states without negative populations on a line, by value and sort. Patterns count as one."""
     counts = np.zeros((len(values), len(SORTS)), int)
     for span in stable_spans(line):
         sort = next(k for k, names in enumerate(SORTS) if sort_of(span.branch) in names)
@@ -139,12 +157,17 @@ def _counts(line: BranchGraph, values: Array) -> Array:
 
 
 def _verdict(counts: Array) -> Verdict:
+    """Return the least and the greatest counts in a region's sampled pixels, without the outliers at its edge."""
     least, most = (np.quantile(counts, share, axis=0, method="nearest").tolist() for share in (SOME, 1 - SOME))
     return Verdict(tuple(least), tuple(most))
 
 
 def stable_regions(graph: BranchGraph) -> Regions | None:
-    """None where no line could be traced, as for a stored result that has lost its Python function."""
+    """Cut the plane of a two-parameter diagram into regions, and find what is stable in each.
+
+    Returns None for an empty or incomplete diagram, and where no line could be traced, as for a stored result that has
+    lost its Python function. A region that no line crosses within the budget has no verdict.
+    """
     from scipy import ndimage
 
     if not graph.branches or not graph.complete:
@@ -156,7 +179,8 @@ def stable_regions(graph: BranchGraph) -> Regions | None:
     open_ground = ~_walls(graph, edges)
     labels = ndimage.label(open_ground)[0]
     clear = labels * (ndimage.distance_transform_edt(open_ground) > CLEARANCE)
-    seen, began = defaultdict[int, list[Array]](list), effort.spent()
+    seen = defaultdict[int, list[Array]](list)  # by region, the counts on each line through it
+    began = effort.spent()
     for row in _rows_to_trace(clear):
         if effort.spent() - began > ALL_EFFORT * _patience(graph):
             break

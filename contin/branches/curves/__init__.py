@@ -1,1 +1,1 @@
-"""Curves of special points in two parameters. Internal."""
+"""Curves of special points in two parameters: starting them from a diagram, and switching between them. Internal."""

@@ -18,12 +18,15 @@ from contin.solutions.connecting_orbit import Connection, ConnectionType
 from contin.solutions.cycle import stored_cycle
 from contin.solutions.samples import join, take
 
-OPEN_ENDS = ("infinite-period", "inaccurate", "stalled", "crawling")
+OPEN_ENDS = ("infinite-period", "inaccurate", "stalled", "crawling")  # at which a connecting orbit may be the cause
 AHEAD = 0.95  # the cosine within which a point lies in the direction of the last steps
-LAST_STEPS = 6
+LAST_STEPS = 6  # that direction is taken over so many points, as a single step may be mostly error
+
+FollowConnection = Callable[[ConnectionType, Connection, Array], bool]
 
 
 def _neutral_point_ahead(explorer: Explorer, branch: FollowedBranch) -> PointClass | None:
+    """Return the nearest neutral homoclinic point that a curve's last steps head for in the plane, or None."""
     widths, values = explorer.setup.upper - explorer.setup.lower, branch.samples.parameters
     tangent = (values[-1] - values[-LAST_STEPS:][0]) / widths
     ways = {
@@ -40,15 +43,19 @@ def _neutral_point_ahead(explorer: Explorer, branch: FollowedBranch) -> PointCla
 
 
 def _close_last_end(
-    explorer: Explorer, branch: FollowedBranch, defining: AugmentedOrbitSystem, follow: Callable[..., bool]
+    explorer: Explorer, branch: FollowedBranch, defining: AugmentedOrbitSystem, follow: FollowConnection
 ) -> None:
-    cycle, second = stored_cycle(defining.setup, branch.samples, -1), float(branch.samples.parameters[-1, 1])
+    """Look for a connecting orbit beside the last cycle of a curve, and if there is one, end the curve at it.
+
+    The connecting orbit's own curve is followed. A curve of folds of cycles gets a last row at the neutral homoclinic
+    point ahead of it. Any other curve gets a diagnostic that says which orbits it joins.
+    """
+    cycle = stored_cycle(defining.setup, branch.samples, -1)
+    second = float(branch.samples.parameters[-1, 1])
     system = defining.inner.system_with({defining.second: second})
-    if not (
-        found := connection_near(
-            system, explorer.settings, cycle, WITHIN * defining.coordinates((cycle, second))[1][-2]
-        )
-    ):
+    first_scale = defining.coordinates((cycle, second))[1][-2]
+    found = connection_near(system, explorer.settings, cycle, WITHIN * first_scale)
+    if not found:
         if branch.ends[1] == "infinite-period":
             branch.diagnostics.append(
                 Diagnostic("unbounded-period", defining.setup.place(branch.samples.parameters[-1]))
@@ -72,8 +79,11 @@ def _close_last_end(
         branch.diagnostics.append(Diagnostic("joins-connections", place, {"type": form.type}))
 
 
-def end_at_loops(explorer: Explorer, follow: Callable[[ConnectionType, Connection, Array], bool]) -> None:
-    """`follow` takes up a curve of connecting orbits, unless it is known."""
+def end_at_loops(explorer: Explorer, follow: FollowConnection) -> None:
+    """Explain, by connecting orbits, the open ends of all new curves of autonomous cycles.
+
+    `follow` follows the curve of a connecting orbit, unless that curve is known.
+    """
     for branch in explorer.branches:
         if isinstance(branch.defining, AugmentedOrbitSystem) and branch.defining.inner.has_phase and not branch.stored:
             for _ in range(2):

@@ -1,4 +1,4 @@
-"""Curves of special points, as the explorer sees them."""
+"""The explorer's rules for curves of special equilibria: folds, branch points, Hopf points and sideband points."""
 
 from dataclasses import replace
 
@@ -29,23 +29,28 @@ CURVE_ERROR = 1e-5  # in scaled units: the condition for a special point is solv
 
 
 class Curves(KindRules):
+    """Curves of special equilibria in two parameters, which meet at points of codimension two."""
+
     name = "curve"
     points_explain_stability = False
     arms_are_certain = False  # an arm may consist of neutral saddles, which are no bifurcations
 
     def classes_of(self, point: SpecialPoint, defining: DefiningSystem) -> Array:
-        """A curve of folds may pass through a state that is more symmetric than itself."""
+        """Return the classes of equal cells at a point, where a curve of folds may gain symmetry at a cusp."""
         on_branch_point = point.type == "cusp" and point.criticality
-        return (
-            classes_at(self.setup, point.coordinates)
-            if on_branch_point and defining.classes.any()
-            else defining.classes
-        )
+        if on_branch_point and defining.classes.any():
+            return classes_at(self.setup, point.coordinates)
+        return defining.classes
 
     def known_class(
         self, explorer: Explorer, point: SpecialPoint, defining: DefiningSystem, just_passed: list[PointOnBranch]
     ) -> PointClass | None:
-        """A curve on a pattern ends where that gains symmetry."""
+        """Return the known point that a curve has come to, or None if the point is new.
+
+        A curve of patterns ends where the pattern fades into a more symmetric state. Its defining system is singular
+        there, so it may take that point for any type in FADING, and locates it roughly. Such a point is matched, with a
+        wider tolerance, to the known double branch points and cusps of more symmetry, and is marked as final.
+        """
         for type in ("double-branch", "cusp") if point.type in FADING and defining.classes.any() else ():
             rough = type == point.type == "double-branch"  # then only a uniform state's point is trusted to match
             blur = ROUGH_BLUR if rough else FADING_BLUR
@@ -57,13 +62,21 @@ class Curves(KindRules):
         return explorer.nearest_class(point, defining, just_passed, FADING_BLUR if is_at_rest else 1.0)
 
     def admits(self, explorer: Explorer, point: SpecialPoint, defining: DefiningSystem) -> bool:
-        """A pitchfork's cubic coefficient means nothing where a second eigenvalue is zero too."""
+        """Return whether a new point is to be listed. A stall is not, nor a pitchfork's cusp at a double branch
+        point.
+
+        The pitchfork's cubic coefficient means nothing where a second eigenvalue is zero too.
+        """
         if point.type != "cusp" or not point.criticality:
             return point.type != STALL
         return self.known_class(explorer, replace(point, type="double-branch"), defining, []) is None
 
     def examine(self, explorer: Explorer, point_class: PointClass) -> None:
-        """Where a second eigenvalue reaches the axis, a second curve passes."""
+        """Give a point of codimension two its residual, and offer the starts of the other curves through it.
+
+        Where a second eigenvalue reaches the axis, a second curve passes. At a Bogdanov-Takens point that a curve of
+        homoclinic orbits has found, both the fold curve and the Hopf curve are still to be followed.
+        """
         point, defining = point_class.point, point_class.defining
         state = point.coordinates[:-2].reshape(len(point_class.classes), -1)[:, : self.setup.variables]
         equilibrium = replace(point, coordinates=np.append(state, point.coordinates[-2:]))  # a loop's is its saddle
@@ -85,21 +98,24 @@ class Curves(KindRules):
     def _second_curve(
         self, point_class: PointClass, point: CurveCrossing, defining: AugmentedEquilibriumSystem
     ) -> list[BranchStart]:
-        row, frequency, jordan = point.other_row, point.other_frequency, point.type == "bogdanov-takens"
+        """Return the starts of the curve on which the second critical eigenvalue of a point stays critical."""
+        row = point.other_row
+        frequency = point.other_frequency
         if (point.type == "double-branch" and row in defining.rows) or (self.setup.forced and frequency):
             return []
-        return self._halves(
-            point_class, "hopf" if frequency or (jordan and defining.type != "hopf") else None, row, frequency
-        )
+        is_hopf = frequency or (point.type == "bogdanov-takens" and defining.type != "hopf")
+        return self._halves(point_class, "hopf" if is_hopf else None, row, frequency)
 
     def _halves(
         self, point_class: PointClass, type: str | None, row: int | None, frequency: float
     ) -> list[BranchStart]:
-        """Its two halves; but a Hopf curve leaves a Bogdanov-Takens point one way only."""
-        start, jordan = (
-            CurvePoint(point_class.point.coordinates, frequency),
-            point_class.point.type == "bogdanov-takens",
-        )
+        """Return a start in each direction of a curve through a point, or none if it has no tangent there.
+
+        The predictor is linear in the square of the frequency, which is smooth through a Bogdanov-Takens point. A Hopf
+        curve leaves such a point in one direction only, since in the other the square is negative.
+        """
+        start = CurvePoint(point_class.point.coordinates, frequency)
+        jordan = point_class.point.type == "bogdanov-takens"  # the zero eigenvalue has a Jordan block
         with np.errstate(all="ignore"):
             other = AugmentedEquilibriumSystem(self.setup, self.settings, type, point_class.classes, start, row, jordan)
             tangent = other.tangent(start)
@@ -116,6 +132,7 @@ class Curves(KindRules):
         return starts
 
     def _defining_system_at(self, branch: BranchRecord, samples: Samples, row: int) -> DefiningSystem:
+        """Return the defining system of a stored curve, set up at one row of the samples."""
         if branch.type == "sideband":
             return SidebandSystem(self.setup, self.settings, branch.classes)
         point = CurvePoint(samples.coordinates(row, branch.classes), float(np.nan_to_num(samples.periods[row])))
@@ -123,6 +140,7 @@ class Curves(KindRules):
             return AugmentedEquilibriumSystem(self.setup, self.settings, branch.type, branch.classes, point)
 
     def defining_system_of(self, branch: BranchRecord, origin: DefiningSystem | None) -> DefiningSystem:
+        """Return the defining system of a stored curve, set up at the regular point nearest to its middle."""
         rows = sorted(range(branch.steps + 1), key=lambda row: (row in branch.marks, abs(row - branch.steps / 2)))
         return self._defining_system_at(branch, branch.samples, rows[0])
 
@@ -130,10 +148,9 @@ class Curves(KindRules):
         self, branch: BranchRecord, pair: Samples, sign: int = 1, bounds: Bounds | None = None
     ) -> tuple[DefiningSystem, BranchIterator]:
         defining = self._defining_system_at(branch, pair, 0)
-        (near, far), frequencies = (
-            (pair.coordinates(row, branch.classes) for row in (0, 1)),
-            np.nan_to_num(pair.periods),
-        )
+        near = pair.coordinates(0, branch.classes)
+        far = pair.coordinates(1, branch.classes)
+        frequencies = np.nan_to_num(pair.periods)
         step = CurvePoint(sign * (far - near), sign * (frequencies[1] ** 2 - frequencies[0] ** 2))
         return defining, branch_from(defining, CurvePoint(near, float(frequencies[0])), step, bounds)
 

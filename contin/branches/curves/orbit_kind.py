@@ -30,24 +30,30 @@ from contin.switching.codimension_two import SOURCES, NotStarted, starts_of_orbi
 from contin.systems.partition import renumber
 from contin.systems.system import System
 
-SHRUNK_BLUR = 1000.0  # a curve that shrinks to a point stops so much further from it than two sightings lie apart
+SHRUNK_BLUR = 1000.0  # times the usual tolerance: a curve of cycles that shrink to a point stops well short of it
 RESONANT_BLUR = 10.0  # a resonance is seen from its two curves on different meshes
-CYCLE_CURVE_ERROR = (
-    1e-4  # in scaled units: a special cycle is less sharp than a cycle, as its condition uses differences
-)
+# In scaled units. A special cycle is less sharp than a cycle, as its condition uses differences.
+CYCLE_CURVE_ERROR = 1e-4
 
 
 def stored_connection(system: System, type: str, found: Samples) -> Connection:
-    """The first row of some samples."""
+    """Return the connecting orbit in the first row of some samples."""
     return connection_from(system, type, found.orbits[0], found.states[0], found.periods[0], found.parameters[0])
 
 
 class OrbitCurves(Curves):
+    """Curves in two parameters, of special cycles and of connecting orbits as well as of special equilibria."""
+
     with_cycles = True
 
     def known_class(
         self, explorer: Explorer, point: SpecialPoint, defining: DefiningSystem, just_passed: list[PointOnBranch]
     ) -> PointClass | None:
+        """Return the known point that a curve has come to, or None if the point is new.
+
+        A curve whose cycles have shrunk is matched to the points at which such a curve is born: a torus curve to
+        zero-Hopf and double Hopf points, and any other to Bautin points and generalised period doublings.
+        """
         if point.type != SHRUNK:
             if isinstance(point, SpecialPointOfCycleCurve):
                 return explorer.nearest_class(point, defining, just_passed, RESONANT_BLUR)
@@ -65,6 +71,7 @@ class OrbitCurves(Curves):
         return defining.classes if point.period else super().classes_of(point, defining)
 
     def examine(self, explorer: Explorer, point_class: PointClass) -> None:
+        """Offer the starts of all curves that leave a point of codimension two, or warn that one cannot be started."""
         point = point_class.point
         if point.period is None:
             super().examine(explorer, point_class)
@@ -83,18 +90,23 @@ class OrbitCurves(Curves):
             explorer.note_at(point_class, "orbit-curve-not-started", second=list(self.setup.ranges)[1])
 
     def is_followed(self, explorer: Explorer, start: BranchStart) -> bool:
+        """Return whether the first corrected point of a curve of orbits lies on a known curve."""
         if not isinstance(start.defining, AugmentedOrbitSystem | ConnectingOrbitSystem):
             return False
-        run = branch_from(start.defining, start.y, start.direction)
-        return run.begin() and is_known(explorer, self.name, start.defining.type, run.samples(), start.defining.classes)
+        iterator = branch_from(start.defining, start.y, start.direction)
+        return iterator.begin() and is_known(
+            explorer, self.name, start.defining.type, iterator.samples(), start.defining.classes
+        )
 
     def _defining_system_at(self, branch: BranchRecord, samples: Samples, row: int) -> DefiningSystem:
+        """Return the defining system of a stored curve, of connecting orbits, of cycles or of equilibria."""
         if branch.type in CONNECTION_TYPES:
             system, type = self.setup.system(renumber(branch.classes)), str(branch.type)
             form = form_of(system, type, stored_connection(system, type, take(samples, [row])))
             return ConnectingOrbitSystem(self.setup, self.settings, form, system.classes)
         if samples.has_orbits:
-            synchronous, fixed = not branch.classes.any(), len(samples.orbits[0].mesh) == 2
+            synchronous = not branch.classes.any()
+            fixed = len(samples.orbits[0].mesh) == 2  # the orbit of one step, which is a map's fixed point
             return AugmentedOrbitSystem(self.setup, self.settings, critical_of(str(branch.type)), synchronous, fixed)
         return super()._defining_system_at(branch, samples, row)
 
@@ -103,7 +115,8 @@ class OrbitCurves(Curves):
     ) -> tuple[DefiningSystem, BranchIterator]:
         if not pair.has_orbits:
             return super().iterator_from(branch, pair, sign, bounds)
-        defining, change = self._defining_system_at(branch, pair, 0), sign * np.diff(pair.parameters, axis=0)[0]
+        defining = self._defining_system_at(branch, pair, 0)
+        change = sign * np.diff(pair.parameters, axis=0)[0]
         if isinstance(defining, ConnectingOrbitSystem):
             start = stored_connection(defining.system, defining.type, pair)
             return defining, branch_from(defining, start, start.along(change), bounds)
@@ -112,7 +125,7 @@ class OrbitCurves(Curves):
         return defining, branch_from(defining, (near, pair.parameters[0, 1]), direction, bounds)
 
     def arms_at(self, point_class: PointClass) -> int:
-        """No curve leaves a resonance of order 3 or 4."""
+        """Return how many arms of curves meet at a point. None leaves a resonance of order 3 or 4."""
         point = point_class.point
         if point.type in ORBIT_CURVE_ARMS and (point.order or 0) <= 2:
             return ORBIT_CURVE_ARMS[point.type]
@@ -131,9 +144,11 @@ class OrbitCurves(Curves):
         return SOLUTION_ERROR if is_open(found.orbits[0]) else CYCLE_CURVE_ERROR
 
     def stored_point_will_do(self, branch: BranchRecord, row: int) -> bool | None:
-        """A cycle that has shrunk to a point is none."""
+        """Return True, or None where a cycle has shrunk to an equilibrium and so is no solution of the curve."""
         orbit = branch.samples.orbits[row]
-        return True if orbit is None or len(orbit.mesh) == 2 or np.ptp(orbit.values, axis=0).any() else None
+        if orbit is None or len(orbit.mesh) == 2 or np.ptp(orbit.values, axis=0).any():
+            return True
+        return None
 
     def identity(self, found: Samples, classes: Array) -> tuple[Array, Array]:
         coordinates, scale = self.coordinates_of(found, classes)
@@ -142,6 +157,6 @@ class OrbitCurves(Curves):
 
 
 class FixedPointCurves(OrbitCurves):
-    """Of a map, whose longer orbits are not wanted."""
+    """Curves of a map's special fixed points, where its longer orbits are not wanted."""
 
     with_cycles = False

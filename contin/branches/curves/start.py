@@ -25,21 +25,26 @@ from contin.solutions.orbit import of_steps
 from contin.solutions.samples import equilibrium_sample
 from contin.switching.codimension_two import LARGEST_CURVE_ORBIT
 
-FEWEST_ROWS = 5  # a curve whose point comes apart within so few steps is none
+FEWEST_CURVE_ROWS = 5  # a curve whose point comes apart within so few steps is none
 
 
 class CurveStarter:
-    """The one-parameter diagram lies on a line of the plane, at the model's own value of the second parameter."""
+    """Follows, in two parameters, the curve of each special point of a one-parameter diagram.
+
+    That diagram lies on a line of the plane, at the model's own value of the second parameter. Each `follow_` method
+    for a single curve returns False if the curve is known already.
+    """
 
     def __init__(self, explorer: Explorer) -> None:
-        self.explorer, self.setup, self.value = explorer, explorer.setup, float(explorer.setup.values[1])
+        self.explorer = explorer
+        self.setup = explorer.setup
+        self.value = float(explorer.setup.values[1])  # of the second parameter
 
     def _follow_orbits(self, defining: DefiningSystem, y: object, forward: object, backward: object) -> bool:
-        """False if the curve is known."""
+        """Follow a curve of orbits both ways from y. Return False, and do nothing, if the curve is known."""
         defining.allowance = ONE_BRANCH * self.explorer.limits.effort
-        if self.explorer.kinds[defining.kind].is_followed(
-            self.explorer, BranchStart(defining, y, forward, np.zeros(0))
-        ):
+        start = BranchStart(defining, y, forward, np.zeros(0))
+        if self.explorer.kinds[defining.kind].is_followed(self.explorer, start):
             return False
         self.explorer.follow_both_ways(defining, y, forward, backward)
         return True
@@ -57,10 +62,12 @@ class CurveStarter:
         return self._follow_orbits(defining, (cycle, self.value), (still, 1.0), (still, -1.0))
 
     def follow_connection(self, form: ConnectionType, connection: Connection, classes: Array) -> bool:
+        """Follow the curve of a connecting orbit, towards greater and smaller values of the second parameter."""
         defining = ConnectingOrbitSystem(self.setup, self.explorer.settings, form, classes)
         return self._follow_orbits(defining, connection, connection.along([0.0, 1.0]), connection.along([0.0, -1.0]))
 
     def follow_equilibria(self, type: str, coordinates: Array, classes: Array, frequency: float | None) -> bool:
+        """Follow the curve of a special equilibrium both ways. A map's fixed point is taken as a cycle of period 1."""
         if self.setup.discrete:
             synchronous = not classes.any() and self.setup.has_synchronous_cycles
             state = coordinates[:-2].reshape(1, len(classes), -1)[:, : 1 if synchronous else None]
@@ -80,6 +87,7 @@ class CurveStarter:
         return True
 
     def _follow(self, point_class: PointClass) -> bool:
+        """Follow the curve of one special point, whatever its kind of solution. Return False if the curve is known."""
         point = point_class.point
         if isinstance(point, SpecialCycle):
             return self.follow_cycles(point.type, point.cycle, not point_class.defining.classes.any())
@@ -87,14 +95,17 @@ class CurveStarter:
             connection = point.connection._replace(parameters=np.append(point.connection.parameters, self.value))
             return self.follow_connection(point.form, connection, point_class.defining.classes)
         coordinates = np.append(point.coordinates, self.value)
-        sample, cells = equilibrium_sample(coordinates, self.setup.variables, 2), np.arange(self.setup.space.cells)
+        sample = equilibrium_sample(coordinates, self.setup.variables, 2)
+        cells = np.arange(self.setup.space.cells)
         if is_known(self.explorer, "curve", point.type, sample, cells):
             return False
         return self.follow_equilibria(point.type, coordinates, point_class.classes, point.frequency)
 
     def start(self, follow: Callable[[], bool], type: str, place: Place) -> None:
         """Follow a curve, unless `follow` says that it is known, and warn if there turns out to be none."""
-        explorer, second, count = self.explorer, list(self.setup.ranges)[1], len(self.explorer.branches)
+        explorer = self.explorer
+        second = list(self.setup.ranges)[1]
+        count = len(explorer.branches)
         if not follow():
             return
         if len(explorer.branches) == count:
@@ -102,11 +113,16 @@ class CurveStarter:
             return
         branch = explorer.branches[-1]
         destroyed = branch.ends.count("destroyed")
-        if destroyed == 2 or (destroyed and len(branch.samples.unstable) < FEWEST_ROWS):
+        if destroyed == 2 or (destroyed and len(branch.samples.unstable) < FEWEST_CURVE_ROWS):
             explorer.branches.pop()
             explorer.diagnostics.append(Diagnostic("point-without-a-curve", place, {"type": type, "second": second}))
 
     def follow_points_of(self, diagram: Explorer) -> None:
+        """Follow the curves of all special points of a one-parameter diagram, as far as the budget goes.
+
+        Points of equilibria come before those of cycles. If the diagram was costly, so that the budget may not reach
+        all, the points with the fewest unstable directions come first.
+        """
         explorer, setup = self.explorer, self.setup
         setup.typical, setup.uniform_to_the_edge = diagram.setup.typical, diagram.setup.uniform_to_the_edge
         hurries = effort.spent() - diagram.began > HURRY * explorer.limits.effort

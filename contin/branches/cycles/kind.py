@@ -1,4 +1,4 @@
-"""Cycles, as the explorer sees them. They start at Hopf points, and switch where they branch or double."""
+"""The explorer's rules for cycles, which start at Hopf points, and switch where they branch or double."""
 
 from typing import cast
 
@@ -26,29 +26,39 @@ from contin.solutions.travelling_wave import crests_of
 from contin.switching.hopf import at_rest, starts_at_equilibrium
 from contin.systems.translation import is_translation_invariant
 
-MOST_DOUBLINGS = 4
+MOST_DOUBLINGS = 4  # in a row: a cascade has no end, and each doubling needs twice the mesh
 FIRST_CYCLE_STEPS = 4e-3 / 4.0 ** np.arange(4)  # from a cycle, in scaled units: the first has multipliers with digits
 MOST_SYMMETRIC_CELLS = 2000  # for a dense solver to find the patterns of a multiple point
 HALVED_BLUR = 30.0  # a doubled family sees the doubling that it returns to from the side, and so less sharply
 NEAR_HOPF = 0.02  # a family that shrinks to nothing stops about this far short of its Hopf point
-SAME_VALUE = 1e-6  # of the parameter's scale
+SAME_DOUBLING_VALUE = (
+    1e-6  # of the parameter's scale, between the values at which two branches locate one period doubling
+)
 MESH_BLUR = 100.0  # two meshes agree on a cycle this many times less well than two solves on an equilibrium
 
 
 class Cycles(KindRules):
-    name, cost = "cycle", 8
+    """Branches of periodic orbits in one parameter."""
+
+    name = "cycle"
+    cost = 8
     least_turn = 1e-5
 
     def known_class(
         self, explorer: Explorer, point: SpecialPoint, defining: DefiningSystem, just_passed: list[PointOnBranch]
     ) -> PointClass | None:
+        """Return the known point that a branch of cycles has come to, or None if the point is new.
+
+        A branch that shrinks to an equilibrium, or returns to the cycle that it doubled, stops short of that point. So
+        its end is matched with a wider tolerance.
+        """
         if self._is_at_rest(point):
             return self._class_at_rest(explorer, point)
         point_class = explorer.nearest_class(point, defining, just_passed, HALVED_BLUR if point.final else 1.0)
         if point_class or not (point.final and point.type == "period-doubling"):
             return point_class
         # Where cycles change while the parameter stands still, as at a stiff fold, only its value is known sharply.
-        value, width = point.coordinates[-1], SAME_VALUE * point.scale[-1]
+        value, width = point.coordinates[-1], SAME_DOUBLING_VALUE * point.scale[-1]
         beside = [
             point_class
             for point_class in explorer.point_classes
@@ -57,38 +67,43 @@ class Cycles(KindRules):
         return nearest_class(beside, explorer.metric, point, defining, just_passed, NEAR_HOPF)
 
     def _is_at_rest(self, point: SpecialPoint) -> bool:
+        """Return whether a point is the end of a branch whose cycles have shrunk to an equilibrium."""
         return point.final and point.period is None and point.orbit is None
 
     def _class_at_rest(self, explorer: Explorer, point: SpecialPoint) -> PointClass | None:
-        """The one to which a family has shrunk. The sighting takes the place of the nearest image."""
-        best, nearest = None, NEAR_HOPF
-        for point_class in (
-            point_class
-            for point_class in explorer.point_classes
-            if point_class.point.type == point.type and point_class.defining.kind != self.name
-        ):
+        """Return the known special equilibrium to which a branch of cycles has shrunk, or None.
+
+        The distance is the scaled one to the nearest symmetric image, plus the relative difference of the frequencies.
+        `point` is moved on to that image.
+        """
+        best = None
+        nearest = NEAR_HOPF
+        for point_class in explorer.point_classes:
+            known = point_class.point
+            if known.type != point.type or point_class.defining.kind == self.name:
+                continue
             images = explorer.symmetry.listed_images(point_class.classes)[0]
-            states = (
-                point_class.point.coordinates[:-1]
-                .reshape(len(point_class.classes), -1)[images]
-                .reshape(len(images), -1)
-            )
-            places = np.column_stack([states, np.full(len(images), point_class.point.coordinates[-1])])
-            gaps = np.linalg.norm((places - point.coordinates) / point_class.point.scale, axis=1)
-            gaps += abs((point.frequency or 1.0) / (point_class.point.frequency or 1.0) - 1)
+            cells = known.coordinates[:-1].reshape(len(point_class.classes), -1)
+            states = cells[images].reshape(len(images), -1)
+            candidates = np.column_stack([states, np.full(len(images), known.coordinates[-1])])
+            gaps = np.linalg.norm((candidates - point.coordinates) / known.scale, axis=1)
+            gaps += abs((point.frequency or 1.0) / (known.frequency or 1.0) - 1)
             if gaps.min() < nearest:
-                best, nearest, coordinates = point_class, gaps.min(), places[np.argmin(gaps)]
+                best = point_class
+                nearest = gaps.min()
+                coordinates = candidates[np.argmin(gaps)]
         if best:
             point.coordinates = coordinates
         return best
 
     def admits(self, explorer: Explorer, point: SpecialPoint, defining: DefiningSystem) -> bool:
+        """Return whether a new point is listed. An unknown equilibrium to which cycles shrink gives a warning only."""
         if self._is_at_rest(point):
             explorer.note("unknown-equilibrium", point.coordinates, going_on(self.setup, search=True))
         return not self._is_at_rest(point)
 
     def _obstacle(self, point_class: PointClass, defining: PeriodicOrbitSystem) -> str:
-        """Why no cycles can be followed from a point, if there is a reason."""
+        """Return why no cycles can be followed from a point, as part of a sentence; or "" if they can."""
         point, space = point_class.point, self.setup.space
         has_patterns = (
             point_class.defining.kind != self.name
@@ -113,6 +128,7 @@ class Cycles(KindRules):
         return ""
 
     def _skip(self, explorer: Explorer, point_class: PointClass, reason: str) -> None:
+        """Warn that the cycles which leave a point are not followed, and why."""
         if self.setup.space.shape == "line":
             explorer.note_at(point_class, "cycles-on-the-line", cause=reason)
         else:
@@ -120,15 +136,18 @@ class Cycles(KindRules):
             explorer.note_at(point_class, "cycles-not-followed", remedy, cause=reason)
 
     def arms_at(self, point_class: PointClass) -> int:
-        """Under forcing, a Hopf point gives a torus and no cycle."""
+        """Return how many arms of cycles meet at a point. Under forcing, a Hopf point gives a torus and no cycle."""
         type = point_class.point.type
         if type == "hopf" and self.setup.forced:
             return 0
-        return (CYCLE_ARMS_AT_CYCLE if point_class.defining.kind == self.name else CYCLE_ARMS_AT_EQUILIBRIUM).get(
-            type, 0
-        )
+        arms = CYCLE_ARMS_AT_CYCLE if point_class.defining.kind == self.name else CYCLE_ARMS_AT_EQUILIBRIUM
+        return arms.get(type, 0)
 
     def examine(self, explorer: Explorer, point_class: PointClass) -> None:
+        """Give a point its criticality, and offer the starts of the cycles that leave it, or warn that none can.
+
+        Cycles that are born from a uniform state in a uniform mode stay synchronous, and are computed on one cell.
+        """
         point, setup, old = point_class.point, self.setup, point_class.defining
         add_criticality(setup, point_class)
         if not self.arms_at(point_class):
@@ -151,11 +170,18 @@ class Cycles(KindRules):
                 self._skip(explorer, point_class, f"it is {point.multiplicity}-fold, and no symmetry tells them apart")
 
     def _switch(self, explorer: Explorer, point_class: PointClass, defining: PeriodicOrbitSystem) -> None:
+        """Offer the starts of the cycles that leave a branch point of cycles or a period doubling.
+
+        The predictor is the cycle plus a small multiple of the null vector across the old branch. At a doubling, the
+        cycle is first gone round twice. The two signs of the null vector then give the same orbit, half a period apart,
+        so only one is offered.
+        """
         point = cast(SpecialCycle, point_class.point)
         cycle, tangent = point.cycle, point.cycle_tangent
         if defining.classes.any():
             cycle, tangent = cycle.lifted(point_class.defining.classes), tangent.lifted(point_class.defining.classes)
-        if doubling := point.type == "period-doubling":
+        doubling = point.type == "period-doubling"
+        if doubling:
             cycle, tangent = cycle.doubled(), tangent.doubled()
         with np.errstate(all="ignore"):
             across = defining.null_direction(cycle, tangent).flat()
@@ -187,6 +213,7 @@ class Cycles(KindRules):
     def last_row(
         self, point_class: PointClass, point: SpecialPoint, defining: DefiningSystem, beside: Samples
     ) -> Samples | None:
+        """Return the row that closes a branch at the equilibrium or the doubling of which it stopped short, or None."""
         if not isinstance(point, EndOfFamily):
             return None
         if not self._is_at_rest(point):
@@ -195,12 +222,19 @@ class Cycles(KindRules):
         return self._row_of(at_rest(point.coordinates, cast(PeriodicOrbitSystem, defining), period), defining, beside)
 
     def joined(self, explorer: Explorer, branch: FollowedBranch) -> bool:
+        """Join a synchronous branch to an unfinished one of which it is the rest, and return whether it was."""
         return not branch.defining.classes.any() and join_to_an_unfinished_branch(explorer, branch)
 
     def _row_of(self, cycle: Cycle, defining: DefiningSystem, beside: Samples) -> Samples:
+        """Return a cycle as one row, with the unstable count of the row `beside` it."""
         return cast(PeriodicOrbitSystem, defining).sample_of(cycle)._replace(unstable=beside.unstable)
 
     def defining_system_of(self, branch: BranchRecord, origin: DefiningSystem | None) -> PeriodicOrbitSystem:
+        """Return the defining system of a stored branch, which is that of a travelling wave if its middle cycle is
+        one.
+
+        `origin` is the system of the branch from whose period doubling this one leaves, if it does.
+        """
         middle = branch.samples.orbits[(branch.steps + 1) // 2]
         if (
             is_translation_invariant(self.setup)
@@ -217,7 +251,8 @@ class Cycles(KindRules):
     def iterator_from(
         self, branch: BranchRecord, pair: Samples, sign: int = 1, bounds: Bounds | None = None
     ) -> tuple[PeriodicOrbitSystem, BranchIterator]:
-        defining, (near, far) = self.defining_system_of(branch, None), stored_cycles(self.setup, pair)
+        defining = self.defining_system_of(branch, None)
+        near, far = stored_cycles(self.setup, pair)
         return defining, branch_from(defining, near, near.like(sign * (far.flat() - near.flat())), bounds)
 
     def coordinates_of(self, found: Samples, classes: Array) -> tuple[Array, Array]:
@@ -227,15 +262,16 @@ class Cycles(KindRules):
         return cycle_at_value(*self.iterator_from(branch, pair, 1, bounds), pair, bounds)
 
     def stored_point_will_do(self, branch: BranchRecord, row: int) -> bool | None:
+        """Judge a stored cycle at just the value asked for: True to use it, False to solve it again, None if no
+        cycle.
+
+        Special points are used as they are, but for the connecting orbit or the equilibrium in which a branch ends.
+        """
         if row not in branch.marks and branch.steps:
             return False
-        if (
-            row == branch.steps
-            and branch.ends[1] == "infinite-period"
-            or not row
-            and branch.ends[0] == "infinite-period"
-        ):
-            return None
+        for end, end_row in zip(branch.ends, (0, branch.steps)):
+            if row == end_row and end == "infinite-period":
+                return None
         return True if np.ptp(branch.samples.orbits[row].values, axis=0).any() else None  # a Hopf point is no cycle
 
     def identity(self, found: Samples, classes: Array) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""Looking for stable cycles that no Hopf point leads to, by simulation from seeded starts."""
+"""Looking for stable cycles that no Hopf point leads to, by simulation from reproducible random states."""
 
 from collections.abc import Iterable
 
@@ -14,25 +14,26 @@ from contin.recovery.settled_cycle import settled_cycle
 from contin.solutions.cycle import Cycle
 
 STARTS = 6  # at each value
-BEYOND = 5e-3  # of the parameter's scale, from a fold to where its cycle is sought
+BEYOND_FOLD = 5e-3  # of the parameter's scale, from a fold to where its cycle is sought
 SIMULATED_ERROR = 2e-4  # of a cycle on which a simulation has settled, in scaled units
 SAME_SIMULATED_PERIOD = 2e-3  # relative: a simulation with the period of an earlier one has found its cycle again
 
 
 def _is_known(explorer: Explorer, defining: PeriodicOrbitSystem, cycle: Cycle) -> bool:
+    """Return whether a simulated cycle lies on a known branch, within the error of a simulation."""
     return is_known(explorer, "cycle", None, defining.sample_of(cycle), defining.classes, SIMULATED_ERROR)
 
 
 def follow_beyond_folds(explorer: Explorer) -> None:
-    """Follow the cycles that are born where a fold lies on a loop. No Hopf point need lead to them."""
+    """Follow the cycles that are born where a fold lies on a loop. No Hopf point need lead to them.
+
+    From each fold of a stable equilibrium, the flow is simulated just to either side in the parameter.
+    """
     setup = explorer.setup
     whole = PeriodicOrbitSystem(setup, setup.space.cells == 1, explorer.settings)
-    for point in [
-        point_class.point
-        for point_class in explorer.point_classes
-        if point_class.point.type == "fold" and not point_class.unstable
-    ]:
-        for value in point.coordinates[-1] + BEYOND * point.scale[-1] * np.array([-1, 1]):
+    folds = [each.point for each in explorer.point_classes if each.point.type == "fold" and not each.unstable]
+    for point in folds:
+        for value in point.coordinates[-1] + BEYOND_FOLD * point.scale[-1] * np.array([-1, 1]):
             cycle = settled_cycle(whole.system, point.coordinates[:-1], value, setup.typical)
             is_new = cycle and setup.lower[0] < value < setup.upper[0] and not _is_known(explorer, whole, cycle)
             if cycle and is_new and (first := taken_up(setup, explorer.settings, cycle)):
@@ -40,6 +41,11 @@ def follow_beyond_folds(explorer: Explorer) -> None:
 
 
 def search_cycles(explorer: Explorer, asked: Iterable[float]) -> None:
+    """Simulate from several states at each searched value, and follow every new cycle on which the flow settles.
+
+    `asked` are the values at which the user wants solutions. Only small, autonomous, ordinary systems are searched; for
+    any other, a warning says so.
+    """
     setup, random = explorer.setup, np.random.default_rng(1)
     if (
         setup.forced

@@ -19,12 +19,13 @@ from contin.systems.start.newton import Found, damped_newton
 from contin.systems.system import Setup
 
 VALUES = 9  # across the range, besides those asked for
-PATIENCE = 48  # guesses in a row that find nothing new, at each value
+FRUITLESS_GUESSES = 48  # in a row, after which the search at a value ends. A large system gets a quarter of them
+MOST_GUESSES = 2000  # at one value, after which a find does not prolong the search: solutions may have no end
 FARTHEST = 1e6  # times the guess: a root beyond has only run away to where the rates fade
 
 
 def known_states(explorer: Explorer, value: float) -> Array:
-    """The equilibria at this value, by solution, cell and variable."""
+    """Return the diagram's equilibria at a value, with their symmetric images, by solution, cell and variable."""
     setup, states = explorer.setup, []
     solved: dict[int, list[Array]] = {}
     for branch in write_out(explorer, "trace").branches:
@@ -36,19 +37,28 @@ def known_states(explorer: Explorer, value: float) -> Array:
 
 
 def _deflation(known: Array, scale: Array, y: Array, step: Array) -> float:
-    """Multiplying f by the product of 1 + 1/|y - known|^2 only changes the length of a Newton step, by this factor."""
+    """Return the factor by which deflation of the known roots changes a Newton step.
+
+    Deflation solves m(y) f(y) = 0, where m is the product of 1 + 1/|y - root|^2 over the known roots, so that none of
+    them attracts. Its Newton step is the plain one times 1 / (1 - grad(log m) . step), and needs no new Jacobian.
+    """
     gaps = (y[:-1] - known) / scale
     squares = np.einsum("ij,ij->i", gaps, gaps) + TINY
     return 1 / (1 + 2 * float((gaps @ (step / scale) / (squares * (1 + squares))).sum()))
 
 
 def _base(known: Array, random: np.random.Generator) -> Array:
-    """A known state to guess from, the earlier ones more often: they are the ones near the model's own start."""
+    """Return a random known state, the earlier ones more often: they are the ones near the model's own start."""
     return known[int(len(known) * random.random() ** 3)]
 
 
 def guess_beside(setup: Setup, known: Array, attempt: int, random: np.random.Generator) -> Array:
-    """In turn: a known state with its cells shuffled or mixed, a positive state, and a state of either sign."""
+    """Return a random state from which to search, of a kind that changes with the number of the attempt.
+
+    Even attempts perturb a known state, whose patches are shuffled, or mixed with those of another. Odd ones give a
+    positive state and a state of either sign in turn. On a field the noise is a sum of a few cosines, and on patches it
+    is uniform in every fifth attempt.
+    """
     cells, n = known.shape[1:]
     base = _base(known, random) if len(known) else np.zeros((cells, n))
     sizes = np.maximum(np.abs(base).max(axis=0), setup.typical)
@@ -82,17 +92,27 @@ def follow_if_new(explorer: Explorer, found: Found) -> bool:
 
 
 def values_to_search(setup: Setup, asked: Iterable[float]) -> list[float]:
+    """Return the values asked for, and then some across the range: in equal ratios if it is wide, or equal steps."""
     lower, upper = setup.lower[0], setup.upper[0]
     spacing = np.geomspace if lower * upper > 0 and max(lower / upper, upper / lower) > 20 else np.linspace
     return list(dict.fromkeys([*asked, *spacing(lower, upper, VALUES).tolist()]))
 
 
 def search(explorer: Explorer, asked: Iterable[float]) -> None:
+    """Look for equilibria on no known branch at several values of the parameter, and grow the diagram from each.
+
+    Newton's method starts from random guesses, with the known equilibria deflated, until many in a row find nothing
+    new. The seed is fixed, so that the diagram is reproducible.
+    """
     setup, random = explorer.setup, np.random.default_rng(0)
-    (name,), values, system = setup.ranges, values_to_search(setup, asked), setup.whole()
+    (name,) = setup.ranges
+    values = values_to_search(setup, asked)
+    system = setup.whole()
     for done, value in enumerate(values):
-        known, idle, attempt = known_states(explorer, value), 0, 0
-        while idle < (PATIENCE if system.dense else PATIENCE // 4):
+        known = known_states(explorer, value)
+        idle = 0  # guesses since the last find
+        attempt = 0
+        while idle < (FRUITLESS_GUESSES if system.dense else FRUITLESS_GUESSES // 4):
             if not explorer.has_budget():
                 explorer.diagnostics.append(out_of_budget(explorer, Diagnostic("search-stopped")))
                 return
@@ -100,7 +120,8 @@ def search(explorer: Explorer, asked: Iterable[float]) -> None:
             state = guess_beside(setup, known, attempt, random)
             guess = np.append(state, value)
             scale = setup.scale(guess)[:-1]
-            idle, attempt = idle + 1, attempt + 1
+            idle += 1
+            attempt += 1
             with np.errstate(all="ignore"):
                 found = damped_newton(system, guess, partial(_deflation, known.reshape(-1, len(scale)), scale))
             if not found or not found.regular or np.abs(found.y[:-1] / scale).max() > FARTHEST:
@@ -108,7 +129,8 @@ def search(explorer: Explorer, asked: Iterable[float]) -> None:
             if not follow_if_new(explorer, found):
                 continue
             known = np.concatenate([known_states(explorer, value), found.y[:-1].reshape(1, *known.shape[1:])])
-            idle = 0 if attempt < 2000 else idle
+            if attempt < MOST_GUESSES:
+                idle = 0
 
 
 def follow_beside(explorer: Explorer, special: Found) -> None:
