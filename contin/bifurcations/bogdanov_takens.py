@@ -18,14 +18,18 @@ from contin.defining.connecting_orbit.problem import spectrum_at
 from contin.solutions.connecting_orbit import Connection, ConnectionType, open_times
 from contin.systems.system import System
 
-SWINGS = 2e-2, 4e-3, 8e-4, 6e-2  # of the variables' sizes, in the order of trial
+LOOP_AMPLITUDES = 2e-2, 4e-3, 8e-4, 6e-2  # of the variables' sizes, in the order of trial
 SMALL = 0.15  # the most that terms of the next order may be, beside the leading ones
 DEGENERATE = 1e-7  # a quadratic coefficient this small beside the Jacobian is zero
 HALF_TIME = 10.0  # times 1/w, from the top of the loop to each end
-DIFFERENCE, CONVERGED, MOST_ITERATIONS = 1e-7, 1e-11, 12
+SADDLE_DIFFERENCE = 1e-7  # in scaled units: the step of the central differences of the trace and the determinant
+SADDLE_TOLERANCE = 1e-11  # in scaled units, on the last Newton step: small loops need the saddle to many digits
+MOST_SADDLE_ITERATIONS = 12  # Newton's method starts close by, and needs few or fails
 
 
 class _NormalForm(NamedTuple):
+    """The coefficients a and b of u'' = a u^2 + b u u', with the directions of u and u' among the unknowns."""
+
     position: Array  # the directions of u and u'
     velocity: Array
     a: float
@@ -33,21 +37,29 @@ class _NormalForm(NamedTuple):
 
 
 def _critical_pair(system: System, y: Array) -> tuple[Array, Array]:
+    """Return the two eigenvalues of least modulus at y, and then all the others."""
     values = spectrum_at(system, y[:-2], y[-2:])
     order = np.argsort(np.abs(values))
     return values[order[:2]], values[order[2:]]
 
 
 def saddle_with(system: System, y: Array, trace: float, determinant: float) -> Array | None:
-    """The equilibrium near y, in two parameters, whose two least eigenvalues have this sum and product."""
+    """Return the equilibrium near y whose two eigenvalues of least modulus have this sum and product, or None.
+
+    Newton's method solves for the state and both parameters. The sum and the product stay smooth where the two
+    eigenvalues meet, as the eigenvalues themselves do not. Their derivatives are central differences.
+    """
     scale, y = system.setup.scale(y), y.copy()
 
     def misses(coordinates: Array) -> Array:
         pair = _critical_pair(system, coordinates)[0]
         return np.array([pair.sum().real - trace, pair.prod().real - determinant])
 
-    for _ in range(MOST_ITERATIONS):
-        slopes = [(misses(y + step) - misses(y - step)) / (2 * DIFFERENCE) for step in np.diag(DIFFERENCE * scale)]
+    for _ in range(MOST_SADDLE_ITERATIONS):
+        slopes = [
+            (misses(y + step) - misses(y - step)) / (2 * SADDLE_DIFFERENCE)
+            for step in np.diag(SADDLE_DIFFERENCE * scale)
+        ]
         if (rates := system.evaluate(y)) is None:
             return None
         matrix = np.vstack([np.hstack(system.jacobian()) * scale, np.transpose(slopes)])
@@ -56,12 +68,21 @@ def saddle_with(system: System, y: Array, trace: float, determinant: float) -> A
         except np.linalg.LinAlgError:
             return None
         y -= step * scale
-        if np.abs(step).max() < CONVERGED:
+        if np.abs(step).max() < SADDLE_TOLERANCE:
             return y
     return None
 
 
 def _normal_form(system: System, y: Array, units: Array) -> _NormalForm:
+    """Return the quadratic normal form at a Bogdanov-Takens point, with a = 0 if that is lost in rounding error.
+
+    The Jordan chains A q0 = 0, A q1 = q0 and A^T p1 = 0, A^T p0 = p1 come from a bordered system, and are normalised to
+    p_i . q_j = 1 if i = j, and 0 otherwise. With the second derivative B of the rates,
+
+        a = p1 . B(q0, q0) / 2,    b = p0 . B(q0, q0) + p1 . B(q0, q1).
+
+    B(q0, q1) comes from two values of B(v, v), by polarisation. All is computed in the variables' `units`.
+    """
     matrix = system.linearise(y)[0] * units / units[:, None]
     lefts, _, rights = np.linalg.svd(matrix)
     q0, p1 = rights[-1], lefts[:, -1]
@@ -81,14 +102,19 @@ def _normal_form(system: System, y: Array, units: Array) -> _NormalForm:
 
 
 def small_loops(system: System, y: Array) -> Iterator[tuple[ConnectionType, Connection, Connection]]:
-    """Guesses of several sizes, each with the direction in which it grows. None at a degenerate point."""
-    units, others = system.setup.scale(y)[:-2], _critical_pair(system, y)[1]
+    """Yield guesses at homoclinic orbits of several sizes beside a Bogdanov-Takens point, or none if a = 0.
+
+    Each comes with its type and the direction in which it grows. The rate w of the first is kept small beside a / b
+    and beside the other eigenvalues, so that the leading order holds.
+    """
+    units = system.setup.scale(y)[:-2]
+    others = _critical_pair(system, y)[1]
     position, velocity, a, b = _normal_form(system, y, units)
     highest = SMALL * min(abs(a) / (abs(b) + TINY), np.abs(others.real).min(initial=np.inf))
     mesh = 0.5 + np.sinh(np.linspace(-2, 2, 41)) / (2 * np.sinh(2))
     times = HALF_TIME * (2 * open_times(mesh) - 1)
-    for amplitude in SWINGS if a else ():
-        w = min((SWINGS[0] * abs(a) / 1.5) ** 0.5, highest) * (amplitude / SWINGS[0]) ** 0.5
+    for amplitude in LOOP_AMPLITUDES if a else ():
+        w = min((LOOP_AMPLITUDES[0] * abs(a) / 1.5) ** 0.5, highest) * (amplitude / LOOP_AMPLITUDES[0]) ** 0.5
         if (saddle := saddle_with(system, y, 6 * b * w**2 / (7 * a), -(w**2))) is None:
             continue
         u = -1.5 * w**2 / a / np.cosh(times / 2) ** 2

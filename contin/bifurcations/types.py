@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 
 class PointType(NamedTuple):
+    """How one type of special point is named, described, drawn and exported."""
+
     noun: str
     plural: str
     happens: str  # what a user sees there, if that does not depend on the point

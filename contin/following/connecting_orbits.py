@@ -21,8 +21,10 @@ from contin.solutions.special_point import SpecialPoint
 
 NEAR_TAKENS = 0.05  # in scaled units: how far from the last loop its Bogdanov-Takens point may lie
 DOUBLE = 1e-3  # relative: two eigenvalues this near are one double one, whose error is the root of the point's
-PUSHED = 1e-5  # of its terms: a greater w . f_p makes a zero eigenvalue a fold's
-LONGEST = 200.0  # times the first duration, in the saddle's own time. The orbit then lingers at another equilibrium
+FOLD_TRANSVERSALITY = 1e-5  # of the Jacobian's norm: a smaller singular value is zero, and a greater w . f_p is not
+LONGEST_CONNECTION = (
+    200.0  # times the first duration, in the saddle's time: the orbit then lingers at another equilibrium
+)
 
 
 class ConnectionIterator(BranchIterator[ConnectingOrbitSystem]):
@@ -33,13 +35,19 @@ class ConnectionIterator(BranchIterator[ConnectingOrbitSystem]):
     ) -> None:
         super().__init__(defining, continuation, bounds)
         self.closing: list[Samples] = []  # the Bogdanov-Takens point to which the loops shrink, if they do
-        self.longest = LONGEST * self._own_duration()
+        self.longest = LONGEST_CONNECTION * self._own_duration()
 
     def latest(self) -> Connection:
+        """Return the connecting orbit at the latest point."""
         return self.defining.latest(self.continuation)[0]
 
     def _own_duration(self) -> float:
-        spectrum = self.continuation.problem.spectra(latest := self.latest())[0]
+        """Return the latest orbit's duration in its saddle's own time, by the eigenvalue of second least modulus.
+
+        The least one is passed over because it is zero at a saddle-node.
+        """
+        latest = self.latest()
+        spectrum = self.continuation.problem.spectra(latest)[0]
         return float(latest.duration * np.sort(np.abs(spectrum))[1])
 
     def _at_checkpoint(self) -> None:
@@ -49,7 +57,7 @@ class ConnectionIterator(BranchIterator[ConnectingOrbitSystem]):
             self.end = "closed-loop"
 
     def _trail(self) -> Array:
-        """The parameters and the saddle, in scaled units."""
+        """Return the saddle and the parameters at every point so far, in scaled units. They depend on no mesh."""
         parts = []
         for continuation in self.continuations:
             first, rows = continuation.problem.last.values.size, continuation.rows()[:, : len(continuation.y)]
@@ -60,6 +68,7 @@ class ConnectionIterator(BranchIterator[ConnectingOrbitSystem]):
     def _special_point(
         self, type: str, row: int, zero: LocatedZero, form: ConnectionType | None = None
     ) -> SpecialPoint:
+        """Return the orbit at a zero as a special point. With the `form` of another curve, this curve ends there."""
         defining, last = self.defining, self.continuation.problem.last
         point = special_connection(
             defining.system, type, row, last.like(zero.y), form or defining.form, last.like(zero.tangent)
@@ -68,38 +77,46 @@ class ConnectionIterator(BranchIterator[ConnectingOrbitSystem]):
         return point
 
     def _is_a_fold(self, connection: Connection) -> bool:
+        """Return whether the equilibrium that an orbit leaves is a fold.
+
+        There the Jacobian is singular, and w . f_p is not zero, for its left null vector w and one of the parameters.
+        """
         y = np.append(connection.ends[0], connection.parameters)
-        scale, (matrix, columns) = self.defining.setup.scale(y), self.defining.system.linearise(y)
+        scale = self.defining.setup.scale(y)
+        matrix, columns = self.defining.system.linearise(y)
         lefts, values, _ = np.linalg.svd(matrix * scale[:-2] / scale[:-2, None])
         push = np.abs(lefts[:, -1] @ (columns * scale[-2:] / scale[:-2, None])).max()
-        return bool(values[-1] < PUSHED * values[0] < push)
+        return bool(values[-1] < FOLD_TRANSVERSALITY * values[0] < push)
 
     def _other_form(self, zero: LocatedZero) -> ConnectionType | None:
-        """That of the curve which goes on from a saddle-node-homoclinic point, if this is one."""
-        (type, blocked), leaves = self.defining.form, bool(zero.crossed[LEAVES])
+        """Return the type of the curve that goes on from a saddle-node homoclinic point, or None if this is none."""
+        type, blocked = self.defining.form
+        leaves = bool(zero.crossed[LEAVES])
         if type == "snic":
             return ConnectionType("homoclinic", blocked + (not leaves))
         is_fold = type == "homoclinic" and self._is_a_fold(self.continuation.problem.last.like(zero.y))
         return ConnectionType("snic", blocked - leaves) if is_fold else None
 
     def _has_a_double(self, zero: LocatedZero) -> bool:
-        spectra, k = (
-            self.continuation.problem.spectra(self.continuation.problem.last.like(zero.y)),
-            self.defining.form.blocked,
-        )
+        """Return whether two leading eigenvalues of a saddle, whose test function has crossed, really coincide."""
+        problem = self.continuation.problem
+        spectra = problem.spectra(problem.last.like(zero.y))
+        k = self.defining.form.blocked
         pairs = {STABLE_PAIR: spectra[-1, k : k + 2], UNSTABLE_PAIR: spectra[0, k - 2 : k]}
         return any(zero.crossed[j] and abs(pair[0] - pair[1]) < DOUBLE * abs(pair[0]) for j, pair in pairs.items())
 
     def _point_at(self, zero: LocatedZero, row: int) -> SpecialPoint | None:
+        """Return the point of codimension two at a located zero, if it is one, and end the curve where it must end.
+
+        It ends where the orbit has shrunk to an equilibrium, and where it ceases to leave or arrive as its type says.
+        """
         if zero.crossed[SIZE]:
             self.end = "equilibrium"
         elif zero.crossed[[LEAVES, ARRIVES]].any():
             form = self._other_form(zero)
             self.end = "known-point" if form else "nonhyperbolic"
-            self.continuation.stretches, self.continuation.count = (
-                [self.continuation.rows()[: zero.row + 1]],
-                zero.row + 1,
-            )
+            self.continuation.stretches = [self.continuation.rows()[: zero.row + 1]]
+            self.continuation.count = zero.row + 1
             return form and self._special_point("saddle-node-homoclinic", row, zero, form)
         elif zero.crossed[NEUTRAL]:
             return self._special_point("neutral-homoclinic", row, zero)
@@ -108,7 +125,10 @@ class ConnectionIterator(BranchIterator[ConnectingOrbitSystem]):
         return None
 
     def _takens_point(self) -> SpecialPoint | None:
-        """The one to which a loop has shrunk."""
+        """Return the Bogdanov-Takens point to which the loops have shrunk, and add its row to the curve.
+
+        It is solved for from the last saddle. Returns None unless it lies close by, and inside the ranges.
+        """
         defining, last = self.defining, self.latest()
         y = np.append(last.ends[0], last.parameters)
         with np.errstate(all="ignore"):

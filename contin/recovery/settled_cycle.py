@@ -1,7 +1,7 @@
 """The cycle on which a flow settles, on a mesh that follows the integrator's own steps."""
 
 import warnings
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,15 +12,22 @@ from contin.solutions.mesh import fitted_mesh
 from contin.solutions.orbit import Orbit, node_times
 from contin.systems.system import System
 
-TOLERANCE = 1e-10  # so that a sudden jump comes at the right time, even after a long, slow drift
-STRETCH, MOST_STEPS = 500, 20_000  # of the integrator, between two looks for a return, and in all
-CLOSED = 1e-5  # of the orbit's size, between two returns
+INTEGRATOR_TOLERANCE = 1e-10  # so that a sudden jump comes at the right time, even after a long, slow drift
+STRETCH = 500  # the least number of the integrator's steps between two looks for a return
+MOST_INTEGRATOR_STEPS = 20_000  # after which a flow that has not closed is given up
+CLOSED_RETURN = 1e-5  # of the orbit's size: a return this near shows that the flow has settled
 NEARLY_CLOSED = 1e-3  # a later return that is this near ends a turn too: the integrator's error may have kept it open
-AT_REST = 1e-6  # of the variables' sizes: a flow that moves less in a stretch has settled on an equilibrium
+CAME_TO_REST = 1e-6  # of the variables' sizes: a flow that moves less in a stretch has settled on an equilibrium
 
 
-def _last_turn(times: Array, states: Array, solution: Any, sizes: Array) -> tuple[float, float] | None:
-    """The times at which the flow passed its fastest recent point, and that point's plane one turn before."""
+def _last_turn(
+    times: Array, states: Array, solution: Callable[[float], Array], sizes: Array
+) -> tuple[float, float] | None:
+    """Return the times at which the flow's last full turn begins and ends, or None if it has not closed.
+
+    The Poincaré section is the plane across the flow at its fastest point in the later half of the steps, where a
+    crossing is timed best. Earlier crossings are tried from the latest back, until one returns to that point.
+    """
     from scipy.optimize import brentq
 
     moves = np.diff(states, axis=0) / sizes
@@ -36,13 +43,18 @@ def _last_turn(times: Array, states: Array, solution: Any, sizes: Array) -> tupl
             gap, size = np.abs((solution(time) - states[k]) / sizes).max(), (np.ptp(states[j:k], axis=0) / sizes).max()
             if latest is None and gap < NEARLY_CLOSED * size:
                 latest = time, times[k]
-            if gap < CLOSED * size:
+            if gap < CLOSED_RETURN * size:
                 return latest
     return None
 
 
 def settled_cycle(system: System, state: Array, parameter: float, sizes: Array) -> Cycle | None:
-    """None if the flow comes to rest, breaks down, or does not close in time. For small systems."""
+    """Simulate from a state, and return the cycle on which the flow settles, as a guess for collocation.
+
+    Returns None if the flow comes to rest, breaks down, or does not close in time. The integrator switches to a stiff
+    method with a dense Jacobian where it must, so this is for small systems. The first mesh has every third of its
+    steps, and is then fitted to the orbit.
+    """
     from scipy.integrate import LSODA, OdeSolution
 
     y, sizes = np.append(state, parameter), np.resize(sizes, system.size)
@@ -54,9 +66,19 @@ def settled_cycle(system: System, state: Array, parameter: float, sizes: Array) 
     def jacobian(_: float, x: Array) -> Array:
         return system.linearise(np.append(x, parameter))[0]
 
-    solver = LSODA(rates, 0.0, y[:-1].copy(), 1 / TINY, rtol=TOLERANCE, atol=TOLERANCE * sizes / 100, jac=jacobian)
-    times, states, pieces = [0.0], [solver.y], list[Any]()
-    while len(times) < MOST_STEPS:
+    solver = LSODA(
+        rates,
+        0.0,
+        y[:-1].copy(),
+        1 / TINY,
+        rtol=INTEGRATOR_TOLERANCE,
+        atol=INTEGRATOR_TOLERANCE * sizes / 100,
+        jac=jacobian,
+    )
+    times = [0.0]
+    states = [solver.y]
+    pieces = []  # the interpolant of each step
+    while len(times) < MOST_INTEGRATOR_STEPS:
         effort.spend(STRETCH * effort.CALL / 2)
         for _ in range(max(STRETCH, len(times) // 4)):
             with warnings.catch_warnings(action="ignore"):
@@ -66,7 +88,7 @@ def settled_cycle(system: System, state: Array, parameter: float, sizes: Array) 
             times.append(solver.t)
             states.append(solver.y)
             pieces.append(solver.dense_output())
-        if (np.ptp(states[-STRETCH // 2 :], axis=0) < AT_REST * sizes).all():
+        if (np.ptp(states[-STRETCH // 2 :], axis=0) < CAME_TO_REST * sizes).all():
             return None
         steps, solution = np.array(times), OdeSolution(times, pieces)
         if turn := _last_turn(steps, np.array(states), solution, sizes):

@@ -23,25 +23,29 @@ class Cycle(NamedTuple):
     parameter: float
 
     def flat(self) -> Array:
+        """Return the unknowns as one vector: the nodes' values, the period and the parameter."""
         return np.append(self.orbit.values, (self.period, self.parameter))
 
     def like(self, y: Array) -> "Cycle":
+        """Return the cycle on this mesh whose unknowns, in the order of `flat`, are y."""
         return Cycle(Orbit(self.orbit.mesh, y[:-2].reshape(self.orbit.values.shape)), y[-2], y[-1])
 
     def moved_to(self, mesh: Array) -> "Cycle":
+        """Return the cycle interpolated on to another mesh."""
         return self._replace(orbit=Orbit(mesh, on_mesh(self.orbit, mesh)))
 
     def doubled(self) -> "Cycle":
+        """Return the cycle gone round twice, as one of twice the period."""
         mesh, values = self.orbit
-        return Cycle(
-            Orbit(np.append(mesh[:-1], 1 + mesh) / 2, np.concatenate([values] * 2)), 2 * self.period, self.parameter
-        )
+        twice = Orbit(np.append(mesh[:-1], 1 + mesh) / 2, np.concatenate([values] * 2))
+        return Cycle(twice, 2 * self.period, self.parameter)
 
     def lifted(self, classes: Array) -> "Cycle":
+        """Return the cycle on the whole space, where each cell takes the values of its class."""
         return self._replace(orbit=Orbit(self.orbit.mesh, self.orbit.values[:, classes]))
 
     def along_parameter(self, change: float) -> "Cycle":
-        """The direction in which only the parameter changes."""
+        """Return the direction in which only the parameter changes."""
         return self.like(np.append(np.zeros(self.orbit.values.size + 1), change))
 
 
@@ -54,6 +58,8 @@ def halved(cycle: Cycle) -> Cycle:
 
 @dataclass(eq=False, kw_only=True)
 class SpecialCycle(SpecialPoint):
+    """A special point on a branch of cycles, with the cycle and the branch's tangent there."""
+
     cycle: Cycle
     cycle_tangent: Cycle
     multiplier: complex = 1.0  # the one on the unit circle
@@ -62,16 +68,17 @@ class SpecialCycle(SpecialPoint):
 
 @dataclass(eq=False, kw_only=True)
 class EndOfFamily(SpecialPoint):
-    """Seen from a little way off."""
+    """The Hopf point or period doubling at which a branch of cycles ends, estimated from a cycle just short of it."""
 
     cycle: Cycle  # the last, tiny one; or at a doubling, the shorter cycle gone round twice
 
 
 def stored_cycle(setup: Setup, samples: Samples, row: int) -> Cycle:
+    """Return the cycle in one row of the samples. Under forcing, its period is counted in periods of the forcing."""
     forcing = setup.model.period(dict(zip(setup.ranges, samples.parameters[row]))) if setup.forced else None
     return Cycle(samples.orbits[row], samples.periods[row] / (forcing or 1), samples.parameters[row, 0])
 
 
 def stored_cycles(setup: Setup, pair: Samples) -> tuple[Cycle, Cycle]:
-    """Two stored cycles, on the mesh of the first."""
+    """Return the two cycles of a pair of rows, both on the mesh of the first."""
     return stored_cycle(setup, pair, 0), stored_cycle(setup, pair, 1).moved_to(pair.orbits[0].mesh)

@@ -24,7 +24,7 @@ class Samples(NamedTuple):
         return self.orbits[0] is not None
 
     def coordinates(self, row: int, classes: Array) -> Array:
-        """The state of one point on the whole space, and then its parameters."""
+        """Return the state of one point on the whole space, followed by its parameters."""
         return np.append(self.states[row][classes], self.parameters[row])
 
 

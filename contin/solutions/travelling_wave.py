@@ -6,18 +6,25 @@ from contin.arrays import Array
 from contin.model.space import Space
 from contin.solutions.orbit import Orbit, node_times
 
-RIGID = 0.02  # of its swing: how far a wave on the grid may differ from a shifted copy of its first state
+RIGID = 0.02  # of its amplitude: how far a wave on the grid may differ from a shifted copy of its first state
 LEADING = 0.05  # of the strongest Fourier coefficient: the lowest one above this counts the crests
 
 
 def travelled(state: Array, times: Array, crests: int) -> Array:
-    """A state at some shares of the period, in which it moves by one wavelength; to the left if `crests` < 0."""
+    """Return a state translated, by Fourier interpolation, to where a wave has it at some shares of the period.
+
+    In one period the wave moves by one wavelength; to the left if `crests` is negative.
+    """
     turns = np.exp(-2j * np.pi * np.outer(times, np.arange(len(state) // 2 + 1)) / crests)
     return np.fft.irfft(turns[..., None] * np.fft.rfft(state, axis=0), len(state), axis=1)
 
 
 def crests_of(space: Space, orbit: Orbit) -> int:
-    """How many a travelling wave has, with the sign of its speed; and 0 for any other orbit."""
+    """Return the number of crests of a travelling wave, with the sign of its speed; and 0 for any other orbit.
+
+    The number is that of the first state's lowest strong Fourier mode. The orbit is a wave if translating that state,
+    one way or the other, gives all its other states.
+    """
     values = orbit.values
     if space.shape != "interval" or not space.periodic or values.shape[1] < max(space.cells, 3):
         return 0

@@ -16,7 +16,13 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.bifurcations.cycle.confirmation import PLAIN_TURN
-from contin.bifurcations.cycle.saddle_passages import AT_SADDLE, NEAR, SaddlePassage, amplitudes_of, saddle_passages
+from contin.bifurcations.cycle.saddle_passages import (
+    AT_SADDLE,
+    NEAR_SADDLE,
+    SaddlePassage,
+    amplitudes_of,
+    saddle_passages,
+)
 from contin.collocation.scheme import stencil_at
 from contin.continuation.workspace import Settings
 from contin.defining.connecting_orbit.problem import ARRIVES, LEAVES, spectrum_at
@@ -28,8 +34,9 @@ from contin.solutions.orbit import node_times
 from contin.systems.system import System
 
 LARGEST_CONNECTION = 48  # unknowns at one time
-SAME_PLACE = 1e-6  # of the swing, between two equilibria
-NUDGE, SAME_VALUE = 1e-6, 1e-8  # of the parameter's scale: between two guesses, and between what they lead to
+SAME_SADDLE = 1e-6  # of the amplitudes: two equilibria this near are one, and the leg between them is a loop
+SECOND_GUESS = 1e-6  # of the parameter's scale: how far the second guess at a connecting orbit is from the first
+SAME_CONNECTION = 1e-8  # of that scale: an isolated orbit is found at the same value from both, far within that shift
 SHORTEST_INTERVAL = 1e-9  # of a leg
 WITHIN = 2e-3  # of the parameter's scale: how far from the last cycle its connection may lie
 AT_LOOP = AT_SADDLE / 100  # of the amplitudes: a cycle that passes its saddle this closely may be as good as the loop
@@ -44,13 +51,14 @@ class Leg(NamedTuple):
 
 
 def _leg(cycle: Cycle, first: SaddlePassage, last: SaddlePassage, amplitudes: Array) -> Connection:
+    """Return the part of a cycle from one saddle passage to another, as a guess at a connecting orbit."""
     mesh, values = cycle.orbit
     begin, end = node_times(mesh)[[first.node, last.node]]
     span = (end - begin) % 1 or 1.0
     inner = np.sort((mesh[:-1] - begin) % 1 / span)
     own = np.concatenate([[0.0], inner[(inner > SHORTEST_INTERVAL) & (inner < 1 - SHORTEST_INTERVAL)], [1.0]])
     states = stencil_at(mesh, begin + span * open_times(own)).of(values.reshape(len(values), -1))
-    is_loop = np.abs((first.state - last.state) / amplitudes).max() < SAME_PLACE
+    is_loop = np.abs((first.state - last.state) / amplitudes).max() < SAME_SADDLE
     ends = np.array([first.state] if is_loop else [first.state, last.state])
     return Connection(own, states, ends, span * cycle.period, np.array([cycle.parameter]))
 
@@ -73,7 +81,7 @@ def _cuttings(system: System, cycle: Cycle) -> Iterator[list[Leg]]:
     """
     found, amplitudes = saddle_passages(system, cycle), amplitudes_of(system, cycle)
     slowest = found[0]
-    passed = sorted(passage for passage in found if passage.gap < NEAR) if slowest.gap < NEAR else []
+    passed = sorted(passage for passage in found if passage.gap < NEAR_SADDLE) if slowest.gap < NEAR_SADDLE else []
     reached = [passage for passage in passed if passage.gap < AT_SADDLE or passage is slowest]
     for saddles in {len(cuts): cuts for cuts in (passed, reached, passed and [slowest])}.values():
         yield _legs(system, cycle, saddles, amplitudes)
@@ -84,14 +92,19 @@ def _cuttings(system: System, cycle: Cycle) -> Iterator[list[Leg]]:
 def _is_confirmed(
     system: System, settings: Settings, form: ConnectionType, connection: Connection, scale: float
 ) -> bool:
-    nudged = connection._replace(parameters=connection.parameters + NUDGE * scale)
+    """Return whether a solved connecting orbit is isolated in the parameter, and leaves and arrives as its type says.
+
+    It is solved again from a shifted value of the parameter, and must come back to its own.
+    """
+    nudged = connection._replace(parameters=connection.parameters + SECOND_GUESS * scale)
     continuation = continuation_for(system, settings, form, (nudged, nudged.along([0.0])._replace(duration=1.0)))
-    if not continuation.begin() or abs(continuation.y[-1] - connection.parameters[0]) > SAME_VALUE * scale:
+    if not continuation.begin() or abs(continuation.y[-1] - connection.parameters[0]) > SAME_CONNECTION * scale:
         return False
     return bool((continuation.test_values()[[LEAVES, ARRIVES]] > 0).all())
 
 
 def _solved_leg(system: System, settings: Settings, leg: Leg, scale: float) -> Leg | None:
+    """Return the connecting orbit to which a guess converges, if it does and is confirmed."""
     found = solved(system, settings, *leg)
     if found and _is_confirmed(system, settings, leg.form, found[0], scale):
         return Leg(leg.form, found[0])
