@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from contin.defining.augmented.cycle_problem import CriticalMultipliers
+from contin.defining.augmented.cycle_condition import CriticalMultipliers
 from contin.defining.augmented.cycle_system import CyclePoint
 from contin.solutions.special_point import SpecialPoint
 

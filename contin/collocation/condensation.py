@@ -1,7 +1,7 @@
-"""Periodic orbits by Gauss collocation, for the compiled stepper.
+"""Gauss collocation with condensation of parameters, as in AUTO (Doedel, Keller and Kernévez, 1991), in compiled code.
 
-The unknowns are the orbit's nodes, the period T and the parameter p. The equations are x' = T f(x, p) at four Gauss
-points of each interval, and a phase condition. The Jacobian is condensed in two stages:
+It solves the problem of problem.py, with the equations of equations.py written out as loops. The unknowns end with the
+period T = y[-2] and the parameter p = y[-1]. The Jacobian is condensed in two stages:
 
     a block, for each interval                  a link of the chain, for each mesh point after the first
       interior  x_j  x_j+1  T p                   x_j  x_0  x_j+1  T p
@@ -19,40 +19,35 @@ import numpy as np
 
 from contin.arrays import HUGE, Array
 from contin.collocation.end_of_family import nearness_to_an_end
+from contin.collocation.problem import MULTIPLIER_NOISE, NO_DIGITS
+from contin.collocation.tableau import GAUSS_LEGENDRE, GAUSS_WEIGHTS
 from contin.continuation.stepper import advance
 from contin.continuation.workspace import Work
 from contin.defining.equilibrium.dense import keep_rightmost
 from contin.jit import compiled, inlined, reference, shared, unspecialised
 from contin.linalg.dense import backward, eliminate, forward
-from contin.solutions.mesh import (
-    EFFORT_PER_INTERVAL,
-    FEWEST_INTERVALS,
-    GAUSS,
-    GAUSS_WEIGHTS,
-    MOST_INTERVALS,
-    SLOPE,
-    VALUE,
-    equidistribute,
-    measure_effort,
-)
+from contin.solutions.mesh import EFFORT_PER_INTERVAL, FEWEST_INTERVALS, MOST_INTERVALS, equidistribute, measure_effort
 from contin.solutions.orbit import DEGREE, resample
 from contin.stability.floquet import Frames, multipliers
 from contin.systems.assembly import Cells, assemble, run_kernels, subtract_diffusion
 
 _UNIFORM, _NODES = unspecialised(0), unspecialised(DEGREE)
-NO_DIGITS = 0.1  # with the trivial multiplier this far from 1, not even a huge one is believed
-LEAST_NOISE = 1e-9  # of a multiplier's logarithm, however well the trivial one comes out
+_POINTS, _VALUE, _SLOPE = GAUSS_LEGENDRE
+FASTEST_RATE, FASTEST_GROWTH = range(2)  # the rows of `stiffness`
+CANARD_GROWTH = 8.0  # the logarithm of the growth along an orbit, from which on the mesh follows the fastest rate too
+MOST_CANARD_INTERVALS = 600  # that are added for that
+UNEVEN_EFFORT = 1.25  # the mesh is graded anew once an interval has so many times the mean effort
 
 
 @inlined
 def _column(node: int, n: int) -> int:
-    """Where a node of an interval stands in its block."""
+    """Return the first column of an interval's node in its block. The three interior nodes come first."""
     return 3 * n if node == 0 else 4 * n if node == DEGREE else (node - 1) * n
 
 
 @shared
-def _fill_block(self: "Collocation", j: int, period: float, mode: int, block: Array) -> None:
-    """The collocation rows of one interval for one mode, each divided by its variable's size."""
+def _fill_block(self: "Condensation", j: int, period: float, mode: int, block: Array) -> None:
+    """Write the collocation rows of interval j for one mode, each divided by its variable's size."""
     n, per_time, width = len(self.sizes), self.per_time, self.mesh[j + 1] - self.mesh[j]
     jacobian, rates, sizes = self.jacobian, self.rates, self.sizes
     for g in range(DEGREE):
@@ -66,20 +61,21 @@ def _fill_block(self: "Collocation", j: int, period: float, mode: int, block: Ar
             fastest = growth = 0.0
             for i in range(n):
                 fastest, growth = max(fastest, abs(jacobian[i * (n + 2)])), max(growth, jacobian[i * (n + 2)])
-            self.stiffness[0, j], self.stiffness[1, j] = period * width * fastest, period * width * growth
+            self.stiffness[FASTEST_RATE, j] = period * width * fastest
+            self.stiffness[FASTEST_GROWTH, j] = period * width * growth
         for i in range(n):
             row, unit = block[g * n + i], 1 / sizes[i]
             for k in range(n):
                 entry, own = -period * width * unit * jacobian[i * (n + 1) + k], unit if k == i else 0.0
                 for node in range(DEGREE + 1):
-                    row[np.uint64(_column(node, n) + k)] = entry * VALUE[g, node] + own * SLOPE[g, node]
+                    row[np.uint64(_column(node, n) + k)] = entry * _VALUE[g, node] + own * _SLOPE[g, node]
             row[5 * n] = -width * unit * rates[point * n + i]
             row[5 * n + 1] = -width * unit * period * jacobian[i * (n + 1) + n]
 
 
 @shared
-def _transfer(self: "Collocation", block: Array, transfer: Array) -> None:
-    """From the rows A x_j + B x_j+1 = 0 that a condensed block leaves, the matrix -B^-1 A in scaled variables."""
+def _transfer(self: "Condensation", block: Array, transfer: Array) -> None:
+    """Write the transfer matrix -B^-1 A, in scaled variables, from a condensed block's rows A x_j + B x_j+1 = 0."""
     n, pair, sizes = len(self.sizes), self.pair, self.sizes
     for i in range(n):
         for k in range(n):
@@ -94,7 +90,22 @@ def _transfer(self: "Collocation", block: Array, transfer: Array) -> None:
 
 
 @shared
-def _run_model(self: "Collocation", states: Array) -> bool:
+def _jump(saltation: Array, transfer: Array, scratch: Array) -> None:
+    """Multiply a transfer matrix from the left by the saltation matrix at its interval's end."""
+    n = len(transfer)
+    for k in range(n):
+        for i in range(n):
+            scratch[i] = transfer[i, k]
+        for i in range(n):
+            total = 0.0
+            for c in range(n):
+                total += saltation[i, c] * scratch[c]
+            transfer[i, k] = total
+
+
+@shared
+def _run_model(self: "Condensation", states: Array) -> bool:
+    """Compute the rates and their derivatives at all these states, and return whether they are finite."""
     cells, variables, total = self.cells, len(self.sizes) // self.per_time, 0.0
     outer, rates = cells.outer, self.rates
     run_kernels(cells, states, 1, outer)
@@ -106,8 +117,8 @@ def _run_model(self: "Collocation", states: Array) -> bool:
     return math.isfinite(total)
 
 
-class Collocation(NamedTuple):
-    """The monitors are each mode's logarithms of multipliers, largest first, and then the nearness to an end.
+class Condensation(NamedTuple):
+    """The stepper's `Problem` for a cycle of a small flow, with all the arrays that it works in.
 
     Under forcing, time is measured in periods, T = 1 replaces the phase condition, and no multiplier is trivial.
     """
@@ -135,8 +146,9 @@ class Collocation(NamedTuple):
     block_vectors: Array
     link_vectors: Array
     pair: Array
-    transfers: Array
-    flow: Array
+    transfers: Array  # for each interval, the matrix that takes a perturbation across it
+    saltations: Array  # for each interval, the jump of a perturbation at its end. It is empty for smooth equations
+    flow: Array  # the rates at the mesh points
     frames: Frames
     angles: Array
     stiffness: Array  # for each interval, its length times the fastest rate, and times the fastest growth
@@ -156,11 +168,11 @@ class Collocation(NamedTuple):
                     value = slope = 0.0
                     for node in range(1, DEGREE + 1):
                         rise = y[(first + node * n if node < DEGREE else wrapped) + i] - y[first + i]
-                        value, slope = value + VALUE[g, node] * rise, slope + SLOPE[g, node] * rise
+                        value, slope = value + _VALUE[g, node] * rise, slope + _SLOPE[g, node] * rise
                     states[first + g * n + i], residual[first + g * n + i] = y[first + i] + value, slope
             if self.phase_column >= 0:
                 for c in range(DEGREE * self.per_time):
-                    time = mesh[j] + (mesh[j + 1] - mesh[j]) * GAUSS[c // self.per_time]
+                    time = mesh[j] + (mesh[j + 1] - mesh[j]) * _POINTS[c // self.per_time]
                     self.cells.local[DEGREE * j * self.per_time + c, self.phase_column] = time * period
         self.cells.shared[0], self.spare[1, -2] = y[-1], period
         residual[-2] = phase if self.phase_column < 0 else period - last[-2]
@@ -249,7 +261,7 @@ class Collocation(NamedTuple):
                 vector[(DEGREE * j + 1) * n + i] = blocks[j, i]
 
     def measure(self, y: Array, test_values: Array, noise: Array, stored: Array) -> bool:
-        """The notes are the trivial multiplier's error, the mesh, and the largest multipliers."""
+        """Find each mode's multipliers from its transfer matrices. Those of the uniform mode come from `factor`."""
         n, count, error = len(self.sizes), len(self.mesh) - 1, 0.0
         skip = 1 if self.phase_column < 0 else 0
         for mode in range(len(self.modes) - 1, -1, -1):
@@ -258,6 +270,8 @@ class Collocation(NamedTuple):
                     _fill_block(self, j, y[-2], mode, self.blocks[count])
                     eliminate(self.blocks[count], self.block_pivots[count], 4 * n)
                 _transfer(self, self.blocks[count if mode else j], self.transfers[j])
+                if len(self.saltations):
+                    _jump(self.saltations[j], self.transfers[j], self.pair[0])
             if mode == 0 and skip:
                 _run_model(self, y)
                 for j in range(count):
@@ -267,7 +281,7 @@ class Collocation(NamedTuple):
             error = multipliers(self.transfers, self.flow, self.frames, test_values[first:end], self.angles[first:end])
         total = 0.0
         for k in range(len(test_values) - 1):
-            noise[k], total = max(LEAST_NOISE, 10 * error) if error < NO_DIGITS else HUGE, total + test_values[k]
+            noise[k], total = max(MULTIPLIER_NOISE, 10 * error) if error < NO_DIGITS else HUGE, total + test_values[k]
         test_values[-1] = nearness_to_an_end(self.mesh, y, self.last, self.sizes, self.per_time, not skip)
         stored[0] = error
         for j in range(count + 1):
@@ -276,19 +290,21 @@ class Collocation(NamedTuple):
         return math.isfinite(total)
 
     def adapt(self, y: Array, tangent: Array, scale: Array) -> bool:
+        """Equidistribute the error over the mesh, and return whether the number of intervals still suits."""
         n, mesh, count = len(self.sizes), self.mesh, len(self.mesh) - 1
         effort, target, moved = self.spare[1, :count], self.spare[1, count : 2 * count + 1], self.spare[0]
         total, greatest = measure_effort(mesh, y, n, self.sizes, effort), 0.0
         fast = growing = 0.0
         for j in range(count):
-            fast, growing = fast + self.stiffness[0, j], growing + self.stiffness[1, j]
+            fast, growing = fast + self.stiffness[FASTEST_RATE, j], growing + self.stiffness[FASTEST_GROWTH, j]
         # On a canard, growth and decay nearly cancel in the multipliers, so the mesh must resolve both.
-        share = min(max(growing / 8 - 1, 0.0), 1.0) * EFFORT_PER_INTERVAL * min(0.5, 600 / (fast + 1))
+        share = min(max(growing / CANARD_GROWTH - 1, 0.0), 1.0) * EFFORT_PER_INTERVAL
+        share *= min(0.5, MOST_CANARD_INTERVALS / (fast + 1))
         total += share * fast
         for j in range(count):
-            effort[j] += share * self.stiffness[0, j]
+            effort[j] += share * self.stiffness[FASTEST_RATE, j]
             greatest = max(greatest, effort[j])
-        if greatest > 1.25 * total / count:
+        if greatest > UNEVEN_EFFORT * total / count:
             equidistribute(mesh, effort, total, target)
             for vector in (y, tangent):
                 resample(mesh, vector, target, _NODES, n, moved)
@@ -301,14 +317,8 @@ class Collocation(NamedTuple):
         return 0.5 * count < needed < 1.3 * count
 
 
-def resized_mesh(problem: Collocation) -> Array:
-    """The problem's mesh, graded as it is, with as many intervals as are wanted."""
-    shares = np.linspace(0, 1, int(1.05 * problem.wanted[0]) + 1)
-    return np.interp(shares, np.linspace(0, 1, len(problem.mesh)), problem.mesh)
-
-
 @compiled
-def set_phase(self: Collocation, y: Array) -> None:
+def set_phase(self: Condensation, y: Array) -> None:
     """Make y the orbit against which the phase is fixed: the integral of (x - y).y' is zero."""
     n, total = len(self.sizes), len(self.states)
     for k in range(len(y)):
@@ -322,20 +332,39 @@ def set_phase(self: Collocation, y: Array) -> None:
             for g in range(DEGREE):
                 slope = 0.0
                 for node in range(1, DEGREE + 1):
-                    slope += SLOPE[g, node] * (y[(first + node * n if node < DEGREE else wrapped) + i] - y[first + i])
+                    slope += _SLOPE[g, node] * (y[(first + node * n if node < DEGREE else wrapped) + i] - y[first + i])
                 for node in range(DEGREE + 1):
-                    self.phase_row[j, node, i] += weight * slope * (GAUSS_WEIGHTS[g] * VALUE[g, node])
+                    self.phase_row[j, node, i] += weight * slope * (GAUSS_WEIGHTS[g] * _VALUE[g, node])
 
 
 @compiled
-def advance_cycles(problem: Collocation, work: Work, rows: Array) -> int:
+def advance_cycles(problem: Condensation, work: Work, rows: Array) -> int:
     return advance(reference(problem), reference(work), rows)
 
 
+# The ways in for Python. Called directly, the methods would run uncompiled.
+
+
 @compiled
-def inverse_iteration(problem: Collocation, y: Array, row: Array, scale: Array, vector: Array) -> None:
-    """Solve with the bordered Jacobian at a singular point, which leaves its null vector."""
-    self = reference(problem)
-    self.evaluate(y, problem.spare[0])
-    self.factor(row, scale)
-    self.solve(vector)
+def call_evaluate(problem: Condensation, y: Array, residual: Array) -> bool:
+    return reference(problem).evaluate(y, residual)
+
+
+@compiled
+def call_factor(problem: Condensation, row: Array, scale: Array) -> float:
+    return reference(problem).factor(row, scale)
+
+
+@compiled
+def call_solve(problem: Condensation, vector: Array) -> None:
+    reference(problem).solve(vector)
+
+
+@compiled
+def call_measure(problem: Condensation, y: Array, test_values: Array, noise: Array, stored: Array) -> bool:
+    return reference(problem).measure(y, test_values, noise, stored)
+
+
+@compiled
+def call_adapt(problem: Condensation, y: Array, tangent: Array, scale: Array) -> bool:
+    return reference(problem).adapt(y, tangent, scale)

@@ -14,7 +14,7 @@ SMALLEST_SWING = 1.5e-3  # as a share of the variables' sizes. Nearer to an end,
 
 @compiled
 def amplitude(y: Array, last: Array, sizes: Array, cells: int) -> float:
-    """The orbit's size."""
+    """Return the root mean square of an orbit about its mean, in scaled units, along the shape of the `last` one."""
     n, nodes, overlap, square = len(sizes), (len(y) - 2) // len(sizes), 0.0, TINY
     for i in range(n):
         mean, unit = 0.0, 1 / sizes[i]
@@ -28,7 +28,7 @@ def amplitude(y: Array, last: Array, sizes: Array, cells: int) -> float:
 
 @compiled
 def asymmetry(mesh: Array, y: Array, last: Array, sizes: Array, cells: int) -> float:
-    """How far the orbit, at its mesh points, is from itself half a period later."""
+    """Return how far an orbit is from itself half a period later, along that same difference of the `last` one."""
     n, count, j, overlap, square = len(sizes), len(mesh) - 1, 0, 0.0, TINY
     for k in range(count):
         time = (mesh[k] + 0.5) % 1.0
@@ -48,7 +48,10 @@ def asymmetry(mesh: Array, y: Array, last: Array, sizes: Array, cells: int) -> f
 
 @shared
 def nearness_to_an_end(mesh: Array, y: Array, last: Array, sizes: Array, cells: int, forced: bool) -> float:
-    """Zero just before it. Under forcing, only a cycle that takes an even number of periods can end."""
+    """Return the test function that falls to zero just before a family ends.
+
+    Under forcing and in a map, only a cycle that takes an even number of periods can end.
+    """
     if forced and round(y[-2]) % 2:
         return 1.0
     halves = asymmetry(mesh, y, last, sizes, cells)

@@ -7,15 +7,18 @@ import numpy as np
 
 from contin.bifurcations.codimension_two import SpecialPointOfCycleCurve
 from contin.bifurcations.cycle.classification import has_shrunk
-from contin.bifurcations.cycle.saddle_passages import AT_SADDLE, saddle_passages
+from contin.bifurcations.cycle.connections import is_at_a_connection
 from contin.continuation.driver import Continuation
 from contin.continuation.zeros import LocatedZero
-from contin.defining.augmented import cycle_problem
+from contin.defining.augmented.cycle_condition import CriticalMultipliers
 from contin.defining.augmented.cycle_problem import (
+    ACCURACY,
     COEFFICIENT,
+    END_MARGIN,
+    FAMILY_END,
     OTHERS,
     RESONANCES,
-    CriticalMultipliers,
+    SECOND_PARAMETER,
 )
 from contin.defining.augmented.cycle_system import AugmentedOrbitSystem
 from contin.diagnostics import Diagnostic
@@ -26,10 +29,11 @@ from contin.solutions.orbit import moments
 from contin.solutions.samples import Bounds
 from contin.solutions.special_point import SpecialPoint
 
-SHRUNK = "shrunk"  # no type of point: a sighting that asks which known point a curve has shrunk to
+SHRUNK = "shrunk"  # no type of point: one that asks which known point a curve has shrunk to
+PERIOD_AND_PARAMETERS = slice(-3, None)  # the unknowns that do not depend on the mesh
 REAL_SINE = 1e-3  # of the angle of a multiplier that is real, beside a Jordan block too
 ON_THE_CIRCLE = 1e-3  # the most that a logarithm may be at its own point
-AT_LOOP = AT_SADDLE / 100  # of the swing: a cycle that passes its saddle this closely is as good as the loop
+LOOP_SEARCH_GROWTH = 1.05  # each time that the period has grown by this factor, the curve is searched for its end
 BY_COEFFICIENT = {"cycle-fold": "cycle-cusp", "period-doubling": "generalised-period-doubling", "torus": "chenciner"}
 MEETINGS = {
     frozenset(["cycle-fold", "period-doubling"]): "fold-flip",
@@ -48,25 +52,23 @@ class CycleCurveIterator(BranchIterator[AugmentedOrbitSystem]):
     ) -> None:
         super().__init__(defining, continuation, bounds)
         self.critical: CriticalMultipliers = continuation.problem.critical
-        self.shortest = defining.latest(continuation)[0][0].period
+        self.shortest = defining.latest(continuation)[0][0].period  # since the last search for a loop
 
     def _is_at_a_loop(self) -> bool:
+        """Return whether the cycles have come to a connecting orbit."""
         (cycle, second), defining = self.defining.latest(self.continuation)[0], self.defining
         self.shortest = min(self.shortest, cycle.period)
-        if not defining.inner.has_phase or cycle.period <= self.shortest:
+        if not defining.inner.has_phase or cycle.period < LOOP_SEARCH_GROWTH * self.shortest:
             return False
-        return saddle_passages(defining.inner.system_with({defining.second: second}), cycle, 1)[0].gap < AT_LOOP
+        self.shortest = cycle.period
+        return is_at_a_connection(defining.inner.system_with({defining.second: second}), defining.settings, cycle)
 
     def _at_checkpoint(self) -> None:
-        trail = np.concatenate(
-            [
-                continuation.rows()[:, len(continuation.y) - 3 : len(continuation.y)]
-                for continuation in self.continuations
-            ]
-        )
+        """End the curve if its point has come apart, if it has closed, or if it has reached a connecting orbit."""
+        trail = np.concatenate([each.rows()[:, : len(each.y)][:, PERIOD_AND_PARAMETERS] for each in self.continuations])
         if self.continuation.problem.is_destroyed():
             self.end = "destroyed"
-        elif not self.bounds and has_closed(trail / self.continuations[0].work.scale[-3:]):
+        elif not self.bounds and has_closed(trail / self.continuations[0].work.scale[PERIOD_AND_PARAMETERS]):
             self.end = "closed-loop"
         elif not self.bounds and self._is_at_a_loop():
             self.end = "infinite-period"
@@ -74,20 +76,24 @@ class CycleCurveIterator(BranchIterator[AugmentedOrbitSystem]):
     def _special_point(
         self, type: str, row: int, zero: LocatedZero, other: CriticalMultipliers | None = None
     ) -> SpecialPointOfCycleCurve:
+        """Return the point at a zero. `other` is the condition of a second curve that passes through it."""
         defining, problem = self.defining, self.continuation.problem
         mesh = self.continuation.rows()[zero.row, len(zero.y) + 1 :]
-        at = problem.cycle(zero.y, mesh), float(zero.y[-1])
-        tangent = np.append(cycle_tangent(at[0], problem.cycle(zero.tangent, mesh), defining.classes), zero.tangent[-1])
+        at = problem.cycle(zero.y, mesh), float(zero.y[SECOND_PARAMETER])
+        along = cycle_tangent(at[0], problem.cycle(zero.tangent, mesh), defining.classes)
+        tangent = np.append(along, zero.tangent[SECOND_PARAMETER])
         coordinates, scale = defining.coordinates(at)
         return SpecialPointOfCycleCurve(
             type, row, coordinates, tangent, scale, period=defining.true_period(at), at=at, other=other
         )
 
     def _end_of_family(self, row: int, zero: LocatedZero) -> SpecialPoint:
-        """The cycles have shrunk to an equilibrium, or come to the cycle that they double."""
+        """Return the end at which the cycles have shrunk to an equilibrium, or come to the cycle that they double."""
         point, inner = self._special_point(SHRUNK, row, zero), self.defining.inner
-        (cycle, second), self.continuation.end, point.final = point.at, "equilibrium", True
-        if has_shrunk(inner, cycle, inner.sizes(cycle), 2 * cycle_problem.SMALLEST_SWING):
+        cycle, second = point.at
+        self.end = "equilibrium"
+        point.final = True
+        if has_shrunk(inner, cycle, inner.sizes(cycle), 2 * END_MARGIN):
             coordinates = np.append(moments(cycle.orbit)[0][inner.classes], (cycle.parameter, second))
             return SpecialPoint(
                 SHRUNK, row, coordinates, 0 * coordinates, self.defining.setup.scale(coordinates), final=True
@@ -96,7 +102,7 @@ class CycleCurveIterator(BranchIterator[AugmentedOrbitSystem]):
         return point
 
     def _second_multiplier(self, row: int, zero: LocatedZero) -> SpecialPoint | None:
-        """Another multiplier has reached the unit circle."""
+        """Return the point at which another multiplier has reached the unit circle, or None if it only jumped."""
         problem, own, j = self.continuation.problem, self.critical.type, int(np.argmax(zero.crossed[OTHERS:]))
         log, mode = problem.others[j], int(problem.modes[j])
         if abs(log.real) > ON_THE_CIRCLE:
@@ -113,7 +119,7 @@ class CycleCurveIterator(BranchIterator[AugmentedOrbitSystem]):
         return self._special_point(MEETINGS.get(frozenset([own, type]), "double-branch"), row, zero, other)
 
     def _resonance(self, row: int, zero: LocatedZero, order: int) -> SpecialPoint:
-        """A curve of torus points ends where its pair becomes real, on a curve of that real multiplier."""
+        """Return a strong resonance. At those of order 1 and 2 the pair becomes real, and the torus curve ends."""
         mode = self.critical.mode
         onward = {
             1: CriticalMultipliers("cycle-branch" if mode else "cycle-fold", 1.0),
@@ -127,10 +133,11 @@ class CycleCurveIterator(BranchIterator[AugmentedOrbitSystem]):
         return point
 
     def _point_at(self, zero: LocatedZero, row: int) -> SpecialPoint | None:
+        """Return the point of codimension two that a zero stands for, if any."""
         crossed = zero.crossed
-        if crossed[cycle_problem.SIZE] and not zero.rising[cycle_problem.SIZE]:
+        if crossed[FAMILY_END] and not zero.rising[FAMILY_END]:
             return self._end_of_family(row, zero)
-        if crossed[cycle_problem.ACCURACY]:
+        if crossed[ACCURACY]:
             self.end = "inaccurate"
         elif orders := [order for test_value, order in RESONANCES.items() if crossed[test_value]]:
             return self._resonance(row, zero, orders[0])

@@ -9,7 +9,7 @@ from contin.arrays import Array
 from contin.bifurcations.cycle.classification import denies_a_fold, hidden_doubling, special_points
 from contin.bifurcations.cycle.confirmation import SuspectedFold, is_refuted
 from contin.bifurcations.cycle.connections import WITHIN
-from contin.collocation.condensation import Collocation
+from contin.collocation.condensed import CondensedProblem as Collocation
 from contin.continuation.driver import Continuation
 from contin.continuation.workspace import FLOOR
 from contin.continuation.zeros import LocatedZero

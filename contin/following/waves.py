@@ -8,7 +8,7 @@ import numpy as np
 from contin.bifurcations.cycle.classification import shrunk_to_a_point
 from contin.bifurcations.equilibrium.classification import REAL_PAIR
 from contin.continuation.zeros import LocatedZero
-from contin.defining.travelling_wave import TravellingWaveSystem
+from contin.defining.travelling_wave import WAVE_VELOCITY, TravellingWaveSystem
 from contin.following.iterator import BranchIterator
 from contin.solutions.coordinates import cycle_coordinates, cycle_tangent
 from contin.solutions.cycle import SpecialCycle
@@ -49,8 +49,8 @@ class WaveIterator(BranchIterator[TravellingWaveSystem]):
                 yield replace(found, type=name, multiplicity=int(count), period=cycle.period)
 
     def _finish(self) -> Iterable[SpecialPoint]:
-        layout, speed = self.continuation.layout, self.continuation.y[-2]
+        layout, speed = self.continuation.layout, self.continuation.y[WAVE_VELOCITY]
         if self.end == "range" and speed in (layout.lower[0], layout.upper[0]):
             self.end = "infinite-period"
-            self._note(self.count, self._diagnostic("standing-wave", self.continuation.y))
+            self.note(self.count, self._diagnostic("standing-wave", self.continuation.y))
         return ()

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from contin.errors import InputError
+from contin.expressions.graph import TIME, names_in
 from contin.jobs.options import Range
 from contin.jobs.sources import Source
 from contin.model.accumulating import accumulating
@@ -17,14 +18,14 @@ from contin.systems.start.continuum import free_variable, resting_state
 from contin.systems.start.first_state import prepare
 from contin.systems.system import DENSE_UNKNOWNS
 
-LISTED = 6
+MOST_NAMED_VARIABLES = 6  # variables, that a note names
 
 
 def _without(source: Source, names: list[str]) -> Source:
-    """Without some variables, in the model and in what it begins from."""
+    """Return a source without some variables, in the model and in what it begins from."""
     model, history, cycle = source.model, source.history, source.cycle
     kept = [k for k, name in enumerate(model.variables) if name not in names]
-    labels = ", ".join(map(model.label, names[:LISTED])) + ", ..." * bool(names[LISTED:])
+    labels = ", ".join(map(model.label, names[:MOST_NAMED_VARIABLES])) + ", ..." * bool(names[MOST_NAMED_VARIABLES:])
     model = frozen(model, names).noting(
         f"Left out: {labels}. No other rate depends on these, and they only accumulate."
     )
@@ -38,11 +39,10 @@ def _without(source: Source, names: list[str]) -> Source:
 
 
 def _refuse_aperiodic(model: Definition, varied: Collection[str]) -> None:
+    """Raise InputError if the equations use the time, and no period is stated."""
     if model.depends_on_time(varied) and model.period() is None:
-        line, clock = (
-            f", line {model.origin.time_line}" if model.origin.time_line else "",
-            model.tables.get("clock", "t"),
-        )
+        line = f", line {model.origin.time_line}" if model.origin.time_line else ""
+        clock = model.tables.get("clock", "t")
         raise InputError(
             f"{model.origin.name}{line}: the equations use the time {clock}, so they have no branches to follow. Hold "
             f"the time still with --set {clock}=VALUE; or if they repeat, state their period with --set period=VALUE; "
@@ -50,7 +50,29 @@ def _refuse_aperiodic(model: Definition, varied: Collection[str]) -> None:
         )
 
 
+def _refuse_unsuitable_forcing(model: Definition, varied: Collection[str]) -> None:
+    """Refuse the forced maps and delay equations that cannot be followed as cycles of their forcing's period."""
+    formulas, name = model.formulas, model.origin.name
+    if model.is_ordinary or formulas.period is None:
+        return
+    if TIME.value not in names_in(formulas.rates):
+        if formulas.delays and TIME.value in names_in(formulas.delays.formulas.rates):
+            raise InputError(f"{name}: contin follows no forcing that cancels where all delays are 0. Use simulate.")
+        return
+    if not varied:
+        raise InputError(
+            f"{name}: contin finds no separate modes for maps or delay equations that use the time. Use trace, which "
+            "follows their orbits, or hold the time still with --set t=VALUE."
+        )
+    if formulas.images is not None and ((model.period() or 1.0) % 1 or names_in([formulas.period]) & set(varied)):
+        raise InputError(
+            f"{name}: the period of a map counts its steps, so it must be a whole number, and cannot be varied. "
+            "State such a period with --set period=VALUE, or simulate."
+        )
+
+
 def refuse_negative_delays(model: Definition, varied: Mapping[str, Range]) -> None:
+    """Raise InputError if a delay is negative or undefined anywhere in the ranges."""
     if negative := negative_delay(model, varied):
         raise InputError(f"{model.origin.name}: {negative}. A delay must be 0 or more; change the values or the range.")
 
@@ -81,6 +103,7 @@ def _on_a_continuum(source: Source, varied: Mapping[str, Range]) -> Source:
 
 
 def _begins_at_an_initial_state(source: Source, varied: Collection[str]) -> bool:
+    """Return whether the start is the initial state of a small autonomous flow, and no guess at an equilibrium."""
     model = source.model
     is_plain = model.space.shape == "none" and model.unknowns <= DENSE_UNKNOWNS and not model.depends_on_time(varied)
     return (
@@ -92,7 +115,10 @@ def _begins_at_an_initial_state(source: Source, varied: Collection[str]) -> bool
 
 
 def made_steady(source: Source, varied: Mapping[str, Range]) -> Source:
-    """Without what can never be at an isolated rest: variables that only accumulate or run out, and events."""
+    """Return a source without what can never be at an isolated rest: events, and variables that accumulate or run out.
+
+    Raises InputError for a model that has no branches to follow.
+    """
     if not source.graph and (names := accumulating(source.model, varied)):
         source = _without(source, names)
     if _begins_at_an_initial_state(source, varied):
@@ -103,11 +129,7 @@ def made_steady(source: Source, varied: Mapping[str, Range]) -> Source:
             "The model's events are left out: these are the solutions of its smooth equations. simulate applies them."
         )
         source = source._replace(model=source.model.noting(note))
-    if not source.model.is_ordinary and source.model.depends_on_time(varied):
-        raise InputError(
-            f"{source.model.origin.name}: contin follows no branches of maps or delay equations that use the time. "
-            "Hold it still with --set t=VALUE, or simulate."
-        )
     _refuse_aperiodic(source.model, varied)
+    _refuse_unsuitable_forcing(source.model, varied)
     refuse_negative_delays(source.model, varied)
     return source

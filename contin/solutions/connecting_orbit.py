@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contin.arrays import Array
-from contin.collocation.scheme import stencil_at
+from contin.solutions.interpolation import stencil_at
 from contin.solutions.mesh import fitted_mesh
 from contin.solutions.orbit import Orbit, node_times
 from contin.solutions.special_point import SpecialPoint

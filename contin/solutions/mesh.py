@@ -1,21 +1,16 @@
-"""The Gauss points of an orbit's intervals, and the meshes that suit it."""
+"""The meshes that suit an orbit: those on which every interval has the same error."""
 
 import numpy as np
 
 from contin.arrays import Array
 from contin.jit import compiled
-from contin.solutions.orbit import DEGREE, LAGRANGE, Orbit
-
-_roots, _weights = np.polynomial.legendre.leggauss(DEGREE)
-GAUSS, GAUSS_WEIGHTS = (_roots + 1) / 2, _weights / 2
-VALUE = np.vander(GAUSS, DEGREE + 1, increasing=True) @ LAGRANGE  # by Gauss point and node
-SLOPE = np.vander(GAUSS, DEGREE, increasing=True) @ (np.arange(1, DEGREE + 1)[:, None] * LAGRANGE[1:])
+from contin.solutions.orbit import DEGREE, Orbit
 
 EFFORT_PER_INTERVAL = 0.3  # an interval's error is about 4e-5 times the fifth power of this: 1e-7
-ABSENT = 1e-12  # a variable that stays under this share of its size is rounding error, which no mesh can resolve
+ROUNDING_SHARE = 1e-8  # a variable that stays under this share of its size is the solver's noise, and is no density
 FEWEST_INTERVALS, MOST_INTERVALS = 20, 1500
-LEAST_SWING = 1e-4  # of its size: a variable that hardly moves does not shape the mesh
-DEEPEST_DIP = 1e-9  # of its swing: a density is resolved relative to itself down to here
+LEAST_MESH_AMPLITUDE = 1e-4  # of its size: a variable that hardly moves does not shape the mesh
+DEEPEST_DIP = 1e-9  # of its amplitude: a density is resolved relative to itself down to here
 RESOLUTION = 1e-6  # how far a new mesh may move a cycle off its branch
 
 
@@ -24,7 +19,7 @@ def measure_effort(mesh: Array, y: Array, size: int, sizes: Array, effort: Array
     """Write each interval's width times the fifth root of the fifth derivative, and return their sum.
 
     The error of collocation goes as the fifth power of that (de Boor, 1973). A variable is measured against its
-    swing, or against its own value where it is a density that dips towards zero.
+    amplitude, or against its own value where it is a density that dips towards zero.
     """
     count, nodes = len(mesh) - 1, DEGREE * (len(mesh) - 1)
     for j in range(count):
@@ -33,8 +28,8 @@ def measure_effort(mesh: Array, y: Array, size: int, sizes: Array, effort: Array
         least = greatest = y[i]
         for node in range(nodes):
             least, greatest = min(least, y[node * size + i]), max(greatest, y[node * size + i])
-        amplitude, earlier, earlier_width = max(0.5 * (greatest - least), LEAST_SWING * sizes[i]), 0.0, 1.0
-        is_density = least > 0 and greatest > ABSENT * sizes[i]
+        amplitude, earlier, earlier_width = max(0.5 * (greatest - least), LEAST_MESH_AMPLITUDE * sizes[i]), 0.0, 1.0
+        is_density = least > 0 and greatest > ROUNDING_SHARE * sizes[i]
         for k in range(-1, count):
             j = k % count
             first, width = DEGREE * j * size + i, mesh[j + 1] - mesh[j]
@@ -69,7 +64,7 @@ def equidistribute(mesh: Array, effort: Array, total: float, target: Array) -> N
 
 
 def fitted_mesh(orbit: Orbit, sizes: Array, finer: float = 1.0, even: float = 0.0) -> Array:
-    """A mesh with as many intervals as the orbit needs, times `finer`, and `even` more spread evenly in time."""
+    """Return a mesh with as many intervals as the orbit needs, times `finer`, and `even` more of equal width."""
     effort, units = np.empty(len(orbit.mesh) - 1), np.resize(sizes, orbit.values[0].size)
     measure_effort(orbit.mesh, orbit.values.flatten(), len(units), units, effort)
     effort = effort * finer / EFFORT_PER_INTERVAL + even * np.diff(orbit.mesh)
@@ -79,5 +74,5 @@ def fitted_mesh(orbit: Orbit, sizes: Array, finer: float = 1.0, even: float = 0.
 
 
 def suits(mesh: Array, wanted: Array, slack: float = 1.5) -> bool:
-    """Until an interval is `slack` times as wide as it should be, or there are twice too many."""
+    """Return whether no interval is `slack` times as wide as the `wanted` mesh has it, nor are there twice too many."""
     return bool(np.diff(np.interp(mesh, wanted, np.arange(len(wanted)))).max() < slack and 2 * len(wanted) > len(mesh))

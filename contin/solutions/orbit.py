@@ -27,29 +27,33 @@ class Orbit(NamedTuple):
 
 
 def is_open(orbit: Orbit) -> bool:
+    """Return whether an orbit has a last node of its own, as a connecting orbit has."""
     return len(orbit.values) == DEGREE * (len(orbit.mesh) - 1) + 1
 
 
 def of_steps(states: Array) -> Orbit:
+    """Return the periodic orbit of a map that passes through these states."""
     return Orbit(np.linspace(0, 1, len(states) + 1), np.repeat(states, DEGREE, axis=0))
 
 
 def is_of_steps(orbit: Orbit) -> bool:
+    """Return whether an orbit stands still within each interval, as that of a map does."""
     nodes = orbit.values[: DEGREE * (len(orbit.mesh) - 1)].reshape(len(orbit.mesh) - 1, DEGREE, -1)
     return not is_open(orbit) and bool(np.abs(nodes - nodes[:, :1]).max() <= SAME_NODES * np.abs(nodes).max())
 
 
 def timed(orbit: Orbit, duration: float) -> tuple[Array, Array]:
-    """Its times and states, with a cycle's first point repeated at the end."""
+    """Return an orbit's times and states, with a cycle's first point repeated at the end."""
     mesh, values = orbit
     if is_of_steps(orbit):
         return mesh * duration, np.concatenate([values[::DEGREE], values[:1]])
-    return np.append(node_times(mesh), 1.0) * duration, values if is_open(orbit) else np.concatenate(
-        [values, values[:1]]
-    )
+    if not is_open(orbit):
+        values = np.concatenate([values, values[:1]])
+    return np.append(node_times(mesh), 1.0) * duration, values
 
 
 def node_times(mesh: Array) -> Array:
+    """Return the times of a closed orbit's nodes, as shares of its period."""
     return (mesh[:-1, None] + np.diff(mesh)[:, None] * np.arange(DEGREE) / DEGREE).ravel()
 
 
@@ -72,6 +76,7 @@ def resample(mesh: Array, y: Array, target: Array, per_interval: int, size: int,
 
 
 def on_mesh(orbit: Orbit, mesh: Array, per_interval: int = DEGREE) -> Array:
+    """Return an orbit's values at so many equally spaced times in each interval of a mesh."""
     if is_open(orbit):  # one more interval, beyond the end, closes it
         orbit = Orbit(np.append(orbit.mesh, 2.0), np.concatenate([orbit.values, orbit.values[[-1] * (DEGREE - 1)]]))
     values = np.empty((per_interval * (len(mesh) - 1), *orbit.values.shape[1:]))
@@ -80,7 +85,7 @@ def on_mesh(orbit: Orbit, mesh: Array, per_interval: int = DEGREE) -> Array:
 
 
 def moments(orbit: Orbit) -> tuple[Array, Array]:
-    """The mean and the standard deviation over time, which do not depend on the phase."""
+    """Return the mean and the standard deviation over time, by Boole's rule. They do not depend on the phase."""
     weights = np.diff(orbit.mesh)[:, None] * np.array([7, 32, 12, 32]) / 90
     weights[:, 0] += np.roll(weights[:, 0], 1)
     values = orbit.values[: weights.size]

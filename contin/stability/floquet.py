@@ -6,6 +6,8 @@ that block's product is formed. So multipliers of 1e-100 beside 1e+10 keep their
 
 The frame's first vector is set to the direction of the flow at every mesh point. That takes the trivial multiplier
 out, and how far it comes from 1 measures the error.
+
+This is orthogonal iteration towards a periodic Schur form; see Lust, *Improved numerical Floquet multipliers* (2001).
 """
 
 import math
@@ -20,13 +22,22 @@ from contin.linalg.vectors import orthonormalise
 
 _FRAME, _START, _IMAGE, _PRODUCT, _STEP, _CLOSURE = range(6)
 WIDEST_BLOCK = 9.0  # the range of logarithms that one block may span
-CLOSED = 1e-10  # a part of the frame that comes back to itself within this is a block
+CLOSED_FRAME = 1e-10  # a part of the frame that comes back to itself within this is a block
 
 
 class Frames(NamedTuple):
+    """The workspace of `multipliers`."""
+
     matrices: Array  # the frames hold their vectors as rows
     logs: Array
     block: Array
+
+
+def logarithms(values: Array, count: int) -> Array:
+    """Return the complex logarithms of the `count` largest of some multipliers, largest first and padded with nan."""
+    values = values[np.argsort(-np.abs(values), kind="stable")][:count]
+    logs = np.log(np.abs(values) + TINY) + 1j * np.angle(values)
+    return np.append(logs, np.full(count - len(logs), complex(np.nan, np.nan)))
 
 
 def make_frames(n: int) -> Frames:
@@ -118,7 +129,7 @@ def multipliers(transfers: Array, flow: Array, frames: Frames, moduli: Array, an
             for i in range(last, n):
                 for k in range(first, last):
                     leak = max(leak, abs(closure[i, k]))
-            if leak < CLOSED:
+            if leak < CLOSED_FRAME:
                 widest = max(
                     widest, _block_multipliers(frames, first, last, moduli[first - skip :], angles[first - skip :])
                 )

@@ -7,14 +7,22 @@ import numpy as np
 from contin import effort
 from contin.arrays import TINY, Array
 from contin.jit import compiled
+from contin.linalg.bordered_sparse_lu import Entries
 from contin.model.equations import Kernel
 from contin.systems import assembly
 from contin.systems.assembly import assemble
 from contin.systems.system import System
 
+PHASE_NAME = "#cell phase"  # the kernels' input for the time, in periods of the forcing
+
+
+def is_forced(system: System) -> bool:
+    """Return whether a system of a `Setup.orbit_setup` depends on the time."""
+    return PHASE_NAME in system.equations.local
+
 
 def cells_at_times(system: System, times: int, kernels: list[Kernel] | None = None, orders: int = 1) -> assembly.Cells:
-    """A copy of all cells for each of so many times, so that one call evaluates a whole orbit."""
+    """Return a copy of all cells for each of so many times, so that one call evaluates a whole orbit."""
     equations, links = system.equations, np.tile(system.structure.links, times)
     for end in ("here", "there"):
         links[end] += np.repeat(np.arange(times, dtype=np.int32) * system.count, len(system.structure.links))
@@ -24,14 +32,17 @@ def cells_at_times(system: System, times: int, kernels: list[Kernel] | None = No
 
 @compiled
 def assemble_each(inner: Array, outer: Array, table: Array, entries: Array) -> None:
-    """A row of `entries` for each time."""
+    """Assemble the derivatives that `table` lists, into one row of `entries` for each time."""
     count = len(outer) // len(entries)
     for time in range(len(entries)):
         assemble(inner[time * count :], outer[time * count :], table, entries[time])
 
 
 class OrbitRates:
-    """Its arrays are by time and unknown. The Jacobian's entries at one time stand at `rows` and `columns`."""
+    """The rates f of a system at many states at once, and their derivatives where they were last evaluated.
+
+    Arrays are by time and unknown. The Jacobian's entries at one time stand at `rows` and `columns`.
+    """
 
     def __init__(self, system: System, times: int) -> None:
         self.system, self.cells = system, cells_at_times(system, times)
@@ -40,37 +51,55 @@ class OrbitRates:
         self.rates = np.zeros((times, system.size))
 
     def set_phases(self, phases: Array) -> None:
-        """Under forcing: the times, in its periods."""
-        if "#cell phase" in (names := self.system.equations.local):
-            self.cells.local[:, names.index("#cell phase")] = np.repeat(phases, self.system.count)
+        """Set the times, in periods of the forcing, if there is any."""
+        if is_forced(self.system):
+            self.cells.local[:, self.system.equations.local.index(PHASE_NAME)] = np.repeat(phases, self.system.count)
+
+    def set_value(self, name: str, value: float) -> None:
+        """Change a parameter that the system does not vary."""
+        if name in (names := self.system.equations.shared):
+            self.cells.shared[names.index(name)] = value
 
     def evaluate(self, states: Array, parameters: Array) -> bool:
+        """Compute `rates`, and return whether they and their derivatives are defined."""
         self.states = states
         effort.spend(effort.CALL + effort.MEMORY * self.cells.outer.size)
         y = np.append(states, parameters)
         return bool(assembly.evaluate_rates(self.cells, y, self.system.variables, self.rates.ravel()))
 
-    def assembled(self, table: Array, width: int) -> Array:
+    def _assembled(self, table: Array, width: int) -> Array:
         entries = np.empty((len(self.rates), width))
         assemble_each(self.cells.inner, self.cells.outer, table, entries)
         return entries
 
-    def jacobians(self) -> tuple[Array, Array]:
-        """The entries of f_x, and f_p by time, unknown and parameter."""
+    def jacobians(self) -> tuple[Entries, Array]:
+        """Return f_x, with its values by time and entry, and f_p by time, unknown and parameter."""
         count, n = len(self.rows), self.system.size
-        entries = self.assembled(self.table, count + n * self.cells.varied)
-        return entries[:, :count], entries[:, count:].reshape(len(entries), -1, n).swapaxes(1, 2)
+        entries = self._assembled(self.table, count + n * self.cells.varied)
+        by_parameters = entries[:, count:].reshape(len(entries), -1, n).swapaxes(1, 2)
+        return Entries(self.rows, self.columns, entries[:, :count]), by_parameters
 
     def dense_jacobians(self, factors: Array) -> Array:
-        """f_x by time; or for a single cell, the matrix of the mode with these factors."""
+        """Return f_x by time; or for a single cell, the matrix of the mode with these factors."""
         n, structure = self.system.size, self.system.structure
-        matrices = self.assembled(structure.dense_table, n * (n + self.cells.varied)).reshape(len(self.rates), n, -1)[
-            ..., :n
-        ]
+        entries = self._assembled(structure.dense_table, n * (n + self.cells.varied))
+        matrices = entries.reshape(len(self.rates), n, -1)[..., :n]
         if not factors.any():
             return matrices
-        diffusion = self.assembled(structure.diffusion_table, len(factors) * n * n).reshape(len(matrices), -1, n, n)
+        diffusion = self._assembled(structure.diffusion_table, len(factors) * n * n).reshape(len(matrices), -1, n, n)
         return matrices - np.einsum("m,tmij->tij", factors, diffusion)
+
+    def of_mode(self, factors: Array) -> Entries:
+        """Return a single cell's matrix for the mode with these factors, in the form that `jacobians` gives."""
+        matrices = self.dense_jacobians(factors)
+        rows, columns = np.nonzero(matrices.any(axis=0))
+        return Entries(rows, columns, matrices[:, rows, columns])
+
+    def first(self, jacobians: Entries, direction: Array) -> Array:
+        """Return f'[direction], from the result of `jacobians`."""
+        places = np.arange(len(direction))[:, None] * self.system.size + jacobians.rows
+        terms = jacobians.values * direction[:, jacobians.columns]
+        return np.bincount(places.ravel(), terms.ravel(), direction.size).reshape(direction.shape)
 
     @cached_property
     def _jet_cells(self) -> assembly.Cells:
@@ -84,7 +113,7 @@ class OrbitRates:
         return cells.outer[:, order * variables : (order + 1) * variables].flatten().reshape(self.rates.shape)
 
     def second(self, a: Array, b: Array, sizes: Array) -> Array:
-        """f''[a, b] of complex vectors, by polarisation. Each is first made of length 1, so that neither drowns."""
+        """Return f''[a, b] of complex vectors, by polarisation. Both are scaled to length 1, so neither drowns."""
         lengths = [np.abs(vector / sizes).max(axis=1, keepdims=True) + TINY**0.25 for vector in (a, b)]
         total = np.zeros(self.rates.shape, complex)
         for u, unit in (((a / lengths[0]).real, 1), ((a / lengths[0]).imag, 1j)):
@@ -94,6 +123,6 @@ class OrbitRates:
         return total * lengths[0] * lengths[1]
 
     def third(self, w: Array) -> Array:
-        """f'''[w, w, conjugate w], as a Fourier coefficient round the ellipse of w."""
+        """Return f'''[w, w, conjugate w], as a Fourier coefficient round the ellipse of w."""
         turns = np.exp(0.25j * np.pi * np.arange(4))
         return np.sum([self._derivative(3, 2 * (w * turn).real) / (12 * turn) for turn in turns], axis=0)

@@ -14,7 +14,7 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.bifurcations.cycle.confirmation import PLAIN_TURN
-from contin.collocation.condensation import Collocation
+from contin.collocation.condensed import CondensedProblem as Collocation
 from contin.collocation.end_of_family import SMALLEST_SWING, amplitude, asymmetry
 from contin.continuation.driver import Continuation
 from contin.continuation.workspace import HERE, LEFT

@@ -23,13 +23,13 @@ from contin.bifurcations.cycle.saddle_passages import (
     amplitudes_of,
     saddle_passages,
 )
-from contin.collocation.scheme import stencil_at
 from contin.continuation.workspace import Settings
 from contin.defining.connecting_orbit.problem import ARRIVES, LEAVES, spectrum_at
 from contin.defining.connecting_orbit.system import continuation_for, form_of, solved
 from contin.solutions.connecting_orbit import Connection, ConnectionType, SpecialConnection, open_times
 from contin.solutions.coordinates import connection_coordinates
 from contin.solutions.cycle import Cycle
+from contin.solutions.interpolation import stencil_at
 from contin.solutions.orbit import node_times
 from contin.systems.system import System
 

@@ -23,7 +23,6 @@ from contin.solutions.connecting_orbit import Connection, ConnectionType, Specia
 from contin.solutions.cycle import Cycle, SpecialCycle
 from contin.solutions.orbit import of_steps
 from contin.solutions.samples import equilibrium_sample
-from contin.switching.codimension_two import LARGEST_CURVE_ORBIT
 
 FEWEST_CURVE_ROWS = 5  # a curve whose point comes apart within so few steps is none
 
@@ -50,15 +49,14 @@ class CurveStarter:
         return True
 
     def follow_cycles(self, type: str, cycle: Cycle, synchronous: bool) -> bool:
-        if cycle.orbit.values[0].size > LARGEST_CURVE_ORBIT:
-            self.explorer.note("curve-too-large", largest=LARGEST_CURVE_ORBIT)
+        """Follow the curve of a special cycle, or of a map's special fixed point. Return False if it is known."""
+        is_fixed_point = len(cycle.orbit.mesh) == 2
+        settings = self.explorer.settings
+        defining = AugmentedOrbitSystem(self.setup, settings, critical_of(type), synchronous, is_fixed_point)
+        if defining.inner.system.size > defining.largest:
+            self.explorer.note("curve-too-large", largest=defining.largest)
             return True
-        defining, still = (
-            AugmentedOrbitSystem(
-                self.setup, self.explorer.settings, critical_of(type), synchronous, len(cycle.orbit.mesh) == 2
-            ),
-            cycle.along_parameter(0.0),
-        )
+        still = cycle.along_parameter(0.0)
         return self._follow_orbits(defining, (cycle, self.value), (still, 1.0), (still, -1.0))
 
     def follow_connection(self, form: ConnectionType, connection: Connection, classes: Array) -> bool:

@@ -2,20 +2,22 @@
 
 import numpy as np
 
+from contin.arrays import Array
 from contin.branches.cycles.kind import Cycles
 from contin.continuation.workspace import Settings
 from contin.defining.periodic_orbit import PeriodicOrbitSystem
 from contin.defining.travelling_wave import TravellingWaveSystem
 from contin.diagram.exploring.critical import record_sides, to_first_change
 from contin.diagram.exploring.explorer import Explorer
+from contin.dynamics.delayed import DelayRecorder
 from contin.dynamics.flow import Breakdown
 from contin.dynamics.generations import Generations
-from contin.dynamics.history import History, Recorder
+from contin.dynamics.history import History, Recorder, initial_state
 from contin.errors import ComputationError
 from contin.following.dispatch import branch_from
 from contin.model.definition import Definition
 from contin.solutions.cycle import Cycle
-from contin.solutions.mesh import fitted_mesh
+from contin.solutions.mesh import FEWEST_INTERVALS, fitted_mesh
 from contin.solutions.orbit import Orbit, node_times, of_steps
 from contin.solutions.travelling_wave import crests_of
 from contin.stability.forced_modes import stays_constant
@@ -24,39 +26,57 @@ from contin.systems.system import Setup
 from contin.systems.translation import is_translation_invariant
 
 FirstCycle = tuple[PeriodicOrbitSystem, Cycle, Cycle]
-NEARBY = 0.01  # a share of the range, at which a state that is constant only by chance has begun to move
+NEARBY_SHARE = 0.01  # a share of the range, at which a state that is constant only by chance has begun to move
 SAMPLING_TOLERANCE = 1e-9  # of the simulation that gives a first orbit
-ABSENT = 1e-9  # of its size: a variable that stays below this has no size of its own
-IN_STEP = 1e-5  # cells that differ by less than this share are taken to move together
+SAMPLED_INTERVALS, RECORDED_INTERVALS = 500, 100  # of such an orbit, and of one that is read from snapshots
+SETTLING_PERIODS = 60, 600  # of the forcing, that are waited for, in the order of trial
+SIZELESS = 1e-9  # of its size: a variable that stays below this has no size of its own
+SYNCHRONOUS_SHARE = 1e-5  # cells that differ by less than this share are taken to move together
 
 
 def forcing_moves_the_state(setup: Setup) -> bool:
-    """Whether the start is anything but a constant uniform state, here or at a nearby value of the parameter."""
+    """Return whether the forced state must be followed as a cycle.
+
+    It need not be if it is a constant uniform state of an ordinary equation, here and at a nearby parameter value.
+    """
     if not setup.forced:
         return False
-    if not (setup.plain_modes and setup.space.has_modes):  # a constant state is then followed as a cycle too
+    if not (setup.is_ordinary and setup.plain_modes and setup.space.has_modes):
         return True
     values = np.clip(setup.values, setup.lower, setup.upper)
-    for share in (0.0, NEARBY):
+    for share in (0.0, NEARBY_SHARE):
         found = first_equilibrium(setup, values + share * ((setup.lower + setup.upper) / 2 - values + 0.1 * values))
         if not found or (classes := classes_at(setup, found.y)).any() or not stays_constant(setup, found.y, classes):
             return True
     return False
 
 
+def _iterated(model: Definition, state: Array, time: float, wait: float, period: float) -> Orbit:
+    """Iterate a map from a state at some time until the time `wait`, and return the period that follows."""
+    generations = Generations(model, state.ravel(), time)
+    generations.state_at(wait)
+    return of_steps(generations.following(round(period)).reshape(round(period), -1, len(model.variables)))
+
+
 def _sampled(model: Definition, wait: float, period: float) -> Orbit:
-    flow, mesh = Recorder(model, wait + period, SAMPLING_TOLERANCE).flow, np.linspace(0, 1, 501)
-    values = []
-    for time in wait + period * node_times(mesh):
-        flow.advance(time)
-        values.append(flow.y.reshape(-1, len(model.variables)).copy())
-    return Orbit(mesh, np.array(values))
+    """Simulate from the model's initial state until the time `wait`, and return the period that follows."""
+    if model.formulas.images is not None:
+        return _iterated(model, initial_state(model), model.first_time, wait, period)
+    flow = (Recorder if model.is_ordinary else DelayRecorder)(model, wait + period, SAMPLING_TOLERANCE).flow
+    mesh = np.linspace(0, 1, SAMPLED_INTERVALS + 1)
+    states = [flow.state_at(time, time).copy() for time in wait + period * node_times(mesh)]
+    return Orbit(mesh, np.reshape(states, (len(states), -1, len(model.variables))))
+
+
+def _constant(setup: Setup, state: Array, period: float) -> Orbit:
+    """Return the orbit that stays at one state."""
+    return of_steps(np.array([state] * (round(period) if setup.discrete else FEWEST_INTERVALS)))
 
 
 def cycle_on(setup: Setup, settings: Settings, orbit: Orbit, period: float) -> tuple[PeriodicOrbitSystem, Cycle]:
-    """An orbit on the whole space, with its true period, as a cycle of the track that suits it."""
+    """Return the defining system that suits an orbit on the whole space with its true period, and it as a cycle."""
     sizes = np.abs(orbit.values).max(axis=(0, 1))
-    setup.typical = np.where(sizes > ABSENT * setup.typical, sizes, setup.typical)
+    setup.typical = np.where(sizes > SIZELESS * setup.typical, sizes, setup.typical)
     if setup.implicit or setup.space.endless or setup.space.shape == "line" and setup.space.one_way:
         raise ComputationError(
             "contin follows no cycles with an operator in a constraint, or on the line with a flow or a wavenumber. "
@@ -64,7 +84,7 @@ def cycle_on(setup: Setup, settings: Settings, orbit: Orbit, period: float) -> t
         )
     equal = not setup.kinds.any() and setup.has_synchronous_cycles
     defining = PeriodicOrbitSystem(
-        setup, bool(equal and (np.ptp(orbit.values, axis=1) <= IN_STEP * sizes).all()), settings
+        setup, bool(equal and (np.ptp(orbit.values, axis=1) <= SYNCHRONOUS_SHARE * sizes).all()), settings
     )
     if defining.system.size > defining.largest:
         raise ComputationError(
@@ -84,7 +104,7 @@ def cycle_on(setup: Setup, settings: Settings, orbit: Orbit, period: float) -> t
 
 
 def taken_up(setup: Setup, settings: Settings, rough: Cycle) -> FirstCycle | None:
-    """From a cycle on the whole space, with its true period."""
+    """Solve for the cycle near a rough one on the whole space, with its true period. None if there is none."""
     defining, cycle = cycle_on(setup, settings, rough.orbit, rough.period)
     mesh = cycle.orbit.mesh if setup.discrete else fitted_mesh(cycle.orbit, setup.typical)
     cycle = cycle.moved_to(mesh)._replace(parameter=rough.parameter)
@@ -93,6 +113,7 @@ def taken_up(setup: Setup, settings: Settings, rough: Cycle) -> FirstCycle | Non
 
 
 def chosen_cycle(setup: Setup, settings: Settings, orbit: Orbit, period: float) -> FirstCycle:
+    """Solve for the cycle near an orbit that the user has chosen. Raises ComputationError if there is none."""
     (name,), value = setup.ranges, float(setup.values[0])
     if not setup.lower[0] <= value <= setup.upper[0]:
         raise ComputationError(f"The first cycle lies at {name} = {value:g}, outside the range. Widen the range.")
@@ -101,43 +122,43 @@ def chosen_cycle(setup: Setup, settings: Settings, orbit: Orbit, period: float) 
     return found
 
 
-def _last_turn(model: Definition, history: History, period: float) -> Orbit:
-    """Of a map, or of equations with delays, whose last state alone does not say how they go on."""
+def _recorded(history: History, begin: float, period: float) -> Orbit:
+    """Return one period of a simulation, interpolated between its snapshots."""
     from scipy.interpolate import CubicSpline
 
-    if model.formulas.images is not None:
-        return of_steps(
-            Generations(model, history.snapshots[-1].ravel())
-            .following(round(period))
-            .reshape(round(period), -1, len(model.variables))
-        )
-    (times, first), mesh = np.unique(history.snapshot_times, return_index=True), np.linspace(0, 1, 101)
-    return Orbit(mesh, CubicSpline(times, history.snapshots[first])(times[-1] + period * (node_times(mesh) - 1)))
+    times, first = np.unique(history.snapshot_times, return_index=True)
+    mesh = np.linspace(0, 1, RECORDED_INTERVALS + 1)
+    return Orbit(mesh, CubicSpline(times, history.snapshots[first])(begin + period * node_times(mesh)))
 
 
 def simulated_cycle(setup: Setup, settings: Settings, history: History) -> FirstCycle:
-    """The cycle on which a simulation ended. Under forcing it is sampled from the next whole period on."""
+    """Solve for the cycle on which a simulation ended. Under forcing, it begins at a whole number of periods.
+
+    With delays the last state alone does not say how the simulation goes on, so the cycle is read from its record.
+    """
     period, end = history.outcome.period or 0.0, float(history.snapshot_times[-1])
-    if not setup.is_ordinary:
-        return chosen_cycle(setup, settings, _last_turn(setup.model, history, period), period)
     forcing = setup.model.period() if setup.forced else None
-    model = setup.model.with_state("initial", history.snapshots[-1]).beginning_at(end if forcing else 0.0)
-    orbit = _sampled(model, np.ceil(end / forcing) * forcing if forcing else 0.0, period)
-    return chosen_cycle(setup, settings, orbit, period)
+    wait = np.ceil(end / forcing) * forcing if forcing else end
+    if setup.discrete:
+        steps = np.lcm(round(period), round(forcing or 1))
+        return chosen_cycle(setup, settings, _iterated(setup.model, history.snapshots[-1], end, wait, steps), steps)
+    if setup.is_ordinary:
+        model = setup.model.with_state("initial", history.snapshots[-1]).beginning_at(end if forcing else 0.0)
+        return chosen_cycle(setup, settings, _sampled(model, wait if forcing else 0.0, period), period)
+    last = np.floor(end / forcing) * forcing if forcing else end
+    return chosen_cycle(setup, settings, _recorded(history, last - period, period), period)
 
 
 def forced_cycle(setup: Setup, settings: Settings) -> FirstCycle:
-    """The orbit with the period of the forcing: the one that the start settles on, or else one near the start."""
+    """Solve for the orbit with the period of the forcing: the one that the start settles on, or else one near it."""
     (name,), value = setup.ranges, float(np.clip(setup.values, setup.lower, setup.upper)[0])
     model = setup.model.with_parameters({name: value}).beginning_at(0.0)
     start, period = model.state("start", 1.0), model.period() or 1.0
     if not model.formulas.initial:
         model = model.with_state("initial", start)
-    for wait in (60, 600, None):
+    for wait in (*SETTLING_PERIODS, None):
         try:
-            orbit = (
-                _sampled(model, wait * period, period) if wait else Orbit(np.linspace(0, 1, 21), np.array([start] * 80))
-            )
+            orbit = _sampled(model, wait * period, period) if wait else _constant(setup, start, period)
         except Breakdown:
             continue
         if found := taken_up(setup, settings, Cycle(orbit, period, value)):
@@ -149,7 +170,7 @@ def forced_cycle(setup: Setup, settings: Settings) -> FirstCycle:
 
 
 def find_critical_cycle(setup: Setup, settings: Settings) -> Explorer:
-    """The nearest changes of stability of the orbit that forcing makes."""
+    """Find the nearest changes of stability, on both sides, of the orbit that forcing makes."""
     explorer, (defining, cycle, tangent) = Explorer(setup, settings, [Cycles]), forced_cycle(setup, settings)
     low, high = (to_first_change(branch_from(defining, cycle, tangent.like(sign * tangent.flat()))) for sign in (-1, 1))
     record_sides(explorer, defining, low, high)
@@ -157,4 +178,5 @@ def find_critical_cycle(setup: Setup, settings: Settings) -> Explorer:
 
 
 def follow_cycle(explorer: Explorer, defining: PeriodicOrbitSystem, cycle: Cycle, tangent: Cycle) -> None:
+    """Follow the branch through a first cycle, in both directions."""
     explorer.follow_both_ways(defining, cycle, tangent, tangent.like(-tangent.flat()))

@@ -5,34 +5,38 @@
 The rows of Y_a span the left eigenspace of the directions in which the orbit may not leave a, and those of Y_b that of
 the directions in which it may not reach b. A phase condition keeps it from sliding. On a `snic`, a = b has a zero
 eigenvalue, which both ends may use. With two parameters T is held; with one, the step holds it.
+
+These are the projection boundary conditions of Beyn (1990). The differential equation is discretised just as a cycle's
+is, by `CollocationEquations`; only the rows that border it differ.
 """
 
 import numpy as np
 
 from contin import effort
 from contin.arrays import Array
-from contin.collocation.scheme import Scheme, phase_row
+from contin.collocation.equations import CollocationEquations, phase_row
 from contin.defining.connecting_orbit.truncation import TOO_SHORT, fits, truncations_of
-from contin.linalg.bordered_sparse_lu import BorderedSparseLU
 from contin.solutions.connecting_orbit import Connection, ConnectionType
 from contin.systems.system import System
 
-DIFFERENCE = 1e-6  # of the orbit's swing, for the derivatives of the eigenspaces
-EIGENVALUE_ERROR = 1e-9  # of the leading ones, with the error of the orbit's parameters in it
+EIGENSPACE_DIFFERENCE = 1e-6  # of the orbit's amplitude, for the derivatives of the eigenspaces
+SADDLE_EIGENVALUE_ERROR = 1e-9  # of the leading ones, with the error of the orbit's parameters in it
+# The test functions: the leading eigenvalues with which it leaves and arrives, their sum (the saddle quantity), the
+# gaps between the two leading eigenvalues on each side, and the orbit's size.
 LEAVES, ARRIVES, NEUTRAL, STABLE_PAIR, UNSTABLE_PAIR, SIZE, TEST_FUNCTIONS = range(7)
 
 
 def spectrum_at(system: System, state: Array, parameters: Array) -> Array:
-    """Rightmost first."""
+    """Return the eigenvalues of the Jacobian at a state, rightmost first. They are nan where it is undefined."""
     matrix = system.linearise(np.append(state, parameters))[0]
-    values = (
-        np.linalg.eigvals(matrix).astype(complex) if np.isfinite(matrix).all() else np.full(len(state), np.nan + 0j)
-    )
+    if not np.isfinite(matrix).all():
+        return np.full(len(state), np.nan + 0j)
+    values = np.linalg.eigvals(matrix).astype(complex)
     return values[np.argsort(-values.real, kind="stable")]
 
 
 def _left_space(matrix: Array, first: int, last: int) -> Array:
-    """Orthonormal rows that span the left eigenspace of some eigenvalues, counted from the right; or nan."""
+    """Return orthonormal rows that span the left eigenspace of some eigenvalues, counted from the right; or nan."""
     from scipy.linalg import schur
 
     real = np.concatenate([[np.inf], np.sort(np.linalg.eigvals(matrix).real)[::-1], [-np.inf]])
@@ -45,7 +49,7 @@ def _left_space(matrix: Array, first: int, last: int) -> Array:
 
 
 def _pair_gap(values: Array) -> float:
-    """The squared difference of the first two of some eigenvalues, which is negative for a complex pair."""
+    """Return the squared difference of the first two of some eigenvalues, which is negative for a complex pair."""
     if len(values) < 2:
         return 1.0
     size = abs(values[0]) + abs(values[1])
@@ -53,18 +57,21 @@ def _pair_gap(values: Array) -> float:
 
 
 class ConnectionProblem:
-    """The monitors are listed above, and `stored` is the number of unstable directions of the cycles nearby."""
+    """The stepper's `Problem` for a connecting orbit, whose unknowns are those of a `Connection`.
+
+    It stores the number of unstable directions of the cycles nearby. The curve ends at an orbit of the `smallest` size.
+    """
 
     def __init__(
         self, system: System, form: ConnectionType, connection: Connection, sizes: Array, smallest: float = 0.0
     ) -> None:
         self.system, self.form, self.sizes, self.smallest = system, form, sizes, smallest
-        self.scheme, self.last = Scheme(system, connection.mesh, closed=False), connection
+        self.equations = CollocationEquations(system, connection.mesh, closed=False)
         self.is_under_way = False
         self._renew(connection)
 
     def _spaces(self, ends: Array, parameters: Array) -> list[Array]:
-        """Y_a, Y_b and the rows of a centre, in units of the swings."""
+        """Return Y_a, Y_b and the rows of a centre, in units of the amplitudes."""
         form, units = self.form, self.units
         matrices = [self.system.linearise(np.append(end, parameters))[0] * units / units[:, None] for end in ends]
         return [
@@ -74,6 +81,7 @@ class ConnectionProblem:
         ]
 
     def _renew(self, connection: Connection) -> None:
+        """Make this the orbit against which the phase is fixed, and with which eigenspaces are lined up."""
         self.last, self.units = connection, connection.amplitudes(self.sizes)
         self.phase = phase_row(connection.values, self.units, closed=False)
         try:
@@ -82,11 +90,12 @@ class ConnectionProblem:
             self.references = []
 
     def _projections(self, at: Connection) -> list[Array]:
-        """Lined up with those of the last step, which makes them smooth functions."""
+        """Return the rows of `_spaces`, lined up with those of the last step, which makes them smooth functions."""
         pairs = zip(self._spaces(at.ends, at.parameters), self.references, strict=True)
         return [np.linalg.solve(rows @ reference.T, rows) / self.units for rows, reference in pairs]
 
     def _end_conditions(self, at: Connection) -> Array:
+        """Return the residuals of the projection conditions, and for a saddle-node its central eigenvalue."""
         leaving, arriving, _ = self._projections(at)
         conditions = [leaving @ (at.values[0] - at.ends[0]), arriving @ (at.values[-1] - at.ends[-1])]
         if self.form.type == "snic":
@@ -95,7 +104,7 @@ class ConnectionProblem:
 
     def evaluate(self, y: Array, residual: Array) -> bool:
         at = self.at = self.last.like(y)
-        parts = [self.scheme.evaluate(at.values, at.duration, at.parameters)]
+        parts = [self.equations.evaluate(at.values, at.duration, at.parameters)]
         parts += [self.system.evaluate(np.append(end, at.parameters)) for end in at.ends]
         if any(part is None for part in parts):
             return False
@@ -109,6 +118,7 @@ class ConnectionProblem:
         return bool(np.isfinite(self.conditions).all())
 
     def _condition_rows(self, scale: Array) -> Array:
+        """Return the Jacobian of `_end_conditions`: exact for the end nodes, and by differences for the rest."""
         at, n, y = self.at, len(self.units), self.at.flat()
         rows, nodes = np.zeros((len(self.conditions), len(y))), at.values.size
         leaving, arriving, _ = self._projections(at)
@@ -117,7 +127,7 @@ class ConnectionProblem:
         steps = np.concatenate([*[self.units] * len(at.ends), [0.0], shrunk**2 * scale[-len(at.parameters) :]])
         for k in np.flatnonzero(steps):
             moved = y.copy()
-            moved[nodes + k] += DIFFERENCE * steps[k]
+            moved[nodes + k] += EIGENSPACE_DIFFERENCE * steps[k]
             change = moved[nodes + k] - y[nodes + k]
             rows[:, nodes + k] = (self._end_conditions(at.like(moved)) - self.conditions) / change
         return rows
@@ -135,15 +145,14 @@ class ConnectionProblem:
             conditions = np.zeros((len(self.conditions), len(row)))
         units = np.append(np.resize(self.units, len(row) - varied - 1), scale[-varied - 1 :])
         rows = np.vstack([resting, conditions, held, row])
-        self.solver = BorderedSparseLU(
-            self.scheme.matrix(), self.scheme.columns(), rows, units[: at.values.size - n], units, varied + 1
-        )
+        self.solver = self.equations.bordered(self.equations.columns(), rows, units, dense=varied + 1)
         return 1.0
 
     def solve(self, vector: Array) -> None:
         vector[:] = self.solver.solve(vector)
 
     def spectra(self, at: Connection) -> Array:
+        """Return the eigenvalues at each of an orbit's equilibria."""
         return np.array([spectrum_at(self.system, end, at.parameters) for end in at.ends])
 
     def _saddle_test_values(self, spectra: Array, test_values: Array, noise: Array) -> None:
@@ -156,17 +165,17 @@ class ConnectionProblem:
             _pair_gap(spectra[-1, k:]),
             _pair_gap(spectra[0, :k][::-1]),
         )
-        noise[:STABLE_PAIR] = EIGENVALUE_ERROR * (rising.max() - falling.min())
-        noise[STABLE_PAIR:SIZE] = EIGENVALUE_ERROR
+        noise[:STABLE_PAIR] = SADDLE_EIGENVALUE_ERROR * (rising.max() - falling.min())
+        noise[STABLE_PAIR:SIZE] = SADDLE_EIGENVALUE_ERROR
 
     def _centre_test_values(self, at: Connection, test_values: Array) -> None:
-        """How far along the centre each end lies, on its own side of the saddle-node."""
+        """Write how far along the centre direction each end lies, on its own side of the saddle-node."""
         (centre,) = self._projections(at)[2]
         places, before = ((each.values[[0, -1]] - each.ends[0]) @ centre for each in (at, self.last))
         test_values[[LEAVES, ARRIVES]] = places * [1, -1] * np.sign(before[0] - before[1])
 
     def _unstable(self, at: Connection, spectra: Array) -> int:
-        """An orbit near the connection spends all its time at the ends, so their eigenvalues decide."""
+        """Count the unstable multipliers of a nearby cycle. It spends all its time at the ends, so they decide."""
         count, k, setup = self.form.blocked, self.form.blocked, self.system.setup
         if self.form.type != "snic":
             count -= bool(np.prod(spectra[:, k - 1].real) < np.prod(-spectra[:, k].real))
@@ -174,12 +183,12 @@ class ConnectionProblem:
             whole = setup.whole()
             matrix = whole.linearise(self.system.lift(np.append(at.ends[0], at.parameters)))[0]
             values = np.linalg.eigvals(matrix if whole.dense else matrix.toarray()).real
-            least = EIGENVALUE_ERROR**0.5 * np.abs(spectra).max()
+            least = SADDLE_EIGENVALUE_ERROR**0.5 * np.abs(spectra).max()
             count += int((values > least).sum() - (spectra[0].real > least).sum())
         return int(count)
 
     def measure(self, y: Array, test_values: Array, noise: Array, stored: Array) -> bool:
-        """A step after which the tails are too short is refused."""
+        """Write the test functions, and refuse a step after which the tails are too short."""
         at = self.last.like(y)
         spectra, test_values[:] = self.spectra(at), 1.0
         if self.form.type == "snic":

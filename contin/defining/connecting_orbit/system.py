@@ -1,4 +1,4 @@
-"""A walker for a connecting orbit, and one orbit solved from a rough guess."""
+"""The defining system of homoclinic and heteroclinic orbits: their continuation, and solving for one from a guess."""
 
 import numpy as np
 
@@ -15,19 +15,20 @@ from contin.solutions.samples import Bounds, Samples, join, take
 from contin.systems.start.newton import damped_newton
 from contin.systems.system import Setup, System
 
-MOST_REFITS = 12
-FINEST_TOLERANCE = 1e-9  # that conditions with eigenspaces in them meet, near a double zero too
-RESOLUTION = 1e-8  # how far the next mesh may move an orbit off its curve
+MOST_REFITS = 12  # of the tails and the mesh, for one orbit
+FINEST_CONNECTION_TOLERANCE = 1e-9  # that conditions with eigenspaces in them meet, near a double zero too
+CONNECTION_RESOLUTION = 1e-8  # how far the next mesh may move an orbit off its curve
 SMALLEST_LOOP = 3e-3  # of the variables' sizes, or a share of the first loop's: a smaller loop is at its end
 
 
 def sizes_of(system: System, connection: Connection) -> Array:
+    """Return the size of each unknown of the state, on a connecting orbit."""
     values = np.abs(connection.values).reshape(-1, system.variables)
     return np.tile(np.maximum(values.max(axis=0), system.setup.typical), system.count)
 
 
 def form_of(system: System, type: str, connection: Connection) -> ConnectionType:
-    """Read from the eigenvalues where it leaves."""
+    """Return an orbit's type with its number of unstable directions, from the eigenvalues where it leaves."""
     real = spectrum_at(system, connection.ends[0], connection.parameters).real
     return ConnectionType(type, int(np.argmin(np.abs(real)) if type == "snic" else np.count_nonzero(real > 0)))
 
@@ -35,7 +36,7 @@ def form_of(system: System, type: str, connection: Connection) -> ConnectionType
 def connection_from(
     system: System, type: str, orbit: Orbit, left: Array, duration: float, parameters: Array
 ) -> Connection:
-    """From what a result keeps: the orbit, and the equilibrium that it has `left`."""
+    """Return a connection from what a result keeps: the orbit, and the equilibrium that it has `left`."""
     values, ends = orbit.values.reshape(len(orbit.values), -1), [left.ravel()]
     if type == "heteroclinic":
         reached = damped_newton(system, np.append(values[-1], parameters))
@@ -51,21 +52,24 @@ def continuation_for(
     bounds: Bounds | None = None,
     smallest: float = 0.0,
 ) -> Continuation:
-    """`start` is an orbit and a direction."""
+    """Set up the continuation from `start`, which is an orbit and a direction, down to the `smallest` size."""
     setup, (connection, direction) = system.setup, start
     lower, upper = bounds or (setup.lower, setup.upper)
     problem = ConnectionProblem(system, form, connection, sizes_of(system, connection), smallest)
     typical = np.concatenate([setup.typical, [connection.duration], setup.parameter_floors()])
     ends, y = (np.append(0.0, lower), np.append(np.inf, upper)), connection.flat()
-    layout = Layout(len(y), typical, *ends, np.zeros(TEST_FUNCTIONS), 1, RESOLUTION, loops=False, stretch=4)
-    settings = settings._replace(tolerance=max(settings.tolerance, FINEST_TOLERANCE))
+    layout = Layout(len(y), typical, *ends, np.zeros(TEST_FUNCTIONS), 1, CONNECTION_RESOLUTION, loops=False, stretch=4)
+    settings = settings._replace(tolerance=max(settings.tolerance, FINEST_CONNECTION_TOLERANCE))
     return Continuation(problem, layout, settings, y, direction.flat())
 
 
 def solved(
     system: System, settings: Settings, form: ConnectionType, guess: Connection, across: Connection | None = None
 ) -> tuple[Connection, Connection] | None:
-    """The orbit, on a mesh that suits it, and the tangent. With two parameters it is sought `across` a direction."""
+    """Return the orbit near a guess, on a mesh that suits it, and the tangent. None if there is none.
+
+    With two parameters it is sought `across` a direction.
+    """
     for _ in range(MOST_REFITS):
         direction = across or guess.along([0.0])._replace(duration=1.0)
         continuation = continuation_for(system, settings, form, (guess, direction))
@@ -83,6 +87,7 @@ def solved(
 
 
 def sample_of(system: System, connection: Connection, unstable: int = 0, spectrum: Array | None = None) -> Samples:
+    """Return a connecting orbit as a row of a branch. Its state and spectrum are those of the equilibrium it leaves."""
     padded = np.append([] if spectrum is None else spectrum, np.full(KEPT_EIGENVALUES, np.nan + 0j))
     return Samples(
         connection.ends[:1].reshape(1, system.count, -1),
@@ -136,4 +141,5 @@ class ConnectingOrbitSystem(DefiningSystem[Connection]):
         return solved(self.system, self.settings, self.form, guess, across)
 
     def coordinates(self, connection: Connection) -> Array:
+        """Return the vector by which it is compared with others: the equilibrium that it leaves, and the parameters."""
         return self.system.lift(np.append(connection.ends[0], connection.parameters))

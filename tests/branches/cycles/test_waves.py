@@ -36,7 +36,7 @@ def test_large_cycles_have_the_multipliers_of_dense_collocation(monkeypatch):
         return [(cycle.unstable, cycle.period, *cycle.multipliers[:2]) for cycle in cycles_at(diagram, mu=0.29)]
 
     dense = found()
-    monkeypatch.setattr("contin.defining.periodic_orbit.DENSE_ORBIT", 4)
+    monkeypatch.setattr("contin.collocation.krylov_sweeps.KrylovSweepProblem.interval_cost", lambda system: 0.0)
     assert len(dense) == 2 and np.array(found()) == pytest.approx(np.array(dense), rel=1e-4)
 
 
