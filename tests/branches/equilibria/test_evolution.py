@@ -87,3 +87,17 @@ def test_a_forced_state_under_a_constraint_has_the_mean_of_its_rate():
     rates, constraints = {"x": "(p + cos(t))*v - x^3"}, {"v": "v + v^3 - 2*x"}
     model = contin.Model(rates, constraints=constraints, parameters={"p": -0.3}, start={"x": 0, "v": 0}, period="2*pi")
     assert contin.dispersion(model).to_dict()["modes"][0]["growth"] == pytest.approx(-0.6, rel=1e-8)
+
+
+@pytest.mark.parametrize("factor", [1e-7, 1e5])
+def test_curves_under_a_constraint_are_those_of_the_normal_form(factor):
+    """With v = x, this has folds on 4 a = b^2, and Hopf points on a = 0 for b < 0 with the squared frequency -b."""
+    rates, constraints = {"x": "y", "y": "a + b*v + x^2 - v*y"}, {"v": f"{factor}*(v + v^3 - x - x^3)"}
+    start = {"x": -0.1, "y": 0, "v": -0.1}
+    model = contin.Model(rates, constraints=constraints, parameters={"a": -0.1, "b": -1}, start=start)
+    diagram = contin.curve(model, a=(-0.2, 0.4), b=(-1.2, 0.5), at={"b": -0.49})
+    (point,) = diagram.points
+    assert (point.type, diagram.warnings) == ("bogdanov-takens", [])
+    assert list(point.parameters.values()) == pytest.approx([0, 0], abs=1e-8)
+    found = {each.type: each for each in diagram.solutions}
+    assert (found["fold"].parameters["a"], found["hopf"].frequency) == pytest.approx([0.49**2 / 4, 0.7], rel=1e-8)
