@@ -58,14 +58,14 @@ def test_a_forced_map_has_its_doubling_and_that_has_its_curve():
 
 
 @pytest.mark.parametrize(
-    ("model", "ranges", "period"),
+    ("model", "until", "ranges", "period"),
     [
-        (DELAYED_ROTOR.with_values(F=0.15), {"F": (0.12, 0.2)}, 2 * np.pi),
-        (SEASONAL_MAP.with_values(p=0.87), {"p": (0.865, 0.875)}, 4),
+        (DELAYED_ROTOR.with_values(F=0.15), 401, {"F": (0.12, 0.2)}, 2 * np.pi),
+        (SEASONAL_MAP.with_values(p=0.87), 4001, {"p": (0.865, 0.875)}, 4),
     ],
 )
-def test_a_subharmonic_is_taken_up_from_a_simulation(model, ranges, period):
-    diagram = contin.trace(contin.simulate(model, 401), ranges)
+def test_a_subharmonic_is_taken_up_from_a_simulation(model, until, ranges, period):
+    diagram = contin.trace(contin.simulate(model, until), ranges)
     assert pytest.approx(period) in [branch.period[0] for branch in diagram.branches]
 
 
