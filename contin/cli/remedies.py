@@ -9,13 +9,18 @@ _ONE_RUN_ONLY = ("--out", "--time-limit")
 
 
 def _without(words: Sequence[str], flags: Collection[str]) -> list[str]:
-    """A command's words, less some flags and their values."""
-    kept = [word for word in words if word != "--json" and word.partition("=")[0] not in flags or word in flags]
+    """Return a command's words without `--json`, and without some flags and their values."""
+    # A flag comes as one word, "--flag=value", or as two.
+    kept = [word for word in words if word in flags or (word != "--json" and word.partition("=")[0] not in flags)]
     return [word for k, word in enumerate(kept) if word not in flags and (not k or kept[k - 1] not in flags)]
 
 
 def ready_to_paste(warning: str, words: Sequence[str], folder: str | None) -> str:
-    """`words` made the result. If it is in no `folder`, going on means making it again."""
+    """Return a warning in which each "contin JOB DIR ..." has become a command that runs as it stands.
+
+    DIR becomes the `folder` that holds the result. If it is in none, the command that made it, `words`, is repeated:
+    with the warning's flags, or with `--out`, so that a second command can go on from it.
+    """
 
     def command(found: re.Match[str]) -> str:
         job, flags = found.groups()

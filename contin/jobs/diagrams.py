@@ -1,9 +1,8 @@
-"""The jobs whose result is a diagram."""
+"""The jobs whose result is a diagram: `trace`, `curve` and `critical`."""
 
 import contextlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
 
 from contin import effort, progress
 from contin.branches.curves.kind import Curves
@@ -30,12 +29,14 @@ from contin.jobs.options import DEFAULTS, Range
 from contin.jobs.request import MAX_BRANCHES, Choices, Request, request_for
 from contin.jobs.sources import ModelLike, StartLike, source_of
 from contin.jobs.steady import made_steady
+from contin.json_values import Json
 from contin.model.definition import Definition
 from contin.results.diagram import Diagram
 from contin.systems.start.first_state import prepare
 
 
 def _stopped(explorer: Explorer, graph: BranchGraph, interruption: KeyboardInterrupt) -> Diagram:
+    """Hand over the part of a diagram that was done before an interruption, marked as incomplete."""
     cause = {"cause": options.why_stopped(interruption)}
     if graph.command == "critical":
         stopped = Diagnostic("stopped-for-good", details=cause, lasting=False)
@@ -46,9 +47,13 @@ def _stopped(explorer: Explorer, graph: BranchGraph, interruption: KeyboardInter
 
 
 def _finish(explorer: Explorer, work: Callable[[Explorer, Request], None], command: str, request: Request) -> Diagram:
-    """Do the work, and write out the result, or what there is of it."""
+    """Let `work` grow the explorer's diagram, and return that with its grid errors and the solutions asked for.
+
+    After Ctrl-C or at the time limit, the result is what has been found so far. If that is nothing, and a stored
+    diagram was being continued, it is that diagram.
+    """
     start, continued = request.source.start, request.continued
-    chosen: dict[str, Any] = request.choices._asdict()
+    chosen: dict[str, Json] = request.choices._asdict()
     if (start and start.type) or (continued and continued.options.get("from_point")):
         chosen["from_point"] = True
     asked = request.asked
@@ -67,11 +72,10 @@ def _finish(explorer: Explorer, work: Callable[[Explorer, Request], None], comma
                 found for name, value in asked for found in solutions_at(graph, KINDS, name, value, diagnostics)
             ]
     except KeyboardInterrupt as interruption:
-        graph = (
-            continued
-            if continued and not explorer.point_classes and not explorer.branches
-            else write_out(explorer, command)
-        )
+        if continued and not explorer.point_classes and not explorer.branches:
+            graph = continued
+        else:
+            graph = write_out(explorer, command)
         return _stopped(explorer, replace(graph, options=chosen), interruption)
     return Diagram(replace(graph, solutions=tuple(solutions), diagnostics=tuple(diagnostics)))
 
@@ -82,7 +86,7 @@ def trace(
     ranges: Mapping[str, Range] | None = None,
     /,
     *,
-    at: Mapping[str, Any] | None = None,
+    at: Mapping[str, Json] | None = None,
     depth: int | None = None,
     cycles: bool = False,
     search: bool = False,
@@ -166,7 +170,7 @@ def curve(
     ranges: Mapping[str, Range] | None = None,
     /,
     *,
-    at: Mapping[str, Any] | None = None,
+    at: Mapping[str, Json] | None = None,
     depth: int | None = None,
     cycles: bool = False,
     search: bool = False,
@@ -238,6 +242,10 @@ def curve(
 def critical_explorer(
     model: Definition, varied: dict[str, Range], settings: Settings, normal_forms: bool = True
 ) -> Explorer:
+    """Follow the model's start both ways to its nearest changes of stability, and return the explorer that did.
+
+    The start is an equilibrium, or the forced cycle where forcing moves the state.
+    """
     setup = prepare(model, varied)
     if forcing_moves_the_state(setup):
         return find_critical_cycle(setup, settings)
@@ -286,10 +294,9 @@ def critical(
     >>> contin.critical("holling-patches", "d2").points
     [<Point 1: supercritical branch at d2 = 1008.357143>]
     """
-    source, newer = (
-        source_of(model, None if isinstance(start, tuple | list) else start),
-        {"start": start, "time_limit": time_limit},
-    )
+    # A pair in `start` is the range of a parameter with that name.
+    source = source_of(model, None if isinstance(start, tuple | list) else start)
+    newer = {"start": start, "time_limit": time_limit}
     definition = source.model
     named |= options.own_ranges(definition, newer)
     varied = options.critical_range(definition, parameter, named)

@@ -1,4 +1,8 @@
-"""How far a field's diagram is from that of the partial differential equation."""
+"""How far a field's special points are from those of the partial differential equation.
+
+Each is located again on a grid with cells of half the width. The method is of second order, so by Richardson
+extrapolation the error is 4/3 of the change.
+"""
 
 import contextlib
 from dataclasses import replace
@@ -20,17 +24,24 @@ from contin.systems.system import Setup
 
 RICHARDSON = 4 / 3  # the error of a second-order method, beside its change when the cells are halved
 MOST_UNKNOWNS = 200_000  # of the finer grid
-LEAST_EFFORT, SHARE_OF_EFFORT = 1.0, 0.1  # to spend on estimates: this much, or this share of the diagram's
-LARGE_ERROR, GOOD_ERROR = 0.05, 0.005  # of a parameter's size
+LEAST_EFFORT = 1.0  # that may be spent on estimates
+SHARE_OF_EFFORT = 0.1  # or this share of the diagram's effort, if that is more
+LARGE_ERROR = 0.05  # of the parameter's size: a greater error gets a warning
+GOOD_ERROR = 0.005  # and the grid that the warning advises would bring it down to this
 
 
 class _Estimator:
+    """Estimates the grid's error at the special points of one diagram."""
+
     def __init__(self, graph: BranchGraph, setup: Setup) -> None:
         self.graph, self.setup = graph, setup
 
     @cached_property
     def fine(self) -> Setup:
-        setup, model, grid = self.setup, self.setup.model, [2 * count for count in self.setup.space.grid]
+        """The setup on a grid with twice the cells along each axis, to which values given by cell are carried over."""
+        setup = self.setup
+        model = setup.model
+        grid = [2 * count for count in setup.space.grid]
         listed = {
             prefix + name: on_finer_grid(model.space, np.asarray(values, float)).tolist()
             for table, prefix in (("parameters", ""), ("start", "start."), ("initial", "initial."))
@@ -43,39 +54,50 @@ class _Estimator:
         return fine
 
     def _trunk_of(self, point: Point) -> tuple[BranchRecord, int]:
-        """The most symmetric branch through a point, and its row. Along a pitchfork's arms no eigenvalue crosses."""
+        """Return the most symmetric branch through a point, and the point's row on it.
+
+        The point is located again on that branch, since along a pitchfork's arms no eigenvalue crosses.
+        """
         branch = min(
             map(self.graph.branch, point.branches), key=lambda each: (each.kind != "equilibrium", each.classes.max())
         )
         return self.graph.row_of(replace(point, branches=(branch.id,)))
 
     def error_at(self, point: Point) -> float | None:
-        """Raises NotFound. Gives None where no estimate is tried."""
-        setup, (branch, row) = self.setup, self._trunk_of(point)
+        """Return the estimated error of a point's parameter, or None where no estimate is tried.
+
+        On a uniform state, only the critical mode is needed, and a fold does not depend on the grid. Any other point
+        is solved for on the finer grid. Raises NotFound if the point is not found there.
+        """
+        setup = self.setup
+        branch, row = self._trunk_of(point)
         if branch.kind != "equilibrium" or point.type not in ("fold", "branch", "hopf"):
             return None
-        place, frequency = branch.samples.coordinates(row, branch.classes), point.frequency or 0.0
+        coordinates = branch.samples.coordinates(row, branch.classes)
+        frequency = point.frequency or 0.0
         is_wave = branch.uniform and setup.space.has_modes and point.laplacian is not None
         if is_wave and not setup.model.formulas.needs_stencil:
-            finer = mode_on_finer_grid(setup, setup, place, point.laplacian or 0.0, frequency)
+            finer = mode_on_finer_grid(setup, setup, coordinates, point.laplacian or 0.0, frequency)
         elif setup.model.unknowns * 2**setup.space.axes > MOST_UNKNOWNS:
             return None
         elif is_wave:
-            finer = mode_on_finer_grid(setup, self.fine, place, point.laplacian or 0.0, frequency)
+            finer = mode_on_finer_grid(setup, self.fine, coordinates, point.laplacian or 0.0, frequency)
         elif branch.uniform and point.type == "fold" and not setup.space.fixed and not setup.space.sides:
-            finer = place[-1]
+            finer = coordinates[-1]
         else:
             rows = max(row - 1, 0), min(row + 1, branch.steps)
             before, after = (branch.samples.coordinates(each, branch.classes) for each in rows)
-            heading = after - before
-            heading[-1] *= point.type != "fold"  # or else the longer step's bend may outweigh the state
-            finer = point_on_finer_grid(setup, self.fine, place, heading, frequency)
-        return float(RICHARDSON * (place[-1] - finer))
+            tangent = after - before
+            if point.type == "fold":  # or else the longer step's bend may outweigh the state
+                tangent[-1] = 0.0
+            finer = point_on_finer_grid(setup, self.fine, coordinates, tangent, frequency)
+        return float(RICHARDSON * (coordinates[-1] - finer))
 
 
 def _errors(graph: BranchGraph, setup: Setup, effort_so_far: float) -> dict[int, float]:
-    """By family, at the points that change stability, for as many as the effort allows."""
-    estimator, errors = _Estimator(graph, setup), dict[int, float]()
+    """Return the errors at the points that change stability, by family, for as many as the effort allows."""
+    estimator = _Estimator(graph, setup)
+    errors: dict[int, float] = {}
     allowed = effort.spent() + max(LEAST_EFFORT, SHARE_OF_EFFORT * effort_so_far)
     families = [point.id for point in graph.points] if graph.command == "critical" else stability_changes(graph)
     for point in map(graph.point, list(families)[:CROWD]):
@@ -88,6 +110,8 @@ def _errors(graph: BranchGraph, setup: Setup, effort_so_far: float) -> dict[int,
 
 
 def _large_errors(graph: BranchGraph, setup: Setup, errors: dict[int, float]) -> list[str]:
+    """Return a warning about the point with the largest relative error, if that is large, with a grid to use."""
+
     def share(family: int) -> float:
         (value,) = graph.point(family).parameters.values()
         return abs(errors[family]) / max(abs(value), setup.parameter_floors()[0])
@@ -99,18 +123,20 @@ def _large_errors(graph: BranchGraph, setup: Setup, errors: dict[int, float]) ->
 
 
 def with_grid_errors(graph: BranchGraph, setup: Setup, effort_so_far: float) -> BranchGraph:
-    """With `grid_error` at the points that change stability, and warnings where the grid is too coarse."""
+    """Return a field's graph with `grid_error` at its changes of stability, and warnings if the grid is too coarse.
+
+    The resolution is judged at the ends of the first branch and of every stable stretch. Only if those pass do the
+    estimated errors give a warning.
+    """
     if not setup.space.is_field or not graph.branches:
         return graph
     shown = [(graph.families[0], 0), (graph.families[0], -1)]
     shown += [(b, row) for b in graph.families for rows in stable_runs(b) for row in (rows.start, rows.stop - 1)]
     shown = [(b, row) for b, row in shown if setup.space.sloped or not (b.uniform or b.type)]
     warnings = grid_warnings(setup, (branch.samples.coordinates(row, branch.classes) for branch, row in shown))
-    errors = (
-        _errors(graph, setup, effort_so_far)
-        if len(graph.ranges) == 1 and setup.is_ordinary and not setup.forced
-        else {}
-    )
+    errors = {}
+    if len(graph.ranges) == 1 and setup.is_ordinary and not setup.forced:
+        errors = _errors(graph, setup, effort_so_far)
     points = tuple(replace(point, grid_error=errors.get(point.family)) for point in graph.points)
     texts = warnings or _large_errors(graph, setup, errors)
     coarse = [Diagnostic("coarse-grid", details={"text": text}, lasting=False) for text in texts]

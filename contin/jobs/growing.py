@@ -46,23 +46,26 @@ from contin.solutions.orbit import DEGREE, Orbit
 from contin.systems.start.first_state import classes_at, prepare
 from contin.systems.system import Setup
 
-SAME_POINT = 1e-6  # in scaled units, between a stored point and the same one found again
+FOUND_AGAIN = 1e-6  # in scaled units, between a stored point and the same one found again
 
 
 def explorer_for(request: Request, model: Definition, ranges: dict[str, Range]) -> Explorer:
-    """For one parameter."""
-    setup, source, start = prepare(model, ranges), request.source, request.source.start
+    """Return an empty explorer for one parameter, which follows cycles if they are asked for or the start needs them.
+
+    A start needs them if it is a cycle or a point that only cycles leave, if a stored diagram that is being continued
+    has some, or if forcing moves the state.
+    """
+    setup = prepare(model, ranges)
+    source = request.source
+    start = source.start
     simulated = source.history is not None and source.history.outcome.period is not None
     stored = request.continued and any(
         branch.samples.has_orbits and not (setup.discrete and branch.type) for branch in request.continued.branches
     )
     if start and start.type in CONNECTION_TYPES and len(request.varied) == 1:
         raise InputError("No single branch leaves a connecting orbit. Begin on its cycles, with branch=ID,NAME=VALUE.")
-    leaves_hopf = (
-        isinstance(start, Point)
-        and start.type in ("hopf", *["period-doubling"] * setup.discrete)
-        and len(request.varied) == 1
-    )
+    births = ("hopf", "period-doubling") if setup.discrete else ("hopf",)
+    leaves_hopf = isinstance(start, Point) and start.type in births and len(request.varied) == 1
     cycles = (
         request.choices.cycles or simulated or stored or source.cycle or leaves_hopf or forcing_moves_the_state(setup)
     )
@@ -70,18 +73,21 @@ def explorer_for(request: Request, model: Definition, ranges: dict[str, Range]) 
 
 
 def _leave_only(explorer: Explorer, point: Point) -> None:
-    """On the branch through a point, start other branches at that point alone."""
+    """Restrict an explorer so that, on its first branch, it starts other branches at this point alone."""
     value = explorer.setup.values[0]
 
     def wanted(point_class: PointClass) -> bool:
-        is_the_point = abs(point_class.point.coordinates[-1] - value) < SAME_POINT * point_class.point.scale[-1]
+        is_the_point = abs(point_class.point.coordinates[-1] - value) < FOUND_AGAIN * point_class.point.scale[-1]
         return bool(explorer.branches) or (point_class.point.type == point.type and is_the_point)
 
     explorer.wanted = wanted
 
 
 def _begin_beside(source: Source, setup: Setup) -> Source:
-    """A walk cannot begin on a special point, so it begins at the next point of the stored branch."""
+    """Return a source that starts at a stored neighbour of its special point, where continuation can begin.
+
+    The source is unchanged if it does not start at such a point, or no regular neighbour lies inside the range.
+    """
     point, graph = source.start, source.graph
     if not isinstance(point, Point) or not graph or list(graph.ranges) != list(setup.ranges):
         return source
@@ -99,7 +105,11 @@ def _begin_beside(source: Source, setup: Setup) -> Source:
 
 
 def _begin(explorer: Explorer, request: Request) -> None:
-    """Follow the branches through the model's start, or through the place that was chosen."""
+    """Follow the branches through the model's start, or through the chosen solution, and all that they lead to.
+
+    The first is a branch of equilibria, unless the start is a cycle or forcing moves the state. A cycle on which a
+    given simulation has settled is followed too.
+    """
     setup, settings, source = explorer.setup, request.settings, request.source
     history, moving = source.history, forcing_moves_the_state(setup)
     if isinstance(source.start, Point) and source.graph and list(source.graph.ranges) == list(request.varied):
@@ -122,6 +132,7 @@ def _begin(explorer: Explorer, request: Request) -> None:
 
 
 def go_on(explorer: Explorer, graph: BranchGraph) -> None:
+    """Continue a stored diagram: restore it, extend its open ends, and follow whatever is still missing."""
     adopt_sizes(explorer.setup, graph)
     restore(explorer, graph)
     extend_branches(explorer, graph.ranges)
@@ -129,13 +140,20 @@ def go_on(explorer: Explorer, graph: BranchGraph) -> None:
 
 
 def grow_diagram(explorer: Explorer, request: Request) -> None:
+    """Compute a diagram in one parameter: from the start or a stored diagram, then by searching if that is asked
+    for.
+
+    Last come the branches that no switch leads to: those of the equilibria at connecting orbits, and those that come
+    back from outside the range.
+    """
     in_one_parameter = len(request.varied) == 1
     if request.continued and in_one_parameter:
         go_on(explorer, request.continued)
     else:
         _begin(explorer, request)
     if request.choices.search and not forcing_moves_the_state(explorer.setup):
-        search(explorer, asked := [value for _, value in request.asked if in_one_parameter])
+        asked = [value for _, value in request.asked if in_one_parameter]
+        search(explorer, asked)
         if request.choices.cycles:
             search_cycles(explorer, asked)
     if not (isinstance(request.source.start, Point) and explorer.passed_over) and not explorer.setup.space.moving:
@@ -144,19 +162,25 @@ def grow_diagram(explorer: Explorer, request: Request) -> None:
 
 
 def _curve_through(explorer: Explorer, source: Source, start: Point | Solution) -> None:
-    """Follow the curve of one point, or the one on which a solution lies, and no other."""
+    """Follow the curve of one special point, or the one on which a solution lies, and no other.
+
+    A connecting orbit, a cycle and an equilibrium are each rebuilt from the values that the user's record holds.
+    """
     setup, type = explorer.setup, str(start.type)
     if source.graph:
         adopt_sizes(setup, source.graph)
     if not ((setup.lower <= setup.values) & (setup.values <= setup.upper)).all():
         raise InputError(f"The start lies at {explorer.where(setup.values)}, outside the ranges. Widen them.")
     explorer.wanted = lambda _: False
-    coordinates, starter = np.append(state_array(start.state), setup.values), CurveStarter(explorer)
+    coordinates = np.append(state_array(start.state), setup.values)
+    starter = CurveStarter(explorer)
     if start.orbit and start.times is not None and type in CONNECTION_TYPES:
         values = np.stack([np.reshape(each, (len(start.times), -1)) for each in start.orbit.values()], -1)
         classes = np.arange(setup.space.cells) * bool(np.ptp(values, axis=1).any())
-        system, cells = setup.system(classes), slice(classes.max() + 1)
-        orbit, state = Orbit(start.times[::DEGREE] / start.times[-1], values[:, cells]), state_array(start.state)[cells]
+        system = setup.system(classes)
+        cells = slice(classes.max() + 1)
+        orbit = Orbit(start.times[::DEGREE] / start.times[-1], values[:, cells])
+        state = state_array(start.state)[cells]
         connection = connection_from(system, type, orbit, state, start.times[-1], setup.values)
         follow = partial(starter.follow_connection, form_of(system, type, connection), connection, classes)
     elif source.cycle:
@@ -169,6 +193,11 @@ def _curve_through(explorer: Explorer, source: Source, start: Point | Solution) 
 
 
 def grow_curves(explorer: Explorer, request: Request) -> None:
+    """Compute a diagram in two parameters: first one in the first parameter alone, then the curves of its points.
+
+    From a special point or a solution on a curve, only that curve is followed. The warnings of the one-parameter
+    diagram are kept, with the line of the plane on which they arose.
+    """
     model, source = explorer.setup.model, request.source
     (first, ends), (second, _) = request.varied.items()
     if (start := source.start) and start.type:

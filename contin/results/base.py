@@ -1,13 +1,13 @@
 """What all results have in common: they can be stored, exported and drawn."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Protocol, TypeVar, cast
 
 from contin.errors import InputError, brief, suggest
-from contin.output.export.spreadsheets import TABLE_FORMATS
-from contin.output.plots.canvas import picture, png
+from contin.output.export.spreadsheets import TABLE_FORMATS, Columns
+from contin.output.plots.canvas import Drawing, picture, png
 from contin.output.store.files import write_file
 from contin.output.store.folder import Contents, write_result
 from contin.output.text.table import Page
@@ -18,30 +18,42 @@ if TYPE_CHECKING:
 
 
 PathLike = str | os.PathLike[str]
+SomeResult = TypeVar("SomeResult", bound="Result")
+
+
+class _Printer(Protocol):
+    """The part of IPython's pretty printer that results use."""
+
+    def text(self, text: str, /) -> None: ...
 
 
 class Result:
     def _contents(self) -> Contents:
-        """What is stored, but for the table and the picture."""
+        """Return what is stored, but for the table and the picture."""
         raise NotImplementedError
 
-    def _columns(self) -> Mapping[str, Any]:
+    def _columns(self) -> Columns:
+        """Return the result's table, by the name of each column."""
         raise NotImplementedError
 
-    def _added(self, text: str) -> Mapping[str, Any]:
+    def _added(self, text: str) -> Columns:
+        """Return the further columns that a user's name or expression gives."""
         raise InputError("Columns can be added only to the table of a diagram or a simulation.")
 
-    def _draw(self, axes: Any) -> None:
+    def _draw(self, axes: "Axes") -> None:
+        """Draw the picture that is stored with the result."""
         raise NotImplementedError
 
     def _page(self) -> Page:
+        """Return the summary that is printed, or shown in a notebook."""
         raise NotImplementedError
 
     def _reworded(self, change: Callable[[str], str]) -> "Result":
+        """Return the result with `change` applied to each warning, or itself if its warnings hold no commands."""
         return self
 
     def _writers(self) -> dict[str, Callable[[], bytes]]:
-        """The content of an export, by its format."""
+        """Return, for each format, the function that gives the content of an export."""
 
         def writer(format: str) -> Callable[[], bytes]:
             return lambda: TABLE_FORMATS[format](self._columns())
@@ -101,15 +113,15 @@ class Result:
     def _repr_html_(self) -> str:
         return self._page().html()
 
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        """IPython's console shows the table that `print` does."""
+    def _repr_pretty_(self, printer: _Printer, cycle: bool) -> None:
+        """Show in IPython's console the table that `print` does."""
         printer.text(str(self))
 
     @staticmethod
-    def _picture(draw: Callable[[Any], None], ax: "Axes | None", file: PathLike | None) -> "Axes":
+    def _picture(draw: Drawing, ax: "Axes | None", file: PathLike | None) -> "Axes":
         return picture(draw, ax, file)
 
 
-def reworded(result: Result, change: Callable[[str], str]) -> Any:
-    """A result with each of its warnings changed."""
-    return result._reworded(change)
+def reworded(result: SomeResult, change: Callable[[str], str]) -> SomeResult:
+    """Return a result with `change` applied to each of its warnings."""
+    return cast(SomeResult, result._reworded(change))

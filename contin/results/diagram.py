@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from contin.branches.kinds import KINDS
 from contin.diagnostics import Diagnostic
@@ -12,7 +12,9 @@ from contin.diagram.graph import BranchGraph
 from contin.diagram.records import Point, Solution
 from contin.diagram.solutions import solutions_at
 from contin.errors import ComputationError, InputError
+from contin.json_values import Json
 from contin.output.export.formats import FORMATS, branch_columns, frame, network
+from contin.output.export.spreadsheets import Columns
 from contin.output.plots.graph import draw_graph
 from contin.output.plots.map import draw
 from contin.output.plots.phase import draw_phase
@@ -32,6 +34,7 @@ from contin.results.branch import Branch
 
 if TYPE_CHECKING:
     import networkx
+    import pandas
     from matplotlib.axes import Axes
 
 
@@ -340,13 +343,13 @@ class Diagram(Result):
     def _contents(self) -> Contents:
         return diagram_contents(self._graph)
 
-    def _columns(self) -> Mapping[str, Any]:
+    def _columns(self) -> Columns:
         return branch_columns(self._graph)
 
-    def _added(self, text: str) -> Mapping[str, Any]:
+    def _added(self, text: str) -> Columns:
         return added_columns(self._graph, text)
 
-    def _draw(self, axes: Any) -> None:
+    def _draw(self, axes: "Axes") -> None:
         self.plot(ax=axes)
 
     def _writers(self) -> dict[str, Callable[[], bytes]]:
@@ -386,7 +389,7 @@ class Diagram(Result):
         """
         write_report(self._graph, as_path(file), self._folder)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Json]:
         """Give the result as plain lists and dicts.
 
         Returns
@@ -402,7 +405,7 @@ class Diagram(Result):
         """
         return self._graph.as_dict(self.warnings)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pandas.DataFrame":
         """Give the branches as a table. It needs pandas.
 
         Returns
@@ -428,10 +431,12 @@ class Diagram(Result):
 
 
 def graph_of(diagram: Diagram) -> BranchGraph:
+    """Return the graph inside a diagram, which users do not see."""
     return diagram._graph
 
 
 def stored_in(folder: Path, graph: BranchGraph) -> Diagram:
+    """Return the diagram of a stored graph, which knows its folder for the commands that its report offers."""
     diagram = Diagram(graph)
     diagram._folder = str(folder if folder.is_dir() else folder.parent)
     return diagram

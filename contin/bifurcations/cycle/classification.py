@@ -50,7 +50,7 @@ def shrunk_to_a_point(defining: PeriodicOrbitSystem, row: int, cycle: Cycle) -> 
 
 
 def _sizes(defining: PeriodicOrbitSystem, zero: LocatedZero, cycle: Cycle) -> Array:
-    """Return the size of each unknown at one time, from its scale at a node, which grows with the mesh as a root."""
+    """Return the size of each unknown at one time: its scale, over the root of the number of nodes times cells."""
     return zero.scale[: defining.system.size] / cycle.orbit.values[..., 0].size ** 0.5
 
 

@@ -1,7 +1,6 @@
 """A diagram as a stored result, and back. docs/stored-format.md describes the files."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from contin.arrays import Array
 from contin.continuation.workspace import Settings
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import BranchRecord, Point, Solution
+from contin.json_values import Json
 from contin.model.definition import Definition
 from contin.output.export.formats import segments
 from contin.output.store.diagnostics import diagnostic_entry, read_diagnostics
@@ -22,6 +22,11 @@ _COLUMNS = ("states", "parameters", "unstable", "spectra", "periods")
 
 
 def _arrays(graph: BranchGraph) -> dict[str, Array]:
+    """Return the arrays of the archive, by name.
+
+    Each branch has its classes and its marks. Only the first of a family has the computed points, which the others
+    share. Orbits differ in length, and so are put end to end, with their numbers of intervals.
+    """
     arrays = {}
     for branch in graph.branches:
         arrays[f"classes_{branch.id}"] = branch.classes
@@ -37,6 +42,7 @@ def _arrays(graph: BranchGraph) -> dict[str, Array]:
 
 
 def diagram_contents(graph: BranchGraph) -> Contents:
+    """Return what is stored of a diagram: the JSON header, and the arrays of its branches."""
     header = {
         "command": graph.command,
         "model": model_entry(graph.model),
@@ -52,6 +58,7 @@ def diagram_contents(graph: BranchGraph) -> Contents:
 
 
 def _samples(arrays: Mapping[str, Array], family: int) -> Samples:
+    """Return the computed points of a family from the archive, with its orbits cut apart again."""
     columns = [arrays[f"{name}_{family}"] for name in _COLUMNS]
     orbits = np.empty(len(columns[0]), object)
     if f"orbits_{family}" in arrays:
@@ -66,9 +73,10 @@ def _samples(arrays: Mapping[str, Array], family: int) -> Samples:
     return Samples(*columns, orbits)  # type: ignore[call-arg]
 
 
-def _record(entry: Mapping[str, Any]) -> dict[str, Any]:
+def _record(entry: Mapping[str, Json]) -> dict[str, Json]:
+    """Return the fields of a Point or a Solution from its JSON entry, with lists as arrays or tuples."""
     fields = {key: tuple(value) if isinstance(value, list) else value for key, value in entry.items()}
-    state: dict[str, Any] = {name: np.array(v, float) for name, v in entry["state"].items()}  # null stands for nan
+    state: dict[str, Json] = {name: np.array(v, float) for name, v in entry["state"].items()}  # null stands for nan
     state = {name: values if values.ndim else float(values) for name, values in state.items()}
     for key in entry.keys() & {"minimum", "maximum"}:
         fields[key] = {name: np.array(v, float) if isinstance(v, list) else v for name, v in entry[key].items()}
@@ -83,10 +91,12 @@ def _record(entry: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _branch(
-    entry: Mapping[str, Any], arrays: Mapping[str, Array], model: Definition, header: Mapping[str, Any]
+    entry: Mapping[str, Json], arrays: Mapping[str, Array], model: Definition, header: Mapping[str, Json]
 ) -> BranchRecord:
+    """Return a branch from its JSON entry and the archive. Raise ValueError if they do not fit the rest."""
     samples, classes = _samples(arrays, entry["family"]), arrays[f"classes_{entry['id']}"]
-    marks, points = dict[int, tuple[int, ...]](), {point["id"] for point in header["points"]}
+    marks: dict[int, tuple[int, ...]] = {}
+    points = {point["id"] for point in header["points"]}
     for row, point in arrays[f"marks_{entry['id']}"].tolist():
         if not (0 <= row < len(samples.unstable) and point in points):
             raise ValueError(f"branch {entry['id']} passes a point that is not there")
@@ -108,7 +118,8 @@ def _branch(
     )
 
 
-def read_diagram(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> BranchGraph:
+def read_diagram(header: Mapping[str, Json], arrays: Mapping[str, Array]) -> BranchGraph:
+    """Return the graph that a stored header and its arrays describe. This is the inverse of `diagram_contents`."""
     model = read_model(header["model"])
     points = tuple(Point(**_record(entry)) for entry in header["points"])
     return BranchGraph(

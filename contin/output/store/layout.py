@@ -11,6 +11,8 @@ JOURNAL = "arrived.jsonl"
 
 
 class Files(NamedTuple):
+    """The names of a result's files: the JSON header, the archive of arrays, and two views for people."""
+
     header: str
     archive: str
     table: str
@@ -39,14 +41,17 @@ DEFAULT_NAMES = {
 
 
 def holds(folder: Path, kind: str) -> bool:
-    """Whether contin has stored this kind of result in a folder."""
+    """Return whether contin has stored this kind of result in a folder, judging by the start of its header."""
     with contextlib.suppress(OSError), (folder / FILES[kind].header).open("rb") as file:
         return bool(re.match(rb'\s*\{\s*"format":\s*"contin"', file.read(200)))
     return False
 
 
 def is_part_of_a_result(path: Path) -> bool:
-    """By any of its names: through a link, or in other capitals where the file system ignores those."""
+    """Return whether a path names a file of a stored result, which nothing else may overwrite.
+
+    Any of the file's names counts: through a link, or in other capitals where the file system ignores those.
+    """
     for place in (path, Path(os.path.realpath(path))):
         for kind, files in FILES.items():
             if not holds(place.parent, kind):

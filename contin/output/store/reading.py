@@ -9,24 +9,28 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from contin.arrays import Array
 from contin.errors import InputError
+from contin.json_values import Json
 from contin.output.store.files import behind_links
 from contin.output.store.layout import FILES, HIDDEN
 from contin.version import __version__
 
 FORMAT_VERSION = 2
 DRAFT = f"{HIDDEN}draft-"
-_LARGEST_ARCHIVE = 16 * 2**30
+_LARGEST_ARCHIVE = 16 * 2**30  # bytes when unpacked, so that a small file cannot claim any amount of memory
 _DAMAGE = (OSError, ValueError, LookupError, TypeError, AttributeError, EOFError, RecursionError, MemoryError)
 
 
 def _archive_with(checksum: str, path: Path) -> bytes | None:
-    """It may still be a draft, or get its own name just as the drafts are searched."""
+    """Return the content of the archive that has this checksum, or None.
+
+    While a result is being saved, its archive may still be a draft, or get its own name just as the drafts are
+    searched. So that name is tried both before and after them.
+    """
     for place in (path, *behind_links(path).parent.glob(f"{DRAFT}*-{path.name}"), path):
         with contextlib.suppress(FileNotFoundError):
             if place.is_file() and hashlib.sha256(content := place.read_bytes()).hexdigest() == checksum:
@@ -35,17 +39,24 @@ def _archive_with(checksum: str, path: Path) -> bytes | None:
 
 
 def _unpacked(content: bytes) -> dict[str, Array]:
+    """Return the arrays of an archive by name. Pickled objects are refused."""
     with np.load(io.BytesIO(content), allow_pickle=False) as stored:
         if sum(member.file_size for member in stored.zip.infolist()) > _LARGEST_ARCHIVE:
             raise ValueError("its arrays are too large")
         return dict(stored)
 
 
-def _header_and_arrays(folder: Path, kind: str) -> tuple[dict[str, Any], dict[str, Array] | None]:
-    """No arrays if the format is too new. A result that is saved again meanwhile is read again."""
-    files, earlier = FILES[kind], None
+def _header_and_arrays(folder: Path, kind: str) -> tuple[dict[str, Json], dict[str, Array] | None]:
+    """Return a result's header and its arrays, or None for those if the format is too new.
+
+    If no archive matches the header, the result may just have been saved again. So it is read again for as long as the
+    header changes.
+    """
+    files = FILES[kind]
+    earlier = None
     while (text := (folder / files.header).read_bytes()) != earlier:
-        header, earlier = json.loads(text), text
+        header = json.loads(text)
+        earlier = text
         if header["format"] != "contin":
             raise ValueError(f"{files.header} was not written by contin")
         if header["version"] > FORMAT_VERSION:
@@ -56,8 +67,8 @@ def _header_and_arrays(folder: Path, kind: str) -> tuple[dict[str, Any], dict[st
 
 
 @contextlib.contextmanager
-def reading(folder: Path) -> Iterator[tuple[str, dict[str, Any], dict[str, Array]]]:
-    """The kind, header and arrays of a result. Whatever goes wrong while they are used is reported as damage."""
+def reading(folder: Path) -> Iterator[tuple[str, dict[str, Json], dict[str, Array]]]:
+    """Give the kind, header and arrays of a result. Whatever goes wrong while they are used is reported as damage."""
     if folder.suffix == ".json" and folder.is_file():
         folder = folder.parent
     kind = next((kind for kind, files in FILES.items() if os.path.isfile(folder / files.header)), None)
