@@ -16,7 +16,7 @@ from contin.solutions.cycle import Cycle, SpecialCycle
 from contin.solutions.samples import Samples
 
 WOBBLE = 1e-4  # of the parameter's scale: no mesh's error moves it so far
-MESH_ERROR_MARGIN = 30.0  # the most that the mesh's error may be, in units of what two cycles show of it
+CANARD_ERROR_MARGIN = 30.0  # the most that the mesh's error may be, in units of what two cycles show of it
 
 
 def _nearest_to_the_circle(multipliers: Array) -> complex:
@@ -39,7 +39,7 @@ def unresolved_canard_at(
     for cycle, other, multipliers in zip(cycles, cycles[::-1], followed.spectra):
         towards_the_other = cycle.like(other.moved_to(cycle.orbit.mesh).flat() - cycle.flat())
         if again := on_another_mesh(defining, cycle, towards_the_other):
-            width = max(width, MESH_ERROR_MARGIN * abs(again.parameters[0, 0] - cycle.parameter) / point.scale[-1])
+            width = max(width, CANARD_ERROR_MARGIN * abs(again.parameters[0, 0] - cycle.parameter) / point.scale[-1])
             differs |= not has_multiplier(again.spectra[0], _nearest_to_the_circle(multipliers))
     return UnresolvedCanard(point, point.row, min(width, WOBBLE)) if differs and moved < width else None
 
