@@ -1,6 +1,7 @@
 """The choice of the equations and of the solver for a periodic orbit."""
 
 from collections.abc import Mapping
+from typing import cast
 
 from contin.arrays import Array
 from contin.collocation.condensed import CondensedProblem
@@ -52,4 +53,6 @@ def problem_for(
     switches = Switches(system, values, of_the_state=solver is CondensedProblem)
     for name, value in values.items():
         problem.set_value(name, value)
-    return PiecewiseSmoothProblem(problem, switches, cycle) if switches.expressions else problem
+    if not switches.expressions:
+        return problem
+    return cast(PeriodicOrbitProblem, PiecewiseSmoothProblem(problem, switches, cycle))  # it passes the rest on

@@ -134,7 +134,7 @@ class KrylovSweepProblem(UncompiledProblem):
         searches = FIRST_VECTORS if not self.eigenvectors.size else 1 if near is None else 0
         fresh = self.random.standard_normal((n, searches))
         values, self.eigenvectors, unsettled = krylov.largest(self.trivial_count, len(self.angles), fresh)
-        trivial = abs(krylov.basis[:, 0] @ krylov.images[:n, 0] - 1) if self.equations.has_phase else 0.0
+        trivial = abs(float(krylov.basis[:, 0] @ krylov.images[:n, 0]) - 1) if self.equations.has_phase else 0.0
         self.inaccuracy = min(trivial + unsettled, 1.0)
         is_crowded = len(values) == MOST_MULTIPLIERS and abs(values[-1]) > 1
         return Multipliers(logarithms(values, len(self.angles)), 1.0 if is_crowded else max(trivial, unsettled))

@@ -247,8 +247,13 @@ class PiecewiseSmoothProblem:
         """Run the stepper. Until there are crossings, the smooth problem takes the steps, one at a time."""
         if self.points.size:
             return advance(cast(PeriodicOrbitProblem, self), work, rows)
+        has_begun = bool(work.control["begun"][0])
         status = self.smooth.advance(work, rows[:2])
-        return REBUILD if status == MORE and self._crossings(self.smooth.reference).times.size else status
+        if status != MORE or not self._crossings(self.smooth.reference).times.size:
+            return status
+        if has_begun:  # this step's point had no mesh points on its crossings, and the next problem solves it again
+            work.control["rows"] = 0
+        return REBUILD
 
     def adapt(self, y: Array, tangent: Array, scale: Array) -> bool:
         """Accept a point. At the first, a lost crossing is no reason for a new problem, which might find it again."""

@@ -135,7 +135,7 @@ class FlowSweep:
         return shifts
 
     def release(self) -> None:
-        self.solvers, self.stage_rows = [], np.zeros(0)
+        self.solvers, self.stage_rows = [], np.zeros((0, 0, 0))
 
 
 class DelaySweep:

@@ -83,7 +83,7 @@ class Switches:
         states = np.vstack([states, states[:1]])
         levels = self.levels(states, cycle.period * times, cycle.parameter)
         found = []
-        for column in np.flatnonzero((levels > 0).any(axis=0) & (levels < 0).any(axis=0)):
+        for column in np.flatnonzero((levels > 0).any(axis=0) & (levels < 0).any(axis=0)).tolist():
             found += [(time, column) for time in self._zeros(cycle, sizes, times, states, levels[:, column], column)]
         kept = [(0.0, 0)]
         for time, column in sorted(found):

@@ -50,7 +50,7 @@ def test_a_large_flow_has_its_curve_of_folds_of_cycles(size=130):
 def test_a_large_delay_equation_has_its_cycles_and_their_doubling(size=24):
     """Half a turn back the rotor points the other way, so its radius is the root of p + 0.2."""
     rates = rotor("p - R", ("-0.2*delay(x, pi)", "-0.2*delay(y, pi)")) | HALF_ROTOR
-    model = mixed(rates, size, "-(2 + {a})*{z} + 0.3*delay({z}, pi)", parameters={"p": -0.3, "q": 0.3})
+    model = mixed(rates, size, "-(2 + {a})*{z} + 0.01*delay({z}, pi)", parameters={"p": -0.3, "q": 0.3})
     hopf, doubling = contin.trace(model, p=(-0.3, -0.05), cycles=True, depth=0).points
     assert (hopf.type, doubling.type) == ("hopf", "period-doubling")
     assert (doubling.parameters["p"], doubling.period) == pytest.approx((-0.11, 2 * np.pi), abs=1e-6)

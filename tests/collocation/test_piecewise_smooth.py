@@ -10,7 +10,9 @@ from contin.collocation.switches import mesh_through
 def rotor(growth, turning, pace="1", **parameters):
     define = {"R": "x^2 + y^2", "g": growth, "w": turning, "pace": pace}
     equations = {"x": "pace*(g*x - w*y)", "y": "pace*(g*y + w*x)"}
-    return contin.Model(equations, parameters=parameters, define=define, start={"x": 0, "y": 0})
+    return contin.Model(
+        equations, parameters=parameters, define=define, start={"x": 0, "y": 0}, initial={"x": 1, "y": 0}
+    )
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -29,8 +31,7 @@ def test_a_cycle_that_grows_across_a_jump_keeps_its_period_and_multiplier():
     (cycles,) = [branch for branch in diagram.branches if branch.kind == "cycle"]
     p = cycles.parameters["p"][1:]
     periods = 2 * np.pi - np.arccos(np.minimum(0.5 / p**0.5, 1))
-    clear = (p < 0.25) | (p > 0.3)  # of the step in which it first meets the jump
-    assert cycles.period[1:][clear] == pytest.approx(periods[clear], rel=1e-6)
+    assert cycles.period[1:] == pytest.approx(periods, rel=1e-6)
     (cycle,) = [solution for solution in diagram.at(p=0.6) if solution.kind == "cycle"]
     assert cycle.multipliers == pytest.approx([np.exp(-1.2 * (2 * np.pi - np.arccos(0.5 / 0.6**0.5)))], rel=1e-6)
     assert p[-1] == 1 and [point.type for point in diagram.points] == ["hopf"] and not diagram.warnings
@@ -53,3 +54,11 @@ def test_a_fold_of_kinked_cycles_has_its_curve():
     (folds,) = [branch for branch in diagram.branches if branch.type == "cycle-fold"]
     assert folds.parameters["p"] == pytest.approx(-(folds.parameters["q"] ** 2) / 4, abs=1e-7)
     assert sorted(folds.parameters["q"][[0, -1]]) == [1, 2]
+
+
+def test_a_cycle_that_shrinks_past_grazing_a_kink_reaches_its_hopf_point():
+    model = rotor("p - R", "1 + max(y - 0.5, 0)", p=0.8)
+    diagram = contin.trace(contin.simulate(model, 100), p=(-0.1, 1))
+    (cycles,) = [branch for branch in diagram.branches if branch.kind == "cycle"]
+    assert sorted(cycles.parameters["p"][[0, -1]]) == pytest.approx([0, 1], abs=1e-9)
+    assert [point.type for point in diagram.points] == ["hopf"] and not diagram.warnings
