@@ -7,7 +7,6 @@ import numpy as np
 from contin.arrays import Array
 from contin.expressions.graph import evaluate
 from contin.model.definition import Definition
-from contin.systems.evolution.delay_roots import characteristic
 from contin.systems.system import System
 
 
@@ -32,12 +31,6 @@ class DelayedSystem:
         self.ages = np.tile(delays.ages, system.count)  # the index of each one's delay
         self.present = self.ages == 0
 
-    def lags(self, y: Array) -> Array:
-        return lags_of(self.plain.setup.model, dict(zip(self.plain.setup.ranges, y[self.plain.size :])))
-
-    def at_rest(self, y: Array) -> Array:
-        return np.append(y[self.sources], y[self.plain.size :])
-
     def by_delay(self, jacobians: Array) -> Array:
         """Split the Jacobians of `system` into the matrices A_k that act on the state at each delay."""
         rows, n = jacobians[..., self.present, :], self.plain.size
@@ -45,23 +38,3 @@ class DelayedSystem:
         for age in range(self.ages.max() + 1):
             parts[..., age, :, :][..., self.sources[self.ages == age]] = rows[..., self.ages == age]
         return parts
-
-    def parts(self, y: Array, modes: Array | None = None) -> Array:
-        """Return the A_k of the whole system, or by mode."""
-        jacobian = self.system.dense_jacobian(self.at_rest(y))
-        if modes is not None:
-            jacobian = jacobian - np.tensordot(self.system.equations.factors(modes), self.system.diffusion(), 1)
-        return self.by_delay(jacobian)
-
-
-def null_vectors(matrix: Array, units: Array) -> tuple[Array, Array, Array]:
-    """Left and right, and the singular values, of a matrix that is nearly singular."""
-    lefts, values, rights = np.linalg.svd(matrix * units / units[:, None])
-    return lefts[:, -1].conj() / units, rights[-1].conj() * units, values
-
-
-def hopf_vector(lagged: DelayedSystem, y: Array, frequency: float) -> Array:
-    """Of length 1 in the model's own units."""
-    matrix = characteristic(lagged.parts(y), lagged.lags(y), 1j * frequency)[0]
-    vector = null_vectors(matrix, lagged.plain.setup.scale(y)[: len(matrix)])[1]
-    return vector / np.linalg.norm(vector)
