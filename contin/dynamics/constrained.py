@@ -46,8 +46,8 @@ def consistent(model: Definition, y: Array) -> Array:
         if np.abs(step).max() <= CONSTRAINT_TOLERANCE * np.abs(y).max():
             return y
     raise ComputationError(
-        f"{model.origin.name}: the constraints for {', '.join(model.formulas.constraints)} could not be solved at the "
-        "initial state. Give those variables a closer guess in [initial]."
+        f"{model.origin.name}: the constraints for {', '.join(model.formulas.constraints)} could not be solved at "
+        f"t = {model.first_time:g}. Give those variables a closer guess in [initial]."
     )
 
 

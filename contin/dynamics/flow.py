@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from contin.arrays import Array, aligned_zeros
+from contin.dynamics.constrained import consistent
 from contin.dynamics.explicit import (
     BUSY,
     CLOCK,
@@ -24,6 +25,7 @@ from contin.dynamics.explicit import (
     integrate,
 )
 from contin.dynamics.vector_field import Dynamics
+from contin.expressions.graph import TIME, names_in
 from contin.jit import compiled, reference
 from contin.linalg.sparse import WIDEST_BAND
 
@@ -153,8 +155,15 @@ class Flow:
                 return False
             self.clock["time"] = switch
             self.clock["step"] = min(self.clock["step"], FIRST_TIME_STEP * abs(switch)) or HOP
-            self.restart(self.y.copy())
+            self.restart(self._after_a_switch())
         return self._advance_smoothly(time, until)
+
+    def _after_a_switch(self) -> Array:
+        """Return the state just after a stimulus has jumped. The algebraic variables jump with their constraints."""
+        model = self.dynamics.setup.model
+        if TIME.value not in names_in(model.formulas.constraints.values()):
+            return self.y.copy()
+        return consistent(model.beginning_at(self.time), self.y)
 
     def _advance_smoothly(self, time: float, until: float | None = None) -> bool:
         """Do the work of `advance` over an interval in which no stimulus is known to jump.

@@ -12,7 +12,7 @@ from contin.dynamics.constrained import as_rates, consistent
 from contin.dynamics.events import EventFlow
 from contin.dynamics.flow import DIP_TOLERANCES, TINY_DENSITY, Breakdown, Flow
 from contin.dynamics.outcome import STEADY_DISTANCE, Outcome, judge
-from contin.dynamics.stimuli import switching_times
+from contin.dynamics.stimuli import switching_times, unfollowed_jumps
 from contin.dynamics.vector_field import Dynamics
 from contin.errors import ComputationError
 from contin.jit import compiled
@@ -185,7 +185,7 @@ class Recording(Generic[TrajectoryType]):
             self._report()
         history = self.history()
         flow.on_work = lambda: progress.update("judging the outcome")
-        warnings = [*self.model.origin.warnings, *self._grid_warnings(history)]
+        warnings = [*self.model.origin.warnings, *self._grid_warnings(history), *unfollowed_jumps(self.model)]
         try:
             outcome, more = self._classify(history)
         except Breakdown:

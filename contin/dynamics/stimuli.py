@@ -15,6 +15,23 @@ HALVINGS = 52  # which take an interval down to the last digit
 _STEP_FUNCTIONS = ("heaviside", "sign", "floor")
 
 
+def unfollowed_jumps(model: Definition) -> list[str]:
+    """Return a warning for each constraint that may jump at times at which the integrator does not solve it anew.
+
+    The rate of an algebraic variable knows nothing of a jump, and only pulls it back to its constraint afterwards.
+    Jumps at known times are followed, except with delays.
+    """
+    formulas = model.formulas
+    unforeseen = {*formulas.variables, TIME.value} if formulas.delays else set(formulas.variables)
+    return [
+        f"The constraint for {name} has a step, and the run lags behind it for a while after each jump. "
+        "Solve the constraint and write it in [define], or smooth the step."
+        for name, constraint in formulas.constraints.items()
+        if formulas.determinants
+        and any(node.op in _STEP_FUNCTIONS and names_in([node]) & unforeseen for node in walk([constraint]))
+    ]
+
+
 def switching_times(model: Definition, first: float, last: float) -> Array:
     """Return, in order, a time just after each jump of the right-hand side between `first` and `last`.
 
