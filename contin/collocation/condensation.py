@@ -23,12 +23,12 @@ from contin.collocation.problem import MULTIPLIER_NOISE, NO_DIGITS
 from contin.collocation.tableau import GAUSS_LEGENDRE, GAUSS_WEIGHTS
 from contin.continuation.stepper import advance
 from contin.continuation.workspace import Work
-from contin.defining.equilibrium.dense import keep_rightmost
 from contin.jit import compiled, inlined, reference, shared, unspecialised
 from contin.linalg.dense import backward, eliminate, forward
 from contin.solutions.mesh import EFFORT_PER_INTERVAL, FEWEST_INTERVALS, MOST_INTERVALS, equidistribute, measure_effort
 from contin.solutions.orbit import DEGREE, resample
 from contin.stability.floquet import Frames, multipliers
+from contin.stability.small_spectrum import keep_rightmost
 from contin.systems.assembly import Cells, assemble, run_kernels, subtract_diffusion
 
 _UNIFORM, _NODES = unspecialised(0), unspecialised(DEGREE)

@@ -18,10 +18,10 @@ from contin import effort
 from contin.arrays import Array
 from contin.collocation.delays import DelayEquations
 from contin.collocation.equations import CollocationEquations, Multipliers
-from contin.collocation.problem import NODES, PERIOD_AND_PARAMETER, UncompiledProblem
+from contin.collocation.problem import ORBIT_NODES, PERIOD_AND_PARAMETER, UncompiledProblem
 from contin.collocation.sparse_lu import DELAY_MESH_DENSITY, FINE_DELAY_MESH_DENSITY
 from contin.collocation.sweeps import DelaySweep, FlowSweep, Sweep
-from contin.collocation.tableau import RADAU_IIA
+from contin.collocation.tableau import RADAU_TABLEAU
 from contin.linalg.krylov import MATTERS, Krylov
 from contin.solutions.cycle import Cycle
 from contin.solutions.mesh import FEWEST_INTERVALS, fitted_mesh
@@ -53,11 +53,11 @@ class KrylovSweepProblem(UncompiledProblem):
 
     def __init__(self, system: System, cycle: Cycle, sizes: Array) -> None:
         if system.setup.is_ordinary:
-            equations = CollocationEquations(system, cycle.orbit.mesh, RADAU_IIA)
+            equations = CollocationEquations(system, cycle.orbit.mesh, RADAU_TABLEAU)
             self.sweep, self.mesh_density = FlowSweep(equations), RADAU_MESH_DENSITY
             watched = min(MOST_MULTIPLIERS, system.size - 1 - system.setup.space.axes)
         else:
-            equations = DelayEquations(system, cycle.orbit.mesh, RADAU_IIA)
+            equations = DelayEquations(system, cycle.orbit.mesh, RADAU_TABLEAU)
             self.sweep, self.mesh_density = DelaySweep(equations), DELAY_MESH_DENSITY
             watched = MOST_MULTIPLIERS
         self._begin(equations, np.append(np.ones(watched), 0.0), cycle, sizes)
@@ -87,7 +87,7 @@ class KrylovSweepProblem(UncompiledProblem):
     def factor(self, row: Array, scale: Array) -> float:
         self._set_sizes(scale)
         sizes, dense = self.sizes, np.array([self.phase_row, row])
-        self.sweep.factor(sizes, dense[:, NODES].reshape(2, -1, len(sizes)) * sizes)
+        self.sweep.factor(sizes, dense[:, ORBIT_NODES].reshape(2, -1, len(sizes)) * sizes)
         self.forcings = -self.equations.columns().reshape(-1, len(sizes), 2) / sizes[:, None]
         n, trivial = self.sweep.size, self._trivial_eigenvectors()
         self.trivial_count = trivial.shape[1]
@@ -104,7 +104,7 @@ class KrylovSweepProblem(UncompiledProblem):
 
     def solve(self, vector: Array) -> None:
         n = self.sweep.size
-        forcing = (vector[NODES].reshape(-1, len(self.sizes)) / self.sizes)[..., None]
+        forcing = (vector[ORBIT_NODES].reshape(-1, len(self.sizes)) / self.sizes)[..., None]
         right = self._around(np.zeros((n, 1)), forcing)[:, 0]
         right[n : n + 2] -= vector[PERIOD_AND_PARAMETER]
         try:
@@ -113,7 +113,7 @@ class KrylovSweepProblem(UncompiledProblem):
             vector[:] = np.nan
             return
         nodes = self.sweep.nodes(start[:, None], forcing + self.forcings @ extras[:2, None])
-        vector[NODES] = (nodes * self.sizes).ravel()
+        vector[ORBIT_NODES] = (nodes * self.sizes).ravel()
         vector[PERIOD_AND_PARAMETER] = extras[:2]
 
     def _drifts(self, y: Array) -> bool:
@@ -121,7 +121,7 @@ class KrylovSweepProblem(UncompiledProblem):
         if not self.shifts.size:
             return False
         self.evaluate(y, residual := np.empty(len(y)))
-        return bool(np.abs(residual[NODES].reshape(-1, len(self.sizes)) / self.sizes).max() > OPEN_ORBIT)
+        return bool(np.abs(residual[ORBIT_NODES].reshape(-1, len(self.sizes)) / self.sizes).max() > OPEN_ORBIT)
 
     def measure(self, y: Array, test_values: Array, noise: Array, stored: Array) -> bool:
         return not self._drifts(y) and super().measure(y, test_values, noise, stored)

@@ -18,7 +18,7 @@ from contin.systems.system import Setup, System
 SINGULAR_STEP_NUDGE = 1e-100  # makes a step's matrix regular, where a multiplier is exactly zero
 LARGEST_PERIODIC_QR = 48  # unknowns, beyond which LAPACK on the product of the steps' matrices is much the quicker
 NEAREST_MULTIPLIERS = 6  # so many are found round a critical one: enough for it, its conjugate and their partners
-SHIFT_OFFSET = 1e-4  # relative, between the shift of Arnoldi's method and a multiplier, so that it can be factorised
+ARNOLDI_OFFSET = 1e-4  # relative, between the shift of Arnoldi's method and a multiplier, so that it can be factorised
 REAL_MULTIPLIER = 1e-9  # a smaller imaginary part is rounding error
 
 
@@ -83,7 +83,7 @@ class MapEquations(CollocationEquations):
         if near is None:
             effort.spend(effort.EIGENVALUES * n**3)
             return Multipliers(logarithms(np.linalg.eigvals(product.toarray()), n), error)
-        shift = complex(near.real, abs(near.imag)) * (1 + SHIFT_OFFSET)
+        shift = complex(near.real, abs(near.imag)) * (1 + ARNOLDI_OFFSET)
         start = generic(n, 1)[:, 0] + 0j
         values = eigs(product.astype(complex), NEAREST_MULTIPLIERS, sigma=shift, v0=start, return_eigenvectors=False)
         effort.spend(100 * (effort.CALL + effort.MEMORY * product.nnz))

@@ -25,7 +25,7 @@ from contin import effort
 from contin.arrays import Array
 from contin.collocation.condensed import CondensedProblem
 from contin.collocation.equations import Multipliers
-from contin.collocation.problem import ARCLENGTH_CONDITION, NODES, PARAMETER, PERIOD, PeriodicOrbitProblem
+from contin.collocation.problem import ARCLENGTH_CONDITION, ORBIT_NODES, PARAMETER, PERIOD, PeriodicOrbitProblem
 from contin.collocation.switches import Crossings, Switches, mesh_through
 from contin.continuation.stepper import advance
 from contin.continuation.workspace import MORE, REBUILD, Work
@@ -94,7 +94,7 @@ class PiecewiseSmoothProblem:
             return
         self._reference = self.smooth.reference
         y, times = cycle.flat(), cycle.orbit.mesh[self.points]
-        self.units = np.resize(self.smooth.sizes, len(y[NODES]))
+        self.units = np.resize(self.smooth.sizes, len(y[ORBIT_NODES]))
         gradients = self._gradients(y, times)
         # Each h is divided by this speed at which it passes zero, which makes it a time.
         self.speeds = (gradients.state * self._slopes(cycle, times)).sum(axis=1) + gradients.time
@@ -108,7 +108,7 @@ class PiecewiseSmoothProblem:
     # The switches at the crossings.
 
     def _states(self, y: Array) -> Array:
-        return y[NODES].reshape(-1, self.smooth.system.size)[DEGREE * self.points]
+        return y[ORBIT_NODES].reshape(-1, self.smooth.system.size)[DEGREE * self.points]
 
     def _slopes(self, cycle: Cycle, times: Array) -> Array:
         """Return the orbit's derivative just after some times."""
@@ -169,10 +169,10 @@ class PiecewiseSmoothProblem:
             self.by_times = (found - earlier) / step
             if not np.isfinite(self.by_times).all():
                 return False
-            weighted = self.by_times[self.of_state, NODES] / self.units
+            weighted = self.by_times[self.of_state, ORBIT_NODES] / self.units
             self.least_squares = np.zeros((len(times), len(self.units)))
             self.least_squares[self.of_state] = np.linalg.pinv(weighted @ weighted.T) @ weighted / self.units
-            shifts = self.least_squares @ found[NODES]
+            shifts = self.least_squares @ found[ORBIT_NODES]
             if np.abs(shifts).max() < CROSSING_TOLERANCE:
                 break
             times = times - shifts
@@ -201,7 +201,7 @@ class PiecewiseSmoothProblem:
         if not self.points.size:
             self.smooth.solve(vector)
             return
-        gaps = self.least_squares @ vector[NODES]
+        gaps = self.least_squares @ vector[ORBIT_NODES]
         vector -= gaps @ self.by_times
         self.smooth.solve(vector)
         try:
@@ -232,7 +232,7 @@ class PiecewiseSmoothProblem:
         saltations = np.eye(states.shape[1]) + (leaving - arriving)[:, :, None] * normals[:, None]
         cast(CondensedProblem, self.smooth).set_saltations(self.points, saltations)  # no other has such switches
         beyond = y.copy()
-        beyond[NODES].reshape(-1, states.shape[1])[DEGREE * self.points] = after
+        beyond[ORBIT_NODES].reshape(-1, states.shape[1])[DEGREE * self.points] = after
         return beyond
 
     def measure(self, y: Array, test_values: Array, noise: Array, stored: Array) -> bool:

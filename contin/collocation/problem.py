@@ -25,7 +25,7 @@ from contin.systems.orbit_rates import is_forced
 from contin.systems.system import System
 
 # The blocks of the unknowns. Those of the equations stand in the same places: collocation, phase and arclength.
-NODES, PERIOD, PARAMETER = slice(None, -2), -2, -1
+ORBIT_NODES, PERIOD, PARAMETER = slice(None, -2), -2, -1
 PERIOD_AND_PARAMETER = slice(-2, None)
 PHASE_CONDITION, ARCLENGTH_CONDITION = -2, -1
 NO_DIGITS = 0.1  # with the trivial multiplier this far from 1, not even a huge one is believed
@@ -164,7 +164,7 @@ class UncompiledProblem(PeriodicOrbitProblem):
         self._reference = cycle._replace(orbit=cycle.orbit._replace(mesh=self.mesh.copy())).like(self.last)
         self.phase_row = np.zeros(len(self.last))
         if self.equations.has_phase:
-            self.phase_row[NODES] = phase_row(self.last[NODES].reshape(-1, self.system.size), self.sizes)
+            self.phase_row[ORBIT_NODES] = phase_row(self.last[ORBIT_NODES].reshape(-1, self.system.size), self.sizes)
         else:
             self.phase_row[PERIOD] = 1.0
 
@@ -173,14 +173,14 @@ class UncompiledProblem(PeriodicOrbitProblem):
 
     def _set_sizes(self, scale: Array) -> None:
         """Take the sizes from the stepper's scale, which is larger by the root of the number of nodes and cells."""
-        self.sizes = scale[: self.system.size] / (len(scale[NODES]) / self.system.variables) ** 0.5
+        self.sizes = scale[: self.system.size] / (len(scale[ORBIT_NODES]) / self.system.variables) ** 0.5
 
     def evaluate(self, y: Array, residual: Array) -> bool:
-        values = y[NODES].reshape(-1, self.system.size).copy()
+        values = y[ORBIT_NODES].reshape(-1, self.system.size).copy()
         found = self.equations.evaluate(values, y[PERIOD], np.array([y[PARAMETER]]))
         if found is None:
             return False
-        residual[NODES] = found.ravel()
+        residual[ORBIT_NODES] = found.ravel()
         residual[PHASE_CONDITION] = self.phase_row @ (y - self.last)
         return True
 

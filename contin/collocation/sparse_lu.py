@@ -7,7 +7,7 @@ from contin.arrays import Array
 from contin.collocation.delays import DelayEquations
 from contin.collocation.equations import Multipliers
 from contin.collocation.maps import MapEquations
-from contin.collocation.problem import NODES, PERIOD_AND_PARAMETER, UncompiledProblem, weights_by_mode
+from contin.collocation.problem import ORBIT_NODES, PERIOD_AND_PARAMETER, UncompiledProblem, weights_by_mode
 from contin.solutions.cycle import Cycle
 from contin.solutions.mesh import fitted_mesh
 from contin.systems.system import System
@@ -35,7 +35,7 @@ class SparseLUProblem(UncompiledProblem):
 
     def factor(self, row: Array, scale: Array) -> float:
         self._set_sizes(scale)
-        units = np.append(np.resize(self.sizes, len(scale[NODES])), scale[PERIOD_AND_PARAMETER])
+        units = np.append(np.resize(self.sizes, len(scale[ORBIT_NODES])), scale[PERIOD_AND_PARAMETER])
         self.factors = self.equations.bordered(self.equations.columns(), np.array([self.phase_row, row]), units, 2)
         return self.factors.sign()
 

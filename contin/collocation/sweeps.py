@@ -14,7 +14,7 @@ from contin import effort
 from contin.arrays import Array
 from contin.collocation.delays import DelayEquations
 from contin.collocation.equations import CollocationEquations
-from contin.collocation.tableau import RADAU_IIA
+from contin.collocation.tableau import RADAU_TABLEAU
 from contin.linalg.blocks import inverse_power
 from contin.linalg.sparse import factorise
 from contin.solutions.interpolation import stencil_at
@@ -23,8 +23,8 @@ from contin.systems.translation import translation_directions
 
 MANY_COLUMNS = 5  # from so many on, solving row by row beats LAPACK
 
-_NODES_FROM_STAGES = np.linalg.inv(np.vstack([np.eye(1, DEGREE + 1), RADAU_IIA.value]))  # and from the first node
-_STAGE_SLOPE = RADAU_IIA.slope @ _NODES_FROM_STAGES
+_NODES_FROM_STAGES = np.linalg.inv(np.vstack([np.eye(1, DEGREE + 1), RADAU_TABLEAU.value]))  # and from the first node
+_STAGE_SLOPE = RADAU_TABLEAU.slope @ _NODES_FROM_STAGES
 
 
 class Sweep(Protocol):

@@ -27,4 +27,4 @@ def _tableau(roots: Array) -> Tableau:
 GAUSS_LEGENDRE = _tableau(legendre.leggauss(DEGREE)[0])
 GAUSS_WEIGHTS = legendre.leggauss(DEGREE)[1] / 2  # of the quadrature at those points
 # Radau's give the order 7, and damp the stiff modes of a grid as the flow does. The last point ends the interval.
-RADAU_IIA = _tableau(legendre.legroots([0] * (DEGREE - 1) + [-1, 1]))
+RADAU_TABLEAU = _tableau(legendre.legroots([0] * (DEGREE - 1) + [-1, 1]))

@@ -25,11 +25,11 @@ from contin.systems.rounding import MARGIN
 from contin.systems.system import Setup, laplacian_of
 from contin.systems.translation import is_translation_invariant
 
-FIRST_SWING = 4e-3  # the first step from a point, in scaled units: large enough for its multipliers to have digits
+FIRST_HOPF_AMPLITUDE = 4e-3  # of the first cycle, in scaled units: large enough for its multipliers to have digits
 # In the order of trial. Slow-fast cycles are ellipses only while they are tiny.
-FIRST_AMPLITUDES = FIRST_SWING * np.array([1, 0.1, 0.01])
+FIRST_AMPLITUDES = FIRST_HOPF_AMPLITUDE * np.array([1, 0.1, 0.01])
 # The same at a multiple point, where terms of high order must tell the families apart.
-MULTIPLE_AMPLITUDES = FIRST_SWING * np.array([8, 2, 20])
+MULTIPLE_AMPLITUDES = FIRST_HOPF_AMPLITUDE * np.array([8, 2, 20])
 CROSSING = 1e-6  # of its frequency: an eigenvalue with a smaller real part is on the axis
 MESH = np.linspace(0, 1, FEWEST_INTERVALS + 1)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from contin.arrays import LARGEST_LOG, Array
-from contin.collocation.problem import NODES, PERIOD_AND_PARAMETER
+from contin.collocation.problem import ORBIT_NODES, PERIOD_AND_PARAMETER
 from contin.collocation.switches import Switches, mesh_through
 from contin.continuation.driver import Continuation
 from contin.defining.periodic_orbit import PeriodicOrbitSystem
@@ -50,7 +50,7 @@ def _beside_an_end(defining: PeriodicOrbitSystem, pair: Samples, bounds: Bounds)
     value = bounds[int(end.parameter > near.parameter)][0]
     share = (value - end.parameter) / (near.parameter - end.parameter)
     change = near.flat() - end.flat()
-    guess = near.like(end.flat() + np.append(share**0.5 * change[NODES], share * change[PERIOD_AND_PARAMETER]))
+    guess = near.like(end.flat() + np.append(share**0.5 * change[ORBIT_NODES], share * change[PERIOD_AND_PARAMETER]))
     if not (solved := defining.corrected(guess._replace(parameter=value), guess.along_parameter(1.0))):
         return None
     miss, size = (np.linalg.norm((y - solved.y) / defining.scale(near)) for y in (guess.flat(), end.flat()))

@@ -8,7 +8,7 @@ as that part of G stays zero by itself. All else is as in cycle_problem.py.
 import numpy as np
 
 from contin.arrays import Array
-from contin.collocation.problem import NODES
+from contin.collocation.problem import ORBIT_NODES
 from contin.defining.augmented.cycle_problem import (
     BOTH_PARAMETERS,
     CENTRAL_DIFFERENCE,
@@ -32,14 +32,14 @@ class BranchCurveProblem(CycleCurveProblem):
         equations = self.defining.equations_at(self.cycle(y), {self.second: y[SECOND_PARAMETER]})
         sizes = np.resize(self.defining.sizes(self.template), equations.size)
         left = null_vector(equations.factorised(sizes, 1.0), equations.values.shape, left=True).ravel()
-        left /= np.linalg.norm(left * self.scale[NODES])
+        left /= np.linalg.norm(left * self.scale[ORBIT_NODES])
         if self.left is not None:
             left *= np.sign(left @ self.left)
         step, ahead, behind = np.zeros(len(y)), np.zeros(len(self.scale)), np.zeros(len(self.scale))
         step[BOTH_PARAMETERS] = CENTRAL_DIFFERENCE * self.critical.across
         self._evaluate_cycle(self.probe, y + step, ahead)
         self._evaluate_cycle(self.probe, y - step, behind)
-        return left, float(left @ (ahead - behind)[NODES] / (2 * CENTRAL_DIFFERENCE))
+        return left, float(left @ (ahead - behind)[ORBIT_NODES] / (2 * CENTRAL_DIFFERENCE))
 
     def _conditions(self, y: Array) -> Array:
         return np.append(super()._conditions(y), self._left_and_slope(y)[1])
@@ -49,18 +49,18 @@ class BranchCurveProblem(CycleCurveProblem):
             return False
         self.left, slope = self._left_and_slope(y)
         self.values = np.append(self.values, slope)
-        self.column = self.left * self.scale[NODES] ** 2  # outside the range of the Jacobian, with w . column = 1
-        self.unfolding = float(self.left @ self.residual[NODES])
-        residual[CYCLE_UNKNOWNS][NODES] += (slope - self.unfolding) * self.column
+        self.column = self.left * self.scale[ORBIT_NODES] ** 2  # outside the range of the Jacobian, with w . column = 1
+        self.unfolding = float(self.left @ self.residual[ORBIT_NODES])
+        residual[CYCLE_UNKNOWNS][ORBIT_NODES] += (slope - self.unfolding) * self.column
         return bool(np.isfinite(slope))
 
     def _wanted(self, vector: Array) -> Array:
-        return np.append(super()._wanted(vector), self.left @ vector[CYCLE_UNKNOWNS][NODES])
+        return np.append(super()._wanted(vector), self.left @ vector[CYCLE_UNKNOWNS][ORBIT_NODES])
 
     def _solve_cycle(self, right: Array, along_row: float = 0.0) -> Array:
         """Solve without the part that has no solution, and return none of the kernel."""
         vector = np.append(right, along_row)
-        vector[NODES] -= (self.left @ vector[NODES]) * self.column
+        vector[ORBIT_NODES] -= (self.left @ vector[ORBIT_NODES]) * self.column
         self.inner.solve(vector)
         return vector - self.kernel * ((vector / self.scale) @ (self.kernel / self.scale))
 
