@@ -9,7 +9,6 @@ from contin.arrays import Array
 from contin.bifurcations.cycle.classification import denies_a_fold, hidden_doubling, special_points
 from contin.bifurcations.cycle.confirmation import SuspectedFold, is_refuted
 from contin.bifurcations.cycle.connections import WITHIN
-from contin.collocation.condensed import CondensedProblem as Collocation
 from contin.continuation.driver import Continuation
 from contin.continuation.workspace import FLOOR
 from contin.continuation.zeros import LocatedZero
@@ -129,7 +128,7 @@ class CycleIterator(BranchIterator[PeriodicOrbitSystem]):
 
     def _enter_canard(self, point: SpecialPoint, moved: float, is_poor: bool) -> None:
         """Where the parameter stands still, believe a point only if the last multipliers hold on another mesh too."""
-        may_explode = isinstance(self.continuation.problem, Collocation) and self.defining.has_phase
+        may_explode = self.continuation.problem.resolves_canards and self.defining.has_phase
         if not (isinstance(point, SpecialCycle) and may_explode and moved < WOBBLE):
             return
         last_rows = slice(-STEPS_TO_SEE_MOTION, None)
@@ -155,7 +154,7 @@ class CycleIterator(BranchIterator[PeriodicOrbitSystem]):
 
     def _skip_windings(self, fold: Cycle, row: int) -> None:
         """Near a loop to a saddle-focus the branch winds for ever (Shilnikov). After a few folds, go to the loop."""
-        if self.bounds or self.defining.is_large or not self.defining.has_phase:
+        if self.bounds or not self.continuation.problem.has_determinant or not self.defining.has_phase:
             return
         if within := self._ending.winding(fold):
             self._locate_connection(within)
@@ -172,7 +171,7 @@ class CycleIterator(BranchIterator[PeriodicOrbitSystem]):
     def _at_checkpoint(self) -> None:
         self._look_for_infinite_period()
         self._lower_floors()
-        if not self.end and self.defining.has_phase and isinstance(self.continuation.problem, Collocation):
+        if not self.end and self.defining.has_phase and self.continuation.problem.resolves_canards:
             self._restart_if_crawling()
 
     def _look_for_infinite_period(self) -> None:
@@ -196,7 +195,7 @@ class CycleIterator(BranchIterator[PeriodicOrbitSystem]):
     def _restart_if_crawling(self) -> None:
         """Where steps hardly move a slow-fast cycle, or its multipliers are losing their digits, simulate ahead."""
         continuation = self.continuation
-        is_magnified = continuation.problem.stiffness[1].sum() > GREATEST_GROWTH
+        is_magnified = continuation.problem.magnification() > GREATEST_GROWTH
         is_lost = is_magnified and self.count >= STEPS_TO_SEE_MOTION and self._recent_motion() < STANDING
         is_lost |= bool(self._canard and self._canard.holds(continuation.y[-1]))
         if self._restart.is_due(self.count, is_lost) and continuation.rows()[-2:, len(continuation.y)].min() >= 0:

@@ -19,6 +19,8 @@ HOPF = contin.Model(
 def codes_in_the_source():
     for file in Path(contin.__file__).parent.rglob("*.py"):
         for call in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if isinstance(call, ast.Assign) and ast.unparse(call.targets[0]) == "code":
+                yield from [call.value.value] if isinstance(call.value, ast.Constant) else []
             name = isinstance(call, ast.Call) and getattr(call.func, "attr", getattr(call.func, "id", ""))
             if name in ("Diagnostic", "_diagnostic", "note", "note_at"):
                 texts = [each.value for each in call.args[:2] if isinstance(each, ast.Constant)]

@@ -14,8 +14,8 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.bifurcations.cycle.confirmation import PLAIN_TURN
-from contin.collocation.condensed import CondensedProblem as Collocation
 from contin.collocation.end_of_family import SMALLEST_SWING, amplitude, asymmetry
+from contin.collocation.problem import PeriodicOrbitProblem
 from contin.continuation.driver import Continuation
 from contin.continuation.workspace import HERE, LEFT
 from contin.continuation.zeros import LocatedZero
@@ -107,7 +107,7 @@ def _is_a_fold(defining: PeriodicOrbitSystem, zero: LocatedZero, at_one: Array, 
 
 def special_points(
     defining: PeriodicOrbitSystem,
-    problem: Collocation,
+    problem: PeriodicOrbitProblem,
     zero: LocatedZero,
     row: int,
     cycle: Cycle,
@@ -124,11 +124,11 @@ def special_points(
         yield _end_of_family(defining, zero, row, cycle)
         return
     believed = error <= POOR_MULTIPLIERS and zero.smooth
-    crossed, weights = zero.crossed[:-1] & believed, defining.weights(problem)[:-1]
+    crossed, weights = zero.crossed[:-1] & believed, problem.weights[:-1]
     angles = np.abs(problem.angles[: len(crossed)])
     positive, negative = angles < REAL_ANGLE, angles > np.pi - REAL_ANGLE
     # Seen from the side, the multiplier of a pitchfork only touches 1.
-    if defining.is_large:  # it has no determinant
+    if not problem.has_determinant:  # it has no determinant
         zero = zero._replace(singular=bool(not (crossed & positive).any() and (zero.vanishing[:-1] & positive).any()))
     at_one = (zero.vanishing[:-1] if zero.turns and zero.singular else crossed) & positive & believed
     if zero.flips and believed and not at_one.any():  # on a family of neutral cycles, the multiplier is 1 throughout

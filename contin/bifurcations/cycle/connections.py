@@ -24,13 +24,14 @@ from contin.bifurcations.cycle.saddle_passages import (
     saddle_passages,
 )
 from contin.continuation.workspace import Settings
-from contin.defining.connecting_orbit.problem import ARRIVES, LEAVES, spectrum_at
+from contin.defining.connecting_orbit.problem import ARRIVES, LEAVES
 from contin.defining.connecting_orbit.system import continuation_for, form_of, solved
 from contin.solutions.connecting_orbit import Connection, ConnectionType, SpecialConnection, open_times
 from contin.solutions.coordinates import connection_coordinates
 from contin.solutions.cycle import Cycle
 from contin.solutions.interpolation import stencil_at
 from contin.solutions.orbit import node_times
+from contin.systems.evolution.spectrum import on_the_constraints, spectra
 from contin.systems.system import System
 
 LARGEST_CONNECTION = 48  # unknowns at one time
@@ -152,6 +153,17 @@ def connection_near(system: System, settings: Settings, cycle: Cycle, within: fl
     return None
 
 
+def _eigenvalues_at(system: System, y: Array) -> Array:
+    """Return an equilibrium's eigenvalues from the right. They are those of the pencil, so constraints add none."""
+    descriptor = system.setup.descriptor.system(system.classes)
+    order = np.argsort(-descriptor.mass, kind="stable")
+    jacobian = descriptor.dense_jacobian(y)[order][:, order]
+    eigenvalues = system.setup.without_restoring(
+        spectra(on_the_constraints(jacobian[None], int(descriptor.mass.sum())))
+    )
+    return np.asarray(eigenvalues[0])
+
+
 def special_connection(
     system: System, type: str, row: int, connection: Connection, form: ConnectionType, tangent: Connection | None = None
 ) -> SpecialConnection:
@@ -165,7 +177,7 @@ def special_connection(
         rows = direction[:-varied].reshape(len(system.classes), -1)
         rows[:, : system.variables] = tangent.ends[0].reshape(system.count, -1)[system.classes]
         direction[-varied:] = tangent.parameters
-    spectrum = setup.without_restoring(spectrum_at(system, connection.ends[0], connection.parameters)[None])[0]
+    spectrum = _eigenvalues_at(system, np.append(connection.ends[0], connection.parameters))
     return SpecialConnection(
         type,
         row,

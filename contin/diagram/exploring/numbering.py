@@ -162,8 +162,7 @@ def write_out(explorer: Explorer, command: str, with_images: bool = True) -> Bra
 def record_of(explorer: Explorer, branch: FollowedBranch) -> BranchRecord:
     """Return the record of a followed branch by itself, to solve on. Neither it nor its special points have ids yet."""
     setup, defining, samples = explorer.setup, branch.defining, branch.samples
-    is_constrained = setup.model.formulas.determinants or setup.space.moving
-    if is_constrained and not samples.has_orbits:  # constraints add no eigenvalues
+    if setup.space.moving and not samples.has_orbits:  # the phase condition adds no eigenvalue
         samples = samples._replace(spectra=setup.without_restoring(samples.spectra))
     return BranchRecord(
         id=0,
