@@ -12,7 +12,7 @@ import sympy
 from contin.errors import InputError, brief
 from contin.expressions.graph import Expr, apply, constant, symbol
 from contin.expressions.parser import FUNCTIONS
-from contin.expressions.printer import CALL
+from contin.expressions.printer import CALL_PREFIX
 
 _RENAMED = {"Abs": "abs", "Min": "min", "Max": "max", "Heaviside": "heaviside"}
 
@@ -38,7 +38,7 @@ def from_sympy(expression: sympy.Expr) -> Expr:
         return functools.reduce(operator.add if name == "Add" else operator.mul, args)
     if name in ("min", "max"):
         return functools.reduce(lambda a, b: apply(name, a, b), args)
-    return apply(CALL + name if name == "div" else name, *args[: FUNCTIONS[name]])
+    return apply(CALL_PREFIX + name if name == "div" else name, *args[: FUNCTIONS[name]])
 
 
 @functools.cache

@@ -7,7 +7,7 @@ from pathlib import Path
 from contin.errors import InputError
 from contin.expressions.graph import Expr, apply, substitute, symbol
 from contin.expressions.lookup import interpolated
-from contin.expressions.printer import CALL
+from contin.expressions.printer import CALL_PREFIX
 from contin.json_values import Json
 from contin.readers.data_tables import numbers_in
 from contin.readers.text import as_number
@@ -49,7 +49,7 @@ def _read(statement: Statement, scope: Scope, folder: Path) -> dict[str, Json]:
         return {}
     if len(values) < count:
         raise InputError(f"the table should have {count} values, and has {len(values)}. Check its count.")
-    scope.tables[name.lower()] = partial(apply, CALL + name)
+    scope.tables[name.lower()] = partial(apply, CALL_PREFIX + name)
     return {name: {"from": lower, "to": upper, "values": values[:count]}}
 
 
