@@ -129,10 +129,6 @@ class CondensedProblem(PeriodicOrbitProblem):
             return None
         return Multipliers(test_values[:-1] + 1j * self.angles[: len(test_values) - 1], stored[0])
 
-    @property
-    def stiffness(self) -> Array:
-        return self.arrays.stiffness
-
     def magnification(self) -> float:
         return float(self.arrays.stiffness[FASTEST_GROWTH].sum())
 

@@ -9,7 +9,7 @@ from contin.arrays import TINY, Array
 from contin.jit import compiled, shared
 from contin.solutions.orbit import DEGREE, LAGRANGE
 
-SMALLEST_SWING = 1.5e-3  # as a share of the variables' sizes. Nearer to an end, the mesh's error rules the branch
+SMALLEST_AMPLITUDE = 1.5e-3  # of the variables' sizes. Nearer to an end, the mesh's error rules the branch
 
 
 @compiled
@@ -55,4 +55,4 @@ def nearness_to_an_end(mesh: Array, y: Array, last: Array, sizes: Array, cells: 
     if forced and round(y[-2]) % 2:
         return 1.0
     halves = asymmetry(mesh, y, last, sizes, cells)
-    return (halves if forced else min(halves, amplitude(y, last, sizes, cells))) - SMALLEST_SWING
+    return (halves if forced else min(halves, amplitude(y, last, sizes, cells))) - SMALLEST_AMPLITUDE

@@ -67,11 +67,6 @@ class PeriodicOrbitSystem(DefiningSystem[Cycle]):
             return LARGEST_MAP_ORBIT
         return LARGEST_DELAYED_LU if self.direct or modes_of(self.system).size else LARGEST_DELAYED_ORBIT
 
-    @property
-    def is_large(self) -> bool:
-        """Whether its solver is the iterative one."""
-        return not self.solver.has_determinant
-
     def with_values(self, values: Mapping[str, float]) -> "PeriodicOrbitSystem":
         """Return the same defining system, where other parameters have these values."""
         setup = self.setup.with_values(values)
@@ -133,9 +128,6 @@ class PeriodicOrbitSystem(DefiningSystem[Cycle]):
     def problem(self, cycle: Cycle, values: Mapping[str, float] | None = None) -> PeriodicOrbitProblem:
         """Set up the boundary-value problem for cycles near this one, where other parameters have these values."""
         return problem_for(self.solver, self.system, cycle, self.sizes(cycle), values or {})
-
-    def weights(self, problem: PeriodicOrbitProblem) -> Array:
-        return problem.weights
 
     def continuation(
         self, cycle: Cycle, direction: Cycle, bounds: Bounds | None = None, longest: float | None = None

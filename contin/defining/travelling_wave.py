@@ -9,7 +9,7 @@ multiplier exp(sT) of the cycle.
 import numpy as np
 
 from contin.arrays import HUGE, LARGEST_LOG, Array
-from contin.collocation.end_of_family import SMALLEST_SWING, amplitude
+from contin.collocation.end_of_family import SMALLEST_AMPLITUDE, amplitude
 from contin.collocation.problem import PARAMETER, PHASE_CONDITION
 from contin.continuation.driver import Continuation
 from contin.continuation.test_functions import KEPT_EIGENVALUES
@@ -59,7 +59,7 @@ class _Problem:
         trivial = int(np.argmin(np.abs(values)))  # it should be zero, and so shows the error of the others
         error = max(abs(values[trivial]), DENSE_ERROR * np.abs(values).max())
         write_spectrum(np.delete(values, trivial), error, test_values[:-1], noise[:-1], stored, self.imaginary)
-        test_values[-1] = amplitude(y, self.last, self.sizes, 1) - SMALLEST_SWING
+        test_values[-1] = amplitude(y, self.last, self.sizes, 1) - SMALLEST_AMPLITUDE
         return True
 
     def adapt(self, y: Array, tangent: Array, scale: Array) -> bool:

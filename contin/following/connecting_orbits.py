@@ -9,7 +9,7 @@ from contin.bifurcations.bogdanov_takens import saddle_with
 from contin.bifurcations.cycle.connections import special_connection
 from contin.continuation.driver import Continuation
 from contin.continuation.zeros import LocatedZero
-from contin.defining.connecting_orbit.problem import ARRIVES, LEAVES, NEUTRAL, SIZE, STABLE_PAIR, UNSTABLE_PAIR
+from contin.defining.connecting_orbit.problem import ARRIVES, LEAVES, SADDLE_QUANTITY, SIZE, STABLE_PAIR, UNSTABLE_PAIR
 from contin.defining.connecting_orbit.system import (
     ConnectingOrbitSystem,
     sample_of,
@@ -118,7 +118,7 @@ class ConnectionIterator(BranchIterator[ConnectingOrbitSystem]):
             self.continuation.stretches = [self.continuation.rows()[: zero.row + 1]]
             self.continuation.count = zero.row + 1
             return form and self._special_point("saddle-node-homoclinic", row, zero, form)
-        elif zero.crossed[NEUTRAL]:
+        elif zero.crossed[SADDLE_QUANTITY]:
             return self._special_point("neutral-homoclinic", row, zero)
         elif self._has_a_double(zero):
             return self._special_point("belyakov", row, zero)

@@ -14,7 +14,7 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.bifurcations.cycle.confirmation import PLAIN_TURN
-from contin.collocation.end_of_family import SMALLEST_SWING, amplitude, asymmetry
+from contin.collocation.end_of_family import SMALLEST_AMPLITUDE, amplitude, asymmetry
 from contin.collocation.problem import PeriodicOrbitProblem
 from contin.continuation.driver import Continuation
 from contin.continuation.workspace import HERE, LEFT
@@ -70,7 +70,9 @@ def has_shrunk(defining: PeriodicOrbitSystem, cycle: Cycle, sizes: Array, more: 
     `more` is added to the scaled amplitude up to which that holds.
     """
     y = cycle.flat()
-    return amplitude(y, y, np.resize(sizes, defining.system.size), defining.system.count) < 2 * SMALLEST_SWING + more
+    return (
+        amplitude(y, y, np.resize(sizes, defining.system.size), defining.system.count) < 2 * SMALLEST_AMPLITUDE + more
+    )
 
 
 def _end_of_family(defining: PeriodicOrbitSystem, zero: LocatedZero, row: int, cycle: Cycle) -> SpecialPoint:

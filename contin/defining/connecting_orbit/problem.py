@@ -23,7 +23,7 @@ EIGENSPACE_DIFFERENCE = 1e-6  # of the orbit's amplitude, for the derivatives of
 SADDLE_EIGENVALUE_ERROR = 1e-9  # of the leading ones, with the error of the orbit's parameters in it
 # The test functions: the leading eigenvalues with which it leaves and arrives, their sum (the saddle quantity), the
 # gaps between the two leading eigenvalues on each side, and the orbit's size.
-LEAVES, ARRIVES, NEUTRAL, STABLE_PAIR, UNSTABLE_PAIR, SIZE, TEST_FUNCTIONS = range(7)
+LEAVES, ARRIVES, SADDLE_QUANTITY, STABLE_PAIR, UNSTABLE_PAIR, SIZE, TEST_FUNCTIONS = range(7)
 
 
 def spectrum_at(system: System, state: Array, parameters: Array) -> Array:
@@ -160,7 +160,7 @@ class ConnectionProblem:
         rising, falling = spectra[:, k - 1].real, spectra[:, k].real
         test_values[LEAVES], test_values[ARRIVES] = rising.min(), -falling.max()
         if self.form.type == "homoclinic":
-            test_values[NEUTRAL] = rising[0] + falling[0]
+            test_values[SADDLE_QUANTITY] = rising[0] + falling[0]
         test_values[STABLE_PAIR], test_values[UNSTABLE_PAIR] = (
             _pair_gap(spectra[-1, k:]),
             _pair_gap(spectra[0, :k][::-1]),
