@@ -10,6 +10,6 @@ Ascher, Mattheij and Russell, *Numerical Solution of Boundary Value Problems for
     condensed.py          condensation of parameters, for small flows. Its compiled part is condensation.py
     sparse_lu.py          sparse LU, for maps and small delay equations
     krylov_sweeps.py      Krylov subspaces, for large flows and delay equations, with sweeps.py
-    piecewise_smooth.py   mesh points that stay on kinks and jumps, with switches.py
+    piecewise_smooth.py   mesh points that stay on kinks and jumps, with solutions/switches.py
     end_of_family.py      the test function for the end of a family of cycles
 """

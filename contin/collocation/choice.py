@@ -12,8 +12,8 @@ from contin.collocation.maps import MapEquations
 from contin.collocation.piecewise_smooth import PiecewiseSmoothProblem
 from contin.collocation.problem import PeriodicOrbitProblem, modes_of
 from contin.collocation.sparse_lu import SparseLUProblem
-from contin.collocation.switches import Switches
 from contin.solutions.cycle import Cycle
+from contin.solutions.switches import Switches
 from contin.systems.system import System
 from contin.systems.translation import is_translation_invariant
 

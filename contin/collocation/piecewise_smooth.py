@@ -26,13 +26,13 @@ from contin.arrays import Array
 from contin.collocation.condensed import CondensedProblem
 from contin.collocation.equations import Multipliers
 from contin.collocation.problem import ARCLENGTH_CONDITION, ORBIT_NODES, PARAMETER, PERIOD, PeriodicOrbitProblem
-from contin.collocation.switches import Crossings, Switches, mesh_through
 from contin.continuation.stepper import advance
 from contin.continuation.workspace import MORE, REBUILD, Work
 from contin.solutions.cycle import Cycle
 from contin.solutions.interpolation import stencil_at
 from contin.solutions.mesh import suits
 from contin.solutions.orbit import DEGREE, node_times
+from contin.solutions.switches import Crossings, Switches, mesh_through
 from contin.systems.orbit_rates import OrbitRates
 
 MOST_CROSSINGS = 40  # each costs one more solve; a cycle with more has no mesh points held

@@ -7,13 +7,26 @@ about the imaginary axis by rounding error, never count as crossing it.
 import math
 
 from contin.arrays import Array
-from contin.continuation.workspace import HERE, LEFT, NEXT, OWN_TEST_FUNCTIONS, POLE, REGULARITY, ROOT, TURN, Work
+from contin.continuation.workspace import (
+    HERE,
+    LEFT,
+    NEXT,
+    NO_SPECTRUM,
+    OWN_TEST_FUNCTIONS,
+    POLE,
+    REGULARITY,
+    ROOT,
+    TURN,
+    WHOLE_SPECTRUM,
+    Work,
+)
 from contin.jit import compiled, shared
 
 COINCIDENT_ZEROS = 2e-5  # zeros that are closer than this share of the bracket belong to one special point
 REBOUND = 2.0  # a test function that turns away from zero and grows this many times in one step is not resolved
 KEPT_EIGENVALUES = 12  # how many of the rightmost eigenvalues are stored with each point
 GREATEST_PAIR_MOVE = 0.3  # the farthest that a complex pair may move in a step, as a share of its frequency
+OFF_THE_AXIS = 1e-9  # of the largest stored eigenvalue: a smaller real part may be rounding error
 VANISHING = 0.02  # a test function below this share of its values at the bracket's ends is suspected to be zero
 
 
@@ -64,14 +77,41 @@ def _has_lost_a_pair(these: Array, those: Array) -> bool:
     return False
 
 
+@shared
+def _has_crossed(these: Array, those: Array, side: float) -> bool:
+    """Return whether an eigenvalue among `these` has its nearest among `those` across the axis, on this `side`."""
+    size = 0.0
+    for j in range(len(these)):
+        size = abs(these[j]) if abs(these[j]) > size else size  # passes over the nan of a short spectrum
+    for j in range(0, len(these), 2):
+        if side * these[j] < -OFF_THE_AXIS * size:
+            nearest, match = math.inf, 0.0
+            for k in range(0, len(those), 2):
+                gap = (those[k] - these[j]) ** 2 + (abs(those[k + 1]) - abs(these[j + 1])) ** 2
+                if gap < nearest:
+                    nearest, match = gap, those[k]
+            if side * match > OFF_THE_AXIS * size:
+                return True
+    return False
+
+
 @compiled
 def lost_a_complex_pair(work: Work) -> bool:
-    """Return whether a complex pair near the imaginary axis has moved too far to be followed from HERE to NEXT.
+    """Return whether the eigenvalues near the imaginary axis cannot be followed one by one from HERE to NEXT.
 
     The test functions are the real parts in descending order, which look the same if two pairs have changed places.
+    So each eigenvalue is matched with the nearest at the other end of the step. The step is too long if one leaves the
+    right half-plane while another enters it, for a window of stability may lie between; or, where the whole spectrum
+    is known, if a pair has no near match.
     """
     here, there = work.stored[HERE], work.stored[NEXT]
-    return work.control[0]["eigenvalues"] != 0 and (_has_lost_a_pair(here, there) or _has_lost_a_pair(there, here))
+    watched = work.control[0]["eigenvalues"]
+    if watched == WHOLE_SPECTRUM and (_has_lost_a_pair(here, there) or _has_lost_a_pair(there, here)):
+        return True
+    if watched == NO_SPECTRUM:
+        return False
+    rising = _has_crossed(here, there, 1.0) or _has_crossed(there, here, -1.0)
+    return rising and (_has_crossed(here, there, -1.0) or _has_crossed(there, here, 1.0))
 
 
 @compiled

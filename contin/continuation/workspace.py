@@ -35,6 +35,8 @@ MORE, ZERO_FOUND, RANGE, CLOSED, STALLED, UNDEFINED, REBUILD = range(7)
 # Which kinks the stepper lands on: none, those at which a step has failed, or all. Each costs a few steps, and a field
 # may have one for every cell.
 NO_KINKS, TROUBLESOME_KINKS, ALL_KINKS = range(3)
+# What a problem stores: nothing; some eigenvalues, of a set that may change; or the leading ones of all.
+NO_SPECTRUM, SOME_EIGENVALUES, WHOLE_SPECTRUM = range(3)
 
 FIRST_STEP = 2e-3  # short, since nothing is known yet of what lies ahead
 LEAP = 1e-3  # the usual width of a bracket, and the length of a step across a singular point; locator.py says why
@@ -170,7 +172,7 @@ class Layout(NamedTuple):
     resolution: float = 0.0  # how far `adapt` may move a point off the curve
     careful: bool = False  # whether `measure` relies on the factorisation, which must then be up to date
     poles: bool = False  # whether to compute the test function POLE
-    eigenvalues: bool = False  # whether `measure` stores the rightmost eigenvalues, real and imaginary parts in turn
+    eigenvalues: int = NO_SPECTRUM  # which ones `measure` stores, rightmost first, real and imaginary parts in turn
     loops: bool = True  # whether unknowns keep their meaning along the curve, so that its start can be recognised
     stretch: int = 128  # the most steps between two returns to Python
     # Step control shortens no step below this, or a test function that only touches zero could not be passed. A value

@@ -13,7 +13,6 @@ from contin.arrays import LARGEST_LOG, Array
 from contin.collocation.choice import equations_for, problem_for, solver_for
 from contin.collocation.equations import CollocationEquations
 from contin.collocation.problem import PARAMETER, PERIOD_AND_PARAMETER, PeriodicOrbitProblem, modes_of
-from contin.collocation.switches import Switches
 from contin.continuation.driver import Continuation
 from contin.continuation.test_functions import KEPT_EIGENVALUES
 from contin.continuation.workspace import FLOOR, Layout, Settings
@@ -24,6 +23,7 @@ from contin.solutions.cycle import Cycle
 from contin.solutions.mesh import RESOLUTION
 from contin.solutions.orbit import Orbit
 from contin.solutions.samples import Bounds, Samples
+from contin.solutions.switches import Switches
 from contin.systems.system import Setup, System
 
 # The most unknowns at one time.

@@ -16,7 +16,9 @@ _INFIX = {
     "div": ("/", _PRODUCT),
     "pow": ("^", _POWER),
 }
-CALL_PREFIX = "call "  # the prefix of an operation that exists only to be printed, as a call of one of the model's own tables
+CALL_PREFIX = (
+    "call "  # the prefix of an operation that exists only to be printed, as a call of one of the model's own tables
+)
 
 
 def number(value: float) -> str:
@@ -52,7 +54,10 @@ def text_of(root: Expr, names: Mapping[Expr, str] | None = None, longest: int | 
         elif node.op == "flux":
             printed[node] = f"div({operand(node.args[0], _PRODUCT)}*grad({printed[node.args[1]][0]}))", _ATOM
         else:
-            printed[node] = f"{node.op.removeprefix(CALL_PREFIX)}({', '.join(printed[arg][0] for arg in node.args)})", _ATOM
+            printed[node] = (
+                f"{node.op.removeprefix(CALL_PREFIX)}({', '.join(printed[arg][0] for arg in node.args)})",
+                _ATOM,
+            )
         if longest and node is not root and len(printed[node][0]) > longest:
             printed[node] = "...", _ATOM
     return printed[root][0]

@@ -16,13 +16,14 @@ from contin.defining.equilibrium.system import EquilibriumSystem
 from contin.diagnostics import Diagnostic
 from contin.following.iterator import BranchIterator
 from contin.recovery.kink import MOST_CORNERS, beyond_corner
-from contin.recovery.sharp_fold import is_doubled, sharp_fold
+from contin.recovery.sharp_fold import SharpFold, fold_at_the_end, is_doubled, sharp_fold
 from contin.solutions.samples import Bounds
 from contin.solutions.special_point import SpecialPoint
 from contin.systems.evolution.spectrum import rests_on_the_axis
 from contin.systems.faults import pole_between
 from contin.systems.rounding import is_solution
 
+FOLD_ON_THE_END = 1e-10  # of the parameter's scale: a fold this near the end of the range has that value, to ten digits
 MOST_CLOSE_LOOKS = 300  # on one branch
 
 
@@ -65,6 +66,8 @@ class EquilibriumIterator(BranchIterator[EquilibriumSystem]):
         continuation = self.continuation
         if self.defining.blind:
             return []
+        if zero.at_end and (folds := self._round_fold_at_the_end(continuation.rows()[:-1])):
+            return folds
         is_suspect = not zero.smooth or (zero.singular and bool(self.defining.setup.model.formulas.determinants))
         if zero.pole or (is_suspect and self._spans_a_pole()):
             self._end_at_pole(zero)
@@ -159,7 +162,9 @@ class EquilibriumIterator(BranchIterator[EquilibriumSystem]):
         self.note(zero.row, self._diagnostic(self._doubt, zero.y))
 
     def _recover(self) -> list[SpecialPoint]:
-        """Try the three causes of a stall in turn: a sharp fold, a close look that failed, and a kink."""
+        """Go round a fold at the range's end; or try the causes of a stall: a sharp fold, a close look, a kink."""
+        if self.end == "range":
+            return self._round_fold_at_the_end(self.continuation.rows())
         self._recoveries += 1
         if self._recoveries > MOST_CORNERS:
             return []
@@ -179,7 +184,27 @@ class EquilibriumIterator(BranchIterator[EquilibriumSystem]):
         turn = sharp_fold(self.defining.system, rows[:, :size], last_zero, scale, continuation.settings.tolerance)
         if not turn or not continuation.layout.lower[0] <= turn.fold[-1] <= continuation.layout.upper[0]:
             return []
-        if not continuation.jump(turn.row, turn.fold, turn.opposite, turn.onwards):
+        return self._jump_round(turn)
+
+    def _round_fold_at_the_end(self, passed: Array) -> list[SpecialPoint]:
+        """Return the fold, if the branch has met the end of its range in one, and go on along its other arm.
+
+        `passed` are the rows whose special points have been reported.
+        """
+        continuation, size = self.continuation, len(self.continuation.y)
+        if self.bounds or self.defining.blind or continuation.count < 3:
+            return []
+        last_zero, scale = int(np.flatnonzero(passed[:, size] < 0).max(initial=0)), continuation.work.scale.copy()
+        if not (turn := fold_at_the_end(self.defining.system, continuation.rows()[:, :size], last_zero, scale)):
+            return []
+        inside = np.clip(turn.fold[-1], continuation.layout.lower[0], continuation.layout.upper[0])
+        if abs(inside - turn.fold[-1]) > FOLD_ON_THE_END * scale[-1]:
+            return []
+        turn.fold[-1] = inside
+        return self._jump_round(turn)
+
+    def _jump_round(self, turn: SharpFold) -> list[SpecialPoint]:
+        if not self.continuation.jump(turn.row, turn.fold, turn.opposite, turn.onwards):
             return []
         self._first_passage = None
         self._forget_diagnostics_after(turn.row)

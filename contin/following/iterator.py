@@ -80,7 +80,7 @@ class BranchIterator(Generic[Defining]):
             if self.end == "rebuild":
                 self._change_mesh()
                 continue
-            if self.end == "stalled":
+            if self.end in ("stalled", "range"):
                 yield from self._recover()
             if self.end:
                 break
@@ -161,7 +161,7 @@ class BranchIterator(Generic[Defining]):
         return ()
 
     def _recover(self) -> Iterable[SpecialPoint]:
-        """After a stall, try to go on, which clears `end`. Return the special points that were passed on the way."""
+        """After a stall or at the end of the range, try to go on, which clears `end`. Return the points passed."""
         return ()
 
     def _at_checkpoint(self) -> None:

@@ -5,6 +5,7 @@ no choice of scales parts them. The branch then jumps from the last point at whi
 the fold, to the point opposite. The fold comes from its own equations, f = 0 and f_x v = 0, which are regular.
 """
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from contin.systems.start.newton import damped_newton
 from contin.systems.system import System
 
 NARROWEST, WIDEST = 10 * NOISE_FLOOR, 1e-4  # the gap between the arms, in scaled units, at which the branch jumps
+STEEP_CHORD = 0.3  # the parameter's greatest share of a step that may end on a fold, as steps turn by less
 MOST_FOLD_STEPS = 24
 LAST_FOLD_STEP = 1e-13  # a scaled update this short is rounding error
 AGREEMENT = 0.5  # relative, between the places of the fold and of the other arm, and what a parabola predicts
@@ -114,6 +116,25 @@ def sharp_fold(system: System, rows: Array, first: int, scale: Array, tolerance:
                     return _across(system, rows, row, scale)
         except np.linalg.LinAlgError:
             pass
+    return None
+
+
+def fold_at_the_end(system: System, rows: Array, first: int, scale: Array) -> SharpFold | None:
+    """Return the fold on which a branch has ended at the end of its range, after the row `first`; or None.
+
+    No step can pass a fold that only touches the end, so the branch jumps round it from the last row at which the
+    arms are apart. A pitchfork's side branch looks the same, but there f_p falls into the range of f_x.
+    """
+    chord = (rows[-1] - rows[-2]) / scale
+    if not system.dense or abs(chord[-1]) > STEEP_CHORD * np.linalg.norm(chord):
+        return None
+    with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
+        for row in range(len(rows) - 2, first, -1):
+            section = _section(system, rows[row], scale)
+            if abs(section.gap) > WIDEST:
+                turn = _across(system, rows, row, scale)
+                pushes = [section.left @ system.linearise(y)[1][:, 0] for y in (rows[row], turn.fold)] if turn else []
+                return turn if pushes and abs(pushes[1] / pushes[0] - 1) < AGREEMENT else None
     return None
 
 

@@ -2,10 +2,11 @@
 
 Two solutions are the same if one is an image of the other. For cycles, a shift in time makes no difference either:
 
-    d(a, b) = min over symmetries g and shifts s of | g a(t + s) - b(t) |
+    d(a, b) = min over symmetries g and 0 <= s < 1 of | C(g a(t + sT)) - C(b) |
 
-in the scaled coordinates of `coordinates.py`. A shift multiplies the Fourier coefficient c_m by exp(2πims), so the
-best one maximises the cross-correlation  Re Σ_m z_m exp(2πims),  z_m = Σ a_m conj(b_m),  a trigonometric polynomial.
+C gives the scaled coordinates of `coordinates.py`, and the norm is Euclid's. The shift multiplies the Fourier
+coefficient c_m by exp(2πims). So the best one maximises the cross-correlation  Re Σ_m z_m exp(2πims),  a trigonometric
+polynomial, in which z_m is the sum of a_m conj(b_m) over all cells and variables.
 Under forcing, and for a map, only shifts by whole periods of the forcing or whole steps give solutions again.
 """
 
@@ -66,7 +67,10 @@ def _unit(vector: Array) -> Array:
 
 
 class Metric:
-    """Distances between the solutions of one job. `classes` are those on which the first solution is constant."""
+    """Distances between the solutions of one job.
+
+    In its methods, `classes[i]` labels cell i, and cells with one label hold equal values in the first solution.
+    """
 
     def __init__(self, symmetry: Symmetry) -> None:
         self.symmetry, self.setup = symmetry, symmetry.setup
@@ -93,11 +97,12 @@ class Metric:
     def distance(self, classes: Array, first: Array, second: Array, scale: Array) -> float:
         """Return the least distance from any image of the first solution to the second.
 
-        Where the images are too many to list, the cells are compared in sorted order, which gives a lower bound.
+        Where the images are too many to list, as for a pattern that can be translated, each coordinate's values are
+        compared in sorted order. That is only a lower bound: two arrangements of the same cells get the distance 0.
         """
         if (images := self.symmetry.images(classes)) is not None:
             return float(self._gaps_of_images(images, first, second, scale).min())
-        one, other = ([self._sortable(vector / scale)] for vector in (first, second))
+        one, other = ([self._with_relative_phases(vector / scale)] for vector in (first, second))
         return self.symmetry.distance(classes, one, other, [1.0])
 
     def distance_in_place(self, first: Array, second: Array, scale: Array) -> float:
@@ -110,6 +115,17 @@ class Metric:
         if not self._parts(first):
             return float(np.linalg.norm(gaps, axis=1).min())
         return min(self.distance_in_place(first, other, scale) for other in others)
+
+    def _with_relative_phases(self, vector: Array) -> Array:
+        """Return coordinates that no shift in time changes: each c_m is turned back by the phase of their mean."""
+        if not (parts := self._parts(vector)):
+            return vector
+        harmonics = parts.harmonics
+        typical_size = max(float(np.sqrt((np.abs(harmonics) ** 2).mean() * HARMONICS)), TINY)
+        relative = (harmonics * harmonics.mean(axis=(0, 2), keepdims=True).conj() / typical_size).reshape(
+            len(harmonics), -1
+        )
+        return np.append(np.hstack([parts.invariants, relative.real, relative.imag]), parts.parameters)
 
     def _sortable(self, vector: Array) -> Array:
         parts = self._parts(vector)

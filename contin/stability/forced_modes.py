@@ -8,6 +8,9 @@ from contin import effort
 from contin.arrays import Array
 from contin.jit import compiled
 from contin.linalg.dense import eliminate
+from contin.solutions.cycle import Cycle
+from contin.solutions.orbit import DEGREE, Orbit
+from contin.solutions.switches import Switches, mesh_through
 from contin.stability.dispersion import DispersionRelation
 from contin.systems.evolution.choice import evolution_of
 from contin.systems.evolution.spectrum import Spectrum, errors_near_the_axis, on_the_constraints, spectra
@@ -19,6 +22,8 @@ RADAU_TIMES = np.array([(4 - _ROOT) / 10, (4 + _ROOT) / 10, 1.0])
 RADAU_IIA = (np.vander(RADAU_TIMES, 4, increasing=True)[:, 1:] / [1, 2, 3]) @ np.linalg.inv(
     np.vander(RADAU_TIMES, increasing=True)
 )
+SEARCHED_INTERVALS = 64  # of a period, each of which is sampled for the jumps of the forcing
+BEFORE_A_JUMP = 1e-12  # of the period: the last stage of a step must not see the value beyond a jump at its end
 RESCALED = 1e50  # a monodromy matrix is scaled back when it has grown or shrunk so much
 UNFORCED_RATE = 1e-9  # a rate this small beside the fastest is zero
 FLOQUET_ERROR = 1e-11  # of an exponent that comes from an integration, as a share of the Jacobian
@@ -76,6 +81,19 @@ def stays_constant(setup: Setup, y: Array, classes: Array) -> bool:
     return True
 
 
+def _mesh_of_a_period(system: System, y: Array, steps: int) -> Array:
+    """Return about so many even steps from 0 to 1, with a mesh point on each jump or kink of the forcing."""
+    mesh = np.linspace(0, 1, steps + 1)
+    further = dict(zip(system.setup.ranges, y[system.size :]))
+    switches = Switches(system, further, of_the_state=True)
+    if not switches.expressions:
+        return mesh
+    coarse = np.linspace(0, 1, SEARCHED_INTERVALS + 1)
+    states = np.tile(y[: system.size].reshape(system.count, -1), (DEGREE * SEARCHED_INTERVALS, 1, 1))
+    at_rest = Cycle(Orbit(coarse, states), 1.0, y[system.size] if further else 0.0)
+    return mesh_through(mesh, switches.crossings(at_rest, system.setup.typical).times)[0]
+
+
 class ForcedDispersion(DispersionRelation):
     """The Floquet exponents of a constant state's modes, log(multiplier)/period. The multiplier -1 is i pi/period."""
 
@@ -92,8 +110,11 @@ class ForcedDispersion(DispersionRelation):
             else 0.0
         )
         steps = 2 ** int(np.clip(np.ceil(np.log2(self.period * fastest / 0.08 + 1)), 7, 12))
-        times = (np.arange(steps)[:, None] + RADAU_TIMES).ravel() * self.period / steps
-        self.parts = system.over_time(y, times) * (self.period / steps)
+        mesh = _mesh_of_a_period(system, y, steps)
+        widths = self.period * np.diff(mesh)[:, None]
+        times = self.period * mesh[:-1, None] + widths * RADAU_TIMES
+        self.parts = system.over_time(y, times.ravel() - BEFORE_A_JUMP * self.period)
+        self.parts *= np.repeat(widths, len(RADAU_TIMES)).reshape(-1, 1, 1, 1)
 
     def spectrum(self, modes: Array) -> Spectrum:
         n, factors = self.system.setup.moving, self.system.equations.factors(modes)

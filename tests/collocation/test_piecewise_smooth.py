@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import contin
-from contin.collocation.switches import mesh_through
+from contin.solutions.switches import mesh_through
 
 
 def rotor(growth, turning, pace="1", **parameters):

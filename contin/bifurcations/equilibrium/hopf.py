@@ -5,7 +5,11 @@ For a delay equation that reads
 
     (i w M - sum of A_k exp(-i w tau_k)) v = 0.
 
-For a map it is the condition of a Neimark-Sacker (torus) point, and with w = pi of a period doubling.
+M is the diagonal mass matrix, and A_k the Jacobian with respect to x(t - tau_k), with tau_0 = 0. For a map,
+Delta(s) = exp(s) - DF, and this defines a Neimark-Sacker (torus) point, or with w = pi a period doubling.
+
+Only the root on the axis is confirmed here. That it crosses is known from its test function's change of sign. Of
+several pairs that cross together one is confirmed, and under forcing, where there is no Delta, none.
 
 An eigensolver only suggests such a point. For delays it sees the eigenvalues of a polynomial approximation, and for a
 large system those of a subspace. So the definition is evaluated again from the model's own Jacobians.
@@ -26,8 +30,7 @@ def is_hopf_point(matrix: CharacteristicMatrix, frequency: float, error: float, 
     """Return whether Delta(i w) v = 0 holds for some v, within the error that the located point may have.
 
     `error` is how far from i w the root may be at a true Hopf point, and `units` are the sizes of the variables.
-    A root at that distance leaves the residual error * |Delta'(i w) v|, to which rounding adds a share of the terms
-    that cancel. The point is confirmed if the residual is within MARGIN times that estimate.
+    In those units, the test is  |Delta v| <= MARGIN * (`error` * |Delta' v| + the rounding error of Delta v).
     """
     s = 1j * frequency
     null = matrix.null_vector(s * (1 + BESIDE_THE_ROOT), generic(len(units), 1)[:, 0] * units, units)

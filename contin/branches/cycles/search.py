@@ -16,7 +16,6 @@ from contin.solutions.cycle import Cycle
 STARTS = 6  # at each value
 BEYOND_FOLD = 5e-3  # of the parameter's scale, from a fold to where its cycle is sought
 SIMULATED_ERROR = 2e-4  # of a cycle on which a simulation has settled, in scaled units
-SAME_SIMULATED_PERIOD = 2e-3  # relative: a simulation with the period of an earlier one has found its cycle again
 
 
 def _is_known(explorer: Explorer, defining: PeriodicOrbitSystem, cycle: Cycle) -> bool:
@@ -58,15 +57,14 @@ def search_cycles(explorer: Explorer, asked: Iterable[float]) -> None:
         return
     whole = PeriodicOrbitSystem(setup, setup.space.cells == 1, explorer.settings)
     for value in values_to_search(setup, asked):
-        known, tried = known_states(explorer, value), list[float]()
+        known = known_states(explorer, value)
         for attempt in range(STARTS if explorer.has_budget() else 0):
             progress.update(f"searching for cycles at {value:.6g}")
             state = guess_beside(setup, known, attempt, random)
             with np.errstate(all="ignore"):
                 cycle = settled_cycle(whole.system, state, value, setup.typical)
-            if not cycle or np.isclose(tried, cycle.period, SAME_SIMULATED_PERIOD).any():
+            if not cycle:
                 continue
-            tried.append(cycle.period)
             if not _is_known(explorer, whole, cycle) and (first := taken_up(setup, explorer.settings, cycle)):
                 follow_cycle(explorer, *first)
                 explorer.grow()

@@ -4,7 +4,6 @@ import numpy as np
 
 from contin.arrays import LARGEST_LOG, Array
 from contin.collocation.problem import ORBIT_NODES, PERIOD_AND_PARAMETER
-from contin.collocation.switches import Switches, mesh_through
 from contin.continuation.driver import Continuation
 from contin.defining.periodic_orbit import PeriodicOrbitSystem
 from contin.defining.travelling_wave import TravellingWaveSystem
@@ -12,6 +11,7 @@ from contin.following.iterator import BranchIterator
 from contin.solutions.cycle import Cycle, stored_cycles
 from contin.solutions.mesh import MOST_INTERVALS
 from contin.solutions.samples import Bounds, Samples, join, take
+from contin.solutions.switches import Switches, mesh_through
 
 SAME_PERIOD = 1e-3  # relative, between one cycle on two meshes
 MOST_WAVE_INTERVALS = 100  # of a travelling wave's orbit at a value that was asked for

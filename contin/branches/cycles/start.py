@@ -26,6 +26,9 @@ from contin.systems.system import Setup
 from contin.systems.translation import is_translation_invariant
 
 FirstCycle = tuple[PeriodicOrbitSystem, Cycle, Cycle]
+LARGEST_MONODROMY = (
+    30  # variables in a cell. With more, integrating whole monodromy matrices is slower than collocation
+)
 NEARBY_SHARE = 0.01  # a share of the range, at which a state that is constant only by chance has begun to move
 SAMPLING_TOLERANCE = 1e-9  # of the simulation that gives a first orbit
 SAMPLED_INTERVALS, RECORDED_INTERVALS = 500, 100  # of such an orbit, and of one that is read from snapshots
@@ -37,11 +40,11 @@ SYNCHRONOUS_SHARE = 1e-5  # cells that differ by less than this share are taken 
 def forcing_moves_the_state(setup: Setup) -> bool:
     """Return whether the forced state must be followed as a cycle.
 
-    It need not be if it is a constant uniform state of an ordinary equation, here and at a nearby parameter value.
+    It need not be if it is a constant uniform state of a small ordinary equation, here and at a nearby parameter value.
     """
     if not setup.forced:
         return False
-    if not (setup.is_ordinary and setup.plain_modes and setup.space.has_modes):
+    if not (setup.is_ordinary and setup.plain_modes and setup.space.has_modes) or setup.moving > LARGEST_MONODROMY:
         return True
     values = np.clip(setup.values, setup.lower, setup.upper)
     for share in (0.0, NEARBY_SHARE):

@@ -1,12 +1,14 @@
 """The condition on the Floquet multipliers that makes a cycle a fold, a period doubling or a torus point.
 
-    fold of cycles, branch point    a multiplier is m = 1       g = (m1 - m)(m2 - m)
-    period doubling (flip)          a multiplier is m = -1      g = (m1 - m)(m2 - m)
-    torus (Neimark-Sacker) point    a pair is on the circle     g = log(m1 * m2)
+    fold of cycles (LPC), branch point   a multiplier is m = 1       g = (m1 - m)(m2 - m)
+    period doubling (flip)               a multiplier is m = -1      g = (m1 - m)(m2 - m)
+    torus (Neimark-Sacker) point         a pair is on the circle     g = log|m1| + log|m2|
 
-Here m1 is the critical multiplier, and m2 its conjugate or its nearest neighbour. Two multipliers that meet, as at a
-strong resonance, are not smooth functions of the parameters, but their sum and product are. So g is smooth there too.
-A real m1 with no neighbour gives just g = m1 - m.
+The trivial multiplier of an autonomous cycle has already been removed, by `stability.floquet` or its like.
+
+m1 and m2 are the two multipliers nearest to m. Two that meet, as at a strong resonance, are not smooth functions of the
+parameters, but their sum and product are, and so is g. If m2 is far from m, or the two are neither both real nor
+conjugate, g = Re(m1 - m), which has the same zeros. Multipliers that symmetry repeats give the sum of their log|m_i|.
 """
 
 import itertools

@@ -1,4 +1,4 @@
-"""The continuation of a fold of cycles (limit point of cycles), a period doubling or a torus point in two parameters.
+"""The continuation of a fold of cycles (limit point of cycles, LPC), a doubling or a torus point in two parameters.
 
 The unknowns are those of a cycle, u = (nodes, period, first parameter), and then the second parameter q. The equations
 are the cycle's own and one more, which holds a Floquet multiplier on the unit circle (cycle_condition.py):
@@ -14,7 +14,8 @@ of the linearised G = 0, and two directions d1 and d2 along the surface. The upd
     [ g'[d1]    g'[d2]   ] [ a1 ]   [ g - g'[d0]     ]
     [ row . d1  row . d2 ] [ a2 ] = [ s - row . d0   ]
 
-and the second row is the pseudo-arclength condition. The test functions find the points of codimension two: a cusp
+and the update is subtracted. G includes the phase condition; `row` (kept as `full_row`) is the gradient of the
+pseudo-arclength condition, and s its residual. The test functions find the points of codimension two: a cusp
 where the parameters stop and turn back, a degenerate point where the cubic coefficient vanishes, the strong resonances,
 and a second multiplier on the circle. See chapters 9 and 10 of Kuznetsov, *Elements of Applied Bifurcation Theory*.
 """
@@ -135,6 +136,7 @@ class CycleCurveProblem:
         return [np.append(along_branch, 0.0), np.append(self._solve_cycle(-by_second), 1.0)]
 
     def factor(self, row: Array, scale: Array) -> float:
+        """Find the directions d1 and d2, and the 2 x 2 matrix. The result stands for no determinant."""
         self.full_scale, self.full_row = scale.copy(), row.copy()
         self.surface = np.array(self._surface())
         columns = [np.append(self._derivatives(direction), direction @ row) for direction in self.surface]
@@ -209,6 +211,7 @@ class CycleCurveProblem:
         return np.exp(self.logs[chosen]), others[np.lexsort((-others.real, self.modes))]
 
     def measure(self, y: Array, test_values: Array, noise: Array, stored: Array) -> bool:
+        """Write the test functions for points of codimension two, with their errors, and store the mesh."""
         inner, type = self.inner, self.critical.type
         if type == "cycle-fold":
             self.coefficient = self._cusp_test()

@@ -10,7 +10,16 @@ from contin.arrays import Array
 from contin.continuation.driver import Continuation
 from contin.continuation.stepper import advance
 from contin.continuation.test_functions import KEPT_EIGENVALUES
-from contin.continuation.workspace import ALL_KINKS, FLOOR, TROUBLESOME_KINKS, Layout, Settings
+from contin.continuation.workspace import (
+    ALL_KINKS,
+    FLOOR,
+    NO_SPECTRUM,
+    SOME_EIGENVALUES,
+    TROUBLESOME_KINKS,
+    WHOLE_SPECTRUM,
+    Layout,
+    Settings,
+)
 from contin.defining.base import DefiningSystem
 from contin.defining.equilibrium.dense import SmallEquilibria, advance_equilibria, small_equilibria, step_cost
 from contin.defining.equilibrium.sidebands import WithSidebands
@@ -80,7 +89,7 @@ class EquilibriumSystem(DefiningSystem[Array]):
             weights=weights,
             stored=2 * min(KEPT_EIGENVALUES, len(weights)),
             poles=roomy and stepper is not advance and not self.blind,
-            eigenvalues=stepper is not advance and not self.blind,
+            eigenvalues=NO_SPECTRUM if self.blind else SOME_EIGENVALUES if stepper is advance else WHOLE_SPECTRUM,
             finest=FINEST,
             step_limits=system.step_limits,
             kinks=ALL_KINKS if system.dense else TROUBLESOME_KINKS,

@@ -51,8 +51,8 @@ class CharacteristicMatrix:
     def by_square_times(self, frequency: float, vector: Array) -> Array:
         """Return (E' + i w Q') v, where E and Q of `odd_part_times` are differentiated by w^2. It is 0 for a flow.
 
-        With x = w tau, a delay adds A tau^2 sin(x)/(2 x) to E', and -A tau^3 (sin(x) - x cos(x))/(2 x^3) to Q'. The
-        last quotient is 0F1(5/2; -x^2/4)/3, a form in which it keeps its digits as w goes to 0.
+        With x = w tau, a delay adds A tau^2 sin(x)/(2 x) to E', and -A tau^3 (sin(x) - x cos(x))/(2 x^3) to Q'. Here
+        (sin(x) - x cos(x))/x^3 = 0F1(5/2; -x^2/4)/3, a form in which it keeps its digits as w goes to 0.
         """
         if not self.lags.any():
             return np.zeros_like(vector)

@@ -23,6 +23,7 @@ from contin.systems.system import System
 
 SWITCH_SAMPLES = 16  # in each interval, between which a switch is taken to be straight
 SWITCH_NOISE = 1e-8  # a switch has no sign while so small a relative change of the state could reverse it
+CHORD_STEPS = 3  # of the chord method between two samples, each of which gains about three digits
 SHORTEST_PIECE = 1e-4  # of the period: crossings that are nearer than this count as one, and have one mesh point
 
 
@@ -49,13 +50,13 @@ class Switches:
     """The switches of a system: those of the time alone and, if `of_the_state`, all others too. A map has none."""
 
     def __init__(self, system: System, values: Mapping[str, float], of_the_state: bool) -> None:
-        self.system = system
-        self.changed = dict(values)  # parameters that the system does not vary
+        self.system, self.is_forced = system, is_forced(system) or system.setup.forced
+        self.changed = dict(values)  # parameters that have other values than the model's or the cycle's
         model = system.setup.model
         self.expressions, reads_state = [], []
         for switch in [] if system.setup.discrete else _switches_of(model.formulas):
             is_of_the_state = not names_in([switch]).isdisjoint(model.variables)
-            if of_the_state if is_of_the_state else is_forced(system):
+            if of_the_state if is_of_the_state else self.is_forced:
                 self.expressions.append(switch)
                 reads_state.append(is_of_the_state)
         self.reads_state = np.repeat(np.array(reads_state, bool), system.count)  # for each column of `levels`
@@ -63,12 +64,12 @@ class Switches:
     def levels(self, states: Array, phases: Array, parameter: float) -> Array:
         """Return the switches at some states, with a column for each switch and cell. Phases count forcing periods."""
         system, model = self.system, self.system.setup.model
-        values = self.changed | dict.fromkeys(system.setup.ranges, parameter)
+        values = dict.fromkeys(system.setup.ranges, parameter) | self.changed
         names = model.environment(values)
         if system.count < len(system.classes):
             cells = system.structure.first
             names = {name: value[cells] if np.ndim(value) else value for name, value in names.items()}
-        if is_forced(system):
+        if self.is_forced:
             names[TIME.value] = phases[:, None] * (model.period(values) or 1.0)
         by_cell = states.reshape(len(states), system.count, -1)
         names |= dict(zip(model.variables, np.moveaxis(by_cell, -1, 0)))
@@ -105,11 +106,18 @@ class Switches:
         before, after = clear[:-1][changes], clear[1:][changes]
         if not len(before):
             return np.zeros(0)
-        shares = level[before] / (level[before] - level[after])
-        zeros = times[before] + shares * (times[after] - times[before])
-        between = states[before] + shares[:, None] * (states[after] - states[before])
-        left = self.levels(between, cycle.period * zeros, cycle.parameter)[:, column]
-        return zeros[np.abs(left) < np.minimum(np.abs(level[before]), np.abs(level[after])) / 2]
+
+        def level_at(shares: Array) -> Array:
+            between = states[before] + shares[:, None] * (states[after] - states[before])
+            phases = cycle.period * (times[before] + shares * (times[after] - times[before]))
+            return self.levels(between, phases, cycle.parameter)[:, column]
+
+        rise = level[after] - level[before]
+        shares = -level[before] / rise
+        is_a_zero = np.abs(level_at(shares)) < np.minimum(np.abs(level[before]), np.abs(level[after])) / 2
+        for _ in range(CHORD_STEPS):
+            shares = np.clip(shares - level_at(shares) / rise, 0.0, 1.0)
+        return (times[before] + shares * (times[after] - times[before]))[is_a_zero]
 
 
 def mesh_through(mesh: Array, times: Array, same_count: bool = False) -> tuple[Array, Array]:
