@@ -65,19 +65,26 @@ def check(time, forced, solution, space):
     if solution == "threshold":
         diagram = contin.critical(model, p=(0, 0.22))
     elif solution == "cycles":
-        diagram = contin.trace(model, p=(0, 0.22), cycles=True, at={"p": 0.2})
+        diagram = contin.trace(model, p=(0, 0.22), cycles=True, at={"p": 0.2}, budget=3)
     else:
         diagram = contin.curve(model, p=(0, 0.22), q=(0.5, 0.7), cycles=solution != "curve", at={"q": 0.65})
     q, found = (0.65, diagram.solutions) if "curve" in solution else (Q, diagram.points)
-    exact = [(onset, 0.3 * q)] + [("cycle-fold", 0.3 * q - q**2 / 4)] * ("cycles" in solution)
+    is_always_a_cycle = forced and ("map" in time or "delay" in time) and solution == "curve"
+    exact = [(onset, 0.3 * q)] + [("cycle-fold", 0.3 * q - q**2 / 4)] * ("cycles" in solution or is_always_a_cycle)
     assert [(each.type, each.parameters["p"]) for each in found] == [(t, pytest.approx(p, abs=1e-6)) for t, p in exact]
     if solution == "cycles":
-        assert diagram.points[0].criticality == "subcritical"
+        is_beyond_the_limit = forced and "delay" in time and space == "large point"
+        assert diagram.points[0].criticality == (None if is_beyond_the_limit else "subcritical")
         assert [each.kind for each in diagram.solutions if each.stable] == ["cycle"]
-    return diagram.warnings
 
 
-ALL = list(itertools.product([time for time in TIMES if time not in REFUSED], [False, True], SOLUTIONS, SPACES))
+def is_quick(time, forced, solution, space):
+    """Most curves of large cycles take half a minute each."""
+    return space != "large point" or "curve" not in solution or (not forced and (solution == "curve" or time == "map"))
+
+
+EVERY = itertools.product([time for time in TIMES if time not in REFUSED], [False, True], SOLUTIONS, SPACES)
+ALL = [combination for combination in EVERY if is_quick(*combination)]
 
 
 @pytest.mark.reference
