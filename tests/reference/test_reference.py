@@ -34,7 +34,7 @@ def agrees(expected, actual, tolerance):
 
 def entries_like(pattern, entries, tolerance):
     keys = {key: value for key, value in pattern.items() if key not in ("of", "is", "least", "tolerance")}
-    return sum(agrees(keys, entry, pattern.get("tolerance", tolerance)) for entry in entries)
+    return sum(not keys or agrees(keys, entry, pattern.get("tolerance", tolerance)) for entry in entries)
 
 
 def disagreements(case, result):

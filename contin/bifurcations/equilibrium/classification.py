@@ -153,7 +153,8 @@ class _Classifier:
             raise Unconfirmed  # the step has jumped to another curve
         if not zero.smooth:
             return self.special_point("fold", zero.crossed, 1) if zero.turns else None
-        if zero.singular:
+        has_a_uniform_mode = not (self.system.uniform and self.setup.space.fixed)  # else one cell is not the field
+        if zero.singular and has_a_uniform_mode:
             return self.branch_point()
         zeros = zero.vanishing & self.real if zero.turns and not crossed.any() else crossed
         if not zeros.any():
