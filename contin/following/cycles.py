@@ -181,7 +181,7 @@ class CycleIterator(BranchIterator[PeriodicOrbitSystem]):
         is_due = not earlier < cycle.period < LONGER_PERIOD * earlier
         if is_due and self._ending.is_near(cycle, self.continuation.work.scale[-1]):
             self.end = "infinite-period"
-        elif self.count > STEPS_TO_SEE_MOTION and self._ending.is_worth_locating(cycle, self._recent_motion()):
+        elif self.count > STEPS_TO_SEE_MOTION and self._ending.is_worth_locating(cycle, self._recent_motion):
             self._locate_connection()
             if self._connection:
                 self.end = "infinite-period"

@@ -144,8 +144,6 @@ class BranchIterator(Generic[Defining]):
         """Return a diagnostic, whose place is that of the parameters at the end of y."""
         return Diagnostic(code, {} if y is None else self.defining.setup.place(y), details)
 
-    _note = note
-
     def _forget_diagnostics_after(self, row: int) -> None:
         self._diagnostics = [noted for noted in self._diagnostics if noted[0] <= row]
 

@@ -1,5 +1,7 @@
 """How a branch of cycles ends, where its period grows without bound."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from contin.bifurcations.cycle.connections import connection_near, special_connection
@@ -46,13 +48,13 @@ class InfinitePeriod:
         is_ghost = visit.slowness < LINGERING and cycle.period > GHOSTLY * self.first_period
         return (drift < NO_DRIFT and visit.gap < AT_SADDLE) or is_ghost
 
-    def is_worth_locating(self, cycle: Cycle, motion: float) -> bool:
+    def is_worth_locating(self, cycle: Cycle, motion: Callable[[], float]) -> bool:
         """Return whether a cycle rests at a saddle while the parameter's relative `motion` has stopped.
 
         Steps may then crawl, as the mesh decides how the time is shared between two saddles. The answer is yes only
         once for each growth of the period by a fifth.
         """
-        if motion >= NO_DRIFT or cycle.period <= GROWN * self._period_at_last_try:
+        if cycle.period <= GROWN * self._period_at_last_try or motion() >= NO_DRIFT:
             return False
         self._period_at_last_try = cycle.period
         return slow_share(self.system, cycle) <= LOCAL and saddle_passages(self.system, cycle, 1)[0].gap < AT_SADDLE

@@ -41,7 +41,8 @@ def fourier_coefficients(orbit: Orbit) -> Array:
     mesh = np.union1d(orbit.mesh, np.linspace(0, 1, QUADRATURE_INTERVALS + 1))
     weights = np.diff(mesh)[:, None] * BOOLE_WEIGHTS
     weights[:, 0] += np.roll(weights[:, 0], 1)
-    waves = weights.ravel() * np.exp(-2j * np.pi * np.outer(np.arange(1, HARMONICS + 1), node_times(mesh)))
+    first_wave = np.exp(-2j * np.pi * node_times(mesh))
+    waves = weights.ravel() * np.cumprod(np.tile(first_wave, (HARMONICS, 1)), axis=0)
     values = on_mesh(orbit, mesh, DEGREE)
     coefficients = np.tensordot(waves.real, values, 1) + 1j * np.tensordot(waves.imag, values, 1)
     return coefficients.swapaxes(0, 1)
