@@ -19,6 +19,7 @@ from contin.defining.equilibrium import dense
 from contin.errors import ContinError
 from contin.jit.interpreting import interpreted
 from contin.jit.sources import source_digest
+from contin.jobs.containment import contained
 
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
@@ -76,8 +77,13 @@ def without_waiting(work: Callable[[], Answer]) -> Answer:
     """Return the result of `work`, run as plain Python if that is likely to be quicker than compiling.
 
     If the attempt is abandoned, `work` is called a second time, compiled, so it must be safe to repeat. An attempt that
-    succeeds but is slow makes later jobs compile.
+    succeeds but is slow makes later jobs compile. Either way, the numerical libraries' complaints are `contained`.
     """
+    with contained():
+        return _interpreted_or_compiled(work)
+
+
+def _interpreted_or_compiled(work: Callable[[], Answer]) -> Answer:
     if _Process.deadline or _Process.jobs > 1 or not _is_alone() or cache.read(_key()):
         return work()
     began = time.monotonic()

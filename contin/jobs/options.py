@@ -11,6 +11,7 @@ from contin import progress
 from contin.continuation.workspace import Settings
 from contin.cores import one_blas_thread
 from contin.errors import InputError, Interrupted, brief
+from contin.jobs.containment import contained
 from contin.jobs.first_answer import check_size
 from contin.model.definition import Definition
 from contin.model.delays import negative_delay
@@ -87,7 +88,7 @@ def engine_running(model: Definition, seconds: float = math.inf) -> Iterator[Non
     any.
     """
     check_size(model.unknowns, seconds < math.inf)
-    with one_blas_thread() if model.unknowns > DENSE_UNKNOWNS else nullcontext(), progress.job(seconds):
+    with one_blas_thread() if model.unknowns > DENSE_UNKNOWNS else nullcontext(), progress.job(seconds), contained():
         try:
             yield
         finally:

@@ -1,197 +1,232 @@
 """Detection of the linear totals that the equations conserve, such as S + I + R.
 
-They are the combinations of the rates that vanish at every state, and are found as the left null space of the rates at
-random states. A total makes the Jacobian singular. So one equation of each gains a term that pulls the total back to
-its value in [start]. That leaves every solution and every other eigenvalue as it was, and moves the zero eigenvalue to
-the left.
+They are the combinations of the rates that vanish at every state. Candidates are the left null space of the rates at
+random states, and each is then tested on states of any sign and size, at the model's own parameters.
+
+A total makes the Jacobian singular. So one equation of each gains a term that pulls the total back to its value in
+[start]. That leaves every solution and every other eigenvalue as it was, and moves the zero eigenvalue to the left.
 """
 
-from collections.abc import Collection, Mapping
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
-from typing import Literal
+from typing import NamedTuple
 
 import numpy as np
 
 from contin.arrays import HUGE, TINY, Array
 from contin.errors import ComputationError
-from contin.expressions.graph import (
-    POSITION,
-    RESTORING_RATE,
-    ZERO,
-    Expr,
-    apply,
-    constant,
-    evaluate,
-    names_in,
-    rewrite,
-    symbol,
+from contin.expressions.calculus import jacobian
+from contin.expressions.graph import ZERO, Expr, constant, names_in, symbol
+from contin.linalg.left_null_space import (
+    NULL_SINGULAR_VALUE,
+    VANISHES,
+    WEIGHT_ERROR,
+    echelon,
+    left_null_space,
+    null_rows,
+    sparse_candidates,
 )
-from contin.expressions.operators import OPERATORS, operators_in
+from contin.model import sampling
 from contin.model.definition import Definition
 from contin.model.equations import Law
-from contin.model.space import FIELDS
-from contin.model.stencil import stencil_rates
+from contin.model.sampling import Values
 
-NULL_SINGULAR_VALUE = 1e-11  # a singular value below this, in a matrix with unit rows, marks a candidate for a total
-VANISHES = 1e-8  # a combination of rates below this share of its terms is zero, given the error of the weights
-WEIGHT_ERROR = 1e-9  # the relative error of the weights that the singular value decomposition gives
-SAME_FLOW = 1e-6  # a spatial term conserves a total if its factor varies by less than this share between states
+COINCIDENCE = 1e-13  # of their terms: parameters that cancel, as 0.3 + 0.7 - 1 does, leave less; a slow leak has more
 VARIED_OFFSET = 0.01  # added to a varied parameter, which may be 0 only at the start
 LEAST_SIZE = 1e-3  # the size that a variable which starts at 0 is given, as a share of the largest
-TRIAL_GRID_CELLS = 7  # the cells along each axis of the small grid on which totals are tried
+MOST_DENSE_RATES = 100  # beyond this, sparse elimination comes before the singular value decomposition
+SLOPE_SAMPLES = 24  # the states at which that elimination uses the Jacobian
+TEST_SAMPLES = 128, 1000  # the fewest and the most states at which a total is tested
+TESTED_RATES = 100_000  # and between those, the number of rates times the number of states
 
 
-def _rates(model: Definition, values: Mapping[str, float], flows: Literal["zero", "varying", "constant"]) -> Array:
-    """Return the rates at random states, with a row for each variable and a column for each state.
+class _Totals(NamedTuple):
+    """The weights of conserved totals, a row for each."""
 
-    The states span several decades, and many have zeros, so that a slow reaction is also seen without the fast ones.
-    Each spatial operator is replaced as `flows` says: by zero, by a random number at each state, or by one number for
-    all.
+    local: Array  # those that hold in each cell by itself
+    summed: Array  # those that hold for the sum over the cells, among which the local ones may be again
+
+
+def _tidy(rows: Array) -> Array:
+    """Return the weights, with each that equals a simple fraction within its error made that fraction."""
+    weights, places = np.unique(rows[rows != 0], return_inverse=True)
+    simple = np.array([float(Fraction(weight).limit_denominator(1000)) for weight in weights.tolist()])
+    tidied = rows.copy()
+    tidied[rows != 0] = np.where(np.abs(simple - weights) <= WEIGHT_ERROR * np.abs(weights), simple, weights)[places]
+    return tidied
+
+
+def _residuals(rows: Array, rates: Sequence[Expr], samples: Values, count: int, share: float) -> Array:
+    """Return each total's rate at the samples: 0 where it is within this share of its terms, and nan if undefined."""
+    values, terms = sampling.values_and_terms(rates, samples, count)
+    values[~(terms < HUGE)] = np.nan
+    residuals = np.empty((len(rows), count))
+    for residual, row in zip(residuals, rows):
+        used = np.flatnonzero(row)
+        residual[:] = row[used] @ values[used]
+        residual[np.abs(residual) <= share * (np.abs(row[used]) @ terms[used]) + TINY] = 0.0
+    return residuals
+
+
+def _holding(rows: Array, rates: Sequence[Expr], samples: Values, count: int, share: float) -> Array:
+    """Return the combinations of some candidate totals whose rates vanish at every sample at which they are defined."""
+    residuals = _residuals(rows, rates, samples, count, share)
+    fails = (np.abs(residuals) > 0).any(axis=1)
+    if not fails.any():
+        return rows
+    telling = residuals[fails][:, (np.abs(residuals) > 0).any(axis=0)]
+    mixed = _tidy(echelon(left_null_space(telling) @ rows[fails])[0])
+    fail_again = (np.abs(_residuals(mixed, rates, samples, count, share)) > 0).any(axis=1)
+    return np.vstack([rows[~fails], mixed[~fail_again]])
+
+
+def _from_the_slopes(model: Definition, rates: Sequence[Expr], values: Values) -> Array:
+    """Return rows whose span holds every total, since its rate has the slope 0 by each variable.
+
+    The slopes by one variable involve only the rates that read it, so the work grows with the size of the model.
     """
-    n = len(model.variables)
-    random, fixed = np.random.default_rng(0), np.random.default_rng(1)
-    count = 3 * n + 60
-    states = np.exp(random.standard_normal((n, count)) * random.choice([0.5, 3.0], count))
-    states *= random.random((n, count)) >= random.choice([0.0, 0.5, 1 - 2 / (n + 2)], count)
-    names = {name: random.random(count) for name in ("#t", "#x", "#y")} | dict(zip(model.variables, states))
-    names[RESTORING_RATE.value] = np.ones(count)
-
-    def flow(node: Expr) -> Expr:
-        if node.op not in OPERATORS:
-            return node
-        name = f"#flow {len(names)}"
-        names[name] = {"zero": 0.0, "varying": random.standard_normal(count), "constant": fixed.random()}[flows]
-        return symbol(name)
-
-    rates = rewrite(model.formulas.rates, flow)
-    return np.array([np.broadcast_to(rate, count) for rate in evaluate(rates, dict(values) | names)], float)
+    slopes = jacobian(rates, [symbol(name) for name in model.variables])
+    samples = sampling.plain_samples(model, rates, values, SLOPE_SAMPLES)
+    found, terms = sampling.values_and_terms([slope for _, _, slope in slopes], samples, SLOPE_SAMPLES)
+    found[np.abs(found) < COINCIDENCE * terms] = 0.0
+    entries = defaultdict(list)
+    for k, (_, column, _) in enumerate(slopes):
+        entries[column].append(k)
+    return sparse_candidates(len(rates), (([slopes[k][0] for k in own], found[own]) for own in entries.values()))
 
 
-def _candidates(rates: Array, units: Array) -> Array:
-    """Return rows c for which c @ rates is nearly 0, by a singular value decomposition.
+def _vanishing(model: Definition, rates: Sequence[Expr], values: Values) -> Array:
+    """Return the weights of the combinations of these rates that vanish at random states."""
+    if len(rates) <= MOST_DENSE_RATES:
+        count = 3 * len(rates) + 60
+        return left_null_space(sampling.values_at(rates, sampling.sparse_samples(model, rates, values, count), count))
+    rows, count = _from_the_slopes(model, rates, values), TEST_SAMPLES[0]
+    if not len(rows):
+        return rows
+    residuals = _residuals(rows, rates, sampling.sparse_samples(model, rates, values, count), count, VANISHES)
+    holds = (residuals == 0).any(axis=1) & ~(np.abs(residuals) > 0).any(axis=1)
+    if holds.all():
+        return rows
+    rest, count = rows[~holds], 3 * np.count_nonzero(~holds) + 60
+    residuals = _residuals(rest, rates, sampling.sparse_samples(model, rates, values, count), count, COINCIDENCE)
+    return np.vstack([rows[holds], left_null_space(residuals) @ rest])
 
-    Each rate is first divided by its unit, and the columns and the rows are then brought to one size.
+
+def _reactions(model: Definition) -> list[Expr]:
+    """Return what must cancel in each cell for a sum over the cells to be conserved.
+
+    That is the rates without their spatial terms and, where the cells differ, without their sources, since a source in
+    one cell may cancel a sink in another.
     """
-    scaled = rates / units[:, None]
-    scaled /= np.abs(scaled).max(axis=0) + TINY
-    lengths = np.linalg.norm(scaled, axis=1, keepdims=True)
-    lengths[lengths == 0] = 1.0
-    vectors, singular, _ = np.linalg.svd(scaled / lengths, full_matrices=False)
-    return _echelon(vectors[:, singular < NULL_SINGULAR_VALUE].T, np.ones(len(rates)))[0] / (units * lengths[:, 0])
+    rates = sampling.without_flows(model.formulas.rates)
+    return sampling.state_dependent(rates, model.variables) if sampling.is_uneven(model) else rates
 
 
-def _null_space(rates: Array) -> Array:
-    """Return rows c for which c @ rates is 0 to rounding error, in nearly every column.
-
-    Beside a fast reaction, the weights of a slow one come out with few digits. If a candidate fails for that reason,
-    the rough weights give the units for a second try. States at which a rate is undefined or huge are left out, and if
-    too few remain, no totals are found.
-    """
-    rates = rates[:, (np.abs(rates) < HUGE).all(axis=0)]
-    if rates.shape[1] < len(rates) + 5:
-        return np.zeros((0, len(rates)))
-
-    def holding(rows: Array) -> Array:
-        return rows[(np.abs(rows @ rates) <= VANISHES * (np.abs(rows) @ np.abs(rates))).mean(axis=1) > 0.97]
-
-    units = np.array([np.median(np.abs(row[row != 0])) if row.any() else 1.0 for row in rates])
-    rough = _candidates(rates, units)
-    if len(found := holding(rough)) == len(rough):
-        return found
-    weights = np.abs(rough).max(axis=0)
-    return max(found, holding(_candidates(rates, np.divide(1, weights, out=units, where=weights > 0))), key=len)
-
-
-def _echelon(rows: Array, sizes: Array, first: int = 0) -> tuple[Array, list[int]]:
-    """Return the rows in reduced echelon form, and the column of each one's pivot. Dependent rows are dropped.
-
-    A row's pivot is its greatest entry after weighting by `sizes`. Later rows are not subtracted from the `first` rows,
-    which so keep their own span. An entry that cancels to within its error becomes exactly zero.
-    """
-    rows = rows.copy()
-    pivots: list[int] = []
-    original = np.abs(rows * sizes).max(axis=1, initial=0)
-    kept = []
-    for k, row in enumerate(rows):
-        if np.abs(row * sizes).max() > WEIGHT_ERROR * original[k]:
-            pivots.append(int(np.argmax(np.abs(row * sizes))))
-            row /= row[pivots[-1]]
-            start = first if k >= first else 0
-            for other in (j for j in range(start, len(rows)) if j != k):
-                change = rows[other, pivots[-1]] * row
-                reduced = rows[other] - change
-                rows[other] = np.where(np.abs(reduced) < WEIGHT_ERROR * np.abs(change), 0.0, reduced)
-            kept.append(k)
-    if (sizes == 1).all():
-        rows[np.abs(rows) < WEIGHT_ERROR] = 0.0
-    return rows[kept], pivots
-
-
-def _tidy(weight: float) -> float:
-    """Return the simple fraction that a weight equals within its error, or else the weight itself."""
-    simple = float(Fraction(weight).limit_denominator(1000))
-    return simple if abs(simple - weight) <= WEIGHT_ERROR * abs(weight) else weight
-
-
-def _kept_by_the_grid(model: Definition, values: Mapping[str, float], candidates: Array) -> Array:
-    """Return the combinations of the candidate totals that the discretised equations conserve over a whole field.
-
-    The equations are written out on a small grid with the model's boundary conditions, and their rates are summed over
-    its cells at a few random states. A combination is conserved if its sum vanishes at all of them.
-    """
-    axes = model.space.axes
-    random = np.random.default_rng(0)
-    space = replace(
-        model.space,
-        shape=FIELDS[axes - 1],
-        grid=(TRIAL_GRID_CELLS,) * axes,
-        periodic=model.space.periodic or model.space.is_point,
-    )
-    rates, near = stencil_rates(replace(model.formulas, space=space), (), [constant(1 / TRIAL_GRID_CELLS)] * axes)
-    names = {name: 0.5 + random.random((len(candidates) + 4, space.cells)) for name in model.variables} | dict(values)
-    names |= {POSITION[axis].value: space.position(axis) for axis in range(axes)} | {"#t": 0.3, "#restore": 1.0}
-    for node, (name, offset) in near.items():
-        links = space.shifted(offset)
-        state = np.asarray(names[name.value])
-        difference = np.zeros_like(state)
-        difference[:, links.here] = state[:, links.there] - state[:, links.here]
-        names[node.value] = difference
-    for axis, sign, step in (map(int, name.split()[2:]) for name in names_in(rates) if name.startswith("#cell edge")):
-        names[f"#cell edge {axis} {sign} {step}"] = 1.0 * space.is_at((axis, sign), step)
-    found = np.array([rate + 0 * names[model.variables[0]] for rate in evaluate(rates, names)])
-    sizes = (np.abs(candidates) @ np.abs(found).sum(axis=2)).max(axis=1, keepdims=True) + TINY
+def _kept_by_the_space(model: Definition, values: Values, candidates: Array, share: float) -> Array:
+    """Return the combinations of the candidates whose rates add up to zero over each connected part of the space."""
+    if not len(candidates):
+        return candidates
+    sums, sizes = sampling.sums_over_space(model, values, candidates)
     if not np.isfinite(sizes).all():
         return candidates[:0]
-    vectors, singular, _ = np.linalg.svd(candidates @ found.sum(axis=2) / sizes, full_matrices=False)
-    return _echelon(vectors[:, singular < NULL_SINGULAR_VALUE].T, np.ones(len(candidates)))[0] @ (candidates / sizes)
+    kept = null_rows(sums / sizes, share)
+    return candidates if len(kept) == len(candidates) else kept @ (candidates / sizes)
 
 
-def _totals(model: Definition, values: Mapping[str, float]) -> tuple[Array, int]:
-    """Return the weights of the conserved totals as rows, and how many of the first rows hold in each cell by itself.
+def _totals(model: Definition, values: Values, share: float = NULL_SINGULAR_VALUE) -> _Totals:
+    """Return the candidates for totals at these values of the parameters."""
+    if model.space.shape == "none":
+        local = _vanishing(model, model.formulas.rates, values)
+        return _Totals(local, local[:0])
+    if not len(overall := _vanishing(model, _reactions(model), values)):
+        return _Totals(overall, overall)
+    local = _vanishing(model, sampling.with_free_flows(model.formulas.rates), values)
+    return _Totals(local, _kept_by_the_space(model, values, overall if len(overall) > len(local) else local[:0], share))
 
-    A total of the reactions holds in each cell if no spatial term changes it. It holds for the sum over the cells if
-    the spatial terms only move it about: each Laplacian has a factor that does not depend on the state, and none of the
-    total's variables is fixed on the boundary. Equations that need a stencil are tried on a small grid instead.
+
+def _tested(model: Definition, totals: _Totals, varied: Collection[str], share: float = VANISHES) -> _Totals:
+    """Return the totals that hold for the model's own parameters, at any state, and all over the varied ranges."""
+    count = int(np.clip(TESTED_RATES // len(model.variables), *TEST_SAMPLES))
+    if isinstance(varied, Mapping):
+        ranges = dict(varied)
+    else:
+        ranges = {name: (model.values[name], _trial_values(model, varied, 1.21)[name]) for name in varied}
+
+    def holding(rows: Array, rates: Sequence[Expr]) -> Array:
+        return _holding(rows, rates, sampling.wide_samples(model, rates, ranges, count), count, share)
+
+    local, summed = totals
+    if len(local):
+        local = holding(local, sampling.with_free_flows(model.formulas.rates))
+    if len(summed):
+        summed = holding(summed, _reactions(model))
+    if len(summed) and sampling.is_uneven(model):
+        summed = _kept_by_the_space(model, _trial_values(model, varied, 1.21), summed, NULL_SINGULAR_VALUE)
+    return _Totals(local, summed)
+
+
+def _trial_values(model: Definition, varied: Collection[str], factor: float) -> dict[str, float | Array]:
+    """Return the model's parameters, with the varied ones moved off any special value, but inside a known range."""
+    values = dict(model.values)
+    for name in varied:
+        values[name] = factor * (values[name] + VARIED_OFFSET)
+        if isinstance(varied, Mapping) and not varied[name][0] < values[name] < varied[name][1]:
+            values[name] = float(np.interp(factor / 2, (0, 1), varied[name]))
+    return values
+
+
+def _same(first: _Totals, second: _Totals) -> bool:
+    """Return whether two sets of totals have the same span."""
+    one, other = echelon(np.vstack(first))[0], echelon(np.vstack(second))[0]
+    return len(one) == len(other) == len(echelon(np.vstack([one, other]))[0])
+
+
+def _general_totals(model: Definition, varied: Collection[str]) -> _Totals | None:
+    """Return the candidates that do not depend on the parameters' values, or None if the weights of some do.
+
+    The true parameters may span so many decades that a slow reaction looks like none. So they are replaced by values
+    near 1, in which zeros, ones and equal values stay so, and two such choices must give the same totals.
     """
-    space = model.space
-    still = _rates(model, values, "zero")
-    overall = _null_space(still)
-    if space.shape == "none" or not len(overall):
-        return overall, len(overall)
-    local = _null_space(_rates(model, values, "varying"))
-    if model.formulas.needs_stencil:
-        return np.vstack([local, _kept_by_the_grid(model, values, overall)]), len(local)
-    flows = overall @ (_rates(model, values, "constant") - still)
-    flows = flows[:, np.isfinite(flows).all(axis=0)]
-    held = [model.variables.index(name) for name in space.fixed]
-    if "flux" in operators_in(model.formulas.rates):  # by itself it conserves, as a laplace does
-        plain = rewrite(
-            model.formulas.rates, lambda node: apply("laplace", node.args[1]) if node.op == "flux" else node
-        )
-        return _totals(model.with_rates(plain), values)
-    kept = (np.ptp(flows, axis=1) <= SAME_FLOW * np.abs(flows).max(axis=1)) & ~overall[:, held].any(axis=1)
-    return np.vstack([local, overall[kept]]), len(local)
+    labels = {0.0: 0, 1.0: 1}  # equal values share a label, and a varied parameter has a negative one of its own
+    pattern = {
+        name: -1 - k if name in varied else labels.setdefault(value, len(labels))
+        for k, (name, value) in enumerate(model.values.items())
+        if isinstance(value, float)
+    }
+
+    def at_moderate_values(phase: float) -> _Totals:
+        values = {name: k if k in (0, 1) else 1.1 + 0.6 * np.sin(phase * k) for name, k in pattern.items()}
+        return _totals(model, model.values | values)
+
+    memo, key = model.formulas.memo, ("totals", *pattern.values())
+    if key not in memo:
+        first = at_moderate_values(1.3)
+        memo[key] = first if not any(map(len, first)) or _same(first, at_moderate_values(2.9)) else None
+    return memo[key]
+
+
+def _own_totals(model: Definition, varied: Collection[str]) -> _Totals:
+    """Return the tested totals of a model. Raises ComputationError if their weights depend on a varied parameter.
+
+    To the general ones come those of the true values: any whose weights depend on parameters, as on the volumes of
+    compartments, or else those in which parameters cancel to rounding error.
+    """
+    values = _trial_values(model, varied, 0.83)
+    if (general := _general_totals(model, varied)) is None:
+        own = _totals(model, values)
+        if not _same(own, _totals(model, _trial_values(model, varied, 1.21))):
+            raise ComputationError(
+                f"{model.origin.name}: the equations conserve a total whose weights depend on {' or '.join(varied)}. "
+                "Write one variable in terms of that total, and drop its equation."
+            )
+        return _tested(model, own, varied)
+    general = _tested(model, general, varied)
+    own = _totals(model, values, COINCIDENCE)
+    if all(len(rows) <= len(known) for rows, known in zip(own, general)):
+        return general
+    own = _tested(model, _Totals(*(_tidy(echelon(rows)[0]) for rows in own)), varied, COINCIDENCE)
+    return _Totals(*(np.vstack(pair) for pair in zip(general, own)))
 
 
 def _total(model: Definition, weights: Array, local: bool) -> Expr:
@@ -211,61 +246,32 @@ def _total(model: Definition, weights: Array, local: bool) -> Expr:
     return total
 
 
-def _same(first: Array, second: Array) -> bool:
-    """Return whether two sets of weights have the same shape, and the second's rows lie in the span of the first's."""
-    if first.shape != second.shape:
-        return False
-    if not len(first):
-        return True
-    together = np.linalg.matrix_rank(np.vstack([first, second]), rtol=WEIGHT_ERROR)
-    return together == np.linalg.matrix_rank(first, rtol=WEIGHT_ERROR)
+def _laws(model: Definition, totals: _Totals) -> tuple[Law, ...]:
+    """Return independent totals as laws, each restored through the variable that contributes most to it."""
+    if not any(map(len, totals)):
+        return ()
+    sizes = np.abs(model.state("start", 1.0)).max(axis=0)
+    sizes = np.maximum(sizes, LEAST_SIZE * sizes.max()) if sizes.any() else np.ones(len(sizes))
+    local, summed = (rows * model.formulas.mass for rows in totals)
+    local = echelon(local, sizes)[0]
+    rows, pivots = echelon(np.vstack([local, summed]), sizes, len(local))
+    return tuple(
+        Law(row, _total(model, row, k < len(local)), pivots[k], k < len(local)) for k, row in enumerate(_tidy(rows))
+    )
 
 
 def conserved_totals(model: Definition, varied: Collection[str]) -> tuple[Law, ...]:
     """Return the linear totals that a model conserves for all values of the `varied` parameters.
 
-    The true parameters may span so many decades that a slow reaction looks like none. So they are first replaced by
-    values near 1, in which zeros, ones and equal values stay so. If two such choices give the same totals, those are
-    the answer. Otherwise the weights depend on parameters, as they do on compartments' volumes, and the true values are
-    used.
-
-    Each total is restored through the equation of the variable that contributes most to it. Raises ComputationError if
-    the weights depend on a varied parameter.
+    If `varied` maps their names to ranges, only the values in those count. Raises ComputationError if the weights of a
+    total depend on a varied parameter.
     """
     if model.origin.function:
         return ()
-    # A label for each parameter: 0 or 1 for those values, one label for equal values, and a negative one of its own for
-    # a parameter that is varied or differs between cells.
-    seen = {0.0: 0, 1.0: 1}
-    pattern = tuple(
-        seen.setdefault(value, len(seen)) if isinstance(value, float) and name not in varied else -1 - k
-        for k, (name, value) in enumerate(model.values.items())
-    )
-
-    def moderate_values(phase: float) -> dict[str, float]:
-        return {name: k if k in (0, 1) else 1.1 + 0.6 * np.sin(phase * k) for name, k in zip(model.values, pattern)}
-
-    memo = model.formulas.memo
-    if ("totals", pattern) not in memo:
-        first = _totals(model, moderate_values(1.3))
-        is_general = not len(first[0]) or _same(first[0], _totals(model, moderate_values(2.9))[0])
-        memo["totals", pattern] = first if is_general else None
-    found = memo["totals", pattern]
-    if found is None:  # the weights depend on parameters, as with volumes
-        own = {name: float(np.mean(value)) for name, value in model.values.items()}
-        found = _totals(model, own | {name: 0.83 * own[name] + VARIED_OFFSET for name in varied})
-        if not _same(found[0], _totals(model, own | {name: 1.21 * own[name] + 0.02 for name in varied})[0]):
-            raise ComputationError(
-                f"{model.origin.name}: the equations conserve a total whose weights depend on {' or '.join(varied)}. "
-                "Write one variable in terms of that total, and drop its equation."
-            )
-    weights, local_count = found
-    if not len(weights):
-        return ()
-    sizes = np.abs(model.state("start", 1.0)).max(axis=0)
-    sizes = np.maximum(sizes, LEAST_SIZE * sizes.max() + TINY) * 1.5  # `_echelon` drops tiny weights if all sizes are 1
-    rows, pivots = _echelon(weights * model.formulas.mass, sizes, local_count)
-    rows = np.vectorize(_tidy, otypes=[float])(rows)
-    return tuple(
-        Law(row, _total(model, row, k < local_count), pivots[k], k < local_count) for k, row in enumerate(rows)
-    )
+    scalars = [value for value in model.values.values() if isinstance(value, float)]
+    key = scalars, dict(varied) if isinstance(varied, Mapping) else list(varied)
+    latest = model.formulas.memo.get("latest totals")  # a job asks several times
+    if not latest or latest[0] != key:
+        with np.errstate(all="ignore"):
+            latest = model.formulas.memo["latest totals"] = key, _laws(model, _own_totals(model, varied))
+    return latest[1]

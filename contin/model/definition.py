@@ -19,6 +19,7 @@ from contin.expressions.graph import (
     names_in,
     substitute,
     symbol,
+    walk,
 )
 from contin.expressions.operators import nesting, operators_in
 from contin.model.origin import Origin
@@ -77,6 +78,14 @@ class Formulas:
     def expressions(self) -> list[Expr]:
         """All expressions on which the flow depends: the rates and the boundary conditions."""
         return [*self.rates, *(condition.value for side in self.sides.values() for condition in side.values())]
+
+    @property
+    def ingredients(self) -> list[Expr]:
+        """Those, and all else that shapes the solutions: constraints, lengths, delays and the forcing's period."""
+        lengths = [length for length in self.space.lengths if isinstance(length, Expr)]
+        delayed = [*self.delays.lags, *self.delays.written, *self.delays.formulas.rates] if self.delays else []
+        period = [self.period] if self.period else []
+        return [*self.expressions, *self.boundary.values(), *self.constraints.values(), *lengths, *delayed, *period]
 
     @cached_property
     def needs_stencil(self) -> bool:
@@ -203,10 +212,12 @@ class Definition:
                 f"{model}: '{self.label(name)}' is a variable, not a parameter. Its guess is start.{name}."
             )
         if name in self.formulas.definitions:
-            raise InputError(
-                f"{model}: '{self.label(name)}' is a formula, not a parameter. Use a parameter in it, or make it "
-                f"one with --set {name}=VALUE."
-            )
+            formula = self.formulas.definitions[name]
+            remedy = f"Use a parameter in it, or make it one with --set {name}=VALUE."
+            if formula not in walk(self.formulas.ingredients):
+                inside = ", ".join(sorted(names_in([formula]) & self.values.keys()))
+                remedy = f"No equation uses it. Use a parameter in it{': ' * bool(inside)}{inside}."
+            raise InputError(f"{model}: '{self.label(name)}' is a formula, not a parameter. {remedy}")
         if name not in self.values:
             raise InputError(
                 f"{model} has no parameter {brief(name)}. {suggest(name, self.values, self.tables.get('labels'))}"

@@ -84,9 +84,8 @@ class Equations:
             self.outer = rewrite(self._placed(rates), self._without_laplace)
         self.operators = len(self.offsets) if formulas.needs_stencil else formulas.space.axes
         for law in laws:
-            excess = (
-                sum((float(w) * u for w, u in zip(law.weights, self.state) if w), ZERO) - self._placed([law.total])[0]
-            )
+            parts = (float(law.weights[k]) * self.state[k] for k in np.flatnonzero(law.weights))
+            excess = sum(parts, ZERO) - self._placed([law.total])[0]
             pull = excess if law.local else self._term(excess, TOTAL)
             self.outer[law.variable] -= RESTORING_RATE * pull
         if by_phase and formulas.period:  # time is counted in periods, and differs from cell to cell

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from contin.arrays import Array
+from contin.expressions.graph import evaluate, names_in
 from contin.systems.system import Setup
 
 GREATEST_PECLET = 2.0  # of a cell, speed * width / diffusivity: beyond it, central differences make wiggles
@@ -34,6 +35,26 @@ def _peclet_numbers(setup: Setup, y: Array) -> Array:
     return numbers
 
 
+def _with_ghost_cells(setup: Setup, y: Array, field: Array, axis: int) -> Array:
+    """Return a field with this axis first, and a cell beyond each side, so that a jump at a fixed edge shows.
+
+    A variable that the side holds at b has the value 2b - u there, and any other goes on in a straight line.
+    """
+    model, row = setup.model, np.moveaxis(field, -2 - axis, 0)
+    if len(row) < 2:
+        return row
+    names = model.environment(dict(zip(setup.ranges, y[field.size :])))
+    ghosts = []
+    for sign, last, inner in ((-1, row[0], row[1]), (1, row[-1], row[-2])):
+        ghosts.append(2 * last - inner)
+        for name, condition in model.formulas.sides.get((axis, sign), {}).items():
+            if not condition.is_slope and names_in([condition.value]) <= model.values.keys():
+                k = model.variables.index(name)
+                if not np.ndim(value := evaluate([condition.value], names)[0]):
+                    ghosts[-1][..., k] = 2 * value - last[..., k]
+    return np.concatenate([ghosts[0][None], row, ghosts[1][None]])
+
+
 def _bends(setup: Setup, y: Array) -> Array:
     """Return the greatest second difference as a share of the whole variation, by axis and variable."""
     space = setup.space
@@ -42,10 +63,8 @@ def _bends(setup: Setup, y: Array) -> Array:
     counts = variation > FAINT_PATTERN * np.maximum(np.abs(state).max(axis=0), setup.typical)
     counts &= np.isin(np.arange(setup.variables), setup.equations.entries[0].columns)  # the others may jump
     field = state.reshape(*space.grid[::-1], -1)
-    bends = [
-        np.abs(np.diff(field, 2, -2 - axis)).reshape(-1, setup.variables).max(axis=0, initial=0.0)
-        for axis in range(space.axes)
-    ]
+    rows = [_with_ghost_cells(setup, y, field, axis) for axis in range(space.axes)]
+    bends = [np.abs(np.diff(row, 2, 0)).reshape(-1, setup.variables).max(axis=0, initial=0.0) for row in rows]
     return np.where(counts, bends / np.where(counts, variation, 1.0), 0.0)
 
 
@@ -53,6 +72,13 @@ def more_cells(setup: Setup, factors: Array) -> str:
     """Return the advice to multiply the cells along each axis by these factors."""
     cells = [math.ceil(count * max(factor, 1.0)) for count, factor in zip(setup.space.grid, factors)]
     return f"Use --set space.cells={cells[0]}" if len(cells) == 1 else f"Use --set space.cells=[{cells[0]},{cells[1]}]"
+
+
+def advice_if_unresolved(setup: Setup, y: Array) -> str | None:
+    """Return the advice of a finer grid if a state has features only a few cells wide, and otherwise None."""
+    if not setup.space.is_field or (bends := _bends(setup, y)).max() <= SHARPEST_BEND:
+        return None
+    return more_cells(setup, (bends.max(axis=1) / GOOD_BEND) ** 0.5)
 
 
 def grid_warnings(setup: Setup, states: Iterable[Array]) -> list[str]:

@@ -6,6 +6,7 @@ from contin.branches.equilibria.criticality import add_normal_form, local_system
 from contin.branches.equilibria.kind import Equilibria
 from contin.branches.equilibria.start import find_start
 from contin.continuation.workspace import Settings
+from contin.diagram.exploring.account import without_influence
 from contin.diagram.exploring.critical import both_sides, record_sides, to_first_change
 from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.point_classes import PointClass
@@ -31,6 +32,7 @@ def find_critical(setup: Setup, settings: Settings, normal_forms: bool = True) -
         low, high = (to_first_change(branch_from(defining, y, sign * tangent)) for sign in (-1, 1))
         if not sampled or not defining.system.uniform or not sampled.extend(defining.system, both_sides(low, high)):
             break
+    explorer.diagnostics += without_influence(setup)
     record_sides(explorer, defining, low, high)
     for point_class in explorer.point_classes if normal_forms else ():
         _describe(explorer, point_class)

@@ -12,13 +12,15 @@ import numpy as np
 from contin.arrays import Array
 from contin.continuation.workspace import FLOOR, Settings
 from contin.defining.equilibrium.system import EquilibriumSystem
-from contin.diagnostics import Diagnostic
+from contin.diagnostics import Diagnostic, passing
 from contin.diagram.exploring.account import out_of_budget
 from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.negative import negative_rows
 from contin.diagram.exploring.point_classes import FollowedBranch
 from contin.following.equilibria import EquilibriumIterator
+from contin.systems.resolution import advice_if_unresolved
 from contin.systems.rounding import is_solution
+from contin.systems.start.confirmation import is_equilibrium
 from contin.systems.system import Setup
 
 REACH = 3.0  # how far beyond, in widths of the range or in sizes of its ends, whichever is more
@@ -79,6 +81,8 @@ def _beyond(explorer: Explorer, range_end: _RangeEnd) -> EquilibriumIterator | N
         own_scale = np.append(np.tile(sizes, defining.system.count), abs(edge))
         if not dense or is_solution(defining.system, iterator.continuation.y, own_scale, COARSE):
             break
+    if not is_equilibrium(defining.system, iterator.continuation.y, COARSE):
+        return None
     return None if negative_rows(setup, iterator.samples()).any() else iterator
 
 
@@ -118,6 +122,7 @@ def follow_returns(explorer: Explorer) -> None:
 
     Each end of a branch on a bound is followed outwards once. If it comes back at the end of a known branch, that end
     need not be tried. Otherwise a new branch begins there, and the ends of all that grows from it join the queue.
+    A state that the grid does not resolve begins none: a difference scheme has solutions that its equation lacks.
     """
     range_ends: list[_RangeEnd] = []
     waiting: list[_RangeEnd] = []
@@ -141,6 +146,13 @@ def follow_returns(explorer: Explorer) -> None:
             continue
         if repetition := _repetition(explorer, range_ends, lift(continuation.y)):
             explorer.diagnostics.append(repetition)
+            continue
+        if advice := advice_if_unresolved(explorer.setup, lift(continuation.y)):
+            unresolved = Diagnostic("unresolved-return", explorer.setup.place(range_end.y), {"advice": advice})
+            if not any(
+                each.code == unresolved.code and each.place == unresolved.place for each in explorer.diagnostics
+            ):
+                explorer.diagnostics.append(passing(unresolved))
             continue
         if not explorer.has_budget():
             explorer.diagnostics.append(

@@ -15,6 +15,7 @@ from contin.diagram.exploring.index import is_known
 from contin.diagram.exploring.numbering import write_out
 from contin.diagram.solutions import crossings
 from contin.solutions.samples import equilibrium_sample
+from contin.systems.resolution import advice_if_unresolved
 from contin.systems.start.newton import Found, damped_newton
 from contin.systems.system import Setup
 
@@ -86,6 +87,9 @@ def follow_if_new(explorer: Explorer, found: Found) -> bool:
     ):
         return False
     if start := leave(setup, found, explorer.settings):
+        is_said = any(each.code == "unresolved-find" for each in explorer.diagnostics)
+        if not is_said and (advice := advice_if_unresolved(setup, found.y)):
+            explorer.diagnostics.append(Diagnostic("unresolved-find", setup.place(found.y), {"advice": advice}))
         explorer.follow_both_ways(start.defining, start.y, start.tangent, -start.tangent)
         explorer.grow()
     return True

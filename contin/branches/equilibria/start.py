@@ -101,7 +101,7 @@ def find_start(setup: Setup, settings: Settings, diagnostics: list[Diagnostic]) 
     """
     (name,), value, lower, upper = setup.ranges, setup.values[0], setup.lower[0], setup.upper[0]
     for law in setup.equations.laws:
-        names = [name for name, weight in zip(setup.model.variables, law.weights) if weight]
+        names = [setup.model.variables[k] for k in np.flatnonzero(law.weights)]
         if not setup.model.formulas.start.keys() >= set(names):
             diagnostics.append(Diagnostic("total-from-start", details={"variables": ", ".join(names)}))
     found = first_equilibrium(setup, setup.values) if lower <= value <= upper else _carry(setup, settings)

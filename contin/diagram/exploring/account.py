@@ -16,9 +16,14 @@ from contin.diagnostics import STORED_TEXT, Detail, Diagnostic, passing
 from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.point_classes import FollowedBranch, PointClass
 from contin.diagram.exploring.remedies import going_on, narrow_range_from_branch, narrow_range_from_point
+from contin.model.influence import idle_parameters
 from contin.systems.faults import undefined_beyond
+from contin.systems.start.confirmation import holds_as_written
+from contin.systems.system import Setup
 
 LISTED_CHANGES = 3  # unexplained changes of stability on one branch
+CHECKED_ROWS = 12  # of a branch, spread evenly, that are put into the model's own equations besides its points
+STORED_ERROR = 1e-8  # relative: the error of a stored state, which at a singular point has only half its digits
 LISTED_POINTS = 4  # from which branches were not followed
 # The ends that leave something undone. Each is also the code of its diagnostic.
 TROUBLED_ENDS = frozenset(
@@ -76,9 +81,23 @@ def _unexplained_turns(explorer: Explorer, branch: FollowedBranch, least: float)
             yield Diagnostic("unexplained-turn", setup.place(parameters[row]), remedy=remedy)
 
 
+def _false_states(explorer: Explorer, branch: FollowedBranch) -> Iterator[Diagnostic]:
+    """Find the first state on a branch of equilibria that solves the engine's equations, and not the model's own."""
+    setup, samples = explorer.setup, branch.samples
+    if samples.has_orbits or not (setup.equations.laws or (setup.uniform_to_the_edge and samples.states.shape[1] == 1)):
+        return
+    system = setup.descriptor.system(branch.defining.classes)
+    spread = np.linspace(0, len(samples.states) - 1, CHECKED_ROWS).astype(int).tolist()
+    for row in sorted({*spread, *(mark.row for mark in branch.marks)}):
+        y = np.append(samples.states[row], samples.parameters[row])
+        if not holds_as_written(system, y, max(explorer.settings.tolerance, STORED_ERROR)):
+            yield Diagnostic("false-total" if setup.equations.laws else "false-edges", setup.place(y))
+            return
+
+
 def account_for_branch(explorer: Explorer, branch: FollowedBranch, number: int, audit: bool) -> list[Diagnostic]:
     """Return all diagnostics of the branch with this id. Without `audit`, only a loss of stability needs a point."""
-    kind, derived = explorer.kinds[branch.defining.kind], list(_ends(explorer, branch))
+    kind, derived = explorer.kinds[branch.defining.kind], [*_ends(explorer, branch), *_false_states(explorer, branch)]
     if kind.points_explain_stability:
         has_bands = explorer.setup.space.shape == "line" or explorer.setup.space.endless
         derived += _unexplained_changes(explorer, branch, by_count=audit and not has_bands)
@@ -149,7 +168,14 @@ def _account_for_points(explorer: Explorer) -> None:
             explorer.note_at(point_class, "missing-branch", narrow_range_from_point(explorer.setup, point.coordinates))
 
 
+def without_influence(setup: Setup) -> list[Diagnostic]:
+    """Return a diagnostic for each varied parameter that enters no equation, and sets no conserved total."""
+    idle = idle_parameters(setup.model, setup.ranges, (law.total for law in setup.equations.laws))
+    return [Diagnostic("idle-parameter", details={"name": name}, lasting=False) for name in idle]
+
+
 def close_account(explorer: Explorer) -> None:
     """Add the diagnostics of all that was left unfollowed, once the work is over."""
     _account_for_points(explorer)
     explorer.diagnostics += _left_by_limits(explorer)
+    explorer.diagnostics += without_influence(explorer.setup)

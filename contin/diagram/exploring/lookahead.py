@@ -12,6 +12,8 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import cast
 
+import numpy as np
+
 from contin import effort, progress
 from contin.defining.base import BranchStart
 from contin.diagnostics import Diagnostic
@@ -55,7 +57,7 @@ class _EarlyIterator:
 
     def _work(self) -> None:
         try:
-            with progress.diverted(self._report):
+            with progress.diverted(self._report), np.errstate(all="ignore"):  # a new thread has numpy's defaults
                 self.iterator = branch_leaving(self.start)
                 for point in self.iterator:
                     self.found.put((point, effort.spent()))

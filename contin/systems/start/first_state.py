@@ -6,11 +6,13 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.errors import ComputationError
+from contin.expressions.graph import evaluate
 from contin.linalg.vectors import generic
 from contin.model.conservation import conserved_totals
 from contin.model.definition import Definition
 from contin.model.equations import Law
 from contin.systems.evolution.spectrum import on_the_constraints
+from contin.systems.start.confirmation import holds_as_written
 from contin.systems.start.newton import Found, damped_newton, pseudo_time, solve_equilibrium
 from contin.systems.start.populations import populations
 from contin.systems.start.settling import settled
@@ -28,8 +30,9 @@ ZERO_BESIDE_SIZE = 1e-9  # of a variable's size
 NO_FRONT = 1e-4  # of its size: a variable that differs less between cells has no front
 SAME_ROOT = 1e-7  # relative
 EQUAL_AT_A_ROOT = 1e-8  # relative, between cells of an equilibrium that Newton's method has found
-EDGE_RESIDUAL = 1e-11  # a rate this small beside its fastest term is zero
 SAME_GUESS = 1e-12  # and between cells of a guess
+EDGE_ERROR = 1e-13  # relative: an edge that holds a uniform equilibrium's value does so to rounding error
+OTHER_PARAMETERS = 0.013  # of their sizes: a move that undoes a coincidence
 
 
 def _check_totals_in_transit(setup: Setup, laws: tuple[Law, ...]) -> None:
@@ -78,34 +81,46 @@ def prepare(model: Definition, ranges: Ranges) -> Setup:
 
 
 def classes_at(setup: Setup, y: Array, tolerance: float = EQUAL_AT_A_ROOT) -> Array:
-    """Return the classes of cells that are equal in the state y, and that the equations keep equal."""
+    """Return the classes of cells that are equal in the state y, and that the equations keep equal.
+
+    Between fixed edges, a uniform state stays uniform only if it has the edges' values.
+    """
     state = y[: setup.space.cells * setup.variables].reshape(-1, setup.variables)
-    return setup.classes_of(state, tolerance * np.maximum(np.abs(state).max(axis=0), setup.typical))
+    gaps = tolerance * np.maximum(np.abs(state).max(axis=0), setup.typical)
+    classes = setup.classes_of(state, gaps)
+    if setup.uniform_to_the_edge and setup.space.fixed and not classes.any():
+        parameters = y[state.size :][-len(setup.ranges) :] if len(y) > state.size else setup.values
+        environment = setup.model.environment(dict(zip(setup.ranges, parameters)))
+        boundary = setup.model.formulas.boundary
+        for name, value in zip(boundary, evaluate(list(boundary.values()), environment)):
+            k = setup.model.variables.index(name)
+            if (np.abs(state[:, k] - value) > max(tolerance, EQUAL_AT_A_ROOT) / tolerance * gaps[k]).any():
+                return setup.classes_of(state, gaps, setup.kinds)
+    return classes
 
 
-def _uniform_to_the_edge(setup: Setup, guess: Array) -> bool:
-    """Return whether the fixed edges hold the value of a uniform equilibrium, at these parameters and others."""
-    whole = setup.system(setup.refiner.equitable(setup.kinds))
-    setup.uniform_to_the_edge = True
-    single = setup.system(np.zeros(setup.space.cells, int))
+def _uniform_to_the_edge(setup: Setup, guess: Array) -> Array | None:
+    """Return the uniform equilibrium near a guess whose value the fixed edges hold, at these parameters and others.
+
+    The setup records whether there is one.
+    """
     diffusing = {setup.model.variables[k] for k in setup.equations.entries[0].columns if k < setup.variables}
-    if (
-        not setup.space.has_modes
-        or not diffusing <= setup.space.fixed.keys()
-        or any("edge" not in name for name in setup.equations.local)
-    ):
-        return False
-    y = single.restrict(guess)
-    for _ in range(2):
-        if not (found := damped_newton(single, y)):
-            return False
-        state = whole.restrict(single.lift(found.y))
-        rates = whole.evaluate(state)
-        size = np.abs(whole.jacobian()[0].diagonal()) * setup.scale(state)[: whole.size]
-        if rates is None or (np.abs(rates) > EDGE_RESIDUAL * size).any():
-            return False
-        y = found.y + np.append(np.zeros(single.size), 0.013 * setup.scale(found.y)[single.size :])
-    return True
+    setup.uniform_to_the_edge = (
+        setup.space.has_modes
+        and diffusing <= setup.space.fixed.keys()
+        and all("edge" in name for name in setup.equations.local)
+    )
+    if not setup.uniform_to_the_edge:
+        return None
+    single = setup.system(np.zeros(setup.space.cells, int))
+    if found := damped_newton(single, single.restrict(guess)):
+        moved = found.y.copy()
+        moved[single.size :] += OTHER_PARAMETERS * setup.scale(found.y)[single.size :]
+        other = damped_newton(single, moved)
+        if other and all(holds_as_written(single, root.y, EDGE_ERROR) for root in (found, other)):
+            return single.lift(found.y)
+    setup.uniform_to_the_edge = False
+    return None
 
 
 def _guess(setup: Setup, values: Array) -> Array:
@@ -155,8 +170,11 @@ def first_equilibrium(setup: Setup, values: Array) -> Found | None:
     sizes = np.abs(y[: len(y) - len(values)]).reshape(-1, setup.variables).max(axis=0)
     setup.typical = np.where(sizes > 0, sizes, 1.0)
     with np.errstate(all="ignore"):
-        if setup.space.fixed:
-            setup.uniform_to_the_edge = _uniform_to_the_edge(setup, y)
+        if setup.space.fixed and (uniform := _uniform_to_the_edge(setup, y)) is not None:
+            is_even = (
+                np.ptp(y[: setup.model.unknowns].reshape(-1, setup.variables), axis=0) <= SAME_GUESS * sizes
+            ).all()
+            y = uniform if is_even else y
         system = setup.system(classes_at(setup, y, SAME_GUESS))
         guess = system.restrict(y)
         if not sizes.all():
@@ -176,7 +194,7 @@ def first_equilibrium(setup: Setup, values: Array) -> Found | None:
             and not system.uniform
             and (np.ptp(state, axis=0) < ZERO_BESIDE_SIZE * setup.typical).all()
         ):
-            setup.uniform_to_the_edge = _uniform_to_the_edge(setup, system.lift(found.y))
+            _uniform_to_the_edge(setup, system.lift(found.y))
     return Found(system.lift(found.y), found.regular)
 
 

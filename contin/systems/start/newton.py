@@ -7,6 +7,7 @@ import numpy as np
 
 from contin.arrays import HUGE, TINY, Array
 from contin.linalg.sparse import Bordered, factorise
+from contin.systems.start.confirmation import is_equilibrium
 from contin.systems.system import System
 from contin.systems.translation import pins_of
 
@@ -43,8 +44,14 @@ def damped_newton(system: System, y: Array, deflation: Callable[[Array, Array], 
     """Solve f = 0 by Newton's method, damped until the next correction is shorter (Deuflhard, 2004).
 
     No change of units affects that test. `deflation(y, step)` gives a factor for the step that steers it away from
-    known solutions.
+    known solutions. Only an equilibrium of the model's own equations is returned.
     """
+    found = _iterate(system, y, deflation)
+    return found if found and is_equilibrium(system, found.y) else None
+
+
+def _iterate(system: System, y: Array, deflation: Callable[[Array, Array], float] | None) -> Found | None:
+    """Return the state at which the steps of `damped_newton` become negligible, or None if they do not."""
     y, n = y.copy(), system.size
     damping, previous = 1.0, np.inf
     rates = system.evaluate(y)

@@ -7,7 +7,15 @@ TEMPLATES = {
     "total-from-start": "A total of {variables} is conserved, and [start] sets it. Those missing there count as 1.",
     "other-start": "No branch through an equilibrium at {name} = {wanted:g} was found in the range, so the diagram "
     "starts from an equilibrium at {place}. Set {name} and [start] to choose another.",
+    "idle-parameter": "{name} enters no equation, or only in terms that a parameter at 0 switches off, so nothing "
+    "changes with it. Vary a parameter that the equations use.",
+    "unresolved-find": "An equilibrium that was found at {place} has features only a few cells wide, so its branch may "
+    "exist only on this grid. {advice}, and see whether it stays.",
     # Along a branch.
+    "false-total": "{branch} does not solve the model's equations at {place}: a total that is conserved elsewhere "
+    "changes there. Do not trust it. Narrow the range to where the total is conserved.",
+    "false-edges": "{branch} does not solve the model's equations at {place}: its uniform state has left the value at "
+    "the edges. Do not trust it. Narrow the range, and start on that side.",
     "always-zero": "{branch} has an eigenvalue that is zero all along it, or nearly, so its stability and its branch "
     "points may be wrong. Look for parameters with special values.",
     "close-passage": "{branch} passes closer to another branch near {place} than rounding error lets contin tell, and "
@@ -33,5 +41,7 @@ TEMPLATES = {
     # Beyond the range.
     "repeating-diagram": "The equations repeat when {variable} changes by {period:.6g}, and so does the diagram. Its "
     "copies that join it only outside the range are left out.",
+    "unresolved-return": "Branches that come back into the range at {place} were left out: they have features only a "
+    "few cells wide, and may exist only on this grid. {advice}, and see whether they stay.",
     "return-left": "A branch comes back into the range at {place}, and was not followed, because {budget}",
 }
