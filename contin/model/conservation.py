@@ -108,7 +108,8 @@ def _vanishing(model: Definition, rates: Sequence[Expr], values: Values) -> Arra
     holds = (residuals == 0).any(axis=1) & ~(np.abs(residuals) > 0).any(axis=1)
     if holds.all():
         return rows
-    rest, count = rows[~holds], 3 * np.count_nonzero(~holds) + 60
+    rest = rows[~holds]
+    count = 3 * len(rest) + 60
     residuals = _residuals(rest, rates, sampling.sparse_samples(model, rates, values, count), count, COINCIDENCE)
     return np.vstack([rows[holds], left_null_space(residuals) @ rest])
 

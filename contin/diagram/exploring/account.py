@@ -91,7 +91,8 @@ def _false_states(explorer: Explorer, branch: FollowedBranch) -> Iterator[Diagno
     for row in sorted({*spread, *(mark.row for mark in branch.marks)}):
         y = np.append(samples.states[row], samples.parameters[row])
         if not holds_as_written(system, y, max(explorer.settings.tolerance, STORED_ERROR)):
-            yield Diagnostic("false-total" if setup.equations.laws else "false-edges", setup.place(y))
+            place = setup.place(y)
+            yield Diagnostic("false-total", place) if setup.equations.laws else Diagnostic("false-edges", place)
             return
 
 

@@ -67,11 +67,21 @@ def _typical_rate(setup: Setup) -> float:
     return float(np.exp(np.log(speeds).mean())) if len(speeds) else 1.0
 
 
+def _rate_of_a_front(setup: Setup) -> float:
+    """Return the greatest sqrt|J_ij J_ji| of the reactions in the inner cells of [start], or 1 if that is zero."""
+    system = setup.whole()
+    system.evaluate(np.append(setup.model.state("start", 1.0), setup.values))
+    jacobians = system.blocks()[0][2:-2, : setup.moving, : setup.moving]
+    return float(np.sqrt(np.nan_to_num(np.abs(jacobians * jacobians.swapaxes(1, 2))).max(initial=0.0))) or 1.0
+
+
 def prepare(model: Definition, ranges: Ranges) -> Setup:
     """Return the setup for equilibria and cycles, with any conserved totals held at their values in [start]."""
+    if model.space.moving:  # a moving frame conserves no total, and the mean of a front has no typical rate
+        return Setup(model, ranges, (), RESTORING_SHARE * _rate_of_a_front(Setup(model, ranges)))
     laws = conserved_totals(model, ranges)
     setup = Setup(model, ranges, laws)
-    if not (laws or model.formulas.determinants or model.space.moving):
+    if not (laws or model.formulas.determinants):
         return setup
     if setup.discrete:
         return Setup(model, ranges, laws, MAP_RESTORING)
