@@ -175,7 +175,11 @@ class Solution:
     frequency : float or None
         On a curve of Hopf points.
     speed : float or None
-        Of a travelling wave, front or pulse; positive towards larger x.
+        Of a travelling wave, front or pulse; positive towards larger x. That of a pulled front is `spreading_speed`.
+    front : str or None
+        In a moving frame: "bistable", "pulled", "pushed", "sharp" or "pulse".
+    spreading_speed : float or None
+        The linear spreading speed of the state ahead of a front, if that state is unstable.
     copies : int
         How many symmetric images it stands for, where there are too many to list.
 
@@ -199,6 +203,8 @@ class Solution:
     period: float | None = None
     frequency: float | None = None
     speed: float | None = None
+    front: str | None = None
+    spreading_speed: float | None = None
     multipliers: tuple[float, ...] | None = None
     times: Array | None = None  # over one period of a cycle
     orbit: State | None = None  # each variable, with a row for each of `times`

@@ -16,6 +16,7 @@ from contin.errors import InputError
 from contin.solutions.orbit import is_open
 from contin.solutions.samples import Samples, take
 from contin.solutions.travelling_wave import crests_of
+from contin.systems.fronts import front_of
 from contin.systems.start.first_state import prepare
 from contin.systems.system import Setup
 
@@ -103,8 +104,11 @@ def _solution(setup: Setup, branch: BranchRecord, found: Samples) -> Solution:
         more = {"frequency": float(found.periods[0])}
     if setup.discrete and found.has_orbits and not branch.is_point:
         least, greatest = (extreme(orbit[:, branch.classes], axis=0).T for extreme in (np.min, np.max))
-    if setup.space.moving:
+    if setup.space.moving and found.has_orbits:
         more["speed"] = float(state[0, -1])
+    elif setup.space.moving:
+        front = front_of(setup.model.with_parameters(dict(zip(branch.varied, found.parameters[0]))), state)
+        more |= {"speed": front.speed, "front": front.kind, "spreading_speed": front.spreading_speed}
     return Solution(
         **more,
         parameters=dict(zip(branch.varied, found.parameters[0].tolist())),

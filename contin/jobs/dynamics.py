@@ -7,10 +7,12 @@ import numpy as np
 from contin.arrays import TINY
 from contin.dynamics.delayed import DelayRecorder
 from contin.dynamics.flow import Breakdown
+from contin.dynamics.front import FrontRecorder
 from contin.dynamics.generations import MapRecorder
 from contin.dynamics.history import LARGE, History, Recorder, initial_state
 from contin.errors import ComputationError, InputError
 from contin.jobs import options
+from contin.jobs.fronts import ahead_of_its_front, with_doubts_at_the_end
 from contin.jobs.sources import ModelLike, Source, StartLike, source_of
 from contin.jobs.steady import made_steady, refuse_negative_delays
 from contin.model.definition import Definition
@@ -30,6 +32,9 @@ BLOW_UP_FACTOR = 1e3  # times its median: a variable that ends above this is why
 def dispersion(model: ModelLike, /) -> Dispersion:
     """Compute how fast every spatial mode of the uniform state grows.
 
+    An unstable state of a field also gets its linear spreading speed. In a moving frame, the state is that ahead of
+    the front.
+
     Parameters
     ----------
     model : Model, str or path
@@ -44,7 +49,8 @@ def dispersion(model: ModelLike, /) -> Dispersion:
     >>> contin.dispersion(contin.load("holling-patches").with_values(d2=1100)).fastest.growth > 0
     True
     """
-    return Dispersion(growth_of_modes(made_steady(source_of(model), {}).model))
+    definition = made_steady(source_of(model), {}).model
+    return Dispersion(growth_of_modes(ahead_of_its_front(definition) if definition.space.moving else definition))
 
 
 def _unfinished(history: History, reason: str) -> Simulation:
@@ -61,7 +67,7 @@ def _prepared(source: Source, until: object) -> tuple[Definition, float]:
         raise InputError('The unbounded line cannot be simulated. Use shape = "interval", with a length and cells.')
     if history:
         model = model.with_state("initial", history.snapshots[-1]).beginning_at(float(history.snapshot_times[-1]))
-    elif model.guess is not None:
+    elif model.guess is not None and not model.space.moving:
         model = model.with_state("initial", initial_state(model)).beginning_at(0.0)
     if until is None and "until" not in model.tables:
         raise InputError(f"{model.origin.name} does not say how long to run. Give the time to stop at, with --until.")
@@ -141,10 +147,10 @@ def simulate(
         )
     with np.errstate(all="ignore"):
         kind = Recorder if definition.is_ordinary else DelayRecorder if definition.formulas.delays else MapRecorder
-        recorder = kind(definition, end, tolerance)
+        recorder = (FrontRecorder if definition.space.moving else kind)(definition, end, tolerance)
         try:
             with options.engine_running(definition, options.checked_time_limit(time_limit)):
-                return Simulation(recorder.run())
+                return Simulation(with_doubts_at_the_end(recorder.run()))
         except KeyboardInterrupt as interruption:
             reason = f"{options.why_stopped(interruption)}. To go on: contin simulate DIR --until {end:.10g}"
             return options.unfinished(_unfinished(recorder.history(), reason), interruption)

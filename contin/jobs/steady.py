@@ -7,6 +7,7 @@ import numpy as np
 
 from contin.errors import InputError
 from contin.expressions.graph import TIME, names_in
+from contin.jobs.fronts import with_its_front
 from contin.jobs.options import Range
 from contin.jobs.sources import Source
 from contin.model.accumulating import accumulating
@@ -132,4 +133,6 @@ def made_steady(source: Source, varied: Mapping[str, Range]) -> Source:
     _refuse_aperiodic(source.model, varied)
     _refuse_unsuitable_forcing(source.model, varied)
     refuse_negative_delays(source.model, varied)
+    if source.model.space.moving and source.model.guess is None and not source.graph:
+        source = source._replace(model=with_its_front(source.model, varied))
     return source

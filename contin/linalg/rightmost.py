@@ -93,7 +93,7 @@ def _without_constraints(matrix: Array, moving: Array) -> Array:
     """Return the Schur complement that eliminates the algebraic unknowns, which are those that are not `moving`."""
     if moving.all():
         return matrix
-    followers = np.linalg.lstsq(matrix[~moving][:, ~moving], matrix[~moving][:, moving], rcond=None)[0]
+    followers = np.linalg.lstsq(matrix[~moving][:, ~moving], matrix[~moving][:, moving], rcond=np.finfo(float).eps)[0]
     return matrix[moving][:, moving] - matrix[moving][:, ~moving] @ followers
 
 

@@ -48,6 +48,16 @@ class Modes(NamedTuple):
     counts: Array
 
 
+class Frame(NamedTuple):
+    """What a moving frame holds in place: the steepest point of one variable, after smoothing."""
+
+    variable: int
+    cell: int
+    sign: int  # of the slope there
+    width: float  # of the Gaussian that smooths, in cells
+    rates: tuple[Expr, ...]  # of the user's own variables in the fixed frame, with constraints as they were written
+
+
 def both_ways(first: Array, second: Array, weight: Array | float) -> Edges:
     """Return undirected links between the cells `first` and `second`, as `Edges` in both directions."""
     weights = np.broadcast_to(np.asarray(weight, float), first.shape)
@@ -86,6 +96,7 @@ class Space:
     directed: bool = False
     endless: bool = False  # whether it is one period of a pattern on the whole line
     moving: bool = False  # whether it is a frame that follows a front. The last variable is then its speed
+    frame: Frame | None = None  # and this is how it follows
     # What the equations make of a field:
     sloped: bool = False  # whether they use dx or dy, and so tell its axes apart
     one_way: tuple[int, ...] = ()  # the axes under whose reflection they are not symmetric

@@ -149,9 +149,9 @@ class _Field:
         return ZERO if is_fixed else self.value(node, offset)
 
 
-def _on_the_line(formulas: Formulas) -> tuple[list[Expr], Near]:
+def by_derivatives(variables: Sequence[str], rates: Sequence[Expr]) -> tuple[list[Expr], Near]:
     """Return the rates with each operator expanded by the chain rule, in symbols for the derivatives by x."""
-    orders = list(product(map(symbol, formulas.variables), range(1, HIGHEST_SPACE_DERIVATIVE + 1)))
+    orders = list(product(map(symbol, variables), range(1, HIGHEST_SPACE_DERIVATIVE + 1)))
     seeds = {_near(u, (m - 1,)) if m > 1 else u: _near(u, (m,)) for u, m in orders}
 
     def written_out(node: Expr) -> Expr:
@@ -163,7 +163,7 @@ def _on_the_line(formulas: Formulas) -> tuple[list[Expr], Near]:
         factor = node.args[0] if node.op == "flux" else ONE
         return derivative([slope * factor], seeds)[0]
 
-    return rewrite(formulas.rates, written_out), {_near(u, (m,)): (u, (m,)) for u, m in orders}
+    return rewrite(list(rates), written_out), {_near(u, (m,)): (u, (m,)) for u, m in orders}
 
 
 def stencil_rates(formulas: Formulas, listed: Collection[str], widths: Sequence[Expr]) -> tuple[list[Expr], Near]:
@@ -172,7 +172,7 @@ def stencil_rates(formulas: Formulas, listed: Collection[str], widths: Sequence[
     `listed` are the parameters that differ between cells.
     """
     if formulas.space.shape == "line":
-        rates, near = _on_the_line(formulas)
+        rates, near = by_derivatives(formulas.variables, formulas.rates)
     else:
         field = _Field(formulas, listed, widths)
         rates = [field.value(rate, (0,) * len(widths)) for rate in formulas.rates]

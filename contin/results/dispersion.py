@@ -63,6 +63,30 @@ class Dispersion(Result):
         return max(self.modes, key=lambda mode: mode.growth)
 
     @property
+    def spreading_speed(self) -> float | None:
+        """The linear spreading speed of an unstable state of a field, towards larger x; and else None."""
+        speeds = self._growth.spreading_speeds
+        return speeds[1] if speeds else None
+
+    @property
+    def spreading_speed_left(self) -> float | None:
+        """The same towards smaller x. It differs under a flow, and is negative if the disturbance is washed away."""
+        speeds = self._growth.spreading_speeds
+        return 0.0 - speeds[0] if speeds else None
+
+    def _spreading(self) -> dict[str, Json]:
+        if self.spreading_speed is None:
+            return {}
+        return {"spreading_speed": self.spreading_speed, "spreading_speed_left": self.spreading_speed_left}
+
+    def _spreading_words(self) -> str:
+        if self.spreading_speed is None:
+            return ""
+        right, left = f"{self.spreading_speed:.8g}", f"{self.spreading_speed_left:.8g}"
+        speeds = right if right == left else f"{right} to the right and {left} to the left"
+        return f"\nIts linear spreading speed is {speeds}. A pulled front has that speed, and a pushed one is faster."
+
+    @property
     def warnings(self) -> list[str]:
         """What had to be guessed in reading the model."""
         return list(self._growth.model.origin.warnings)
@@ -82,7 +106,8 @@ class Dispersion(Result):
         """
         state = dict(zip(self._growth.model.variables, self._growth.state.tolist()))
         modes = [mode._asdict() for mode in self.modes]
-        return {"state": state, "modes": modes, "fastest": self.fastest._asdict(), "warnings": self.warnings}
+        result: dict[str, Json] = {"state": state, "modes": modes, "fastest": self.fastest._asdict()}
+        return result | self._spreading() | {"warnings": self.warnings}
 
     def _draw(self, axes: "Axes") -> None:
         """Plot growth rates, up to twice the index of the last mode that grows or nearly does."""
@@ -127,7 +152,7 @@ class Dispersion(Result):
         return self._picture(self._draw, ax, file)
 
     def _contents(self) -> Contents:
-        header = {"model": model_entry(self._growth.model), "fastest": self.fastest._asdict()}
+        header = {"model": model_entry(self._growth.model), "fastest": self.fastest._asdict()} | self._spreading()
         return Contents("dispersion", header, {name: getattr(self._growth, name) for name in _ARRAYS})
 
     def _columns(self) -> Columns:
@@ -139,7 +164,7 @@ class Dispersion(Result):
         state = ", ".join(f"{k} = {v:.10g}" for k, v in self.to_dict()["state"].items())
         neutral = abs(fastest.growth) <= NEUTRAL * fastest.frequency + NO_GROWTH
         verdict = "neutrally stable" if neutral else "unstable" if fastest.growth > 0 else "stable"
-        heading = f"{self._growth.model.heading}\nThe uniform state {state} is {verdict}."
+        heading = f"{self._growth.model.heading}\nThe uniform state {state} is {verdict}.{self._spreading_words()}"
         shown = sorted(sorted(self.modes, key=lambda mode: -mode.growth)[:15])
         if self._growth.model.space.shape == "line":
             shown = sorted({*self.modes[::14], fastest})

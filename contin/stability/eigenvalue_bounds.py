@@ -96,6 +96,7 @@ def tilt_against_flow(system: System) -> Array:
             along = (np.moveaxis(couplings[offsets.index(tuple(sign * step))], -2 - axis, 0) for sign in (1, -1))
             ahead, behind = (each.reshape(len(each), -1, setup.variables).mean(axis=1) for each in along)
             moves = (ahead[:-1] > 0) & (behind[1:] > 0)
+            moves[:, -1] &= not space.moving  # a frame's speed does not flow
             slopes = np.log(np.divide(behind[1:], ahead[:-1], out=np.ones(moves.shape), where=moves)) / 2
             gentlest = np.where(moves, np.abs(slopes), np.inf).argmin(axis=1)  # so that no variable is tilted too far
             rise = np.cumsum(np.append(0.0, slopes[np.arange(len(slopes)), gentlest]))

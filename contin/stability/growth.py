@@ -1,15 +1,19 @@
 """The growth of every spatial mode of a uniform state."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from contin.arrays import Array
 from contin.errors import ComputationError
+from contin.expressions.operators import operators_in
 from contin.model.definition import Definition
+from contin.model.medium import in_cell, medium_of
 from contin.model.space import MODE_ERROR, distinct
 from contin.stability.dispersion import MODE_MARGIN, DispersionRelation, peaks
 from contin.stability.forced_modes import dispersion_at, stays_constant
+from contin.systems.spreading import spreading
 from contin.systems.start.first_state import classes_at, first_equilibrium, prepare
 from contin.systems.start.obstacle import obstacle
 from contin.systems.system import System, laplacian_of
@@ -25,6 +29,24 @@ class Growth:
     exponents: Array  # the rightmost one
     counts: Array
 
+    @cached_property
+    def spreading_speeds(self) -> tuple[float, float] | None:
+        """The velocities of the left and right edge of a local disturbance of an unstable state, without any grid.
+
+        It is None but for differential equations of a field that are the same at all times and in both directions of
+        a rectangle.
+        """
+        model, space = self.model, self.model.space
+        has_a_line = space.shape in ("line", "interval") or (
+            space.is_field and "dy" not in operators_in(model.formulas.rates)
+        )
+        if not has_a_line or not model.is_ordinary or model.depends_on_time(()):
+            return None
+        medium = medium_of(model.formulas)
+        coefficients = medium.coefficients(self.state, in_cell(model.environment(), 0))
+        left, right = (spreading(coefficients, medium.moving, direction) for direction in (-1, 1))
+        return (0.0 - left.speed, right.speed) if left and right else None
+
 
 def _gathered(model: Definition, y: Array, laplacian: Array, exponents: Array, counts: Array) -> Growth:
     """List the modes with the same eigenvalue of the Laplacian as one, with the growth of the fastest."""
@@ -36,9 +58,9 @@ def _gathered(model: Definition, y: Array, laplacian: Array, exponents: Array, c
 
 
 def _leading_exponents(dispersion: DispersionRelation, modes: Array) -> Array:
-    """Return each mode's rightmost exponent, leaving out any that only holds a conserved total or a front in place."""
+    """Return each mode's rightmost exponent, leaving out any that only holds a conserved total."""
     setup, exponents = dispersion.system.setup, dispersion.exponents(modes)
-    return (setup.without_restoring(exponents) if setup.equations.laws or setup.space.moving else exponents)[:, 0]
+    return (setup.without_restoring(exponents) if setup.equations.laws else exponents)[:, 0]
 
 
 def _on_a_directed_network(system: System, y: Array) -> Growth:

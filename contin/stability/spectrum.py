@@ -17,6 +17,7 @@ from contin.model.space import Modes
 from contin.stability.dispersion import peaks
 from contin.stability.eigenvalue_bounds import tilt_against_flow, unstable_box
 from contin.stability.forced_modes import dispersion_at
+from contin.stability.weighted_norm import weigh
 from contin.systems.evolution.choice import evolution_of, too_large
 from contin.systems.evolution.spectrum import Spectrum, errors_near_the_axis, rightmost_first
 from contin.systems.system import System
@@ -185,7 +186,9 @@ class SparseEigensolver(Eigensolver):
             matrix = matrix * (scale / scale[:, None])
         else:
             matrix.data *= np.repeat(scale, np.diff(matrix.indptr)) / scale[matrix.indices]
-            if whole.setup.space.one_way:
+            if whole.setup.space.moving:
+                weigh(matrix, whole)
+            elif whole.setup.space.one_way:
                 tilt = np.repeat(tilt_against_flow(whole), whole.variables)
                 matrix.data *= np.exp(np.repeat(tilt, np.diff(matrix.indptr)) - tilt[matrix.indices])
             right = self.growth.find(matrix, whole.mass, right, at_edges)

@@ -26,7 +26,7 @@ from contin.diagram.stability import (
 from contin.model.frames import SPEED
 from contin.output.text.sentences import sentences
 from contin.output.text.table import Page, Table
-from contin.output.text.words import copies_of, descriptions, family_ids, listing, point_words
+from contin.output.text.words import copies_of, descriptions, family_ids, front_words, listing, point_words
 from contin.systems.evolution.spectrum import NEUTRAL
 
 ZERO_PARAMETER = 1e-13  # of the range: a smaller value is printed as 0
@@ -183,7 +183,10 @@ def _branches(graph: BranchGraph, branches: list[BranchRecord]) -> Table:
 def _state(solution: Solution, typical: Array) -> str:
     """Describe a solution by its first six variables: their values, or their ranges over an orbit or many cells."""
     parts = [f"period {solution.period:.8g}"] if solution.period else []
+    parts += [front_words([solution.front])] if solution.front else []
     parts += [f"speed {solution.speed:.8g}"] if solution.speed is not None else []
+    if solution.front == "pulled":
+        parts[-1] += f" (the frame's is {solution.state[SPEED][0]:.6g})"
     for (name, value), size in zip(solution.state.items(), typical[:6]):
         if name == SPEED and solution.speed is not None:
             continue

@@ -3,6 +3,7 @@
 import textwrap
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from contin.diagram.graph import BranchGraph
 from contin.diagram.records import BranchRecord, Point
 from contin.model.space import Space
 from contin.solutions.travelling_wave import crests_of
+from contin.systems.fronts import front_of
 from contin.systems.partition import cluster
 
 _ONSET = {"supercritical": " gently", "subcritical": " with a jump"}
@@ -22,6 +24,7 @@ VANISHED_SHARE = 1e-11  # of its size: a variable that stays below this is zero
 UNIFORM_SPREAD = 1e-8  # of its size: a variable whose cells differ by less is uniform
 NOTABLE_SHARE = 0.01  # of the strongest pattern: a variable with less of one is not described
 LONGEST_NAME = 40  # characters in a legend's entry
+NAMED_FRONTS = 15  # points of a branch at which the kind of front is named
 
 
 def _counted(count: int, noun: str) -> str:
@@ -148,6 +151,20 @@ def copies_of(graph: BranchGraph, branch: BranchRecord) -> int:
     return branch.copies * sum(other.family == branch.family for other in graph.branches)
 
 
+def front_words(kinds: Iterable[str]) -> str:
+    """Name one kind of front, or several in their order, as in "pulled front, then pushed front"."""
+    return ", then ".join(kind if kind == "pulse" else f"{kind} front" for kind, _ in groupby(kinds))
+
+
+def _fronts_along(graph: BranchGraph, branch: BranchRecord) -> str:
+    """Name the kinds of front that a branch passes through."""
+    kinds = []
+    for row in np.unique(np.linspace(0, branch.steps, NAMED_FRONTS).round().astype(int)):
+        model = graph.model.with_parameters(dict(zip(branch.varied, branch.samples.parameters[row])))
+        kinds.append(front_of(model, branch.samples.states[row][branch.classes]).kind)
+    return front_words(filter(None, kinds)) or "travelling states"
+
+
 def _branch_words(graph: BranchGraph, branch: BranchRecord, variable: int) -> str:
     """Say what kind of solutions a branch holds, as in "cycles, in step" or "2 peaks of u"."""
     if branch.type:
@@ -156,7 +173,7 @@ def _branch_words(graph: BranchGraph, branch: BranchRecord, variable: int) -> st
     if branch.kind == "cycle" and (crests := crests_of(space, branch.samples.orbits[(branch.steps + 1) // 2])):
         shape = f"waves with {_counted(abs(crests), 'crest')}, going {'right' if crests > 0 else 'left'}"
     elif space.moving:
-        shape = "travelling states"
+        shape = "travelling states" if branch.kind == "cycle" else _fronts_along(graph, branch)
     elif branch.kind == "cycle":
         shape = "cycles" + ("" if branch.is_point else ", in step" if branch.uniform else ", out of step")
     else:
