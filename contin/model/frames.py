@@ -20,6 +20,7 @@ KERNEL_REACH = 8.0  # in widths: beyond this a Gaussian is rounding error
 EQUALLY_STEEP = 1e-6  # relative, between slopes that differ only by rounding or by the tails of a start
 UNEVEN_SPEED = 1e-7  # the relative change of the speed along the interval: far below the grid's error, above rounding
 UPWIND_BIAS = 1 / 6  # of |c| h^3 u_xxxx, which keeps the cell Peclet number at 1.5
+LEAST_DIFFUSION = 0.6  # of |c| h: a little above the half at which central differences begin to wiggle
 LEAST_CELLS = 20  # that can hold a front and its two tails
 
 
@@ -68,17 +69,18 @@ def _upwinding(medium: Medium, k: int, cell_width: Expr) -> Expr:
     """Return what must be added to the rate of variable k, so that the frame's central difference makes no wiggles.
 
     A variable that does not diffuse gets the upwind bias -|c| h^3 u_xxxx / 6, which keeps the second order. Where a
-    diffusivity D depends on the state, it may vanish, as at the edge of a sharp front. With a = |c| h / 2, the
+    diffusivity D depends on the state, it may vanish, as at the edge of a sharp front. With a = 0.6 |c| h, the
     diffusivity max(0, a - D/2)^2 / a is added. That is zero where D > 2a, and makes the total at least a, as in
     Spalding's (1972) hybrid scheme.
     """
     u = symbol(medium.variables[k])
-    least = apply("abs", symbol(SPEED)) * cell_width / 2
+    flow = apply("abs", symbol(SPEED) + medium.slopes.get((1, k, k), ZERO)) * cell_width
     if not any(order > 1 and i == k for order, i, _ in medium.slopes):
-        return -2 * UPWIND_BIAS * least * cell_width**2 * apply("laplace", apply("laplace", u))
+        return -UPWIND_BIAS * flow * cell_width**2 * apply("laplace", apply("laplace", u))
     diffusivity = medium.slopes.get((2, k, k), ZERO)
     if not names_in([diffusivity]) & set(medium.variables) or any(order > 2 for order, _, _ in medium.slopes):
         return ZERO
+    least = LEAST_DIFFUSION * flow
     lack = apply("max", ZERO, 1 - diffusivity / (2 * least + TINY**0.25))
     return apply("flux", least * lack**2, u)
 

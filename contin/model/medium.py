@@ -15,7 +15,7 @@ Values = Mapping[str, float | Array]
 NEARLY_ABSENT = 1e-3  # of its size: a variable below this is first tried at zero
 ABSENT = 1e-10  # of its size: a variable below this at a state of rest is zero
 RESTING_STEP = 1e-13  # of each variable's size: a Newton step this short is rounding error
-NEUTRAL_DIRECTION = 1e-9  # a singular value this far below the largest lies along a line of equilibria
+ALONG_EQUILIBRIA = 1e-9  # a singular value this far below the largest lies along a line of equilibria
 MOST_RESTING_STEPS = 60  # enough for the linear convergence to a double root
 
 
@@ -62,7 +62,7 @@ class Medium:
             matrix = self.coefficients(state, values)[0] * sizes / sizes[:, None]
             if not (np.isfinite(rates).all() and np.isfinite(matrix).all()):
                 return None
-            step = np.linalg.lstsq(matrix, rates, rcond=NEUTRAL_DIRECTION)[0]
+            step = np.linalg.lstsq(matrix, rates, rcond=ALONG_EQUILIBRIA)[0]
             state = state - step * sizes
             if np.abs(step).max() < RESTING_STEP:
                 is_root = np.abs(rates).max() <= ABSENT * np.abs(matrix).max()

@@ -16,7 +16,7 @@ NEAR_REST = 0.1  # of each variable's size: an end of the start that is further 
 UNMOVED = 1e-7  # of its size: a value at rest that changes less with the parameters does not depend on them
 EXACTLY_AT_REST = 1e-12  # of its size: a held value that is further from an unstable state seeds its growth
 OTHER_VALUES = 0.03  # the relative change of the parameters that shows what depends on them
-CREEPING = 0.01  # of a cell in the time of the reactions: a slower inflow is held only in part
+SLOW_INFLOW = 0.01  # of a cell in the time of the reactions: a slower inflow is held only in part
 
 
 def _at_other_values(model: Definition) -> Definition:
@@ -68,7 +68,7 @@ def _creeping_speed(model: Definition, medium: Medium) -> float:
     states = np.linspace(start.min(axis=0), start.max(axis=0), 5)
     jacobians = np.array([medium.coefficients(state, in_cell(environment, 0))[0] for state in states])
     rate = np.sqrt(np.nan_to_num(np.abs(jacobians * jacobians.swapaxes(1, 2)), posinf=0.0).max())
-    return max(CREEPING * float(rate or 1.0) * float(model.lengths()[0]) / model.space.cells, TINY)
+    return max(SLOW_INFLOW * float(rate or 1.0) * float(model.lengths()[0]) / model.space.cells, TINY)
 
 
 def held_ahead(model: Definition, medium: Medium, speed: Expr) -> dict[Side, dict[str, Condition]]:

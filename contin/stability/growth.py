@@ -37,9 +37,7 @@ class Growth:
         a rectangle.
         """
         model, space = self.model, self.model.space
-        has_a_line = space.shape in ("line", "interval") or (
-            space.is_field and "dy" not in operators_in(model.formulas.rates)
-        )
+        has_a_line = space.shape == "line" or (space.is_field and "dy" not in operators_in(model.formulas.rates))
         if not has_a_line or not model.is_ordinary or model.depends_on_time(()):
             return None
         medium = medium_of(model.formulas)

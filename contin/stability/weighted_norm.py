@@ -5,12 +5,16 @@ grows ahead moves that part of the spectrum to the left (Sattinger, 1976). On a 
 similarity, and changes no eigenvalue; but without it they are lost in rounding error.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from contin.arrays import Array
-from contin.linalg.sparse import Matrix
 from contin.stability.eigenvalue_bounds import tilt_against_flow
 from contin.systems.system import System
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
 
 STEEPEST_WEIGHT = 0.5  # the change of its logarithm from cell to cell, where nothing diffuses against the flow
 GREATEST_EXPONENT = 650.0  # whose exponential does not overflow
@@ -36,7 +40,7 @@ def _has_a_tail(slopes: Array, logs: Array, cell: int) -> Array:
     return kept
 
 
-def weigh(matrix: Matrix, system: System) -> None:
+def weigh(matrix: "csc_array", system: System) -> None:
     """Transform the sparse Jacobian at which a moving frame was last evaluated, in place. The speed has no weight."""
     frame, n = system.setup.space.frame, system.variables
     assert frame

@@ -146,7 +146,7 @@ class _Profile:
             return Front(None, self.speed, linear, (*doubts, _doubt("front-not-selected", spreading=linear)))
         both_ways = spreading(coefficients, self.medium.moving, -self.direction)
         assert both_ways
-        if abs(self.speed - linear) > SHORTFALL * (found.speed + both_ways.speed) / 2:
+        if on_the_grid - self.direction * self.speed > SHORTFALL * (found.speed + both_ways.speed) / 2:
             doubts.append(self.longer("front-lags", frame=self.speed, spreading=linear))
         return Front("pulled", linear, linear, tuple(doubts))
 

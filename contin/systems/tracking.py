@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from scipy.integrate import OdeSolver
     from scipy.sparse import csc_array
 
-FADED = 1e-6  # of the start's steepest slope: the frame stops following a front that is flatter
+FADED_FRONT = 1e-6  # of the start's steepest slope: the frame stops following a front that is flatter
 CONSTRAINED_STEP = 1e-10  # of each variable's size: a Newton step this short has solved the constraints
 MOST_CONSTRAINED_STEPS = 30
 
@@ -44,7 +44,7 @@ class Tracking:
         self.cell_width = float(setup.model.lengths(dict(zip(setup.ranges, parameters)))[0]) / len(state)
         self.sizes = np.append(sizes_of(state[:, :-1]), rate * self.frame.width * self.cell_width)
         height = np.ptp(state[:, self.frame.variable]) or self.sizes[self.frame.variable]
-        self.least_slope = FADED * height / self.frame.width
+        self.least_slope = FADED_FRONT * height / self.frame.width
 
     def _rates_at(self, z: Array) -> Array | None:
         """Set the whole state from z, with the user's constraints solved, and return the system's rates there."""
@@ -97,7 +97,7 @@ class Tracking:
         matrix = sparse.hstack([rows[:, self.differential], sparse.csr_array(column[:, None])], format="csr")
         weights = np.zeros(len(z))
         weights[self.followed] = self._locate(z[self.followed])[1]
-        weights[np.abs(weights) < FADED * np.abs(weights).max()] = 0.0
+        weights[np.abs(weights) < FADED_FRONT * np.abs(weights).max()] = 0.0
         row = 4 * self.rate * (weights[:-1] @ matrix + self.rate * weights)
         whole = sparse.vstack([matrix, sparse.csr_array(row[None])], format="csc")
         whole.data = np.nan_to_num(whole.data, posinf=0.0, neginf=0.0)

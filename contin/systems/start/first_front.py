@@ -13,7 +13,7 @@ from contin.systems.system import Setup
 from contin.systems.tracking import Tracking, reaction_rate
 
 FORMING_TOLERANCE = 1e-4  # of a step in time, since Newton's method gives the digits
-FIRST_LOOK = 8.0  # in times of the fastest reaction: when Newton's method is first tried. Each later look doubles it
+FORMING_TIME = 8.0  # in times of the fastest reaction: when Newton's method is first tried. Each later look doubles it
 MOST_LOOKS = 12
 MOST_FORMING_STEPS = 3000  # a shape that takes more is not settling
 SAME_SHAPE = 0.25  # of each variable's size: a root that is further from its guess is another front
@@ -48,7 +48,7 @@ def _shapes(setup: Setup, start: Array) -> Iterator[Array]:
     yield _at_its_own_speed(setup, start)
     rate = reaction_rate(setup, start, setup.values)
     tracking = Tracking(setup, start, setup.values, rate)
-    look = FIRST_LOOK / rate
+    look = FORMING_TIME / rate
     solver = tracking.solver(0.0, look * 2**MOST_LOOKS, FORMING_TOLERANCE)
     for _ in range(MOST_FORMING_STEPS):
         solver.step()

@@ -6,7 +6,7 @@ TEMPLATES = {
     "front-flat": "{where}, the state is uniform. It has no front, and its speed means nothing.",
     "front-lacks-room": "{where}, the front has not levelled off at the ends of the interval, which may change its "
     "speed. " + _LONGER,
-    "front-lags": "{where}, the front is pulled, and the grid or the end ahead holds the frame at a speed such as "
+    "front-lags": "{where}, the front is pulled, and the end ahead holds the frame at a speed such as "
     "{frame:.4g}, where the linear spreading speed is {spreading:.4g}. On the whole line it may even be pushed. "
     + _LONGER,
     "front-coarse": "{where}, the front is only a few cells wide, so its speed may be wrong by some percent. Use "
