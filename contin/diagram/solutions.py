@@ -16,7 +16,7 @@ from contin.errors import InputError
 from contin.solutions.orbit import is_open
 from contin.solutions.samples import Samples, take
 from contin.solutions.travelling_wave import crests_of
-from contin.systems.fronts import front_of
+from contin.systems.fronts.kinds import front_of
 from contin.systems.start.first_state import prepare
 from contin.systems.system import Setup
 

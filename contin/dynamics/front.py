@@ -12,10 +12,10 @@ from contin.dynamics.outcome import Outcome
 from contin.errors import ComputationError
 from contin.model.definition import Definition
 from contin.stability.spectrum import choose_eigensolver
-from contin.systems.fronts import is_flat
-from contin.systems.start.first_front import solved_front
+from contin.systems.fronts.first_front import solved_front
+from contin.systems.fronts.kinds import is_flat
+from contin.systems.fronts.tracking import Tracking, reaction_rate
 from contin.systems.start.first_state import prepare
-from contin.systems.tracking import Tracking, reaction_rate
 
 FORMED = 1e-4  # of each variable's size: how far a steady front may be from the solved one
 
@@ -41,7 +41,7 @@ class TrackedFlow:
     def state_at(self, time: float, until: float, /) -> Array:
         solver = self.solver
         while solver.t < time:
-            solver.step()
+            self.tracking.step(solver)
             self.on_work()
             if solver.status == "failed":
                 self.time, self.y = solver.t, self.tracking.state(solver.y).ravel()

@@ -14,8 +14,8 @@ from contin.jobs.options import Range
 from contin.model.definition import Definition
 from contin.output.text.sentences import sentence
 from contin.readers.tables import read_tables
-from contin.systems.fronts import front_of, state_ahead
-from contin.systems.start.first_front import first_front
+from contin.systems.fronts.first_front import first_front
+from contin.systems.fronts.kinds import front_of, state_ahead
 from contin.systems.start.first_state import prepare
 
 MOST_EXAMINED = 25  # points of a branch, evenly spaced among its steps

@@ -8,9 +8,9 @@ from contin.arrays import TINY, Array
 from contin.errors import InputError
 from contin.expressions.graph import POSITION, RESTORING_RATE, ZERO, Expr, apply, constant, names_in, symbol
 from contin.model.definition import Definition, Formulas
-from contin.model.medium import Medium, medium_of, sizes_of
-from contin.model.open_ends import held_ahead
 from contin.model.space import Frame
+from contin.model.unbounded.medium import Medium, medium_of, sizes_of
+from contin.model.unbounded.open_ends import held_ahead
 
 SPEED = "speed"  # the variable that `moving = true` adds
 WAVE_SPEED = "#speed"  # the parameter of `with_a_flow`

@@ -9,11 +9,11 @@ from contin.arrays import Array
 from contin.errors import ComputationError
 from contin.expressions.operators import operators_in
 from contin.model.definition import Definition
-from contin.model.medium import in_cell, medium_of
 from contin.model.space import MODE_ERROR, distinct
+from contin.model.unbounded.medium import in_cell, medium_of
 from contin.stability.dispersion import MODE_MARGIN, DispersionRelation, peaks
 from contin.stability.forced_modes import dispersion_at, stays_constant
-from contin.systems.spreading import spreading
+from contin.systems.fronts.spreading import spreading
 from contin.systems.start.first_state import classes_at, first_equilibrium, prepare
 from contin.systems.start.obstacle import obstacle
 from contin.systems.system import System, laplacian_of

@@ -15,7 +15,7 @@ from contin.diagram.graph import BranchGraph
 from contin.diagram.records import BranchRecord, Point
 from contin.model.space import Space
 from contin.solutions.travelling_wave import crests_of
-from contin.systems.fronts import front_of
+from contin.systems.fronts.kinds import front_of
 from contin.systems.partition import cluster
 
 _ONSET = {"supercritical": " gently", "subcritical": " with a jump"}

@@ -6,13 +6,13 @@ import numpy as np
 
 from contin import progress
 from contin.arrays import Array
-from contin.model.medium import sizes_of
-from contin.systems.fronts import NOT_SELECTED, front_of, is_flat
+from contin.model.unbounded.medium import sizes_of
+from contin.systems.fronts.kinds import NOT_SELECTED, front_of, is_flat
+from contin.systems.fronts.tracking import Tracking, reaction_rate
 from contin.systems.start.newton import damped_newton
 from contin.systems.system import Setup
-from contin.systems.tracking import Tracking, reaction_rate
 
-FORMING_TOLERANCE = 1e-4  # of a step in time, since Newton's method gives the digits
+FORMING_TOLERANCE = 1e-3  # of a step in time, since Newton's method gives the digits
 FORMING_TIME = 8.0  # in times of the fastest reaction: when Newton's method is first tried. Each later look doubles it
 MOST_LOOKS = 12
 MOST_FORMING_STEPS = 3000  # a shape that takes more is not settling
@@ -51,7 +51,7 @@ def _shapes(setup: Setup, start: Array) -> Iterator[Array]:
     look = FORMING_TIME / rate
     solver = tracking.solver(0.0, look * 2**MOST_LOOKS, FORMING_TOLERANCE)
     for _ in range(MOST_FORMING_STEPS):
-        solver.step()
+        tracking.step(solver)
         progress.update("letting the front form")
         state = tracking.state(solver.y)
         if solver.status != "running" or is_flat(setup.model, state):

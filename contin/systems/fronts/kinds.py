@@ -20,9 +20,9 @@ from contin.arrays import Array
 from contin.diagnostics import Diagnostic
 from contin.expressions.graph import POSITION, evaluate, names_in
 from contin.model.definition import Definition
-from contin.model.medium import in_cell, medium_of, sizes_of
-from contin.model.open_ends import EXACTLY_AT_REST, NEAR_REST
-from contin.systems.spreading import NO_GROWTH_SHARE, Spreading, is_unstable, speed_on_a_grid, spreading
+from contin.model.unbounded.medium import in_cell, medium_of, sizes_of
+from contin.model.unbounded.open_ends import EXACTLY_AT_REST, NEAR_REST
+from contin.systems.fronts.spreading import NO_GROWTH_SHARE, Spreading, is_unstable, speed_on_a_grid, spreading
 
 FLAT = 1e-4  # of its size: a variable that differs less between cells has no front
 OUTER_SHARE = 0.05  # of the cells at each end, in which a front must have levelled off

@@ -17,14 +17,16 @@ from contin.arrays import Array
 from contin.errors import ComputationError
 from contin.linalg.sparse import factorise
 from contin.model.frames import smoothed
-from contin.model.medium import sizes_of
+from contin.model.unbounded.medium import sizes_of
 from contin.systems.system import Setup
 
 if TYPE_CHECKING:
-    from scipy.integrate import OdeSolver
+    from scipy.integrate import BDF
     from scipy.sparse import csc_array
 
-FADED_FRONT = 1e-6  # of the start's steepest slope: the frame stops following a front that is flatter
+FADED_FRONT = 1e-3  # of the start's steepest slope: the frame stops following a front that is flatter
+NEGLIGIBLE_WEIGHT = 1e-6  # of the largest: smaller ones are left out of the Jacobian, to keep it sparse
+SHORT_STEP = 0.1  # of the time of the fastest reaction
 CONSTRAINED_STEP = 1e-10  # of each variable's size: a Newton step this short has solved the constraints
 MOST_CONSTRAINED_STEPS = 30
 
@@ -97,13 +99,13 @@ class Tracking:
         matrix = sparse.hstack([rows[:, self.differential], sparse.csr_array(column[:, None])], format="csr")
         weights = np.zeros(len(z))
         weights[self.followed] = self._locate(z[self.followed])[1]
-        weights[np.abs(weights) < FADED_FRONT * np.abs(weights).max()] = 0.0
+        weights[np.abs(weights) < NEGLIGIBLE_WEIGHT * np.abs(weights).max()] = 0.0
         row = 4 * self.rate * (weights[:-1] @ matrix + self.rate * weights)
         whole = sparse.vstack([matrix, sparse.csr_array(row[None])], format="csc")
         whole.data = np.nan_to_num(whole.data, posinf=0.0, neginf=0.0)
         return whole
 
-    def solver(self, begin: float, end: float, tolerance: float) -> "OdeSolver":
+    def solver(self, begin: float, end: float, tolerance: float) -> "BDF":
         """Return an implicit integrator that starts from the present state."""
         from scipy.integrate import BDF
 
@@ -114,7 +116,18 @@ class Tracking:
                 "constraints cannot be solved. Give another shape in [start]."
             )
         sizes = np.append(np.resize(self.sizes[: self.setup.moving], len(z) - 1), self.sizes[-1])
+        sizes[:-1] *= FADED_FRONT
         return BDF(self.rates, begin, z, end, rtol=tolerance, atol=tolerance * sizes, jac=self.jacobian)
+
+    def step(self, solver: "BDF") -> None:
+        """Take one step, with a new Jacobian if the step is long.
+
+        The leading edge is too small for the integrator to notice an old Jacobian there. In a step longer than the
+        time of the reactions, one for another speed would sow an unstable state ahead with errors, which then grow.
+        """
+        if (solver.step_size or 0.0) * self.rate > SHORT_STEP:
+            solver.J, solver.LU = self.jacobian(solver.t, solver.y), None
+        solver.step()
 
 
 def reaction_rate(setup: Setup, state: Array, parameters: Array) -> float:

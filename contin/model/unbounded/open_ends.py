@@ -9,8 +9,8 @@ import numpy as np
 from contin.arrays import TINY, Array
 from contin.expressions.graph import POSITION, ZERO, Expr, apply, constant, substitute, symbol
 from contin.model.definition import Condition, Definition
-from contin.model.medium import Medium, in_cell, sizes_of
 from contin.model.space import Side
+from contin.model.unbounded.medium import Medium, in_cell, sizes_of
 
 NEAR_REST = 0.1  # of each variable's size: an end of the start that is further from an equilibrium does not mean it
 UNMOVED = 1e-7  # of its size: a value at rest that changes less with the parameters does not depend on them
