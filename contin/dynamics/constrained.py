@@ -1,5 +1,7 @@
 """Preparing differential-algebraic equations, x' = f(x, z) and 0 = g(x, z), for an integrator of ODEs."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from contin.arrays import TINY, Array
@@ -15,6 +17,9 @@ CONSTRAINT_TOLERANCE = 1e-11  # a relative Newton step this short leaves an erro
 # The time in which a violated constraint that holds a spatial operator is restored, as a share of the run. The
 # constraint is then violated by less than any tolerance of the integrator.
 RELAXATION = 1e-11
+OFF_THE_CONSTRAINT = 100.0  # times the tolerance: an algebraic variable that is further off has missed a jump
+JUMP_HALVINGS = 40  # of a step, which locate a jump far more closely than the integrator's error
+STIFFER = 1e6  # times the usual restoring rate: the restoring term then stands clear of the rates' rounding error
 
 
 def _system_with_constraints(model: Definition) -> System:
@@ -48,6 +53,28 @@ def consistent(model: Definition, y: Array) -> Array:
     raise ComputationError(
         f"{model.origin.name}: the constraints for {', '.join(model.formulas.constraints)} could not be solved at "
         f"t = {model.first_time:g}. Give those variables a closer guess in [initial]."
+    )
+
+
+def has_jumped(correction: Array, y: Array, sizes: Array | float, tolerance: float) -> bool:
+    """Say whether Newton's correction onto the constraints is more than the integrator's drift explains."""
+    return bool((np.abs(correction) > OFF_THE_CONSTRAINT * tolerance * np.maximum(np.abs(y), sizes)).any())
+
+
+def projected(model: Definition, time: float, y: Array, correction: Callable[[Array], Array]) -> Array:
+    """Return y with its algebraic variables back on their constraints, given Newton's correction as a function.
+
+    Baumgarte's term in the rates is k times that correction, -g_z^-1 g. So the difference of the rates for two values
+    of k gives it, whatever the constraints read, the past included.
+    """
+    for _ in range(MOST_CONSTRAINT_ITERATIONS):
+        step = correction(y)
+        y = y + step
+        if np.abs(step).max() <= CONSTRAINT_TOLERANCE * max(np.abs(y).max(), TINY):
+            return y
+    raise ComputationError(
+        f"{model.origin.name}: the constraints for {', '.join(model.formulas.constraints)} have no solution nearby "
+        f"after their jump at t = {time:g}. Stop before then, or smooth the step."
     )
 
 

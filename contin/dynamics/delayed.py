@@ -6,16 +6,20 @@ steps. Before the start, the state is constant.
 
 import bisect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from contin.arrays import TINY, Array
-from contin.dynamics.constrained import consistent
+from contin.dynamics.constrained import JUMP_HALVINGS, STIFFER, consistent, has_jumped, projected
+from contin.dynamics.events import CHATTER, MOST_CHATTER
 from contin.dynamics.flow import Breakdown
-from contin.dynamics.history import RESTORINGS, THROUGH_ZERO, History, Recording, initial_state
-from contin.dynamics.outcome import CHAOTIC_GROWTH, NEUTRAL_GROWTH, RETURN_DISTANCE, STEADY_DISTANCE, Outcome
+from contin.dynamics.history import THROUGH_ZERO, History, Recording, initial_state
+from contin.dynamics.launch import Launch
+from contin.dynamics.outcome import CHAOTIC_GROWTH, NEUTRAL_GROWTH, RETURN_DISTANCE, STEADY_DISTANCE
+from contin.dynamics.stimuli import constraints_can_jump
 from contin.dynamics.vector_field import generic_direction
+from contin.dynamics.verdict import RESTORINGS, Outcome, confirm_periodic, confirm_steady
 from contin.linalg.sparse import WIDEST_BAND
 from contin.model.constraints import after_a_constant_past
 from contin.model.definition import Definition
@@ -30,6 +34,9 @@ WATCHED_UNKNOWNS = 24  # at most this many, evenly spread, are compared in the s
 DELAY_PERTURBATION = 1e-6  # relative: small enough to grow linearly, and above the integrator's error
 DELAY_SLICES = 32  # the intervals after each of which the perturbation is scaled back
 SUSTAINED_AMPLITUDE = 0.05  # a larger relative change of amplitude, between two halves of a run, is a transient
+DELAY_SHOOTING_TOLERANCE = 1e-9  # the coarsest with which a run is judged; its steps are taken in Python
+NODES_IN_A_PERIOD = 64  # at which a disturbance of the past is given, and at least as many in the longest delay
+MOST_PAST_NODES = 1024
 
 Past = Callable[[float], Array]  # the state as a function of time
 
@@ -40,9 +47,7 @@ class DelayFlow:
     `before` gives the state at any time up to that one. Steps that no delay reaches any more are dropped.
     """
 
-    def __init__(self, owner: "DelayRecorder", time: float, before: Past) -> None:
-        from scipy.integrate import LSODA
-
+    def __init__(self, owner: "DelayRecorder", time: float, before: Past, tolerance: float | None = None) -> None:
         self.owner = owner
         self.first = self.time = time
         self.before = before
@@ -50,7 +55,20 @@ class DelayFlow:
         self.ends: list[float] = []  # the time at which each step ended
         self.pieces: list[Past] = []  # each step's interpolant
         self.on_work: Callable[[], None] = lambda: None
-        self.solver = LSODA(self._rates, time, self.y.copy(), 1 / TINY, **owner.options)
+        share = (tolerance or owner.tolerance) / owner.tolerance
+        self.options = owner.options | {name: share * owner.options[name] for name in ("rtol", "atol")}
+        self.tolerance = tolerance or owner.tolerance
+        self._latest = -np.inf  # the time of the last jump
+        self._chatter = 0  # how many jumps in a row have come too soon
+        self._restart(time, self.y)
+
+    def _restart(self, time: float, y: Array) -> None:
+        """Start the solver from y, with its algebraic variables on their constraints."""
+        from scipy.integrate import LSODA
+
+        if self.owner.model.formulas.determinants:
+            y = projected(self.owner.model, time, y, lambda state: self._correction(time, state))
+        self.solver = LSODA(self._rates, time, y.copy(), 1 / TINY, **self.options)
 
     def past(self, time: float) -> Array:
         """Return the state at an earlier time. Beyond the last step, its interpolant is extrapolated."""
@@ -58,8 +76,34 @@ class DelayFlow:
             return self.before(min(time, self.first))
         return self.pieces[min(bisect.bisect_left(self.ends, time), len(self.ends) - 1)](time)
 
+    def _inputs(self, time: float, y: Array) -> Array:
+        return np.array([self.past(time - lag) if lag else y for lag in self.owner.lags])
+
     def _rates(self, time: float, y: Array) -> Array:
-        return self.owner.rates(time, np.array([self.past(time - lag) if lag else y for lag in self.owner.lags]))
+        return self.owner.rates(time, self._inputs(time, y))
+
+    def _correction(self, time: float, y: Array) -> Array:
+        return self.owner.correction(time, self._inputs(time, y))
+
+    def _is_off_its_constraints(self, time: float) -> bool:
+        y = self.pieces[-1](time)
+        return has_jumped(self._correction(time, y), y, self.owner.sizes, self.tolerance)
+
+    def _jump(self, early: float) -> None:
+        """End the last step, which began at `early`, where a constraint jumped, and restart there."""
+        late = self.ends[-1]
+        for _ in range(JUMP_HALVINGS):
+            middle = (early + late) / 2
+            if self._is_off_its_constraints(middle):
+                late = middle
+            else:
+                early = middle
+        is_too_soon = late - self._latest < CHATTER * (self.owner.until - self.owner.model.first_time)
+        self._chatter = self._chatter + 1 if is_too_soon else 0
+        if self._chatter > MOST_CHATTER:
+            raise Breakdown
+        self.ends[-1] = self._latest = late
+        self._restart(late, self.pieces[-1](late))
 
     def state_at(self, time: float, _: float = 0.0) -> Array:
         """Integrate past `time`, and return the state there. Raises Breakdown if a step fails."""
@@ -71,6 +115,8 @@ class DelayFlow:
                 raise Breakdown
             self.ends.append(self.solver.t)
             self.pieces.append(self.solver.dense_output())
+            if self.owner.watches_constraints and self._is_off_its_constraints(self.solver.t):
+                self._jump(self.solver.t_old)
             self.time, self.y = self.solver.t, self.solver.y
             self.on_work()
         if (old := bisect.bisect_left(self.ends, time - 2 * self.owner.lags.max())) > len(self.ends) // 2:
@@ -86,6 +132,48 @@ class DelayFlow:
         )
 
 
+class DelayLaunch(Launch):
+    """The past of a delay equation, given at so many equally spaced nodes over the longest delay.
+
+    A neighbour differs from it by a cubic spline, which for a positive unknown is a relative difference.
+    """
+
+    def __init__(self, owner: "DelayRecorder", time: float, past: Past, nodes: int) -> None:
+        self.owner = owner
+        self.model = owner.model
+        self.time = time
+        self.past = past
+        self.tolerance = min(owner.tolerance, DELAY_SHOOTING_TOLERANCE)
+        self.offsets = np.unique(np.linspace(-owner.lags.max(), 0.0, nodes))
+        self.point = np.array([past(time + offset) for offset in self.offsets])
+
+    def _started(self, point: Array) -> DelayFlow:
+        is_positive = (self.point > TINY).all(axis=0)
+        difference = _spline(self.time + self.offsets, (point - self.point) / np.where(is_positive, self.point, 1.0))
+
+        def past(time: float) -> Array:
+            y = self.past(time)
+            return y + difference(time) * np.where(is_positive, y, 1.0)
+
+        flow = DelayFlow(self.owner, self.time, past, self.tolerance)
+        flow.on_work = self.owner.flow.on_work
+        return flow
+
+    def states(self, point: Array, waits: Array) -> Iterator[Array]:
+        flow = self._started(point)
+        for wait in waits:
+            yield flow.state_at(self.time + wait).copy()
+
+    def after(self, wait: float) -> "DelayLaunch":
+        flow = self._started(self.point)
+        flow.state_at(self.time + wait)
+        return DelayLaunch(self.owner, self.time + wait, flow.frozen(), len(self.offsets))
+
+    def rates(self, time: float, y: Array) -> Array:
+        shares = np.linspace(1, 2, len(self.owner.lags))  # unequal, lest a difference of past and present vanish
+        return self.owner.rates(time, self.point[-1] + np.outer(shares, y - self.point[-1]))
+
+
 class DelayRecorder(Recording[DelayFlow]):
     """A simulation of a delay equation.
 
@@ -95,20 +183,25 @@ class DelayRecorder(Recording[DelayFlow]):
 
     def __init__(self, model: Definition, until: float, tolerance: float) -> None:
         super().__init__(model, until)
+        self.tolerance = tolerance
         y = initial_state(model)
         if model.formulas.constraints:
             y = consistent(model, y.ravel()).reshape(y.shape)
         model = after_a_constant_past(model)
         system = Setup(model, {}, rate=RESTORINGS / (until - model.first_time)).whole()
         self.lagged = DelayedSystem(system)
+        self.watches_constraints = constraints_can_jump(model)
+        if model.formulas.determinants:
+            self.stiffer = DelayedSystem(Setup(model, {}, rate=(1 + STIFFER) * system.setup.restoring_rate).whole())
         self.lags = lags_of(model, {})
         names = system.setup.lagged.equations.shared
         self.slot = names.index("#t") if "#t" in names else None
         sizes = np.abs(y).max(axis=0)
         sizes = np.where(sizes > 0, sizes, sizes[sizes > 0].min(initial=1.0))
+        self.sizes = np.resize(sizes, y.size)
         sources = self.lagged.sources[: self.lagged.system.variables]
         keeps_sign = keep_their_sign(lambda _, x: self.lagged.system.evaluate(x), y[:, sources], sizes[sources])
-        is_density = keeps_sign[: len(sizes)] & (y > 0).all(axis=0)
+        is_density = keeps_sign[: len(sizes)] & (y > 0).all(axis=0) & (not self.watches_constraints)
         floors = np.resize(sizes * np.where(is_density, DELAYED_TINY_DENSITY, THROUGH_ZERO * tolerance), y.size)
         longest = max(self.lags[self.lags > 0].min(initial=np.inf), (until - model.first_time) / MOST_DELAY_STEPS)
         self.options: dict[str, float | Array] = {
@@ -119,11 +212,27 @@ class DelayRecorder(Recording[DelayFlow]):
         pattern = system.structure.pattern.tocoo()
         if 0 < (width := int(np.abs(pattern.row - pattern.col).max())) <= WIDEST_BAND < y.size:
             self.options |= {"lband": width, "uband": width}
-        self.flow = DelayFlow(self, model.first_time, lambda _: y.ravel())
+        self.start = y.ravel()
+        self.flow = self._begin()
+
+    def _begin(self) -> DelayFlow:
+        return DelayFlow(self, self.model.first_time, lambda _: self.start)
+
+    def _move_to(self, y: Array) -> None:
+        past, change = self.flow.frozen(), y - self.flow.y
+        self.flow = DelayFlow(self, self.flow.time, lambda time: past(time) + change)
+        self.flow.on_work = self._report
 
     def rates(self, time: float, states: Array) -> Array:
         """Evaluate f, given a row of `states` for each entry of `lags`. It is nan where f is undefined."""
-        lagged = self.lagged
+        return self._rates_of(self.lagged, time, states)
+
+    def correction(self, time: float, states: Array) -> Array:
+        """Return Newton's step towards the constraints. See `constrained.projected`."""
+        difference = self._rates_of(self.stiffer, time, states) - self.rates(time, states)
+        return difference / (STIFFER * self.lagged.plain.setup.restoring_rate)
+
+    def _rates_of(self, lagged: DelayedSystem, time: float, states: Array) -> Array:
         if self.slot is not None:
             lagged.system.cells.shared[self.slot] = time
         rates = lagged.system.evaluate(states[lagged.ages, lagged.sources])
@@ -181,6 +290,11 @@ class DelayRecorder(Recording[DelayFlow]):
             )
         return np.array(growth)
 
+    def _launch(self, period: float) -> DelayLaunch:
+        """Return the present past, with enough nodes for a solution of this period."""
+        nodes = min(round(NODES_IN_A_PERIOD * max(1.0, self.lags.max() / period)), MOST_PAST_NODES)
+        return DelayLaunch(self, self.flow.time, self.flow.frozen(), nodes)
+
     def _classify(self, history: History) -> tuple[Outcome, tuple[str, ...]]:
         """Classify the attractor by integrating half as long again, which must cover two delays.
 
@@ -204,9 +318,11 @@ class DelayRecorder(Recording[DelayFlow]):
             extent <= STEADY_DISTANCE
             or np.ptp(states[OUTCOME_SAMPLES // 2 :], axis=0).max() <= STEADY_DISTANCE**2 * extent
         ):
-            return Outcome("steady"), ()
+            return confirm_steady(self._launch(np.inf), scale, 2 * span), ()
         if period := self._period(times, states):
-            return Outcome("periodic", period), ()
+            outcome = confirm_periodic(self._launch(period), scale, 2 * span, period)
+            if outcome.name == "periodic" or outcome.instability:
+                return outcome, ()
         growth = self._growth(past, span, scale)
         exponent = float(growth[DELAY_SLICES // 8 :].mean() * DELAY_SLICES / span)
         amplitudes = np.ptp(states.reshape(2, OUTCOME_SAMPLES // 2, -1), axis=1).max(axis=1)  # in each half
@@ -217,11 +333,16 @@ class DelayRecorder(Recording[DelayFlow]):
         return Outcome("quasi-periodic" if is_neutral else "undecided", exponent=exponent), ()
 
 
-def _perturbed_past(past: Past, times: Array, differences: Array) -> Past:
-    """Return `past` plus the cubic spline through the given differences."""
+def _spline(times: Array, values: Array) -> Past:
+    """Return the cubic spline through the values, which is constant if there is only one."""
     from scipy.interpolate import CubicSpline
 
-    curve = CubicSpline(times, differences) if len(times) > 1 else lambda _: differences[0]
+    return CubicSpline(times, values) if len(times) > 1 else lambda _: values[0]
+
+
+def _perturbed_past(past: Past, times: Array, differences: Array) -> Past:
+    """Return `past` plus the cubic spline through the given differences."""
+    curve = _spline(times, differences)
     return lambda time: past(time) + curve(time)
 
 

@@ -42,6 +42,8 @@ HOP = 1e-12  # the Euler step across a discontinuity, as a share of the time: 10
 NEGLIGIBLE_CHANGE = 1e-9  # a change by this share of an unknown's size is below the default tolerance
 STEADY_RATE = 1e-3  # over one hop, a bounded rate changes by far less than this share, and one near a pole by far more
 FIRST_TIME_STEP = 1e-7  # as a share of the run. It grows fivefold with each step
+UNNOTICED_EVALUATIONS = 2000  # of the rates, after which LSODA should have noticed any stiffness
+PLAINLY_STIFF = 1e4  # the fastest mode's rate over that at which the state moves
 NEXT_SWITCH = 1e-6  # as a share of the time: switches that come sooner are chatter, and end the run
 
 
@@ -99,6 +101,7 @@ class Flow:
         self.on_work: Callable[[], None] = lambda: None  # called between batches of steps, to report progress
         self.sizes: Array | float = 0.0  # the usual size of each unknown, where that is known
         self._next_check = 300.0  # the number of steps after which noise and stiffness are next looked at
+        self._trusts_lsoda = True  # until it has overlooked stiffness
         self._last_switch = -np.inf  # the time of the last hop over a discontinuity
         self.restart(y)
 
@@ -115,9 +118,12 @@ class Flow:
         """The state at the start of the last step, valid just after the Poincaré section has been crossed."""
         return self.state.states[1 - self.clock["now"]]
 
-    def fork(self, time: float, y: Array, horizon: float) -> "Flow":
-        """Start an independent trajectory from y, with this one's tolerances, method and step size."""
-        other = type(self)(self.dynamics, time, y, self.floors, self.tolerance, horizon, self.state.dips)
+    def fork(
+        self, time: float, y: Array, horizon: float, tolerance: float | None = None, floors: Array | None = None
+    ) -> "Flow":
+        """Start an independent trajectory from y, with this one's method, step size and default tolerances."""
+        floors = self.floors if floors is None else floors
+        other = type(self)(self.dynamics, time, y, floors, tolerance or self.tolerance, horizon, self.state.dips)
         other.on_work, other.sizes = self.on_work, self.sizes
         if self.implicit:
             other.go_implicit()
@@ -131,6 +137,10 @@ class Flow:
         self.state.rates[self.clock["now"]] = self.dynamics.rates(self.time, self.y)
         if self.implicit:
             self.go_implicit()
+
+    def sides(self, time: float, y: Array) -> Array:
+        """Return the sign of each event's condition. See `EventFlow`."""
+        return np.zeros(0)
 
     def watch(self, anchor: Array, normal: Array) -> None:
         """Set a Poincaré section: `advance` stops after each step that crosses it along its normal."""
@@ -155,15 +165,16 @@ class Flow:
                 return False
             self.clock["time"] = switch
             self.clock["step"] = min(self.clock["step"], FIRST_TIME_STEP * abs(switch)) or HOP
-            self.restart(self._after_a_switch())
+            self._after_a_switch()
         return self._advance_smoothly(time, until)
 
-    def _after_a_switch(self) -> Array:
-        """Return the state just after a stimulus has jumped. The algebraic variables jump with their constraints."""
+    def _after_a_switch(self) -> None:
+        """Restart just after a stimulus has jumped. The algebraic variables jump with their constraints."""
         model = self.dynamics.setup.model
-        if TIME.value not in names_in(model.formulas.constraints.values()):
-            return self.y.copy()
-        return consistent(model.beginning_at(self.time), self.y)
+        if TIME.value in names_in(model.formulas.constraints.values()):
+            self.restart(consistent(model.beginning_at(self.time), self.y))
+        else:
+            self.restart(self.y.copy())
 
     def _advance_smoothly(self, time: float, until: float | None = None) -> bool:
         """Do the work of `advance` over an interval in which no stimulus is known to jump.
@@ -187,6 +198,9 @@ class Flow:
                 self._allow_for_noise()
                 if self._is_stiff():
                     self.go_implicit()
+            if status == BUSY and self._overlooks_stiffness():
+                self._trusts_lsoda = False
+                self.go_implicit()
             if status != BUSY:
                 return status == TIME_REACHED
             self.on_work()
@@ -232,7 +246,8 @@ class Flow:
         self._last_switch = self.time
         self.clock["time"] = self.time + span
         self.clock["step"] = hop
-        self.restart(y)
+        self.y[:] = y
+        self._after_a_switch()
 
     def noise_level(self) -> Array:
         """Estimate how large each unknown could have become by now through the rounding of its rate alone."""
@@ -259,6 +274,21 @@ class Flow:
         scale = np.maximum(self.dynamics.by_variable(self.y), self.floors / self.tolerance)
         return step * self.dynamics.spectral_radius(self.time, self.y, scale) > 1.0
 
+    def _overlooks_stiffness(self) -> bool:
+        """Say whether LSODA keeps to its explicit method, with steps that a far faster mode than the motion limits.
+
+        It tells stiffness from its error estimates, and on a slow manifold those can be all rounding error.
+        """
+        solver = self.implicit
+        if not (solver and self._trusts_lsoda) or solver.njev or solver.nfev < UNNOTICED_EVALUATIONS:
+            return False
+        if self.horizon - self.time < UNNOTICED_EVALUATIONS * (solver.step_size or np.inf):
+            return False
+        scale = np.maximum(self.dynamics.by_variable(self.y), self.floors / self.tolerance)
+        speed = np.abs(self.dynamics.rates(self.time, self.y) / scale).max()
+        radius = self.dynamics.spectral_radius(self.time, self.y, scale)
+        return bool(radius > PLAINLY_STIFF * speed and radius * solver.step_size > 0.1)
+
     def go_implicit(self) -> None:
         """Start one of SciPy's implicit methods from the present state, with the exact Jacobian.
 
@@ -282,7 +312,9 @@ class Flow:
         method = LSODA
         options: dict[str, object] = {"jac": finite_jacobian}
         pattern = finite_jacobian(self.time, self.y)
-        if not isinstance(pattern, np.ndarray):
+        if not self._trusts_lsoda:
+            method = Radau
+        elif not isinstance(pattern, np.ndarray):
             columns = np.repeat(np.arange(len(self.y)), np.diff(pattern.indptr))
             offsets = pattern.indices - columns
             if dynamics.setup.space.one_way:  # a flow has eigenvalues near the imaginary axis, where BDF is unstable

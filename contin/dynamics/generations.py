@@ -1,15 +1,17 @@
 """Iterating a map y -> F(y), and classifying the attractor that its orbit reaches."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from contin.arrays import TINY, Array
 from contin.dynamics.flow import Breakdown
 from contin.dynamics.history import History, Recording, initial_state
-from contin.dynamics.outcome import CHAOTIC_GROWTH, NEUTRAL_GROWTH, RETURN_DISTANCE, STEADY_DISTANCE, Outcome
+from contin.dynamics.launch import Launch
+from contin.dynamics.outcome import CHAOTIC_GROWTH, NEUTRAL_GROWTH, RETURN_DISTANCE, STEADY_DISTANCE
 from contin.dynamics.vector_field import generic_direction
+from contin.dynamics.verdict import Outcome, confirm_periodic, confirm_steady
 from contin.jit import compiled
 from contin.model.definition import Definition
 from contin.systems.assembly import Cells, run_kernels
@@ -19,6 +21,7 @@ NUMBERS_PER_BATCH = 500_000  # that are computed between two looks at Ctrl-C
 LONGEST_MAP_PERIOD = 1024
 LYAPUNOV_ITERATIONS = 4096  # over which the Lyapunov exponent is averaged
 MAP_PERTURBATION = 1e-8  # relative: small enough to grow linearly, and leaves half the digits in a difference
+ITERATION_ERROR = 1e-13  # relative: the rounding error that some hundreds of steps gather
 SUSTAINED_MOVEMENT = 0.02  # a larger relative change of the mean step, between two halves of a run, is a transient
 
 
@@ -75,12 +78,41 @@ class Generations:
         return self.y
 
 
+class MapLaunch(Launch):
+    """A state of a map."""
+
+    is_discrete = True
+    tolerance = ITERATION_ERROR
+
+    def __init__(self, model: Definition, y: Array, time: float) -> None:
+        self.model = model
+        self.point = y[None].copy()
+        self.time = time
+
+    def states(self, point: Array, waits: Array) -> Iterator[Array]:
+        orbit = Generations(self.model, point[-1], self.time)
+        for wait in waits:
+            yield orbit.state_at(self.time + round(wait)).copy()
+
+    def rates(self, time: float, y: Array) -> Array:
+        try:
+            return Generations(self.model, y, time).state_at(time + 1)
+        except Breakdown:
+            return np.full(len(y), np.nan)
+
+
 class MapRecorder(Recording[Generations]):
     """A simulation of a map, sampled at whole steps."""
 
     def __init__(self, model: Definition, until: float, tolerance: float) -> None:
         super().__init__(model, until, round(until - model.first_time))
-        self.flow = Generations(model, initial_state(model).ravel(), model.first_time)
+        self.flow = self._begin()
+
+    def _begin(self) -> Generations:
+        return Generations(self.model, initial_state(self.model).ravel(), self.model.first_time)
+
+    def _move_to(self, y: Array) -> None:
+        self.flow.y = y
 
     def _times(self) -> Array:
         return self.model.first_time + np.round(super()._times() - self.model.first_time)
@@ -114,14 +146,18 @@ class MapRecorder(Recording[Generations]):
         scale, probe = self._sizes(history), Generations(self.model, self.flow.y, self.flow.time)
         probe.state_at(self.until + (self.until - self.model.first_time) // 2)
         origin = probe.y.copy()
+        launch, duration = MapLaunch(self.model, origin, probe.time), self.until - self.model.first_time
         gaps = np.array(
             [np.abs((probe.state_at(probe.time + 1) - origin) / scale).max() for _ in range(2 * LONGEST_MAP_PERIOD)]
         )
         if gaps.max() < STEADY_DISTANCE:
-            return Outcome("steady"), ()
+            return confirm_steady(launch, scale, duration), ()
         for period in np.flatnonzero(gaps[:LONGEST_MAP_PERIOD] < RETURN_DISTANCE * gaps.max()) + 1:
             if gaps[period - 1 :: period].max() < RETURN_DISTANCE * gaps.max():
-                return Outcome("periodic", float(period)), ()
+                outcome = confirm_periodic(launch, scale, duration, float(period))
+                if outcome.name == "periodic" or outcome.instability:
+                    return outcome, ()
+                break
         growth, moves = (each.reshape(2, -1) for each in self._growth(scale))
         is_sustained = abs(moves[0].mean() - moves[1].mean()) < SUSTAINED_MOVEMENT * moves[1].mean()
         if growth.sum(axis=1).min() > CHAOTIC_GROWTH and moves[1].mean() > moves[0].mean() / 2:

@@ -9,11 +9,14 @@ import numpy as np
 from contin import progress
 from contin.arrays import Array
 from contin.dynamics.constrained import as_rates, consistent
+from contin.dynamics.disturbance import DISTURBANCE, Subspace, totals_of
 from contin.dynamics.events import EventFlow
 from contin.dynamics.flow import DIP_TOLERANCES, TINY_DENSITY, Breakdown, Flow
-from contin.dynamics.outcome import STEADY_DISTANCE, Outcome, judge
-from contin.dynamics.stimuli import switching_times, unfollowed_jumps
+from contin.dynamics.launch import LARGE, FlowLaunch
+from contin.dynamics.outcome import STEADY_DISTANCE, judge
+from contin.dynamics.stimuli import constraints_can_jump, switching_times
 from contin.dynamics.vector_field import Dynamics
+from contin.dynamics.verdict import RESTORINGS, Instability, Outcome
 from contin.errors import ComputationError
 from contin.jit import compiled
 from contin.model.accumulating import accumulating
@@ -23,15 +26,15 @@ from contin.systems.start.first_state import first_equilibrium, prepare
 from contin.systems.start.populations import keep_their_sign
 from contin.systems.system import Setup
 
-DISTURBANCE = 1e-3  # relative: small enough to grow linearly, and far above the tolerance
 SNAPSHOT_NUMBERS = 8_000_000  # in all snapshots of a large model together: 64 MB
-LARGE = 5000  # unknowns, beyond which few times are recorded
 FEW_RECORDED_UNKNOWNS = 50  # unknowns, up to which every recorded time is a snapshot
 ZERO_SHARE = 1e-12  # of its size: a variable below this is zero, and is disturbed upwards
 THROUGH_ZERO = 1e-3  # of its size: a variable that changes sign is held to the tolerance down to here
 LEAST_SHARE_OF_PEAK = 1e-3  # of its peak: the least size of a variable that has died away
 IGNORING_SCALE = 1e20  # a variable's scale is multiplied by this to leave it out of every distance
-RESTORINGS = 100.0  # times in a run, by which the drift from a constraint shrinks e-fold
+LEAVING_GROWTH = 7.0  # log growth that takes an error of the default tolerance out of STEADY_DISTANCE
+DISTURBED_TIMES = 16  # at most, since a ramp may make the state unstable only after the first has died away
+MULTIPLYING = 1.001  # a variable that grows by this factor in each of the last sixteenths of a run is not at rest
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +117,7 @@ class Recording(Generic[TrajectoryType]):
     """A simulation in progress, sampled at no more than `most` equal intervals.
 
     The larger the model, the fewer times are sampled, and the fewer of those keep the whole state. A subclass for each
-    kind of equation sets `flow` and implements `_classify`.
+    kind of equation sets `flow` and implements `_begin`, `_move_to` and `_classify`.
     """
 
     flow: TrajectoryType
@@ -129,10 +132,15 @@ class Recording(Generic[TrajectoryType]):
         least = -(-self.samples // frames)
         self.every = next((k for k in range(least, 2 * least + 1) if self.samples % k == 0), least)
         self.cell_size = float(np.prod(model.lengths())) / (size // n if model.space.is_field else 1)
+        self._clear()
+
+    def _clear(self) -> None:
+        """Begin a new record, and leave the arrays of any earlier one as they are."""
+        variables = len(self.model.variables)
         self.times: list[float] = []
         self.snapshot_times: list[float] = []
-        self.series = np.empty((self.samples + 2, 3, n))
-        self.snapshots = np.empty((self.samples // self.every + 2, size // n, n))
+        self.series = np.empty((self.samples + 2, 3, variables))
+        self.snapshots = np.empty((self.samples // self.every + 2, self.model.unknowns // variables, variables))
 
     def _record(self, time: float, y: Array, snapshot: bool) -> None:
         _measure(y, self.cell_size, self.series[len(self.times)])
@@ -172,60 +180,175 @@ class Recording(Generic[TrajectoryType]):
         """Return the kind of attractor that the run has reached, and any warnings about that verdict."""
         raise NotImplementedError
 
+    def _begin(self) -> TrajectoryType:
+        """Return a new trajectory at the initial state."""
+        raise NotImplementedError
+
+    def _move_to(self, y: Array) -> None:
+        """Replace the present state of `flow` by one nearby."""
+        raise NotImplementedError
+
+    def _integrate(self, on_snapshot: Callable[[], None] = lambda: None) -> History:
+        """Integrate to the end and return the record. `on_snapshot` is called after each, and may move the state."""
+        times = self._times().tolist()
+        self.flow.on_work = self._report
+        is_large = self.model.unknowns > LARGE
+        limits = [*times[1:], self.until] if is_large else times  # large systems' steps are not cut short
+        for k, (time, limit) in enumerate(zip(times, limits)):
+            self._record(time, self.flow.state_at(time, limit), k % self.every == 0)
+            if k % self.every == 0:
+                on_snapshot()
+            self._report()
+        return self.history()
+
+    def _judged(self, history: History) -> History:
+        """Return the record with its outcome, and with all warnings but that of an unstable solution."""
+        self.flow.on_work = lambda: progress.update("judging the outcome")
+        warnings = [*self.model.origin.warnings, *self._grid_warnings(history)]
+        try:
+            outcome, more = self._classify(history)
+        except Breakdown:
+            warnings.append("The state cannot be followed much further: it blows up, or is undefined.")
+            return replace(history, warnings=tuple(warnings))
+        warnings.extend(more)
+        if outcome.name == "undecided" and not outcome.instability:
+            warnings.append("The run is too short to tell what it settles on. Try a longer one.")
+        if not outcome.is_judged or _is_untested(history, outcome.neutral):
+            warnings.append(
+                f"The run is {outcome.name}, but whether that is stable could not be judged. "
+                "Try a start that is slightly different."
+            )
+        return replace(history, outcome=outcome, warnings=tuple(warnings))
+
+    def _resting_snapshots(self, history: History, instability: Instability) -> Array:
+        """Return the indices of some snapshots, from where the run came to rest. For a cycle that is its middle."""
+        count = len(history.snapshots)
+        first = count // 2
+        if not instability.period:
+            gaps = np.abs(history.snapshots - history.snapshots[-1]).reshape(count, -1) / self._sizes(history)
+            first = int(np.flatnonzero(gaps.max(axis=1) > STEADY_DISTANCE).max(initial=-1)) + 1
+        return np.unique(np.linspace(first, count - 1, DISTURBED_TIMES, endpoint=False).astype(int))
+
+    def _leave(self, resting: History, instability: Instability) -> History:
+        """Run again with a disturbance, where the first run ended on an unstable solution, and say what was done.
+
+        The first run stands if it has not rested for long, or a rare species is multiplying, since it may then be
+        right. It also stands if no disturbance within the subspace of its start takes it away.
+        """
+        subspace, scale = Subspace(self.model, resting.snapshots), self._sizes(resting)
+        due = self._resting_snapshots(resting, instability)
+        rested = self.until - resting.snapshot_times[due[0]]
+        ending = f"The run ends on {instability}"
+        stays = f"{ending}, which it has not had the time to leave. Try a longer run."
+        if _is_multiplying(resting):
+            return _warned(resting, stays)
+        if facts := subspace.description():
+            stays = f"{ending}. Its start lies exactly in an invariant subspace: {facts}. Change [initial] to leave it."
+        if instability.growth * rested < LEAVING_GROWTH or subspace.is_constant.all():
+            return _warned(resting, stays)
+        times = []
+
+        def disturb() -> None:
+            k = len(self.snapshot_times) - 1
+            if k in due and np.abs((self.snapshots[k] - resting.snapshots[k]).ravel() / scale).max() < STEADY_DISTANCE:
+                times.append(self.flow.time)
+                self._move_to(subspace.disturbed(self.flow.y, scale))
+
+        self._clear()
+        self.flow = self._begin()
+        try:
+            history = self._judged(self._integrate(disturb))
+        except Breakdown:
+            return _warned(resting, f"{ending}. After a small disturbance it blows up, or becomes undefined.")
+        again = history.outcome.instability
+        if not times or again and _is_same_solution(resting, history, scale):
+            return _warned(resting, stays if facts else f"{ending}, and a small disturbance does not take it away.")
+        when = f"at t = {times[0]:.6g}"
+        if len(times) > 1:
+            when = f"{len(times)} times from t = {times[0]:.6g} to {times[-1]:.6g}"
+        note = f"The run came to rest on {instability}, so it was disturbed by {DISTURBANCE:.1%} {when}, and went on."
+        history = _warned(history, note)
+        return _warned(history, f"The run ends on {again}. Try another start.") if again else history
+
     def run(self) -> History:
         """Integrate to the end, classify the outcome, and return the record.
 
         Raises Breakdown if the end cannot be reached. A breakdown beyond it, during classification, is only a warning.
         """
-        flow, times = self.flow, self._times().tolist()
-        flow.on_work = self._report
-        limits = [*times[1:], self.until] if len(flow.y) > LARGE else times  # large systems' steps are not cut short
-        for k, (time, limit) in enumerate(zip(times, limits)):
-            self._record(time, flow.state_at(time, limit), k % self.every == 0)
-            self._report()
-        history = self.history()
-        flow.on_work = lambda: progress.update("judging the outcome")
-        warnings = [*self.model.origin.warnings, *self._grid_warnings(history), *unfollowed_jumps(self.model)]
-        try:
-            outcome, more = self._classify(history)
-        except Breakdown:
-            return replace(
-                history, warnings=("The state cannot be followed much further: it blows up, or is undefined.",)
-            )
-        warnings.extend(more)
-        if outcome.name == "undecided":
-            warnings.append("The run is too short to tell what it settles on. Try a longer one.")
-        return replace(history, outcome=outcome, warnings=tuple(warnings))
+        history = self._judged(self._integrate())
+        instability = history.outcome.instability
+        return self._leave(history, instability) if instability else history
+
+
+def _warned(history: History, warning: str) -> History:
+    return replace(history, warnings=(*history.warnings, warning))
+
+
+def _is_multiplying(history: History) -> bool:
+    """Say whether some variable, however small, has grown all through the last quarter of the run."""
+    sizes = np.abs(history.series[:, 1:]).max(axis=1)
+    peaks = np.array([part.max(axis=0, initial=0.0) for part in np.array_split(sizes, 16)[-4:]])
+    return bool((peaks[1:] > MULTIPLYING * peaks[:-1]).all(axis=0).any())
+
+
+def _is_same_solution(first: History, second: History, scale: Array) -> bool:
+    """Say whether two runs end on the same unstable state, or on unstable cycles of the same period."""
+    periods = [(each.outcome.instability and each.outcome.instability.period) or 0.0 for each in (first, second)]
+    if any(periods):
+        return abs(periods[0] - periods[1]) < DISTURBANCE * periods[0]
+    return bool(np.abs((first.snapshots[-1] - second.snapshots[-1]).ravel() / scale).max() < DISTURBANCE)
+
+
+def _is_untested(history: History, neutral: int) -> bool:
+    """Say whether a steady state has neutral directions that no conserved total explains, and no motion has tried.
+
+    The linearisation then decides nothing, as for x' = x^3 at 0.
+    """
+    model = history.model
+    if not neutral or not Subspace(model, history.snapshots).is_constant.any():
+        return False
+    return neutral > sum(model.space.cells if law.local else 1 for law in totals_of(model))
 
 
 class Recorder(Recording[Flow]):
     """A simulation of ordinary differential equations, which may have constraints, stimuli and events.
 
     Absolute tolerances follow each variable's initial size. That of a density, a variable that cannot become negative,
-    is almost zero. An event can change any sign, so a model with events has no densities.
+    is almost zero. A jump can change any sign, so a model whose state jumps has no densities.
     """
 
     def __init__(self, model: Definition, until: float, tolerance: float) -> None:
         super().__init__(model, until)
+        self.tolerance = tolerance
+        self.flow = self._begin()
+
+    def _begin(self) -> Flow:
+        model, until, tolerance = self.model, self.until, self.tolerance
         y, span = initial_state(model).ravel(), until - model.first_time
         y = consistent(model, y) if model.formulas.constraints else y
         dynamics = Dynamics(Setup(as_rates(model, y, span), {}, rate=RESTORINGS / span))
         n = len(model.variables)
         sizes = np.abs(y).reshape(-1, n).max(axis=0)
         sizes = np.where(sizes > 0, sizes, sizes[sizes > 0].min(initial=1.0))
-        densities = keep_their_sign(dynamics.rates, y.reshape(-1, n), sizes) & (not model.formulas.events)
+        has_jumps = bool(model.formulas.events) or constraints_can_jump(model)
+        densities = keep_their_sign(dynamics.rates, y.reshape(-1, n), sizes) & (not has_jumps)
         floors = sizes * np.where(densities, TINY_DENSITY, THROUGH_ZERO * tolerance)
         cells = len(y) // n
         dips = np.tile(np.where(densities, DIP_TOLERANCES * floors, 0.0), cells)
         floors = np.tile(floors, cells)
         dynamics.switches = switching_times(model, model.first_time, until + (until - model.first_time) / 2)
-        integrator = EventFlow if model.formulas.events else Flow
-        self.flow = integrator(dynamics, model.first_time, y, floors, tolerance, until, dips)
+        integrator = EventFlow if has_jumps else Flow
+        flow = integrator(dynamics, model.first_time, y, floors, tolerance, until, dips)
         if not model.formulas.mass.all():
-            self.flow.go_implicit()
-        if isinstance(self.flow, EventFlow):
-            self.flow.begin()
-        self.flow.sizes = np.tile(sizes, cells)
+            flow.go_implicit()
+        if isinstance(flow, EventFlow):
+            flow.begin()
+        flow.sizes = np.tile(sizes, cells)
+        return flow
+
+    def _move_to(self, y: Array) -> None:
+        model = self.model.beginning_at(self.flow.time)
+        self.flow.restart(consistent(model, y) if model.formulas.constraints else y)
 
     def _scale(self, history: History) -> Array:
         """Return the size against which each unknown is measured: that of its variable late in the run.
@@ -255,8 +378,11 @@ class Recorder(Recording[Flow]):
     def _classify(self, history: History) -> tuple[Outcome, tuple[str, ...]]:
         scale, drifting = self._scale(history), self._drifting(history)
         scale[np.resize(np.isin(self.model.variables, drifting), len(scale))] *= IGNORING_SCALE
-        outcome = judge(self.flow, scale, self.until - self.model.first_time, self.model.period())
+        outcome = judge(FlowLaunch(self.model, self.flow), scale, self.until - self.model.first_time)
         if not drifting:
             return outcome, ()
+        if outcome.extremes is not None:
+            extremes = np.where(np.isin(self.model.variables, drifting), history.series[-1, 1:], outcome.extremes)
+            outcome = outcome._replace(extremes=extremes)
         names = ", ".join(map(self.model.label, drifting))
         return outcome, (f"The outcome leaves out what only accumulates: {names}.",)

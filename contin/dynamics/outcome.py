@@ -1,17 +1,21 @@
 """Classifying the attractor that a trajectory has reached, by following its last state further.
 
 The tests are, in order: is the state at an equilibrium; does it return to itself on a Poincaré section; and is the
-largest Lyapunov exponent positive or zero? If none is clear, the outcome is "undecided". All distances are in the
-maximum norm, with each unknown divided by its entry of `scale`.
+largest Lyapunov exponent positive or zero? The first two only raise a suspicion, which `verdict` confirms. If none
+is clear, the outcome is "undecided". All distances are in the maximum norm,
+with each unknown divided by its entry of `scale`.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from contin.arrays import TINY, Array
 from contin.dynamics.flow import Flow
+from contin.dynamics.launch import FlowLaunch
 from contin.dynamics.vector_field import generic_direction
+from contin.dynamics.verdict import Outcome, confirm_periodic, confirm_steady
 from contin.linalg.sparse import factorise
 
 STEADY_DISTANCE = 1e-5  # how far from rest a steady state may be, as a share of each variable's size
@@ -27,14 +31,16 @@ NEUTRAL_GROWTH = 2.5  # log growth or decay in the second half, below which the 
 FEWEST_RETURNS = 12  # to the section; fewer say too little to tell a torus from chaos or a transient
 CHAOTIC_SCATTER = 0.05  # of the orbit's size: returns that vary less may lie on a cycle that has not quite closed
 MOST_RETURNS_IN_A_PERIOD = 64  # a later close return may be chance, since a torus or chaos comes back too
+MOST_CANDIDATES = 3  # close returns from which a cycle is sought
+STAYS_NEAR = 1e-2  # of the orbit's size: a run whose every return is this close lies on a cycle, and is not passing by
 
 
-class Outcome(NamedTuple):
-    """The kind of attractor: "steady", "periodic", "quasi-periodic", "chaotic" or "undecided"."""
+class _Return(NamedTuple):
+    """A return to the Poincaré section. Its distances are from the start."""
 
-    name: str
-    period: float | None = None
-    exponent: float | None = None  # the largest Lyapunov exponent
+    wait: float
+    gap: float
+    extent: float  # the farthest that the orbit has been seen so far
 
 
 def _distance(a: Array, b: Array, scale: Array) -> float:
@@ -50,8 +56,6 @@ def _at_rest(flow: Flow, scale: Array, span: float) -> bool:
     """
     dynamics = flow.dynamics
     rates = dynamics.rates(flow.time, flow.y)
-    if dynamics.time_slot >= 0:
-        return False
     if np.abs(rates / scale).max() * span < STEADY_DISTANCE:
         return True
     if np.abs(rates / scale).max() > 10 * STEADY_DISTANCE * dynamics.spectral_radius(flow.time, flow.y, scale):
@@ -100,12 +104,11 @@ def _crossing(probe: Flow) -> tuple[float, Array]:
     return guess + correction, trial.y + correction * rates
 
 
-def _returns(flow: Flow, scale: Array, span: float, forcing: float | None) -> Outcome | Array:
-    """Follow the state for `span`, and compare each return to a Poincaré section with the starting state.
+def _returns(flow: Flow, scale: Array, span: float, forcing: float | None) -> Iterator[_Return]:
+    """Follow the state for `span`, and yield each return to a Poincaré section once the state has moved.
 
     The section is the plane through the state normal to the flow or, if `forcing` gives a period, the stroboscopic one.
-    The result is an Outcome if the state stays put or the orbit closes. Otherwise it is the distance of each return
-    from the start, divided by the size of the orbit.
+    The last item is no return, but the end of the span.
     """
     start, origin = flow.time, flow.y.copy()
     probe = flow.fork(start, origin, start + span)
@@ -116,7 +119,6 @@ def _returns(flow: Flow, scale: Array, span: float, forcing: float | None) -> Ou
     pace = forcing / 8 if forcing else min(span / 200, 0.02 / (np.abs(rates / scale).max() + TINY))
     pace = max(pace, SHORTEST_LOOK * span)
     extent = 0.0  # the farthest that the orbit has been seen from its start
-    gaps = []
     looks = 0
     while probe.time < start + span:
         looks += 1
@@ -125,10 +127,8 @@ def _returns(flow: Flow, scale: Array, span: float, forcing: float | None) -> Ou
         extent = max(extent, _distance(probe.y, origin, scale))
         if extent > STEADY_DISTANCE and (crossed or (forcing and looks % 8 == 0)):
             time, y = _crossing(probe) if crossed else (probe.time, probe.y)
-            gaps.append(_distance(y, origin, scale))
-            if gaps[-1] < RETURN_DISTANCE * extent and len(gaps) <= MOST_RETURNS_IN_A_PERIOD:
-                return Outcome("periodic", time - start)
-    return Outcome("steady") if extent <= STEADY_DISTANCE else np.array(gaps) / extent
+            yield _Return(time - start, _distance(y, origin, scale), extent)
+    yield _Return(span, np.inf, extent)
 
 
 def _log_growth_by_slice(flow: Flow, scale: Array, span: float) -> Array:
@@ -155,19 +155,34 @@ def _log_growth_by_slice(flow: Flow, scale: Array, span: float) -> Array:
     return growth
 
 
-def judge(flow: Flow, scale: Array, duration: float, forcing: float | None) -> Outcome:
+def judge(launch: FlowLaunch, scale: Array, duration: float) -> Outcome:
     """Classify the attractor at the end of a run of length `duration`, by integrating half as long again.
 
-    `forcing` is the period of the equations, if they have one. Chaos needs a perturbation that grows in both halves of
-    that time, and returns that scatter. A torus needs a zero exponent, and returns that come close to the start but
-    neither shrink nor grow, as they would in a slow spiral towards a cycle.
+    Chaos needs a perturbation that grows in both halves of that time, and returns that scatter. A torus needs a zero
+    exponent, and returns that come close to the start but neither shrink nor grow, as they would in a slow spiral
+    towards a cycle.
     """
-    span = duration / 2
-    gaps = Outcome("steady") if _at_rest(flow, scale, duration) else _returns(flow, scale, span, forcing)
-    if isinstance(gaps, Outcome):
-        if gaps.name == "steady" and _is_invaded(flow, scale, duration):
-            return Outcome("undecided")
-        return gaps
+    flow, span = launch.flow, duration / 2
+    is_autonomous = not launch.varies_in_time(scale, span)
+    is_at_rest = is_autonomous and _at_rest(flow, scale, duration)
+    forcing = None if is_autonomous else launch.model.period()
+    returns: list[_Return] = []
+    refuted: dict[int, Outcome] = {}  # by the number of returns in the period that was tried
+    for found in () if is_at_rest else _returns(flow, scale, span, forcing):
+        returns.append(found)
+        is_close = found.gap < RETURN_DISTANCE * found.extent and len(returns) <= MOST_RETURNS_IN_A_PERIOD
+        is_new = len(refuted) < MOST_CANDIDATES and all(len(returns) % count for count in refuted)
+        if is_close and is_new:
+            outcome = confirm_periodic(launch, scale, duration, found.wait)
+            if outcome.name == "periodic":
+                return outcome
+            refuted[len(returns)] = outcome
+    if not returns or returns[-1].extent <= STEADY_DISTANCE:
+        return Outcome("undecided") if _is_invaded(flow, scale, duration) else confirm_steady(launch, scale, duration)
+    gaps = np.array([found.gap for found in returns[:-1]]) / returns[-1].extent
+    for count, outcome in refuted.items():
+        if outcome.instability and gaps[count - 1 :: count].max() < STAYS_NEAR:
+            return outcome
     if len(gaps) < FEWEST_RETURNS:
         return Outcome("undecided")
     growth = _log_growth_by_slice(flow, scale, span)

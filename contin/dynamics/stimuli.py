@@ -15,21 +15,19 @@ HALVINGS = 52  # which take an interval down to the last digit
 _STEP_FUNCTIONS = ("heaviside", "sign", "floor")
 
 
-def unfollowed_jumps(model: Definition) -> list[str]:
-    """Return a warning for each constraint that may jump at times at which the integrator does not solve it anew.
+def constraints_can_jump(model: Definition) -> bool:
+    """Say whether a constraint has a step that `switching_times` does not foresee, so that it must be watched.
 
-    The rate of an algebraic variable knows nothing of a jump, and only pulls it back to its constraint afterwards.
-    Jumps at known times are followed, except with delays.
+    The rate of an algebraic variable knows nothing of a jump, and would only pull it back to its constraint slowly.
     """
     formulas = model.formulas
-    unforeseen = {*formulas.variables, TIME.value} if formulas.delays else set(formulas.variables)
-    return [
-        f"The constraint for {name} has a step, and the run lags behind it for a while after each jump. "
-        "Solve the constraint and write it in [define], or smooth the step."
-        for name, constraint in formulas.constraints.items()
-        if formulas.determinants
-        and any(node.op in _STEP_FUNCTIONS and names_in([node]) & unforeseen for node in walk([constraint]))
-    ]
+    if not formulas.determinants:
+        return False
+    known = {name for name, value in model.values.items() if isinstance(value, float)}
+    steps = [names_in([node]) for node in walk(list(formulas.constraints.values())) if node.op in _STEP_FUNCTIONS]
+    moving = [names for names in steps if names & {TIME.value, *formulas.variables}]
+    is_unforeseen = any(names - known != {TIME.value} for names in moving)
+    return is_unforeseen or bool(moving and (formulas.delays or formulas.events))
 
 
 def switching_times(model: Definition, first: float, last: float) -> Array:

@@ -1,10 +1,12 @@
 """The right-hand side f(t, y) of a model as an integrator needs it: its values, Jacobian, noise and stiffness."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from contin.arrays import Array
+from contin.dynamics.constrained import STIFFER
 from contin.dynamics.explicit import (
     RightHandSide,
     make_field,
@@ -49,6 +51,14 @@ class Dynamics:
         rates = np.empty(self.size)
         _write_rates(self.field, float(time), y, rates)
         return rates
+
+    @cached_property
+    def _stiffer(self) -> "Dynamics":
+        return Dynamics(Setup(self.setup.model, {}, rate=(1 + STIFFER) * self.setup.restoring_rate))
+
+    def correction(self, time: float, y: Array) -> Array:
+        """Return Newton's step from y towards the constraints. See `constrained.projected`."""
+        return (self._stiffer.rates(time, y) - self.rates(time, y)) / (STIFFER * self.setup.restoring_rate)
 
     def jacobian(self, time: float, y: Array) -> "Array | csc_matrix":
         self._system = self._system or self.setup.whole()

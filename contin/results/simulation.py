@@ -4,10 +4,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from contin.arrays import Array
 from contin.diagram.records import named_state, plain
 from contin.dynamics.history import History
-from contin.dynamics.outcome import Outcome
+from contin.dynamics.verdict import Outcome
 from contin.json_values import Json
 from contin.output.export.spreadsheets import Columns
 from contin.output.plots import canvas
@@ -135,9 +137,9 @@ class Simulation(Result):
         >>> contin.simulate("lotka-volterra", until=100).to_dict()["outcome"]
         'periodic'
         """
-        least, greatest = (
-            dict(zip(self._history.model.variables, row.tolist())) for row in self._history.series[-1, 1:]
-        )
+        history = self._history
+        extremes = history.series[-1, 1:] if history.outcome.extremes is None else history.outcome.extremes
+        least, greatest = (dict(zip(history.model.variables, row.tolist())) for row in extremes)
         result = {"time": self.time, "outcome": self.outcome, "period": self.period}
         result |= {"lyapunov_exponent": self.lyapunov_exponent, "minimum": least, "maximum": greatest}
         result |= {"warnings": self.warnings, "complete": self.complete, "state": self.state}
@@ -217,9 +219,13 @@ class Simulation(Result):
         title = self._history.model.heading
         heading = f"{title}\nAt t = {self.time:.8g} the outcome is {self.outcome}{detail}."
         columns = ["value"] if self._history.model.space.is_point else ["total", "least", "greatest"]
+        values = self._history.series[-1, : len(columns)]
+        if (extremes := self._history.outcome.extremes) is not None:
+            columns = [columns[0], "least in a period", "greatest in a period"]
+            values = np.vstack([values[0], extremes])
         rows = [
-            [self._history.model.label(name), *(f"{v:.8g}" for v in row[: len(columns)])]
-            for name, row in zip(self._history.model.variables, self._history.series[-1].T)
+            [self._history.model.label(name), *(f"{v:.8g}" for v in row)]
+            for name, row in zip(self._history.model.variables, values.T)
         ]
         return Page([heading, Table(["variable", *columns], rows)], self.warnings)
 
@@ -235,5 +241,8 @@ def read_simulation(header: Mapping[str, Json], arrays: Mapping[str, Array]) -> 
     outcome = Outcome(header["outcome"], header.get("period"), header.get("lyapunov_exponent"))
     model = read_model(header["model"])
     times, series, snapshot_times, snapshots = (arrays[name] for name in _ARRAYS)
+    extremes = np.array([[header[key][name] for name in model.variables] for key in ("minimum", "maximum")], float)
+    if outcome.period and not np.array_equal(extremes, series[-1, 1:]):  # else they are those of the last state
+        outcome = outcome._replace(extremes=extremes)
     warnings = tuple(header["warnings"])
     return Simulation(History(model, times, series, snapshot_times, snapshots, outcome, warnings, header["complete"]))

@@ -167,8 +167,3 @@ def test_a_saddle_that_a_rare_species_is_about_to_leave_is_not_the_outcome():
 def test_an_algebraic_variable_jumps_with_a_step_in_time():
     model = contin.Model({"x": "y - x"}, constraints={"y": "y - heaviside(t - 1)"}, initial={"x": 0, "y": 0})
     assert contin.simulate(model, 1.1).state == pytest.approx({"x": 1 - np.exp(-0.1), "y": 1}, rel=1e-6)
-
-
-def test_a_constraint_that_jumps_with_the_state_is_warned_of():
-    model = contin.Model({"x": "1 + y"}, constraints={"y": "y - heaviside(x - 1)"}, initial={"x": 0, "y": 0})
-    assert any("constraint for y has a step" in warning for warning in contin.simulate(model, 2).warnings)
