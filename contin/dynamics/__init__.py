@@ -10,13 +10,7 @@ Start with `history`, which runs a simulation and records it. The other modules 
   events        jumps of the state
   constrained   differential-algebraic equations
   outcome       the tests for a steady, periodic, quasi-periodic or chaotic attractor
-  verdict       the confirmation of a steady or periodic outcome, for all kinds of equation
-  rest          the equilibrium at which a run rests, and its spectrum
-  launch        trajectories from the neighbours of a run's last state
-  shooting      the cycle on which a run lies
-  multipliers   the stability of that cycle
-  extremes      its least and greatest values
-  disturbance   the push that takes a run off an unstable solution
+  judging       the confirmation of a steady or periodic one
   delayed       integration and classification for delay equations
   generations   the same for maps
 """

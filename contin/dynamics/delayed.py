@@ -12,14 +12,14 @@ import numpy as np
 
 from contin.arrays import TINY, Array
 from contin.dynamics.constrained import JUMP_HALVINGS, STIFFER, consistent, has_jumped, projected
-from contin.dynamics.events import CHATTER, MOST_CHATTER
+from contin.dynamics.events import CHATTER, MOST_CHATTER, PILED_UP
 from contin.dynamics.flow import Breakdown
 from contin.dynamics.history import THROUGH_ZERO, History, Recording, initial_state
-from contin.dynamics.launch import Launch
+from contin.dynamics.judging.launch import Launch
+from contin.dynamics.judging.verdict import RESTORINGS, Outcome, confirm_periodic, confirm_steady
 from contin.dynamics.outcome import CHAOTIC_GROWTH, NEUTRAL_GROWTH, RETURN_DISTANCE, STEADY_DISTANCE
 from contin.dynamics.stimuli import constraints_can_jump
 from contin.dynamics.vector_field import generic_direction
-from contin.dynamics.verdict import RESTORINGS, Outcome, confirm_periodic, confirm_steady
 from contin.linalg.sparse import WIDEST_BAND
 from contin.model.constraints import after_a_constant_past
 from contin.model.definition import Definition
@@ -101,7 +101,7 @@ class DelayFlow:
         is_too_soon = late - self._latest < CHATTER * (self.owner.until - self.owner.model.first_time)
         self._chatter = self._chatter + 1 if is_too_soon else 0
         if self._chatter > MOST_CHATTER:
-            raise Breakdown
+            raise Breakdown(PILED_UP)
         self.ends[-1] = self._latest = late
         self._restart(late, self.pieces[-1](late))
 

@@ -16,6 +16,7 @@ EVENT_TIME_TOLERANCE = 1e-11  # as a share of the step: far below the integrator
 CONDITION_MET = 1e-12  # at the start, a condition this small counts as zero, allowing for rounding
 CHATTER = 1e-9  # as a share of the run: events that follow each other sooner have piled up
 MOST_CHATTER = 1000  # such events in a row end the run, as when a bouncing ball comes to rest
+PILED_UP = "jumps follow each other without end"
 
 
 class EventFlow(Flow):
@@ -126,6 +127,6 @@ class EventFlow(Flow):
         self._chatter = self._chatter + 1 if is_too_soon else 0
         self.clock["time"] = self._latest = late
         if self._chatter > MOST_CHATTER:
-            raise Breakdown
+            raise Breakdown(PILED_UP)
         self._apply(self._passed(self.levels, levels), y)
         return True

@@ -48,7 +48,7 @@ NEXT_SWITCH = 1e-6  # as a share of the time: switches that come sooner are chat
 
 
 class Breakdown(Exception):
-    """The integrator cannot go on."""
+    """The integrator cannot go on. Its text, if it has one, is the cause."""
 
 
 @compiled

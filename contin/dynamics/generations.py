@@ -8,10 +8,10 @@ import numpy as np
 from contin.arrays import TINY, Array
 from contin.dynamics.flow import Breakdown
 from contin.dynamics.history import History, Recording, initial_state
-from contin.dynamics.launch import Launch
+from contin.dynamics.judging.launch import Launch
+from contin.dynamics.judging.verdict import Outcome, confirm_periodic, confirm_steady
 from contin.dynamics.outcome import CHAOTIC_GROWTH, NEUTRAL_GROWTH, RETURN_DISTANCE, STEADY_DISTANCE
 from contin.dynamics.vector_field import generic_direction
-from contin.dynamics.verdict import Outcome, confirm_periodic, confirm_steady
 from contin.jit import compiled
 from contin.model.definition import Definition
 from contin.systems.assembly import Cells, run_kernels

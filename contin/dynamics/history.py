@@ -9,14 +9,14 @@ import numpy as np
 from contin import progress
 from contin.arrays import Array
 from contin.dynamics.constrained import as_rates, consistent
-from contin.dynamics.disturbance import DISTURBANCE, Subspace, totals_of
 from contin.dynamics.events import EventFlow
 from contin.dynamics.flow import DIP_TOLERANCES, TINY_DENSITY, Breakdown, Flow
-from contin.dynamics.launch import LARGE, FlowLaunch
+from contin.dynamics.judging.disturbance import DISTURBANCE, Subspace, totals_of
+from contin.dynamics.judging.launch import LARGE, FlowLaunch
+from contin.dynamics.judging.verdict import RESTORINGS, Instability, Outcome
 from contin.dynamics.outcome import STEADY_DISTANCE, judge
 from contin.dynamics.stimuli import constraints_can_jump, switching_times
 from contin.dynamics.vector_field import Dynamics
-from contin.dynamics.verdict import RESTORINGS, Instability, Outcome
 from contin.errors import ComputationError
 from contin.jit import compiled
 from contin.model.accumulating import accumulating

@@ -1,7 +1,7 @@
 """Classifying the attractor that a trajectory has reached, by following its last state further.
 
 The tests are, in order: is the state at an equilibrium; does it return to itself on a Poincaré section; and is the
-largest Lyapunov exponent positive or zero? The first two only raise a suspicion, which `verdict` confirms. If none
+largest Lyapunov exponent positive or zero? The first two only raise a suspicion, which `judging` confirms. If none
 is clear, the outcome is "undecided". All distances are in the maximum norm,
 with each unknown divided by its entry of `scale`.
 """
@@ -13,9 +13,9 @@ import numpy as np
 
 from contin.arrays import TINY, Array
 from contin.dynamics.flow import Flow
-from contin.dynamics.launch import FlowLaunch
+from contin.dynamics.judging.launch import FlowLaunch
+from contin.dynamics.judging.verdict import Outcome, confirm_periodic, confirm_steady
 from contin.dynamics.vector_field import generic_direction
-from contin.dynamics.verdict import Outcome, confirm_periodic, confirm_steady
 from contin.linalg.sparse import factorise
 
 STEADY_DISTANCE = 1e-5  # how far from rest a steady state may be, as a share of each variable's size
@@ -31,6 +31,7 @@ NEUTRAL_GROWTH = 2.5  # log growth or decay in the second half, below which the 
 FEWEST_RETURNS = 12  # to the section; fewer say too little to tell a torus from chaos or a transient
 CHAOTIC_SCATTER = 0.05  # of the orbit's size: returns that vary less may lie on a cycle that has not quite closed
 MOST_RETURNS_IN_A_PERIOD = 64  # a later close return may be chance, since a torus or chaos comes back too
+PAST_AN_EVENT = 0.0382  # of the span: an odd share, which is unlikely to end at another event
 MOST_CANDIDATES = 3  # close returns from which a cycle is sought
 STAYS_NEAR = 1e-2  # of the orbit's size: a run whose every return is this close lies on a cycle, and is not passing by
 
@@ -163,6 +164,10 @@ def judge(launch: FlowLaunch, scale: Array, duration: float) -> Outcome:
     towards a cycle.
     """
     flow, span = launch.flow, duration / 2
+    if launch.model.formulas.events:  # a run often ends just at an event, where no section can be laid
+        flow = flow.fork(flow.time, flow.y, flow.time + span)
+        flow.advance(flow.time + PAST_AN_EVENT * span)
+        launch = FlowLaunch(launch.model, flow)
     is_autonomous = not launch.varies_in_time(scale, span)
     is_at_rest = is_autonomous and _at_rest(flow, scale, duration)
     forcing = None if is_autonomous else launch.model.period()

@@ -9,7 +9,7 @@ import numpy as np
 from contin.arrays import Array
 from contin.diagram.records import named_state, plain
 from contin.dynamics.history import History
-from contin.dynamics.verdict import Outcome
+from contin.dynamics.judging.verdict import Outcome
 from contin.json_values import Json
 from contin.output.export.spreadsheets import Columns
 from contin.output.plots import canvas

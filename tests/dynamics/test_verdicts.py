@@ -62,6 +62,11 @@ def test_a_disturbance_keeps_totals_and_absent_species():
         ({"x": "x*(1 - x - y)", "y": "y*(2*x - 1)"}, {"x": 0.3, "y": 0}, {}),
         ({"x": "x*(1 - x - 2*y)", "y": "y*(1 - y - 2*x)"}, {"x": 0.1, "y": 0.1}, {}),
         ({"x": "1 - x - laplace(x)"}, {"x": 0.3}, {"space": PAIR}),
+        (
+            {"u": "u - u^3 + laplace(u)"},
+            {"u": "cos(pi*x/5)"},
+            {"space": {"shape": "interval", "length": 5, "cells": 16}},
+        ),
         ({"x": "x*(0.1 + sin(2*pi*t) - x)"}, {"x": 0}, {"period": 1}),
         ({"x": "2*x*(1 - delay(x, 1))"}, {"x": 1}, {}),
         ({"x": "3.2*x*(1 - x)", "y": "2*x*y/(1 + y)"}, {"x": 0.3, "y": 0}, {"time": "discrete"}),

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from contin.arrays import Array
-from contin.dynamics.launch import LARGE
+from contin.dynamics.judging.launch import LARGE
 from contin.linalg.vectors import generic
 
 MOST_PRODUCTS = 40  # each costs a period of integration

@@ -3,8 +3,8 @@
 import numpy as np
 
 from contin.arrays import Array
-from contin.dynamics.launch import LARGE
-from contin.dynamics.shooting import SolvedCycle
+from contin.dynamics.judging.launch import LARGE
+from contin.dynamics.judging.shooting import SolvedCycle
 
 FIRST_INTERVALS = 128  # into which the period is cut
 SUBDIVISIONS = 8  # of an interval that may hide an extreme

@@ -14,8 +14,9 @@ from contin.model.definition import Definition
 from contin.model.equations import Law
 
 DISTURBANCE = 1e-3  # relative: small enough to grow linearly, and far above the tolerance
-UNMOVED = 1e-14  # relative: an unknown that changes by less in a whole run is constant but for rounding
-SAME_COURSE = 1e-9  # relative: unknowns that began equal, and whose means over time differ by less, have stayed equal
+CONSTANT_UNKNOWN = 1e-14  # relative: an unknown that changes by less in a whole run is constant but for rounding
+SAME_START = 1e-14  # of the largest: values that differ by less are equal but for the rounding of their formula
+SAME_COURSE = 1e-6  # relative: unknowns that began equal, and whose means over time differ by less, have stayed equal
 TOTALS_KEPT = 1e-13  # the share of a disturbance's effect on the conserved totals that may remain
 
 
@@ -38,10 +39,12 @@ class Subspace:
         self.model = model
         states = snapshots.reshape(len(snapshots), -1)
         sizes = np.abs(states).max(axis=0)
-        self.is_constant = np.ptp(states, axis=0) <= UNMOVED * sizes
+        self.is_constant = np.ptp(states, axis=0) <= CONSTANT_UNKNOWN * sizes
         courses = np.abs(generic(len(states), 1)[:, 0]) @ states / len(states)
         self.signs = np.where(courses < 0, -1.0, 1.0)
-        starts, courses = states[0] * self.signs, np.abs(courses)
+        values, places = np.unique(states[0] * self.signs, return_inverse=True)
+        starts = np.cumsum(np.append(True, np.diff(values) > SAME_START * np.abs(values).max()))[places]
+        courses = np.abs(courses)
         order = np.lexsort((courses, starts))
         is_apart = np.abs(np.diff(courses[order])) > SAME_COURSE * sizes[order[1:]]
         is_first = np.append(True, is_apart | (np.diff(starts[order]) != 0))

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from contin.arrays import TINY, Array
-from contin.dynamics.launch import Launch
-from contin.dynamics.multipliers import Linearisation
+from contin.dynamics.judging.launch import Launch
+from contin.dynamics.judging.multipliers import Linearisation
 
 SURVEY_SAMPLES = 64  # of one period, from which the size of the orbit and the place of the section are taken
 ODD_PHASE = 0.382  # of the interval between two samples, so that none falls on a jump at a round time

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from contin.arrays import Array
-from contin.dynamics.extremes import extremes_of
 from contin.dynamics.flow import Breakdown
-from contin.dynamics.launch import Launch
-from contin.dynamics.multipliers import Linearisation
-from contin.dynamics.rest import MOST_SOLVED_UNKNOWNS, frozen_system, solve_rest, spectrum_at_rest
-from contin.dynamics.shooting import ReturnMap, solve_cycle
+from contin.dynamics.judging.extremes import extremes_of
+from contin.dynamics.judging.launch import Launch
+from contin.dynamics.judging.multipliers import Linearisation
+from contin.dynamics.judging.rest import MOST_SOLVED_UNKNOWNS, frozen_system, solve_rest, spectrum_at_rest
+from contin.dynamics.judging.shooting import ReturnMap, solve_cycle
 
 RESTORINGS = 100.0  # times in a run, by which the drift from a constraint shrinks e-fold
 

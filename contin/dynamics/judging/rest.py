@@ -23,7 +23,7 @@ MOST_SOLVED_UNKNOWNS = 100_000  # beyond this, one sparse factorisation may cost
 MOST_SPECTRUM_UNKNOWNS = 5000  # of a pattern; beyond this, following disturbances costs less than its spectrum
 LONGEST_EULER_STEP = 1e3  # times the run. Anything slower is neutral
 REST_SOLVED = 1e-8  # of a variable's size: a step this short ends the iteration
-RATE_ROUNDING = 1e-14  # of the sum of a rate's terms: a rate this small is zero
+ZERO_RATE_SHARE = 1e-14  # of the sum of a rate's terms: a rate this small is zero
 MOST_EULER_STEPS = 20
 FARTHEST_REST = 1e-2  # of a variable's size: an equilibrium that lies further off is not where the run is
 NEUTRAL_SHARE = 1e-7  # of the largest exponent: the error of a double zero, or of one along a line of equilibria
@@ -61,7 +61,7 @@ def solve_rest(system: System, y: Array, duration: float) -> Array | None:
         if (rates := system.evaluate(solved)) is None:
             return solved
         matrix = system.jacobian()[0]
-        rounding = RATE_ROUNDING * (abs(matrix) @ np.abs(solved))
+        rounding = ZERO_RATE_SHARE * (abs(matrix) @ np.abs(solved))
         if (np.abs(rates) <= rounding).all():
             return solved
         # In a neutral direction, the rounding error of the rates is multiplied by the length of the step.
