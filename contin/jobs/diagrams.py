@@ -23,7 +23,7 @@ from contin.diagram.solutions import solutions_at
 from contin.errors import InputError
 from contin.jobs import options
 from contin.jobs.first_answer import answered_at_once
-from contin.jobs.fronts import with_doubts_about_fronts
+from contin.jobs.fronts import doubts_about_fronts, with_its_front
 from contin.jobs.grid_error import with_grid_errors
 from contin.jobs.growing import explorer_for, grow_curves, grow_diagram
 from contin.jobs.options import DEFAULTS, Range
@@ -68,8 +68,7 @@ def _finish(explorer: Explorer, work: Callable[[Explorer, Request], None], comma
                 leave_out_negative(explorer)
             graph = replace(write_out(explorer, command), options=chosen)
             graph = with_grid_errors(graph, explorer.setup, effort.spent() - explorer.began)
-            graph = with_doubts_about_fronts(graph)
-            diagnostics = list(graph.diagnostics)
+            diagnostics = [*graph.diagnostics, *doubts_about_fronts(graph)]
             solutions = [
                 found for name, value in asked for found in solutions_at(graph, KINDS, name, value, diagnostics)
             ]
@@ -248,10 +247,15 @@ def critical_explorer(
 
     The start is an equilibrium, or the forced cycle where forcing moves the state.
     """
+    if model.space.moving and model.guess is None:
+        model = with_its_front(model, varied)
     setup = prepare(model, varied)
     if forcing_moves_the_state(setup):
         return find_critical_cycle(setup, settings)
-    return find_critical(setup, settings, normal_forms)
+    explorer = find_critical(setup, settings, normal_forms)
+    if model.space.moving:
+        explorer.diagnostics += doubts_about_fronts(write_out(explorer, "critical", with_images=False))
+    return explorer
 
 
 @answered_at_once
@@ -312,5 +316,4 @@ def critical(
     except progress.OutOfTime as interruption:
         explorer = Explorer(prepare(definition, varied), settings, [])
         return _stopped(explorer, write_out(explorer, "critical"), interruption)
-    graph = with_grid_errors(write_out(explorer, "critical", with_images=False), explorer.setup, 0.0)
-    return Diagram(with_doubts_about_fronts(graph))
+    return Diagram(with_grid_errors(write_out(explorer, "critical", with_images=False), explorer.setup, 0.0))

@@ -18,7 +18,7 @@ from contin.systems.fronts.first_front import first_front
 from contin.systems.fronts.kinds import front_of, state_ahead
 from contin.systems.start.first_state import prepare
 
-MOST_EXAMINED = 25  # points of a branch, evenly spaced among its steps
+MOST_EXAMINED = 25  # points of a branch, evenly spaced among its steps, besides its special points
 
 
 def with_its_front(model: Definition, varied: Mapping[str, Range]) -> Definition:
@@ -37,7 +37,8 @@ def with_its_front(model: Definition, varied: Mapping[str, Range]) -> Definition
             for value in others
         ]
     for trial in trials:
-        if (state := first_front(prepare(trial, {}), trial.state("start", 1.0))) is not None:
+        start = trial.state("start", 1.0) if trial.guess is None else trial.guess
+        if (state := first_front(prepare(trial, {}), start)) is not None:
             return replace(trial, guess=state)
     raise ComputationError(
         f"{model.origin.name}: the shape in [start] grows into no front or pulse of constant form: it dies out, blows "
@@ -49,7 +50,7 @@ def with_its_front(model: Definition, varied: Mapping[str, Range]) -> Definition
 def _doubts_along(model: Definition, branch: BranchRecord) -> Iterator[Diagnostic]:
     """Yield each kind of doubt about a branch's fronts once, with the span of the first parameter that it concerns."""
     found: dict[str, list[tuple[float, Diagnostic]]] = {}
-    for row in np.unique(np.linspace(0, branch.steps, MOST_EXAMINED).round().astype(int)):
+    for row in sorted({*np.linspace(0, branch.steps, MOST_EXAMINED).round().astype(int).tolist(), *branch.marks}):
         values = branch.samples.parameters[row].tolist()
         here = model.with_parameters(dict(zip(branch.varied, values)))
         for doubt in front_of(here, branch.samples.states[row][branch.classes]).doubts:
@@ -62,13 +63,10 @@ def _doubts_along(model: Definition, branch: BranchRecord) -> Iterator[Diagnosti
         yield replace(worst, branch=branch.id, details={**worst.details, "where": where})
 
 
-def with_doubts_about_fronts(graph: BranchGraph) -> BranchGraph:
-    """Return a diagram with warnings wherever the speed of a front may not be that on the whole line."""
-    if not graph.model.space.moving:
-        return graph
-    branches = [branch for branch in graph.families if not branch.samples.has_orbits]
-    doubts = [doubt for branch in branches for doubt in _doubts_along(graph.model, branch)]
-    return replace(graph, diagnostics=(*graph.diagnostics, *doubts))
+def doubts_about_fronts(graph: BranchGraph) -> list[Diagnostic]:
+    """Return warnings for wherever the speed of a diagram's fronts may not be that on the whole line."""
+    branches = [branch for branch in graph.families if graph.model.space.moving and not branch.samples.has_orbits]
+    return [doubt for branch in branches for doubt in _doubts_along(graph.model, branch)]
 
 
 def with_doubts_at_the_end(history: History) -> History:

@@ -133,6 +133,6 @@ def made_steady(source: Source, varied: Mapping[str, Range]) -> Source:
     _refuse_aperiodic(source.model, varied)
     _refuse_unsuitable_forcing(source.model, varied)
     refuse_negative_delays(source.model, varied)
-    if source.model.space.moving and source.model.guess is None and not source.graph:
+    if source.model.space.moving and not source.start:
         source = source._replace(model=with_its_front(source.model, varied))
     return source

@@ -29,7 +29,7 @@ OUTER_SHARE = 0.05  # of the cells at each end, in which a front must have level
 LEVEL_AHEAD, LEVEL_BEHIND = 0.01, 0.05  # of the steepest slope. What happens behind is carried away from the front
 RETURNED = 0.5  # of its height: a variable whose two ends differ by less has come back, as in a pulse
 SHORTFALL = 0.02  # of the spreading speed: a pulled front that lags more has too little room
-COARSE_BEND = 0.06  # a second difference, beside the height, at which the grid moves a speed by a percent or two
+COARSE_BEND = 0.045  # a second difference, beside the height, at which the grid moves a speed by about 2%
 FINE_BEND = 0.015  # and that which the advice aims at
 NOT_SELECTED = ("front-not-held", "front-not-selected")  # the doubts about which front of a family this is
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.errors import ComputationError
-from contin.linalg.sparse import factorise
+from contin.linalg.sparse import Bordered, factorise
 from contin.model.frames import smoothed
 from contin.model.unbounded.medium import sizes_of
 from contin.systems.system import Setup
@@ -29,6 +29,14 @@ NEGLIGIBLE_WEIGHT = 1e-6  # of the largest: smaller ones are left out of the Jac
 SHORT_STEP = 0.1  # of the time of the fastest reaction
 CONSTRAINED_STEP = 1e-10  # of each variable's size: a Newton step this short has solved the constraints
 MOST_CONSTRAINED_STEPS = 30
+
+
+def _bordered(matrix: "csc_array") -> Bordered:
+    """Factorise a band matrix with a last dense row and column.
+
+    A general solver may take that row as a pivot, which spreads the front's rounding error over the leading edge.
+    """
+    return Bordered(matrix[:-1, :-1], matrix[:-1, [-1]].toarray(), matrix[[-1], :].toarray())
 
 
 class Tracking:
@@ -117,7 +125,9 @@ class Tracking:
             )
         sizes = np.append(np.resize(self.sizes[: self.setup.moving], len(z) - 1), self.sizes[-1])
         sizes[:-1] *= FADED_FRONT
-        return BDF(self.rates, begin, z, end, rtol=tolerance, atol=tolerance * sizes, jac=self.jacobian)
+        solver = BDF(self.rates, begin, z, end, rtol=tolerance, atol=tolerance * sizes, jac=self.jacobian)
+        solver.lu, solver.solve_lu = _bordered, Bordered.solve
+        return solver
 
     def step(self, solver: "BDF") -> None:
         """Take one step, with a new Jacobian if the step is long.
