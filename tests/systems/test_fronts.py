@@ -31,7 +31,7 @@ def on_the_line(rates, start):
     [
         (FISHER, {"u": "1 - heaviside(30 - x)"}, "pulled", -2 * 0.8**0.5, 1e-8),
         ({"u": "laplace(u) + 3*dx(u) + r*u*(1 - u)"}, None, "pulled", 2 * 0.8**0.5 - 3, 1e-8),
-        ({"u": "laplace(u^2) + r*u*(1 - u)"}, None, "sharp", 0.8**0.5, 0.02),
+        ({"u": "laplace(u^2) + r*u*(1 - u)/2"}, None, "sharp", 0.4**0.5, 0.02),
         ({"u": "laplace(u) + u*(1 - u)*(u - r)"}, None, "bistable", -0.6 / 2**0.5, 1e-3),
         (
             {"u": "laplace(u) + u*(1 - u - r*v/4)", "v": "1.5*laplace(v) + v*(1 - v - 1.5*u)"},

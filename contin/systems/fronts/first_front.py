@@ -7,7 +7,7 @@ import numpy as np
 from contin import progress
 from contin.arrays import Array
 from contin.model.unbounded.medium import sizes_of
-from contin.systems.fronts.kinds import NOT_SELECTED, front_of, is_flat
+from contin.systems.fronts.kinds import front_of, is_flat
 from contin.systems.fronts.tracking import Tracking, reaction_rate
 from contin.systems.start.newton import damped_newton
 from contin.systems.system import Setup
@@ -74,8 +74,7 @@ def first_front(setup: Setup, start: Array) -> Array | None:
             if (state := solved_front(setup, shape)) is None:
                 continue
             is_close = (np.abs(state - shape) <= SAME_SHAPE * sizes_of(state))[:, :-1].all()
-            front = front_of(setup.model, state)
-            if is_close and front.kind and not any(doubt.code in NOT_SELECTED for doubt in front.doubts):
+            if is_close and front_of(setup.model, state).kind:
                 return state
             doubtful = state
     return doubtful

@@ -31,7 +31,8 @@ RETURNED = 0.5  # of its height: a variable whose two ends differ by less has co
 SHORTFALL = 0.02  # of the spreading speed: a pulled front that lags more has too little room
 COARSE_BEND = 0.045  # a second difference, beside the height, at which the grid moves a speed by about 2%
 FINE_BEND = 0.015  # and that which the advice aims at
-NOT_SELECTED = ("front-not-held", "front-not-selected")  # the doubts about which front of a family this is
+LOST_SLOPE = 0.2  # of the steepest slope: a front with this much at an end has outgrown the interval
+LOST_BEND = 0.25  # a second difference, beside the height, at which a front has fallen between the cells
 
 
 class Front(NamedTuple):
@@ -149,6 +150,17 @@ class _Profile:
         if on_the_grid - self.direction * self.speed > SHORTFALL * (found.speed + both_ways.speed) / 2:
             doubts.append(self.longer("front-lags", frame=self.speed, spreading=linear))
         return Front("pulled", linear, linear, tuple(doubts))
+
+
+def is_lost(model: Definition, state: Array) -> bool:
+    """Return whether a front is so wide, so narrow or so faint that the frame says nothing more of the whole line."""
+    assert model.space.frame
+    profile = state[:, model.space.frame.variable]
+    slopes = np.abs(np.diff(profile))
+    outer = max(2, int(OUTER_SHARE * len(slopes)))
+    is_wide = max(slopes[:outer].max(), slopes[-outer:].max()) > LOST_SLOPE * slopes.max() and not model.space.periodic
+    is_narrow = np.abs(np.diff(profile, 2)).max() > LOST_BEND * np.ptp(profile)
+    return bool(is_wide or is_narrow or is_flat(model, state))
 
 
 def state_ahead(model: Definition, state: Array) -> Array | None:

@@ -81,9 +81,10 @@ class Tracking:
         frame = self.frame
         steepness = frame.sign * smoothed(profile, frame.width, 1)
         cell = int(np.argmax(steepness[1:-1])) + 1
-        before, top, after = steepness[cell - 1 : cell + 2]
-        bend = 2 * top - before - after
-        place = cell + (np.clip((after - before) / (2 * bend), -1, 1) if bend > 0 else 0.0)
+        bends = frame.sign * smoothed(profile, frame.width, 2)
+        cell -= int(bends[cell] < 0)  # the inflection lies between this cell and the next
+        drop = bends[cell] - bends[cell + 1]
+        place = cell + (np.clip(bends[cell] / drop, 0, 1) if drop > 0 else 0.0)
         slopes = np.gradient(profile)
         weights = slopes * np.exp(-(((np.arange(len(profile)) - place) / frame.width) ** 2) / 2)
         norm = weights @ slopes + self.least_slope**2
