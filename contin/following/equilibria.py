@@ -10,7 +10,7 @@ from contin.bifurcations.equilibrium.classification import SpectrumAtZero, Uncon
 from contin.bifurcations.equilibrium.invariant_planes import passes_an_absence
 from contin.continuation.driver import Continuation, Memento
 from contin.continuation.workspace import FLOOR, HERE, LEAP, LEFT, OWN_TEST_FUNCTIONS, ROOT
-from contin.continuation.zeros import LocatedZero
+from contin.continuation.zeros import LocatedZero, reaches_zero
 from contin.defining.equilibrium.sidebands import WithSidebands, without_last_test_function
 from contin.defining.equilibrium.system import EquilibriumSystem
 from contin.diagnostics import Diagnostic
@@ -103,6 +103,12 @@ class EquilibriumIterator(BranchIterator[EquilibriumSystem]):
         if isinstance(problem, WithSidebands):
             if zero.crossed[-1] and zero.smooth and not zero.unstable and not zero.crossed[:-1].any():
                 sidebands.append(self._point("sideband", zero.row, zero.y, zero.tangent))
+            elif zero.crossed[-1] and not zero.at_end and not zero.smooth:
+                # Long sidebands begin to grow right beside any eigenvalue that crosses, but not at the same place.
+                others = np.flatnonzero(zero.crossed[:-1]).tolist()
+                zero = zero._replace(
+                    smooth=bool(others) and all(reaches_zero(self.continuation.work, j) for j in others)
+                )
             weights, zero = weights[:-1], without_last_test_function(zero)
         modes = np.repeat(spectrum.modes, spectrum.width, axis=0) if spectrum.by_modes else None
         noise = self.continuation.work.noise[HERE if zero.at_end else ROOT, OWN_TEST_FUNCTIONS:]
