@@ -72,9 +72,15 @@ def _beyond_saddle_node(
     """Yield the start of the other curve at a saddle-node homoclinic point.
 
     The two curves are tangent. The new one lies on the side where its equilibrium has the eigenvalues that it needs.
+    A curve of loops is held by its saddle, which moves along the fold's null vector while the parameters stand.
     """
     defining = ConnectingOrbitSystem(setup, settings, point.form, point_class.defining.classes)
-    if found := defining.taken_up(point.connection, point.connection.along(point.tangent[BOTH_PARAMETERS])):
+    known = point.connection
+    across = known.along(point.tangent[BOTH_PARAMETERS])
+    if point.form.type == "homoclinic":
+        null_vector = defining.system.null_vector(np.append(known.ends[0], known.parameters))
+        across = known.along([0.0, 0.0])._replace(ends=null_vector[None])
+    if found := defining.taken_up(known, across):
         connection, tangent = found
         for sign in (1, -1):
             direction = tangent.like(sign * tangent.flat())
