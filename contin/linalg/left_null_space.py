@@ -22,7 +22,7 @@ def echelon(rows: Array, sizes: Array | None = None, first: int = 0) -> tuple[Ar
     """
     rows = rows.copy()
     sizes = np.ones(rows.shape[1]) if sizes is None else sizes
-    original = [np.abs(row * sizes).max() for row in rows]
+    original = [np.abs(row * sizes).max() for row in rows]  # row by row, which needs no second matrix
     pivots, kept = list[int](), list[int]()
     for k, row in enumerate(rows):
         weighted = np.abs(row * sizes)
@@ -138,11 +138,14 @@ def sparse_candidates(count: int, blocks: Iterable[tuple[Sequence[int], Array]])
     """Return rows whose span holds the left null space of a sparse matrix with `count` rows, by Gaussian elimination.
 
     The matrix is given as groups of columns, each with the few rows in which it is not zero and its entries there.
+    Each group is first reduced by itself, or else errors would grow geometrically along a chain of them.
     Columns that are undefined, or would give only a poor pivot, are passed over, so the span may be too large.
     """
     basis = _SparseBasis(count)
     for rows, block in sorted(blocks, key=lambda each: len(each[0])):
-        basis.eliminate(rows, block[:, (np.abs(block) < HUGE).all(axis=0)])
+        columns = block.T[(np.abs(block) < HUGE).all(axis=0)][: len(rows) + 1]
+        units = np.abs(columns).max(axis=0, initial=0.0)
+        basis.eliminate(rows, echelon(columns, 1 / np.where(units > 0, units, 1.0))[0].T)
     found = np.zeros((len(basis.weights), count))
     for row, weights in zip(found, basis.weights.values()):
         row[list(weights)] = list(weights.values())

@@ -179,6 +179,8 @@ def _trial_values(model: Definition, varied: Collection[str], factor: float) -> 
 
 def _same(first: _Totals, second: _Totals) -> bool:
     """Return whether two sets of totals have the same span."""
+    if all(a.shape == b.shape and np.allclose(a, b, WEIGHT_ERROR, 0.0) for a, b in zip(first, second)):
+        return True
     one, other = echelon(np.vstack(first))[0], echelon(np.vstack(second))[0]
     return len(one) == len(other) == len(echelon(np.vstack([one, other]))[0])
 

@@ -83,5 +83,5 @@ def test_the_totals_of_a_reaction_network_are_the_left_null_space_of_its_stoichi
 def test_a_long_chain_needs_no_dense_algebra(leak, monkeypatch):
     monkeypatch.delattr(np.linalg, "svd")
     n = 400
-    flows = ["0", *(f"(2*s{k} - s{k + 1}^2)" for k in range(n - 1)), f"{leak}*s{n - 1}"]
+    flows = ["0", *(f"(30*s{k} - s{k + 1}^2)" for k in range(n - 1)), f"{leak}*s{n - 1}"]
     assert totals({f"s{k}": f"{flows[k]} - {flows[k + 1]}" for k in range(n)}) == [[1] * n] * (1 - leak)
