@@ -61,13 +61,16 @@ def _deliver(result: AnyResult, arguments: Namespace, terminal: Terminal) -> Non
 def _execute(arguments: Namespace, terminal: Terminal) -> int:
     """Run the command, and return the exit status. A job that stops early still delivers what it has done."""
     from contin.cli import commands, viewing  # only now, so that --help is quick
+    from contin.jobs.containment import contained
 
     if arguments.command not in commands.STORED_AS:
-        print(getattr(viewing, arguments.command)(arguments))
+        with contained():
+            print(getattr(viewing, arguments.command)(arguments))
         return 0
     status = 0
     try:
-        result = commands.run_job(arguments)
+        with contained():
+            result = commands.run_job(arguments)
     except Interrupted as interruption:
         result, status = interruption.result, INTERRUPTED
         terminal.notice("Interrupted. What was done is kept, and marked as incomplete.")

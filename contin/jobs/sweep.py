@@ -15,6 +15,7 @@ from contin import limits, progress
 from contin.cores import local_cores
 from contin.errors import InputError
 from contin.jobs import options
+from contin.jobs.containment import contained
 from contin.jobs.options import DEFAULTS, Range
 from contin.jobs.sources import ModelLike, Source, source_of
 from contin.jobs.steady import made_steady
@@ -95,9 +96,9 @@ def sweep(
     ((name, ends),) = options.critical_range(definition, parameter, {}).items()
     grid = _grid(definition, name, over)
     cores = local_cores() if workers is None else as_count(workers, "The number of workers")
-    definition = made_steady(
-        Source(definition), {name: ends} | {other: options.wide_range(1.0) for other in grid}
-    ).model
+    free = {name: ends} | {other: options.wide_range(1.0) for other in grid}
+    with contained():
+        definition = made_steady(Source(definition), free).model
     task = {"model": model_entry(definition), "parameter": {name: list(ends)}, "settings": settings._asdict()}
     plan = json.loads(json.dumps(task | {"over": grid}))
     journal = Journal(None if out is None else as_path(out), plan)

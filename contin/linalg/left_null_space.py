@@ -30,12 +30,13 @@ def echelon(rows: Array, sizes: Array | None = None, first: int = 0) -> tuple[Ar
             continue
         pivot = int(np.argmax(weighted))
         row /= row[pivot]
-        others = np.flatnonzero(rows[:, pivot])
-        others = others[(others != k) & (others >= (first if k >= first else 0))]
-        block = np.ix_(others, np.flatnonzero(row))
-        change = np.outer(rows[others, pivot], row[row != 0])
-        reduced = rows[block] - change
-        rows[block] = np.where(np.abs(reduced) < WEIGHT_ERROR * np.abs(change), 0.0, reduced)
+        start = first if k >= first else 0
+        if others := [start + j for j in rows[start:, pivot].nonzero()[0].tolist() if start + j != k]:
+            block = rows[others]
+            change = block[:, pivot, None] * row
+            block -= change
+            block[np.abs(block) < WEIGHT_ERROR * np.abs(change)] = 0.0
+            rows[others] = block
         pivots.append(pivot)
         kept.append(k)
     return rows[kept], pivots

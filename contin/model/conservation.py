@@ -86,7 +86,9 @@ def _from_the_slopes(model: Definition, rates: Sequence[Expr], values: Values) -
 
     The slopes by one variable involve only the rates that read it, so the work grows with the size of the model.
     """
-    slopes = jacobian(rates, [symbol(name) for name in model.variables])
+    if (key := ("slopes", *rates)) not in model.formulas.memo:
+        model.formulas.memo[key] = jacobian(rates, [symbol(name) for name in model.variables])
+    slopes = model.formulas.memo[key]
     samples = sampling.plain_samples(model, rates, values, SLOPE_SAMPLES)
     found, terms = sampling.values_and_terms([slope for _, _, slope in slopes], samples, SLOPE_SAMPLES)
     found[np.abs(found) < COINCIDENCE * terms] = 0.0
@@ -179,10 +181,17 @@ def _trial_values(model: Definition, varied: Collection[str], factor: float) -> 
 
 def _same(first: _Totals, second: _Totals) -> bool:
     """Return whether two sets of totals have the same span."""
-    if all(a.shape == b.shape and np.allclose(a, b, WEIGHT_ERROR, 0.0) for a, b in zip(first, second)):
-        return True
     one, other = echelon(np.vstack(first))[0], echelon(np.vstack(second))[0]
     return len(one) == len(other) == len(echelon(np.vstack([one, other]))[0])
+
+
+def _hold_at(model: Definition, local: Array, values: Values) -> bool:
+    """Return whether some totals hold in each cell at these values of the parameters."""
+    if not len(local):
+        return True
+    rates = sampling.with_free_flows(model.formulas.rates)
+    samples = sampling.plain_samples(model, rates, values, SLOPE_SAMPLES)
+    return not _residuals(local, rates, samples, SLOPE_SAMPLES, VANISHES).any()
 
 
 def _general_totals(model: Definition, varied: Collection[str]) -> _Totals | None:
@@ -198,14 +207,14 @@ def _general_totals(model: Definition, varied: Collection[str]) -> _Totals | Non
         if isinstance(value, float)
     }
 
-    def at_moderate_values(phase: float) -> _Totals:
-        values = {name: k if k in (0, 1) else 1.1 + 0.6 * np.sin(phase * k) for name, k in pattern.items()}
-        return _totals(model, model.values | values)
+    def moderate_values(phase: float) -> Values:
+        return model.values | {name: k if k in (0, 1) else 1.1 + 0.6 * np.sin(phase * k) for name, k in pattern.items()}
 
     memo, key = model.formulas.memo, ("totals", *pattern.values())
     if key not in memo:
-        first = at_moderate_values(1.3)
-        memo[key] = first if not any(map(len, first)) or _same(first, at_moderate_values(2.9)) else None
+        first, others = _totals(model, moderate_values(1.3)), moderate_values(2.9)
+        holds_again = not len(first.summed) and _hold_at(model, first.local, others)
+        memo[key] = first if holds_again or _same(first, _totals(model, others)) else None
     return memo[key]
 
 
@@ -225,6 +234,8 @@ def _own_totals(model: Definition, varied: Collection[str]) -> _Totals:
             )
         return _tested(model, own, varied)
     general = _tested(model, general, varied)
+    if not model.values:
+        return general
     own = _totals(model, values, COINCIDENCE)
     if all(len(rows) <= len(known) for rows, known in zip(own, general)):
         return general

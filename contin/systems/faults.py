@@ -12,7 +12,14 @@ from contin.expressions.printer import text_of
 from contin.systems.system import System
 
 LONGEST_TEXT = 50
-STRETCHES = (1.0, 10.0, 1e3, 1e5)  # times the last step, which may be very short: how far ahead a fault is sought
+STRETCHES = (
+    1.0,
+    10.0,
+    1e3,
+    1e5,
+    1e10,
+    1e15,
+)  # times the last step, which may be very short: how far ahead a fault is sought
 RIGHT_BEYOND = 1e-3  # of each unknown's size: a fault that is further away has not stopped the branch
 
 

@@ -16,7 +16,22 @@ from contin.systems.system import System
 NEIGHBOURHOOD = 1e-2  # of each unknown's size: how far from a root the rates are sampled
 NEIGHBOURS = 2  # the directions in which they are, each both ways
 SMALL_RESIDUAL = 1e-3  # of a rate's variation there. A root with five digits has less, and a false one has about 1
+FADED = 1e-13  # of its usual size: a rate that is no larger all around a state is lost in rounding error there
 ROOT_ERROR = 1e-9  # relative: `is_solution` allows a hundred times this, which is where Newton's method may stop
+
+
+def _has_faded(system: System, y: Array, nearby: Array) -> bool:
+    """Return whether a rate only tends to zero as the state grows, as 1 - tanh(x) does, which is 0 beyond x = 19.
+
+    Such a rate keeps its sign in the rows of `nearby`, and is rounding error there beside its value at a state of the
+    typical size.
+    """
+    keeps_its_sign = (nearby.min(axis=0) >= 0) | (nearby.max(axis=0) <= 0)
+    sizes = np.tile(system.setup.typical, system.count)
+    if not keeps_its_sign.any() or (np.abs(y[: system.size]) <= sizes).all():
+        return False
+    usual = system.evaluate(np.append(np.clip(y[: system.size], -sizes, sizes), y[system.size :]))
+    return usual is not None and bool((keeps_its_sign & (np.abs(nearby).max(axis=0) < FADED * np.abs(usual))).any())
 
 
 def stands_out(system: System, y: Array) -> bool:
@@ -31,7 +46,9 @@ def stands_out(system: System, y: Array) -> bool:
     around = [found for change in (*changes, *-changes) if (found := system.evaluate(y + change)) is not None]
     if not around:  # y lies in a corner of the region in which the rates are defined
         return True
-    return bool((np.abs(rates) <= SMALL_RESIDUAL * np.abs(np.array(around) - rates).max(axis=0)).all())
+    nearby = np.array(around)
+    is_small = np.abs(rates) <= SMALL_RESIDUAL * np.abs(nearby - rates).max(axis=0)
+    return bool(is_small.all()) and not _has_faded(system, y, nearby)
 
 
 def as_written(system: System) -> System | None:

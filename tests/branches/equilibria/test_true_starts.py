@@ -32,6 +32,13 @@ def test_newtons_method_that_runs_away_finds_no_equilibrium():
         contin.critical(phases(0.5, 1, 1.5), K=(0, 0.8))
 
 
+@pytest.mark.parametrize("rate", ["p*exp(-x)", "p*(1 - tanh(x))", "p*(1 - x/(1 + x))"])
+def test_a_rate_that_only_fades_away_has_no_root(rate):
+    system = Setup(definition_of(contin.Model({"x": rate}, parameters={"p": 1})), {"p": (0.5, 2)}).whole()
+    with np.errstate(all="ignore"):
+        assert [damped_newton(system, np.array([x, 1.0])) for x in (1, 1e3)] == [None, None]
+
+
 def test_a_gate_that_is_shut_at_positive_voltages_comes_to_its_own_rest():
     rates = {"V": "E - V + 10*w", "w": "max(-20 - V, 0)*(0.5 - w)/100"}
     model = contin.Model(rates, parameters={"E": -60}, start={"V": -60, "w": 0.1})
