@@ -12,14 +12,7 @@ from contin.expressions.printer import text_of
 from contin.systems.system import System
 
 LONGEST_TEXT = 50
-STRETCHES = (
-    1.0,
-    10.0,
-    1e3,
-    1e5,
-    1e10,
-    1e15,
-)  # times the last step, which may be very short: how far ahead a fault is sought
+STRETCHES = (1.0, 10.0, 1e3, 1e5)  # times the last step, which may be very short: how far ahead a fault is sought
 RIGHT_BEYOND = 1e-3  # of each unknown's size: a fault that is further away has not stopped the branch
 
 
@@ -74,8 +67,9 @@ def undefined_beyond(system: System, before: Array, last: Array) -> str | None:
     x/(1 - exp(-x)) stops a branch, and nor does a singularity that is still some way off.
     """
     reach = RIGHT_BEYOND * system.setup.scale(last)
-    for stretch in STRETCHES:
-        beyond = last + np.clip(stretch * (last - before), -reach, reach)
+    ahead = [last + np.clip(stretch * (last - before), -reach, reach) for stretch in STRETCHES]
+    sideways = reach * (np.arange(len(last)) >= system.size)  # at a square root's end, only the state still moves
+    for beyond in (*ahead, last + sideways, last - sideways):
         if system.evaluate(beyond) is None and (term := _undefined_term(system, beyond)):
             return _words(system, term)
         if term := next(_poles(system, last, beyond, removable=False), None):

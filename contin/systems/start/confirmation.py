@@ -16,7 +16,9 @@ from contin.systems.system import System
 NEIGHBOURHOOD = 1e-2  # of each unknown's size: how far from a root the rates are sampled
 NEIGHBOURS = 2  # the directions in which they are, each both ways
 SMALL_RESIDUAL = 1e-3  # of a rate's variation there. A root with five digits has less, and a false one has about 1
-FADED = 1e-13  # of its usual size: a rate that is no larger all around a state is lost in rounding error there
+LOST_IN_ROUNDING = (
+    1e-13  # of its usual size: a rate that is no larger all around a state is lost in rounding error there
+)
 ROOT_ERROR = 1e-9  # relative: `is_solution` allows a hundred times this, which is where Newton's method may stop
 
 
@@ -31,7 +33,9 @@ def _has_faded(system: System, y: Array, nearby: Array) -> bool:
     if not keeps_its_sign.any() or (np.abs(y[: system.size]) <= sizes).all():
         return False
     usual = system.evaluate(np.append(np.clip(y[: system.size], -sizes, sizes), y[system.size :]))
-    return usual is not None and bool((keeps_its_sign & (np.abs(nearby).max(axis=0) < FADED * np.abs(usual))).any())
+    return usual is not None and bool(
+        (keeps_its_sign & (np.abs(nearby).max(axis=0) < LOST_IN_ROUNDING * np.abs(usual))).any()
+    )
 
 
 def stands_out(system: System, y: Array) -> bool:

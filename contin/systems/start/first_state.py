@@ -12,8 +12,9 @@ from contin.model.conservation import conserved_totals
 from contin.model.definition import Definition
 from contin.model.equations import Law
 from contin.systems.evolution.spectrum import on_the_constraints
+from contin.systems.fronts.tracking import reaction_rate
 from contin.systems.start.confirmation import holds_as_written
-from contin.systems.start.newton import Found, damped_newton, pseudo_time, solve_equilibrium
+from contin.systems.start.newton import Found, damped_newton, solve_equilibrium
 from contin.systems.start.populations import populations
 from contin.systems.start.settling import settled
 from contin.systems.start.sizes import natural_sizes
@@ -27,7 +28,6 @@ MAP_RESTORING = 0.9317  # the share of an excess over a total that a step remove
 RESTORING_SHARE = 0.7317  # of a flow's typical rate; an odd number, for the same reason
 NO_SPEED = 1e-8  # of the greatest speed: a variable that is slower at [start] is so by chance
 ZERO_BESIDE_SIZE = 1e-9  # of a variable's size
-NO_FRONT = 1e-4  # of its size: a variable that differs less between cells has no front
 SAME_ROOT = 1e-7  # relative
 EQUAL_AT_A_ROOT = 1e-8  # relative, between cells of an equilibrium that Newton's method has found
 SAME_GUESS = 1e-12  # and between cells of a guess
@@ -67,18 +67,11 @@ def _typical_rate(setup: Setup) -> float:
     return float(np.exp(np.log(speeds).mean())) if len(speeds) else 1.0
 
 
-def _rate_of_a_front(setup: Setup) -> float:
-    """Return the greatest sqrt|J_ij J_ji| of the reactions in the inner cells of [start], or 1 if that is zero."""
-    system = setup.whole()
-    system.evaluate(np.append(setup.model.state("start", 1.0), setup.values))
-    jacobians = system.blocks()[0][2:-2, : setup.moving, : setup.moving]
-    return float(np.sqrt(np.nan_to_num(np.abs(jacobians * jacobians.swapaxes(1, 2))).max(initial=0.0))) or 1.0
-
-
 def prepare(model: Definition, ranges: Ranges) -> Setup:
     """Return the setup for equilibria and cycles, with any conserved totals held at their values in [start]."""
     if model.space.moving:  # a moving frame conserves no total, and the mean of a front has no typical rate
-        return Setup(model, ranges, (), RESTORING_SHARE * _rate_of_a_front(Setup(model, ranges)))
+        plain = Setup(model, ranges)
+        return Setup(model, ranges, (), RESTORING_SHARE * reaction_rate(plain, model.state("start", 1.0), plain.values))
     laws = conserved_totals(model, ranges)
     setup = Setup(model, ranges, laws)
     if not (laws or model.formulas.determinants):
@@ -150,27 +143,6 @@ def _turned_negative(system: System, root: Array, guess: Array) -> bool:
     return bool(turned.any() and (turned.reshape(system.count, -1) & populations(system.setup)).any())
 
 
-def _is_flat(system: System, root: Array) -> bool:
-    """Return whether a state in a moving frame has no front. Such a state solves the equations at any speed."""
-    state = root[: system.size].reshape(system.count, -1)[:, :-1]
-    sizes = np.maximum(np.abs(state).max(axis=0), system.setup.typical[:-1])
-    return bool((np.ptp(state, axis=0) < NO_FRONT * sizes).all())
-
-
-def _front_from_its_speed(system: System, guess: Array) -> Found | None:
-    """Start again, from the speed at which the guess itself is most nearly at rest."""
-    speeds, y = slice(system.variables - 1, system.size, system.variables), guess.copy()
-    y[speeds] += 1.0
-    rates, faster = system.evaluate(guess), system.evaluate(y)
-    if rates is None or faster is None:
-        return None
-    weights = system.mass / system.setup.scale(guess)[: system.size]
-    slopes = (faster - rates) * weights
-    y[speeds] = guess[speeds] - slopes @ (rates * weights) / (slopes @ slopes)
-    found = (solve(system, y) for solve in (damped_newton, pseudo_time))
-    return next((each for each in found if each and not _is_flat(system, each.y)), None)
-
-
 def first_equilibrium(setup: Setup, values: Array) -> Found | None:
     """Find an equilibrium near [start], on the whole space, and set the setup's typical sizes from it.
 
@@ -190,8 +162,6 @@ def first_equilibrium(setup: Setup, values: Array) -> Found | None:
         if not sizes.all():
             setup.typical = natural_sizes(setup.descriptor.system(system.classes), guess)
         found = solve_equilibrium(system, guess)
-        if setup.space.moving and (not found or _is_flat(system, found.y)):
-            found = _front_from_its_speed(system, guess)
         if not found and system.dense or found and _turned_negative(system, found.y, guess):
             other = settled(system, guess)
             found = other if not found or other and not _turned_negative(system, other.y, guess) else found

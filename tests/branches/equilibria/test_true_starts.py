@@ -83,6 +83,12 @@ def test_a_stall_is_blamed_only_on_a_term_that_fails_there(term, blamed):
     assert cause.startswith(blamed) if blamed else cause is None
 
 
+@pytest.mark.parametrize("term", ["sqrt(1.5 - p)", "log(p - 1)"])
+def test_the_term_that_ends_a_branch_is_named(term):
+    (warning,) = contin.trace(contin.Model({"x": f"{term} - x"}, parameters={"p": 1.2}), p=(0.5, 2)).warnings
+    assert f"{term} is undefined" in warning
+
+
 def test_a_failure_of_a_numerical_library_is_a_computation_error():
     with pytest.raises(contin.ComputationError, match="broke down"), contained():
         np.linalg.eigvals(np.zeros((2, 2)) / 0)
