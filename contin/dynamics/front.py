@@ -74,10 +74,7 @@ class FrontRecorder(Recording[TrackedFlow]):
 
     def run(self) -> History:
         """Integrate to the end, and return the record with its outcome. Raises Breakdown if the end is not reached."""
-        self.flow.on_work = self._report
-        for k, time in enumerate(self._times().tolist()):
-            self._record(time, self.flow.state_at(time, self.until), k % self.every == 0)
-        history = self.history()
+        history = self._integrate()
         state = history.snapshots[-1]
         warnings = [*self.model.origin.warnings, *self._grid_warnings(history)]
         if is_flat(self.model, state):

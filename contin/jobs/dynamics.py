@@ -12,6 +12,7 @@ from contin.dynamics.generations import MapRecorder
 from contin.dynamics.history import LARGE, History, Recorder, initial_state
 from contin.errors import ComputationError, InputError
 from contin.jobs import options
+from contin.jobs.containment import contained
 from contin.jobs.fronts import ahead_of_its_front, with_doubts_at_the_end
 from contin.jobs.sources import ModelLike, Source, StartLike, source_of
 from contin.jobs.steady import made_steady, refuse_negative_delays
@@ -49,8 +50,9 @@ def dispersion(model: ModelLike, /) -> Dispersion:
     >>> contin.dispersion(contin.load("holling-patches").with_values(d2=1100)).fastest.growth > 0
     True
     """
-    definition = made_steady(source_of(model), {}).model
-    return Dispersion(growth_of_modes(ahead_of_its_front(definition) if definition.space.moving else definition))
+    with contained():
+        definition = made_steady(source_of(model), {}).model
+        return Dispersion(growth_of_modes(ahead_of_its_front(definition) if definition.space.moving else definition))
 
 
 def _unfinished(history: History, reason: str) -> Simulation:
@@ -84,14 +86,14 @@ def _prepared(source: Source, until: object) -> tuple[Definition, float]:
     return with_event_variables(model), end
 
 
-def _breakdown(history: History) -> ComputationError:
-    """Make the error for a run that could not go on. It names the variable that blew up, if one did."""
+def _breakdown(history: History, cause: str) -> ComputationError:
+    """Make the error for a run that could not go on. It names its cause, or the variable that blew up."""
     model, sizes = history.model, np.abs(history.snapshots).max(axis=1)
     growth = sizes[-1] / (np.median(sizes[:-1], axis=0) + TINY) if len(sizes) > 1 else np.zeros(1)
     what = "the equations become singular or undefined"
     if growth.max() > BLOW_UP_FACTOR:
         what = f"{model.variables[int(np.argmax(growth))]} blows up"
-    reason = f"{model.origin.name}: {what} at t = {history.times[-1]:.7g}. Stop before then, or check the equations."
+    reason = f"{model.origin.name}: {cause or what} at t = {history.times[-1]:.7g}. Stop before then, or check the equations."
     return ComputationError(reason, result=_unfinished(history, reason))
 
 
@@ -135,7 +137,8 @@ def simulate(
     >>> contin.simulate("lotka-volterra", until=100).outcome
     'periodic'
     """
-    definition, end = _prepared(source_of(model, start), until)
+    with contained():
+        definition, end = _prepared(source_of(model, start), until)
     usual = STEP_TOLERANCE if definition.unknowns <= LARGE else LARGE_STEP_TOLERANCE
     if (
         not FINEST_STEP_TOLERANCE
@@ -145,7 +148,7 @@ def simulate(
         raise InputError(
             f"A simulation needs a tolerance from {FINEST_STEP_TOLERANCE:g} to {COARSEST_STEP_TOLERANCE:g}."
         )
-    with np.errstate(all="ignore"):
+    with contained():
         kind = Recorder if definition.is_ordinary else DelayRecorder if definition.formulas.delays else MapRecorder
         recorder = (FrontRecorder if definition.space.moving else kind)(definition, end, tolerance)
         try:
@@ -154,5 +157,5 @@ def simulate(
         except KeyboardInterrupt as interruption:
             reason = f"{options.why_stopped(interruption)}. To go on: contin simulate DIR --until {end:.10g}"
             return options.unfinished(_unfinished(recorder.history(), reason), interruption)
-        except Breakdown:
-            raise _breakdown(recorder.history()) from None
+        except Breakdown as breakdown:
+            raise _breakdown(recorder.history(), str(breakdown)) from None

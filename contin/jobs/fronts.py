@@ -48,7 +48,10 @@ def with_its_front(model: Definition, varied: Mapping[str, Range]) -> Definition
 
 
 def _doubts_along(model: Definition, branch: BranchRecord) -> Iterator[Diagnostic]:
-    """Yield each kind of doubt about a branch's fronts once, with the span of the first parameter that it concerns."""
+    """Yield where a branch lost its front, and each kind of doubt once, with its span in the first parameter."""
+    for end, values in zip(branch.ends, branch.samples.parameters[[0, -1]].tolist()):
+        if end == "front-lost":
+            yield Diagnostic(end, dict(zip(branch.varied, values)), branch=branch.id, lasting=False)
     found: dict[str, list[tuple[float, Diagnostic]]] = {}
     for row in sorted({*np.linspace(0, branch.steps, MOST_EXAMINED).round().astype(int).tolist(), *branch.marks}):
         values = branch.samples.parameters[row].tolist()

@@ -28,6 +28,7 @@ from contin.solutions.samples import Bounds, Samples
 from contin.stability.spectrum import Eigensolver, choose_eigensolver
 from contin.systems.evolution.choice import evolution_of
 from contin.systems.evolution.spectrum import rests_on_the_axis
+from contin.systems.fronts.kinds import is_lost
 from contin.systems.system import Setup
 
 FINEST = 1e-8  # the shortest step towards something ahead: about where a double zero drowns in rounding error
@@ -103,6 +104,12 @@ class EquilibriumSystem(DefiningSystem[Array]):
         if floors is not None:
             continuation.work.sizes[FLOOR] = floors
         return continuation
+
+    def has_lost_its_front(self, continuation: Continuation) -> bool:
+        """Return whether the latest state of a moving frame is beyond what its interval and its cells can hold."""
+        if not self.setup.space.moving:
+            return False
+        return is_lost(self.setup.model, self.system.lift(continuation.y)[:-1].reshape(-1, self.setup.variables))
 
     def latest(self, continuation: Continuation) -> tuple[Array, Array]:
         return self.system.lift(continuation.y), self.system.lift(continuation.tangent)
