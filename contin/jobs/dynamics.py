@@ -90,10 +90,10 @@ def _breakdown(history: History, cause: str) -> ComputationError:
     """Make the error for a run that could not go on. It names its cause, or the variable that blew up."""
     model, sizes = history.model, np.abs(history.snapshots).max(axis=1)
     growth = sizes[-1] / (np.median(sizes[:-1], axis=0) + TINY) if len(sizes) > 1 else np.zeros(1)
-    what = "the equations become singular or undefined"
-    if growth.max() > BLOW_UP_FACTOR:
+    what = cause or "the equations become singular or undefined"
+    if not cause and growth.max() > BLOW_UP_FACTOR:
         what = f"{model.variables[int(np.argmax(growth))]} blows up"
-    reason = f"{model.origin.name}: {cause or what} at t = {history.times[-1]:.7g}. Stop before then, or check the equations."
+    reason = f"{model.origin.name}: {what} at t = {history.times[-1]:.7g}. Stop before then, or check the equations."
     return ComputationError(reason, result=_unfinished(history, reason))
 
 
