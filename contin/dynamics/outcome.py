@@ -13,7 +13,7 @@ import numpy as np
 
 from contin.arrays import TINY, Array
 from contin.dynamics.flow import Flow
-from contin.dynamics.judging.launch import FlowLaunch
+from contin.dynamics.judging.launch import LARGE, FlowLaunch
 from contin.dynamics.judging.verdict import Outcome, confirm_periodic, confirm_steady
 from contin.dynamics.vector_field import generic_direction
 from contin.linalg.sparse import factorise
@@ -29,6 +29,8 @@ ABOVE_FLOORS = 1e3  # times the absolute tolerance: the least difference that th
 CHAOTIC_GROWTH = 5.0  # log growth of a perturbation in each half of a run; more than shear on a torus gives
 NEUTRAL_GROWTH = 2.5  # log growth or decay in the second half, below which the Lyapunov exponent counts as zero
 FEWEST_RETURNS = 12  # to the section; fewer say too little to tell a torus from chaos or a transient
+AMPLE_RETURNS = 64  # a section that is seldom crossed is watched until it has so many
+MOST_SPANS = 6  # or for so many spans
 CHAOTIC_SCATTER = 0.05  # of the orbit's size: returns that vary less may lie on a cycle that has not quite closed
 MOST_RETURNS_IN_A_PERIOD = 64  # a later close return may be chance, since a torus or chaos comes back too
 PAST_AN_EVENT = 0.0382  # of the span: an odd share, which is unlikely to end at another event
@@ -109,7 +111,8 @@ def _returns(flow: Flow, scale: Array, span: float, forcing: float | None) -> It
     """Follow the state for `span`, and yield each return to a Poincaré section once the state has moved.
 
     The section is the plane through the state normal to the flow or, if `forcing` gives a period, the stroboscopic one.
-    The last item is no return, but the end of the span.
+    The last item is no return, but the end. A small autonomous system that returns only now and then is followed for
+    longer, since a plane may cut little of a torus.
     """
     start, origin = flow.time, flow.y.copy()
     probe = flow.fork(start, origin, start + span)
@@ -121,13 +124,16 @@ def _returns(flow: Flow, scale: Array, span: float, forcing: float | None) -> It
     pace = max(pace, SHORTEST_LOOK * span)
     extent = 0.0  # the farthest that the orbit has been seen from its start
     looks = 0
-    while probe.time < start + span:
+    count = 0
+    may_go_on = len(origin) <= LARGE and not flow.dynamics.setup.model.uses_time
+    while probe.time < start + span * (MOST_SPANS if may_go_on and FEWEST_RETURNS / 2 <= count < AMPLE_RETURNS else 1):
         looks += 1
         wait = pace if forcing else min(max(pace, (probe.time - start) / 8), span / 100)
         crossed = not probe.advance(probe.time + wait, None if forcing else probe.time + 8 * wait)
         extent = max(extent, _distance(probe.y, origin, scale))
         if extent > STEADY_DISTANCE and (crossed or (forcing and looks % 8 == 0)):
             time, y = _crossing(probe) if crossed else (probe.time, probe.y)
+            count += 1
             yield _Return(time - start, _distance(y, origin, scale), extent)
     yield _Return(span, np.inf, extent)
 
@@ -185,8 +191,9 @@ def judge(launch: FlowLaunch, scale: Array, duration: float) -> Outcome:
     if not returns or returns[-1].extent <= STEADY_DISTANCE:
         return Outcome("undecided") if _is_invaded(flow, scale, duration) else confirm_steady(launch, scale, duration)
     gaps = np.array([found.gap for found in returns[:-1]]) / returns[-1].extent
+    early_gaps = gaps[: sum(found.wait <= span for found in returns[:-1])]
     for count, outcome in refuted.items():
-        if outcome.instability and gaps[count - 1 :: count].max() < STAYS_NEAR:
+        if outcome.instability and early_gaps[count - 1 :: count].max(initial=0.0) < STAYS_NEAR:
             return outcome
     if len(gaps) < FEWEST_RETURNS:
         return Outcome("undecided")
@@ -199,7 +206,8 @@ def judge(launch: FlowLaunch, scale: Array, duration: float) -> Outcome:
     # Returns fill the section of a torus, so some land much nearer to the start than the farthest.
     comes_close = late.min() < max(0.03, 0.1 * late.max()) * min(1, 10 * late.max())
     is_open = late.max() > 10 * RETURN_DISTANCE
-    is_sustained = 0.9 < late.max() / early.max() < 1.1
+    # A return that only grazes the section is rare and far off, and upsets the greatest distance but not the mean.
+    is_sustained = any(0.9 < measure(late) / measure(early) < 1.1 for measure in (np.max, np.mean))
     is_neutral = abs(growth[LYAPUNOV_SLICES // 2 :].sum()) < NEUTRAL_GROWTH
     if comes_close and is_open and is_sustained and is_neutral:
         return Outcome("quasi-periodic", exponent=exponent)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,9 +19,11 @@ from contin.output.quantities import Quantity
 from contin.output.store.folder import Contents
 from contin.output.store.model import model_entry, read_model
 from contin.output.text.table import Page, Table
+from contin.output.text.words import front_words
 from contin.readers.model import Model, model_of
 from contin.readers.text import as_path
 from contin.results.base import PathLike, Result
+from contin.systems.fronts.kinds import Front, front_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,6 +63,23 @@ class Simulation(Result):
     def lyapunov_exponent(self) -> float | None:
         """The largest Lyapunov exponent, or None if the outcome was clear without it."""
         return self._history.outcome.exponent
+
+    @cached_property
+    def _front(self) -> Front | None:
+        history = self._history
+        if not history.model.space.moving or self.outcome != "steady":
+            return None
+        return front_of(history.model, history.snapshots[-1])
+
+    @property
+    def front(self) -> str | None:
+        """The kind of front on which a moving frame has settled, as in `Solution.front`; and else None."""
+        return self._front.kind if self._front else None
+
+    @property
+    def speed(self) -> float | None:
+        """The speed of that front, as in `Solution.speed`."""
+        return self._front.speed if self._front else None
 
     @property
     def time(self) -> float:
@@ -142,6 +162,7 @@ class Simulation(Result):
         least, greatest = (dict(zip(history.model.variables, row.tolist())) for row in extremes)
         result = {"time": self.time, "outcome": self.outcome, "period": self.period}
         result |= {"lyapunov_exponent": self.lyapunov_exponent, "minimum": least, "maximum": greatest}
+        result |= {"front": self.front, "speed": self.speed}
         result |= {"warnings": self.warnings, "complete": self.complete, "state": self.state}
         return plain({key: value for key, value in result.items() if value is not None})
 
@@ -216,6 +237,8 @@ class Simulation(Result):
         detail = f", with period {self.period:.8g}" if self.period else ""
         if self.lyapunov_exponent is not None:
             detail = f" (largest Lyapunov exponent {self.lyapunov_exponent:.2g})"
+        if self.front:
+            detail = f": a {front_words([self.front])} with the speed {self.speed:.8g}"
         title = self._history.model.heading
         heading = f"{title}\nAt t = {self.time:.8g} the outcome is {self.outcome}{detail}."
         columns = ["value"] if self._history.model.space.is_point else ["total", "least", "greatest"]
