@@ -14,7 +14,7 @@ from contin.arrays import TINY, Array
 from contin.dynamics.constrained import JUMP_HALVINGS, STIFFER, consistent, has_jumped, projected
 from contin.dynamics.events import CHATTER, MOST_CHATTER, PILED_UP
 from contin.dynamics.flow import Breakdown
-from contin.dynamics.history import THROUGH_ZERO, History, Recording, initial_state
+from contin.dynamics.history import LEAST_SHARE_OF_PEAK, THROUGH_ZERO, History, Recording, initial_state
 from contin.dynamics.judging.launch import Launch
 from contin.dynamics.judging.verdict import RESTORINGS, Outcome, confirm_periodic, confirm_steady
 from contin.dynamics.outcome import CHAOTIC_GROWTH, NEUTRAL_GROWTH, RETURN_DISTANCE, STEADY_DISTANCE
@@ -25,7 +25,7 @@ from contin.model.constraints import after_a_constant_past
 from contin.model.definition import Definition
 from contin.systems.delays import DelayedSystem, lags_of
 from contin.systems.start.populations import keep_their_sign
-from contin.systems.system import Setup
+from contin.systems.system import Setup, System
 
 DELAYED_TINY_DENSITY = 1e-30  # a density is controlled relative to itself down to this share of its initial size
 MOST_DELAY_STEPS = 20_000  # that a short delay may force; with longer steps, the last interpolant is extrapolated
@@ -197,7 +197,8 @@ class DelayRecorder(Recording[DelayFlow]):
         names = system.setup.lagged.equations.shared
         self.slot = names.index("#t") if "#t" in names else None
         sizes = np.abs(y).max(axis=0)
-        sizes = np.where(sizes > 0, sizes, sizes[sizes > 0].min(initial=1.0))
+        self.driven = np.where(sizes > 0, 0.0, _driven_sizes(system, y, until - model.first_time))
+        sizes = np.where(sizes > 0, sizes, np.maximum(self.driven, sizes[sizes > 0].min(initial=1.0)))
         self.sizes = np.resize(sizes, y.size)
         sources = self.lagged.sources[: self.lagged.system.variables]
         keeps_sign = keep_their_sign(lambda _, x: self.lagged.system.evaluate(x), y[:, sources], sizes[sources])
@@ -300,7 +301,7 @@ class DelayRecorder(Recording[DelayFlow]):
 
         The tests are for a state that stays put, then for a period, and then for the sign of the Lyapunov exponent.
         """
-        scale = self._sizes(history)
+        scale = np.maximum(self._sizes(history), LEAST_SHARE_OF_PEAK * np.resize(self.driven, self.model.unknowns))
         past = self.flow.frozen()
         span = (self.until - self.model.first_time) / 2
         watched = np.unique(np.linspace(0, len(scale) - 1, WATCHED_UNKNOWNS).astype(int))
@@ -331,6 +332,17 @@ class DelayRecorder(Recording[DelayFlow]):
             return Outcome("chaotic", exponent=exponent), ()
         is_neutral = abs(growth[DELAY_SLICES // 2 :].sum()) < NEUTRAL_GROWTH and is_sustained and _is_modulated(states)
         return Outcome("quasi-periodic" if is_neutral else "undecided", exponent=exponent), ()
+
+
+def _driven_sizes(system: System, y: Array, span: float) -> Array:
+    """Return how far the terms of its rate at y could move each variable, within the fastest time scale.
+
+    That is the size of a variable that starts at zero. Where the terms cancel, their errors still move it by that
+    size times the tolerance, and no step could meet a much finer one.
+    """
+    matrix = abs(system.linearise(y.ravel())[0])
+    sizes = (matrix @ np.abs(y).ravel()).reshape(y.shape).max(axis=0) / max(matrix.diagonal().max(), 1 / span)
+    return np.nan_to_num(sizes, posinf=0.0)
 
 
 def _spline(times: Array, values: Array) -> Past:
