@@ -32,6 +32,7 @@ from contin.systems.fronts.kinds import is_lost
 from contin.systems.system import Setup
 
 FINEST = 1e-8  # the shortest step towards something ahead: about where a double zero drowns in rounding error
+NOISY_FRONT_STEP = 0.01  # of the longest step: a front that allows no more may be held back by rounding error
 SLOW_UNKNOWNS = 1000, 200_000  # with fewer, threads wait for Python; with more, a second run takes too much memory
 
 
@@ -109,7 +110,9 @@ class EquilibriumSystem(DefiningSystem[Array]):
         """Return whether the latest state of a moving frame is beyond what its interval and its cells can hold."""
         if not self.setup.space.moving:
             return False
-        return is_lost(self.setup.model, self.system.lift(continuation.y)[:-1].reshape(-1, self.setup.variables))
+        model = self.setup.model.with_parameters(self.setup.place(continuation.y))
+        state = self.system.lift(continuation.y)[:-1].reshape(-1, self.setup.variables)
+        return is_lost(model, state, continuation.step_length() < NOISY_FRONT_STEP * self.settings.max_step)
 
     def latest(self, continuation: Continuation) -> tuple[Array, Array]:
         return self.system.lift(continuation.y), self.system.lift(continuation.tangent)

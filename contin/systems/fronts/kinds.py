@@ -31,6 +31,8 @@ RETURNED = 0.5  # of its height: a variable whose two ends differ by less has co
 SHORTFALL = 0.02  # of the spreading speed: a pulled front that lags more has too little room
 COARSE_BEND = 0.045  # a second difference, beside the height, at which the grid moves a speed by about 2%
 FINE_BEND = 0.015  # and that which the advice aims at
+COARSE_DECAY = 0.45  # of a pulled front in one cell, at which the grid slows its frame by about 4%
+LOST_DECAY = 0.6  # and at which its spectrum is no longer found in reasonable time
 LOST_SLOPE = 0.2  # of the steepest slope: a front with this much at an end has outgrown the interval
 LOST_BEND = 0.25  # a second difference, beside the height, at which a front has fallen between the cells
 
@@ -149,18 +151,38 @@ class _Profile:
         assert both_ways
         if on_the_grid - self.direction * self.speed > SHORTFALL * (found.speed + both_ways.speed) / 2:
             doubts.append(self.longer("front-lags", frame=self.speed, spreading=linear))
+        if found.decay * width > COARSE_DECAY:
+            doubts.append(_doubt("front-coarse", cells=int(np.ceil(2 * found.decay * self.length / COARSE_DECAY))))
         return Front("pulled", linear, linear, tuple(doubts))
 
 
-def is_lost(model: Definition, state: Array) -> bool:
-    """Return whether a front is so wide, so narrow or so faint that the frame says nothing more of the whole line."""
+def _has_lost_its_edge(model: Definition, state: Array, is_crawling: bool) -> bool:
+    """Return whether the leading edge in an unstable state is too steep for the cells, or drowns in rounding error.
+
+    That error stops a branch only where it makes the steps crawl. It arises only about a state that is not zero.
+    """
+    profile = _Profile(model, state)
+    if (ahead := profile.rest_at(-1)) is None:
+        return False
+    found = spreading(profile.medium.coefficients(ahead, profile.values), profile.medium.moving, profile.direction)
+    if found is None or np.isinf(found.decay):
+        return False
+    is_drowned = (np.abs(profile.state[-1] - ahead) < EXACTLY_AT_REST * np.abs(ahead))[found.variables].any()
+    return bool(found.decay * profile.length / len(state) > LOST_DECAY or (is_crawling and is_drowned))
+
+
+def is_lost(model: Definition, state: Array, is_crawling: bool) -> bool:
+    """Return whether a front is so wide, so narrow or so faint that the frame says nothing more of the whole line.
+
+    `is_crawling` says whether the steps along its branch have become very short.
+    """
     assert model.space.frame
     profile = state[:, model.space.frame.variable]
     slopes = np.abs(np.diff(profile))
     outer = max(2, int(OUTER_SHARE * len(slopes)))
     is_wide = max(slopes[:outer].max(), slopes[-outer:].max()) > LOST_SLOPE * slopes.max() and not model.space.periodic
     is_narrow = np.abs(np.diff(profile, 2)).max() > LOST_BEND * np.ptp(profile)
-    return bool(is_wide or is_narrow or is_flat(model, state))
+    return bool(is_wide or is_narrow or is_flat(model, state) or _has_lost_its_edge(model, state, is_crawling))
 
 
 def state_ahead(model: Definition, state: Array) -> Array | None:

@@ -3,8 +3,8 @@
 _LONGER = "Use --set space.length={length:g} --set space.cells={cells}, and put the step of [start] near the middle."
 
 TEMPLATES = {
-    "front-lost": "{branch} stopped at {place}: the front has faded, or become too wide for the interval or too narrow "
-    "for its cells. Narrow the range, or change space.length and space.cells.",
+    "front-lost": "{branch} stopped at {place}: the front has faded, or is too wide for the interval, or too steep "
+    "for its cells or for the digits of the state ahead. Narrow the range, or change space.length and space.cells.",
     "front-flat": "{where}, the state is uniform. It has no front, and its speed means nothing.",
     "front-lacks-room": "{where}, the front has not levelled off at the ends of the interval, which may change its "
     "speed. " + _LONGER,
