@@ -5,7 +5,7 @@ import pytest
 
 import contin
 from contin.jobs.fronts import with_its_front
-from contin.systems.fronts.kinds import front_of
+from contin.systems.fronts.kinds import front_of, is_lost
 
 STEP = "heaviside(20 - x)"
 FISHER = {"u": "laplace(u) + r*u*(1 - u)"}
@@ -122,3 +122,9 @@ def test_a_resident_that_diffuses_fast_does_not_change_the_linear_speed():
     for d, a in zip(random.uniform(3, 30, 2), random.uniform(0.1, 0.9, 2)):
         rates = {"u": f"laplace(u) + u*(1 - u - {a}*v)", "v": f"{d}*laplace(v) + v*(1 - v - 2*u)"}
         assert on_the_line(rates, {"u": 0, "v": 1}).spreading_speed == pytest.approx(2 * (1 - a) ** 0.5)
+
+
+@pytest.mark.parametrize(("r", "lost"), [(0.03, True), (1, False), (8, True)])
+def test_a_front_is_lost_once_it_outgrows_the_interval_or_the_cells(r, lost):
+    model = with_its_front(moving(FISHER, r)._definition, {})
+    assert is_lost(model, model.guess, is_crawling=False) == lost
