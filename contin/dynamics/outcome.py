@@ -27,6 +27,7 @@ NEAR_THE_PLANE = 1e-3  # of the step: from here one linear correction finds the 
 WIDEST_GAP = 1e-4  # between two runs whose difference still grows linearly
 ABOVE_FLOORS = 1e3  # times the absolute tolerance: the least difference that the integrator resolves
 CHAOTIC_GROWTH = 5.0  # log growth of a perturbation in each half of a run; more than shear on a torus gives
+PLAINLY_CHAOTIC_GROWTH = 20.0  # more than any passage of a cycle gives, so that less scatter of the returns will do
 NEUTRAL_GROWTH = 2.5  # log growth or decay in the second half, below which the Lyapunov exponent counts as zero
 FEWEST_RETURNS = 12  # to the section; fewer say too little to tell a torus from chaos or a transient
 AMPLE_RETURNS = 64  # a section that is seldom crossed is watched until it has so many
@@ -201,7 +202,9 @@ def judge(launch: FlowLaunch, scale: Array, duration: float) -> Outcome:
     aligned = growth[LYAPUNOV_SLICES // 8 :]  # by then the perturbation has turned to the most unstable direction
     exponent = float(aligned.mean() * LYAPUNOV_SLICES / span)
     early, late = gaps[: len(gaps) // 2], gaps[len(gaps) // 2 :]
-    if min(half.sum() for half in np.split(growth, 2)) > CHAOTIC_GROWTH and np.ptp(late) > CHAOTIC_SCATTER:
+    least_growth = min(half.sum() for half in np.split(growth, 2))
+    least_scatter = STAYS_NEAR if least_growth > PLAINLY_CHAOTIC_GROWTH else CHAOTIC_SCATTER
+    if least_growth > CHAOTIC_GROWTH and np.ptp(late) > least_scatter:
         return Outcome("chaotic", exponent=exponent)
     # Returns fill the section of a torus, so some land much nearer to the start than the farthest.
     comes_close = late.min() < max(0.03, 0.1 * late.max()) * min(1, 10 * late.max())
