@@ -100,9 +100,9 @@ def lost_a_complex_pair(work: Work) -> bool:
     """Return whether the eigenvalues near the imaginary axis cannot be followed one by one from HERE to NEXT.
 
     The test functions are the real parts in descending order, which look the same if two pairs have changed places.
-    So each eigenvalue is matched with the nearest at the other end of the step. The step is too long if one leaves the
-    right half-plane while another enters it, for a window of stability may lie between; or, where the whole spectrum
-    is known, if a pair has no near match.
+    So each eigenvalue is matched with the nearest at the other end of the step. The step is too long if one seems to
+    cross the axis in a direction that the unstable count does not show, for another may have crossed back, with a
+    window of stability between; or, where the whole spectrum is known, if a pair has no near match.
     """
     here, there = work.stored[HERE], work.stored[NEXT]
     watched = work.control[0]["eigenvalues"]
@@ -111,7 +111,11 @@ def lost_a_complex_pair(work: Work) -> bool:
     if watched == NO_SPECTRUM:
         return False
     rising = _has_crossed(here, there, 1.0) or _has_crossed(there, here, -1.0)
-    return rising and (_has_crossed(here, there, -1.0) or _has_crossed(there, here, 1.0))
+    falling = _has_crossed(here, there, -1.0) or _has_crossed(there, here, 1.0)
+    gained = 0
+    for j in range(0, len(here), 2):
+        gained += (1 if there[j] > 0 else 0) - (1 if here[j] > 0 else 0)
+    return (rising and gained <= 0) or (falling and gained >= 0)
 
 
 @compiled

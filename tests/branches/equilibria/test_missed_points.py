@@ -22,7 +22,7 @@ def crossings_of_two_delays(a, b, c, lag, longest):
 
 def missed_with_two_delays(a, b, c, lag, longest):
     rate = f"-{a}*x - {b}*delay(x, tau) - {c}*delay(x, {lag}) - x^3"
-    diagram = contin.trace(contin.Model({"x": rate}, parameters={"tau": 0.1}, start={"x": 0}), tau=(0, longest))
+    diagram = contin.trace(contin.Model({"x": rate}, parameters={"tau": 0.5}, start={"x": 0}), tau=(0, longest))
     found = sorted(point.parameters["tau"] for point in diagram.points)
     return found, crossings_of_two_delays(a, b, c, lag, longest)
 
