@@ -143,6 +143,10 @@ class Continuation(Generic[SomeProblem]):
         """Return the scaled length that the next step will try."""
         return float(self.work.control["step"][0])
 
+    def limit_step(self, length: float) -> None:
+        """Make the next step no longer than this."""
+        self.work.control["step"] = min(self.step_length(), length)
+
     def is_on_a_bound(self) -> bool:
         """Return whether the latest point is at an end of a range."""
         return bool(self._near_bounds(ON_A_BOUND)[0].any())

@@ -15,6 +15,7 @@ from contin.defining.equilibrium.sidebands import WithSidebands, without_last_te
 from contin.defining.equilibrium.system import EquilibriumSystem
 from contin.diagnostics import Diagnostic
 from contin.following.iterator import BranchIterator
+from contin.following.root_paths import RootPaths
 from contin.recovery.kink import MOST_CORNERS, beyond_corner
 from contin.recovery.sharp_fold import SharpFold, fold_at_the_end, is_doubled, sharp_fold
 from contin.solutions.samples import Bounds
@@ -42,6 +43,7 @@ class EquilibriumIterator(BranchIterator[EquilibriumSystem]):
             self.note(0, doubt)
         self._doubt = Unconfirmed.code  # the diagnostic of the last zero that was not confirmed
         self._close_looks = self._recoveries = 0
+        self._roots = RootPaths()
         self._first_passage: tuple[Memento, LocatedZero] | None = None  # of a zero that is having a close look
 
     def _count_undecided_eigenvalues(self) -> int:
@@ -57,6 +59,12 @@ class EquilibriumIterator(BranchIterator[EquilibriumSystem]):
     def _at_checkpoint(self) -> None:
         if not self.defining.blind and self.defining.spectrum.must_stop():
             self.end = "unsettled"
+        if self.defining.has_lost_its_front(self.continuation):
+            self.end = "front-lost"
+        if self.defining.setup.model.formulas.delays and not self.defining.blind and self.defining.spectrum.latest:
+            self.continuation.limit_step(
+                self._roots.longest_step(*self.defining.spectrum.latest, self.continuation.work.scale)
+            )
 
     def _classify(self, zero: LocatedZero, row: int) -> list[SpecialPoint]:
         """Confirm the special points at a zero. One that cannot be confirmed gets a closer look, and at last a warning.

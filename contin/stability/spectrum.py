@@ -35,6 +35,7 @@ class Eigensolver:
     by_modes = False
     compiles = False  # whether `small_spectrum.SmallSpectrum` does the same in compiled code
     is_complete = True  # False once a spectrum may have lacked an unstable exponent
+    latest: tuple[Array, Array] | None = None  # the point of the last `write_test_values`, and its exponents
     may_go_on_incomplete = False  # whether a branch then goes on with a warning, or ends
 
     def __init__(self, system: System, modes: Modes | None, width: int) -> None:
@@ -67,6 +68,7 @@ class Eigensolver:
         if (spectrum := self.at(y)) is None:
             return None
         self.is_complete &= spectrum.is_complete
+        self.latest = y.copy(), spectrum.exponents
         values = self.watched(spectrum).ravel()
         real[: len(values)] = values.real
         noise[: len(values)] = spectrum.errors.ravel()

@@ -97,7 +97,8 @@ class EquilibriumSystem(DefiningSystem[Array]):
             kinks=ALL_KINKS if system.dense else TROUBLESOME_KINKS,
             cost=step_cost(system.size, problem.spectrum) if isinstance(problem, SmallEquilibria) else 0.0,
         )
-        layout = layout if evolution_of(system).is_a_flow else layout._replace(stretch=4)
+        if not (evolution := evolution_of(system)).is_a_flow:
+            layout = layout._replace(stretch=1 if evolution.has_memory else 4)  # roots are followed at checkpoints
         y, direction = system.restrict(y), system.restrict(direction)
         if stepper is advance:
             problem.adapt(y, direction, setup.scale(y))

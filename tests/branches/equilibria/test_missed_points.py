@@ -27,7 +27,9 @@ def missed_with_two_delays(a, b, c, lag, longest):
     return found, crossings_of_two_delays(a, b, c, lag, longest)
 
 
-@pytest.mark.parametrize("values", [(0.427, 1.94, 0.417, 3.55, 10), (0.3, 1.5, 0.6, 4.2, 8)])
+@pytest.mark.parametrize(
+    "values", [(0.427, 1.94, 0.417, 3.55, 10), (0.283, 1.459, 0.253, 4.613, 10), (0.353, 1.935, 0.507, 5.889, 20)]
+)
 def test_a_root_that_leaves_as_another_enters_hides_no_window(values):
     found, exact = missed_with_two_delays(*values)
     assert found == pytest.approx(exact, rel=1e-8) and len(exact) > 3
