@@ -12,6 +12,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Protocol
 
+PIECES_PER_LOOK = 50_000  # small pieces of work, of about a microsecond each, between two looks at the clock
+BRIEF_SETUP = 2.0  # seconds of computing: a set-up that needs no more is let finish, since only then is there a result
+
 
 class Listener(Protocol):
     """A receiver of the reports that are made through this module's functions of the same names."""
@@ -30,6 +33,10 @@ class _Thread(threading.local):
     deferred: BaseException | None = None
     deadline = math.inf
     tally = ""
+    began: float | None = None  # when the user's call began, if it has a time limit
+    setup_deadline = math.inf  # the deadline until the job proper begins
+    setup_spared_until = 0.0  # on the thread's own clock of computing time
+    pieces = 0
 
 
 class OutOfTime(KeyboardInterrupt):
@@ -80,14 +87,54 @@ def diverted(receiver: Callable[[str], None]) -> Iterator[None]:
 
 
 @contextmanager
+def setting_up(seconds: float) -> Iterator[None]:
+    """Start the clock of a time limit before the model is read, so that a `job` within gets only what is left.
+
+    Until that job begins, OutOfTime is raised only if the set-up is not brief. A clock that is running is kept.
+    """
+    if _thread.began is not None or seconds == math.inf:
+        yield
+        return
+    _thread.began = time.monotonic()
+    _thread.setup_deadline = _thread.began + seconds
+    _thread.setup_spared_until = time.thread_time() + BRIEF_SETUP
+    _thread.pieces = 0
+    try:
+        yield
+    finally:
+        _thread.began = None
+        _thread.setup_deadline = math.inf
+
+
+@contextmanager
 def job(seconds: float = math.inf) -> Iterator[None]:
     """Set a time limit: within this context, `update` raises OutOfTime once when so many seconds have passed."""
     outer = _thread.deadline
-    _thread.deadline = min(outer, time.monotonic() + seconds)
+    began = time.monotonic() if _thread.began is None else _thread.began
+    _thread.deadline = min(outer, began + seconds)
+    if seconds < math.inf:
+        _thread.setup_deadline = math.inf
     try:
         yield
     finally:
         _thread.deadline, _thread.tally = outer, ""
+
+
+def check_time() -> None:
+    """Raise OutOfTime, once, if the time is up."""
+    now = time.monotonic()
+    is_setup_late = now > _thread.setup_deadline and time.thread_time() > _thread.setup_spared_until
+    if now > _thread.deadline or is_setup_late:
+        _thread.deadline = _thread.setup_deadline = math.inf
+        raise OutOfTime
+
+
+def count(pieces: int) -> None:
+    """Count small pieces of work, such as the nodes of an expression, and look at the time after many of them."""
+    _thread.pieces += pieces
+    if _thread.pieces > PIECES_PER_LOOK:
+        _thread.pieces = 0
+        check_time()
 
 
 def tally(text: str) -> None:
@@ -102,9 +149,7 @@ def update(text: str, fraction: float | None = None) -> None:
     Raises any deferred error, and OutOfTime if the job's time is up.
     """
     raise_deferred()
-    if time.monotonic() > _thread.deadline:
-        _thread.deadline = math.inf
-        raise OutOfTime
+    check_time()
     if _thread.receiver:
         _thread.receiver(text)
         return

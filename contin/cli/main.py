@@ -62,6 +62,7 @@ def _execute(arguments: Namespace, terminal: Terminal) -> int:
     """Run the command, and return the exit status. A job that stops early still delivers what it has done."""
     from contin.cli import commands, viewing  # only now, so that --help is quick
     from contin.jobs.containment import contained
+    from contin.jobs.timing import clock_running
 
     if arguments.command not in commands.STORED_AS:
         with contained():
@@ -69,7 +70,7 @@ def _execute(arguments: Namespace, terminal: Terminal) -> int:
         return 0
     status = 0
     try:
-        with contained():
+        with contained(), clock_running(getattr(arguments, "time_limit", None)):
             result = commands.run_job(arguments)
     except Interrupted as interruption:
         result, status = interruption.result, INTERRUPTED
@@ -93,6 +94,9 @@ def main(words: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status: 0, 1 if a computation failed, 2 for bad input, 130 for Ctrl-C."""
     arguments = parser().parse_args(words)
     arguments.words = list(sys.argv[1:] if words is None else words)
+    for name in ("model", "folder", "out"):  # no shell expands the ~ of --out=~/run, and Windows' shells expand none
+        if isinstance(path := getattr(arguments, name, None), str):
+            setattr(arguments, name, os.path.expanduser(path))
     if arguments.command is None:
         parser().print_help()
         return 0

@@ -1,8 +1,9 @@
 """Making the commands in a result's warnings ready to be pasted."""
 
 import re
-import shlex
 from collections.abc import Collection, Sequence
+
+from contin.output.text.shell import command_line, in_turn, quoted_path
 
 COMMAND = re.compile(r"contin (\w+) DIR\b([^;]*)")
 _ONE_RUN_ONLY = ("--out", "--time-limit")
@@ -25,12 +26,12 @@ def ready_to_paste(warning: str, words: Sequence[str], folder: str | None) -> st
     def command(found: re.Match[str]) -> str:
         job, flags = found.groups()
         if folder is not None:
-            keeps = f" --out {shlex.quote(folder)}" if "--from" not in flags else ""
-            return f"contin {job} {shlex.quote(folder)}{flags}{keeps}"
-        valued = [flag for flag in ("--depth", "--max-branches", "--until", "--budget") if flag in flags]
-        again = shlex.join(["contin", *_without(words, [*_ONE_RUN_ONLY, *valued])])
+            keeps = f" --out {quoted_path(folder)}" if "--from" not in flags else ""
+            return f"contin {job} {quoted_path(folder)}{flags}{keeps}"
+        valued = [flag for flag in ("--depth", "--max-branches", "--until", "--budget", "--tolerance") if flag in flags]
+        again = command_line(["contin", *_without(words, [*_ONE_RUN_ONLY, *valued])])
         if "--from" in flags:
-            return f"{again} --out results; contin {job} results{flags}"
-        return again + flags if flags else f"{again} --out results; contin {job} results --out results"
+            return in_turn(f"{again} --out results", f"contin {job} results{flags}")
+        return again + flags if flags else in_turn(f"{again} --out results", f"contin {job} results --out results")
 
     return COMMAND.sub(command, warning)

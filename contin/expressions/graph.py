@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from contin import progress
+
 # Each operation's name, and the numpy function that evaluates it.
 OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": operator.add,
@@ -69,6 +71,12 @@ class Expr:
     value: Any  # a constant's float or a symbol's name, as `op` says; None for an operation
     steep: bool  # whether it, or a derivative of it, may be infinite at a harmless state
 
+    def __copy__(self) -> "Expr":
+        return self
+
+    def __deepcopy__(self, _: object) -> "Expr":
+        return self
+
     def __add__(self, other: "Expr | float") -> "Expr":
         return apply("add", self, other)
 
@@ -108,6 +116,7 @@ def _node(op: str, args: tuple[Expr, ...], value: float | str | None = None) -> 
     key = (op, value, *map(id, args))
     node = _existing.get(key)
     if node is None:
+        progress.count(1)
         node = _existing[key] = Expr()
         node.op, node.args, node.value = op, args, value
         fractional = op == "pow" and not (args[1].op == "constant" and args[1].value.is_integer())
@@ -188,6 +197,7 @@ def walk(roots: Iterable[Expr], is_leaf: Callable[[Expr], bool] | None = None) -
             stack.append((node, True))
             if not (is_leaf and is_leaf(node)):
                 stack.extend((arg, False) for arg in reversed(node.args))
+    progress.count(len(order))
     return order
 
 

@@ -21,7 +21,7 @@ import llvmlite
 import llvmlite.binding as llvm
 import numpy as np
 
-from contin import cache
+from contin import cache, progress
 from contin.arrays import Array
 from contin.expressions.graph import Expr, fingerprint, symbol
 from contin.expressions.lookup import LISTS
@@ -243,7 +243,9 @@ def kernel(inputs: Inputs, roots: Sequence[Expr], recipe: str, outputs: Callable
         if key not in _loaded:
             code = cache.read(_generator() + key)
             if code is None:
-                code = _object_code(_assembly(inputs, outputs()))
+                assembly = _assembly(inputs, outputs())
+                progress.count(assembly.count("\n"))  # compiling cannot be interrupted
+                code = _object_code(assembly)
                 cache.write(_generator() + key, code)
             engine = llvm.create_mcjit_compiler(llvm.parse_assembly("", llvm.create_context()), _machine(0))
             _link_mathematics()
@@ -260,6 +262,8 @@ def as_function(roots: Sequence[Expr], names: Sequence[str]) -> Callable[[Array]
 
     def function(values: Array) -> Array:
         values = np.ascontiguousarray(values, float)
+        if values.size < len(names):
+            raise AssertionError(f"A kernel would read {len(names)} numbers from {values.size}.")
         out = np.empty(len(roots))
         call(1, values.ctypes.data, None, None, None, out.ctypes.data)
         return out

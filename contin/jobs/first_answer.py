@@ -20,6 +20,7 @@ from contin.errors import ContinError
 from contin.jit.interpreting import interpreted
 from contin.jit.sources import source_digest
 from contin.jobs.containment import contained
+from contin.jobs.timing import timed
 
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
@@ -105,7 +106,7 @@ def _interpreted_or_compiled(work: Callable[[], Answer]) -> Answer:
 
 
 def answered_at_once(job: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
-    """Decorate a job so that it runs through `without_waiting`. A process's second job is always compiled."""
+    """Decorate a job so that it is `timed`, and runs through `without_waiting`. A second job is always compiled."""
 
     @functools.wraps(job)
     def run(*arguments: Arguments.args, **options: Arguments.kwargs) -> Answer:
@@ -114,4 +115,4 @@ def answered_at_once(job: Callable[Arguments, Answer]) -> Callable[Arguments, An
             stop_interpreting()
         return without_waiting(lambda: job(*arguments, **options))
 
-    return run
+    return timed(run)

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from contin.output.store.layout import FILES, holds
 from contin.readers.changes import adjusted, changed
 from contin.readers.loading import bundled, read_model_file
 from contin.readers.model import Model, definition_of
+from contin.readers.text import as_path
 from contin.results import opening
 from contin.results.diagram import Diagram, graph_of
 from contin.results.dispersion import Dispersion
@@ -52,7 +52,7 @@ def is_stored(model: object) -> bool:
     """Say whether a name is that of a result's folder. A bundled model wins over a folder that holds no result."""
     if not isinstance(model, str | os.PathLike):
         return False
-    folder = Path(model)
+    folder = as_path(model)
     return os.path.isdir(folder) and (str(model) not in bundled() or any(holds(folder, kind) for kind in FILES))
 
 

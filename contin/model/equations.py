@@ -10,7 +10,7 @@ includes them, and the engine need not know of them.
 
 from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
@@ -97,6 +97,9 @@ class Equations:
         self.local = sorted(name for name in used if name in listed or name.startswith("#cell"))
         self.shared = [*varied, *sorted(used.difference(self.local))]
 
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("Equations hold the addresses of machine code, so they cannot be copied. Copy their model.")
+
     def _length(self, axis: int) -> Expr:
         length = self.formulas.space.lengths[axis]
         return length if isinstance(length, Expr) else symbol(f"#length {axis}")
@@ -161,7 +164,7 @@ class Equations:
             state, terms = state + _primed(state, 1), [node for k in range(4) for node in _primed(terms, k)]
             shared += _primed(self.varied, 1)
 
-        def expressions() -> list[Expr]:
+        def by_recipe() -> list[Expr]:
             if recipe == "jets":
                 return self._jets(roots)
             if recipe == "values":
@@ -169,8 +172,15 @@ class Equations:
             slopes = {(i, k): slope for i, k, slope in calculus.jacobian(roots, unknowns)}
             return roots + [slopes.get((i, k), ZERO) for i, k in zip(*self._entries(roots, unknowns))] + [ONE]
 
+        def expressions() -> list[Expr]:
+            written = by_recipe()
+            if len(written) != outputs:
+                raise AssertionError(f"A kernel would write {len(written)} numbers into room for {outputs}.")
+            return written
+
         inputs = (state, terms, [symbol(name) for name in self.local], shared)
-        return Kernel(machine_code.kernel(inputs, roots, f"{recipe} {len(self.varied)}", expressions), outputs)
+        name = f"{recipe} {len(self.varied)} {outputs}"  # so that no kernel of another width comes from the cache
+        return Kernel(machine_code.kernel(inputs, roots, name, expressions), outputs)
 
     def _jets(self, roots: list[Expr]) -> list[Expr]:
         """Values, and three derivatives along a straight line in the state and the varied parameters."""

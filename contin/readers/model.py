@@ -1,12 +1,14 @@
 """The public `Model`: a thin, immutable wrapper round the internal `Definition` that a reader has made."""
 
+import copyreg
 import html
 import os
 import weakref
 from collections.abc import Mapping, Sequence
-from types import MappingProxyType
-from typing import Any
+from dataclasses import replace
+from typing import Any, NoReturn
 
+from contin.arrays import Array
 from contin.errors import InputError, brief
 from contin.json_values import Json
 from contin.model.definition import Definition
@@ -20,6 +22,18 @@ from contin.readers.toml import as_toml
 
 NamedEntries = Mapping[Any, object]  # the keys are names or sympy symbols
 _holders: "weakref.WeakValueDictionary[int, Model]" = weakref.WeakValueDictionary()  # by their definitions' ids
+
+
+class _Parameters(dict[str, Json]):
+    """A model's values by name, which cannot be changed. Unlike a MappingProxyType, they can be pickled."""
+
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
+        raise TypeError("A model never changes. Make another with `with_values`.")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _Parameters, (dict(self),)
 
 
 class Model:
@@ -158,7 +172,7 @@ class Model:
     def parameters(self) -> Mapping[str, Json]:
         """The value of each parameter: a number, or a tuple with one for each patch."""
         values = self._definition.values.items()
-        return MappingProxyType({name: v if isinstance(v, float) else tuple(v.tolist()) for name, v in values})
+        return _Parameters({name: v if isinstance(v, float) else tuple(v.tolist()) for name, v in values})
 
     def with_values(self, values: Mapping[str, Json] | None = None, /, **more: object) -> "Model":
         """Make a copy with other values, as `--set` does.
@@ -219,11 +233,21 @@ class Model:
         return f"<pre>{html.escape(str(self)[:20_000])}</pre>"
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _unpickled, (self._definition.tables, self._definition.origin)
+        return model_of, (self._definition,)
 
 
 def _unpickled(tables: Mapping[str, Json], origin: Origin) -> Model:
-    return model_of(read_tables(tables, origin))
+    """Rebuild a model from a pickle that holds only its tables and origin, as those of earlier releases do."""
+    return model_of(_read_again(tables, origin, None))
+
+
+def _read_again(tables: Mapping[str, Json], origin: Origin, guess: Array | None) -> Definition:
+    return replace(read_tables(tables, origin), origin=origin, guess=guess)
+
+
+# A definition is copied and pickled as its tables, in whatever result it lies. Its formulas cannot travel: they are
+# compared by identity, may be nested deeper than pickle can recurse, and remember the addresses of machine code.
+copyreg.pickle(Definition, lambda model: (_read_again, (model.tables, model.origin, model.guess)))
 
 
 def model_of(definition: Definition) -> Model:

@@ -219,6 +219,8 @@ class System:
     def make_cells(self, kernels: list[Kernel], orders: int = 1) -> assembly.Cells:
         """Return new inputs and outputs for these kernels on the quotient's cells."""
         shared = self.setup.shared.copy()
+        if len(shared) < len(self.equations.shared) or self.local.shape != (self.count, len(self.equations.local)):
+            raise AssertionError("The parameters do not fit the kernels that would read them.")
         return assembly.make_cells(self.equations, kernels, shared, self.local, self.structure.links, orders)
 
     @cached_property
@@ -242,6 +244,8 @@ class System:
 
     def evaluate(self, y: Array) -> Array | None:
         """Return the rates at y, or None where they or their derivatives are undefined."""
+        if len(y) < self.size:
+            raise AssertionError(f"A kernel would read {self.size} numbers from {len(y)}.")
         rates = np.empty(self.size)
         return rates if assembly.evaluate_rates(self.cells, y, self.variables, rates) else None
 

@@ -68,7 +68,8 @@ def new_axes() -> Axes:
 
 
 def figure_of(axes: Axes) -> Figure:
-    return cast("Figure", axes.figure)
+    """Return the whole figure, also for axes that lie in a subfigure."""
+    return cast("Figure", axes.figure.figure)
 
 
 def _render(axes: Axes, format: str) -> bytes:

@@ -1,7 +1,6 @@
 """A diagram as one web page that needs no network. Users' text reaches the page only as JSON, never as markup."""
 
 import itertools
-import shlex
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -25,6 +24,7 @@ from contin.output.quantities import Quantity, default_quantity
 from contin.output.store.files import write_file
 from contin.output.text.json_text import strict_json
 from contin.output.text.sentences import sentences
+from contin.output.text.shell import quoted_path
 from contin.output.text.words import branch_names, family_ids, point_words, verdict_words
 from contin.readers.toml import as_toml
 
@@ -151,7 +151,7 @@ def _data(graph: BranchGraph, folder: str) -> dict[str, Json]:
     return {
         "title": graph.model.heading,
         "model": as_toml(graph.model),
-        "folder": shlex.quote(folder),
+        "folder": quoted_path(folder),
         "variables": graph.model.variables,
         "varied": list(axes)[: len(graph.ranges)],
         "ranges": graph.ranges,

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from contin.errors import ComputationError, InputError
-from contin.output.store.layout import HIDDEN, is_part_of_a_result
+from contin.output.store.layout import DRAFT, FILE_DRAFT, is_part_of_a_result
 
 # Windows cannot rename a file while it is open elsewhere, as it briefly is in a virus scanner or another reader.
 RENAME_PAUSES = (0.02, 0.1, 0.3, 1.0) if sys.platform == "win32" else ()
@@ -58,18 +58,29 @@ def failure(path: Path, error: OSError) -> ComputationError:
     )
 
 
-def replace_file(path: Path, content: bytes) -> None:
+def set_aside(path: Path) -> Path | None:
+    """Give a file the name of a draft, and return that; or None if there is no such file, or it cannot be moved."""
+    target = behind_links(path)
+    aside = target.with_name(f"{DRAFT}{os.urandom(8).hex()}")
+    with contextlib.suppress(OSError):
+        if target.is_file():
+            return target.rename(aside)
+    return None
+
+
+def replace_file(path: Path, content: bytes, prefix: str = FILE_DRAFT, earlier: Path | None = None) -> None:
     """Replace a file's content atomically: after any failure it has either all the old or all the new.
 
-    A symbolic link stays a link, and the file that it leads to is replaced.
+    A symbolic link stays a link, and the file that it leads to is replaced. `prefix` begins the draft's name. The
+    permissions are those of the file that is replaced, which is at `earlier` if it has been set aside.
     """
     target = behind_links(path)
-    draft = target.with_name(f"{HIDDEN}file-{os.urandom(8).hex()}")
+    draft = target.with_name(f"{prefix}{os.urandom(8).hex()}")
     try:
         if path.exists() and not path.is_file():  # a pipe or a device
             path.write_bytes(content)
             return
-        write_draft(draft, content, target)
+        write_draft(draft, content, earlier or target)
         rename(draft, target)
     except OSError as error:
         raise failure(path, error) from None

@@ -2,7 +2,8 @@
 
 A result is a JSON header, and an archive of arrays whose checksum is in the header. Both are first written under hidden
 names. Renaming the header commits the result; until the archive has its own name too, it is read under the hidden one.
-The table and the picture come afterwards, and their failure is only a warning.
+The old table, picture and exports are set aside just before that, so that none is ever seen beside the new result. The
+new table and picture come afterwards, and their failure is only a warning.
 """
 
 import contextlib
@@ -12,6 +13,7 @@ import itertools
 import json
 import math
 import os
+import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -22,12 +24,23 @@ from contin import progress
 from contin.arrays import Array
 from contin.errors import InputError
 from contin.json_values import Json
-from contin.output.store.files import behind_links, discard, failure, rename, replace_file, write_draft
-from contin.output.store.layout import DEFAULT_NAMES, FILES, HIDDEN, JOURNAL, holds
+from contin.output.store.files import behind_links, discard, failure, rename, replace_file, set_aside, write_draft
+from contin.output.store.layout import (
+    DEFAULT_NAMES,
+    DRAFT,
+    FILE_DRAFT,
+    FILES,
+    JOURNAL,
+    holds,
+    holds_remains,
+    is_clutter,
+)
 from contin.output.store.lock import locked
-from contin.output.store.reading import DRAFT, FORMAT_VERSION, reading
+from contin.output.store.reading import FORMAT_VERSION, reading
 from contin.output.text.json_text import strict_json
 from contin.version import __version__
+
+ABANDONED = 60.0  # seconds: the draft of an export that has not been written to for so long has lost its writer
 
 
 class Contents(NamedTuple):
@@ -47,10 +60,10 @@ def check_target(folder: Path, kind: str) -> None:
         nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
         if not nearest.is_dir() or not os.access(nearest, os.W_OK):
             raise OSError(f"{nearest} is no folder that you can write in")
-        taken = folder.is_dir() and any(not path.name.startswith(HIDDEN) for path in folder.iterdir())
+        taken = folder.is_dir() and any(not is_clutter(path.name) for path in folder.iterdir())
     except (OSError, ValueError) as error:
         raise InputError(f"{folder}: cannot hold a result ({error}). Choose another folder.") from None
-    if taken and not holds(folder, kind):
+    if taken and not holds(folder, kind) and not holds_remains(folder, kind):
         raise InputError(f"{folder}: holds files, and is not a contin {kind}. Choose a new or empty folder.")
 
 
@@ -79,11 +92,34 @@ def place_for(folder: Path, complete: bool) -> Path:
     return next(folder / name for name in names if not os.path.lexists(folder / name))
 
 
-def _commit(folder: Path, contents: Contents) -> None:
+def _outdated(folder: Path, contents: Contents) -> list[Path]:
+    """List the files that must not be seen beside a new result: the old one's views, and another sweep's journal."""
+    names = FILES[contents.kind]
+    outdated = [folder / name for name in (names.table, names.picture)]
+    outdated += [folder / name for name in DEFAULT_NAMES.values() if not (folder / name).is_symlink()]
+    if contents.kind == "sweep":
+        with contextlib.suppress(InputError), reading(folder) as (_, header, _):
+            if all(json.dumps(header[key]) == json.dumps(entry) for key, entry in contents.header.items()):
+                return outdated
+        outdated.append(folder / JOURNAL)
+    return outdated
+
+
+def _clear_drafts(folder: Path, kept: set[Path]) -> None:
+    """Remove the drafts that earlier failures left, but for those in `kept`. Hold the lock to call it."""
+    for draft in folder.glob(f"{DRAFT}*"):
+        if behind_links(draft) not in kept:
+            discard(draft)
+    for draft in folder.glob(f"{FILE_DRAFT}*"):
+        with contextlib.suppress(OSError):
+            if time.time() - draft.stat().st_mtime > ABANDONED:
+                discard(draft)
+
+
+def _commit(folder: Path, contents: Contents) -> dict[Path, Path]:
     """Write the header and the archive, in the order that this module's docstring gives. Hold the lock to call it.
 
-    Afterwards, drafts that earlier failures left are removed, and so are the exports and pictures of the result that
-    was replaced, if they have their default names.
+    Returns where each outdated file has been set aside, for the caller to remove. After a failure they are put back.
     """
     packed = archive(contents.arrays)
     names = FILES[contents.kind]
@@ -93,29 +129,37 @@ def _commit(folder: Path, contents: Contents) -> None:
     files = {names.header: text.encode(errors="replace"), names.archive: packed}
     targets = {name: behind_links(folder / name) for name in files}
     drafts = {name: target.with_name(f"{DRAFT}{os.urandom(8).hex()}-{name}") for name, target in targets.items()}
+    aside: dict[Path, Path] = {}
     try:
         for name, content in files.items():
             write_draft(drafts[name], content, targets[name])
+        for path in _outdated(folder, contents):
+            if place := set_aside(path):
+                aside[path] = place
         rename(drafts[names.header], targets[names.header])
     except BaseException as error:
         # Ctrl-C may come just after the rename, and the archive's draft is then the result's only archive.
         if isinstance(error, OSError) or drafts[names.header].exists():
             for draft in drafts.values():
                 discard(draft)
+            for path, place in aside.items():
+                with contextlib.suppress(OSError):
+                    place.rename(behind_links(path))
         raise
     with contextlib.suppress(OSError):  # it can be read where it is
         rename(drafts[names.archive], targets[names.archive])
-    leftovers = set(folder.glob(f"{DRAFT}*")) - {folder / drafts[names.archive].name}
-    for stale in (*leftovers, *(folder / name for name in DEFAULT_NAMES.values())):
-        discard(stale)
+    _clear_drafts(folder, {drafts[names.archive], *aside.values()})
+    for name in DEFAULT_NAMES.values():
+        discard(folder / name)
+    return aside
 
 
-def _write_view(path: Path, make: Callable[[], bytes] | None) -> None:
-    """Write the result's table or picture. If that fails, warn, and remove the one of an earlier result."""
+def _write_view(path: Path, make: Callable[[], bytes] | None, earlier: Path | None) -> None:
+    """Write the result's table or picture, with the permissions of the `earlier` one. If that fails, warn."""
     written = False
     try:
         if make:
-            replace_file(path, make())
+            replace_file(path, make(), DRAFT, earlier)
             written = True
     except Exception as error:
         cause = str(error).strip().partition("\n")[0][:200] or type(error).__name__
@@ -142,15 +186,15 @@ def write_result(folder: Path, contents: Contents) -> Path:
                 write_result(place, contents)
                 progress.warn(f"{folder} keeps the complete result that it had. This incomplete one is in {place}.")
                 return place
-            _commit(folder, contents)
-            if contents.kind == "sweep":  # all that had arrived is now in the archive
-                replace_file(folder / JOURNAL, b"")
+            aside = _commit(folder, contents)
             try:
-                _write_view(folder / names.table, contents.table)
-            except BaseException:
-                discard(folder / names.picture)
-                raise
-            _write_view(folder / names.picture, contents.picture)
+                if contents.kind == "sweep":  # all that had arrived is now in the archive
+                    replace_file(folder / JOURNAL, b"", DRAFT)
+                for name, make in ((names.table, contents.table), (names.picture, contents.picture)):
+                    _write_view(folder / name, make, aside.get(folder / name))
+            finally:
+                for outdated in aside.values():
+                    discard(outdated)
     except OSError as error:
         raise failure(folder, error) from None
     finally:

@@ -1,13 +1,25 @@
 """Which files make up each kind of result."""
 
 import contextlib
+import json
 import os
 import re
+import zipfile
 from pathlib import Path
 from typing import NamedTuple
 
 HIDDEN = ".contin-"  # begins the names of drafts and locks
+DRAFT = f"{HIDDEN}draft-"  # of a result's own files, which only the holder of its lock writes
+FILE_DRAFT = f"{HIDDEN}file-"  # of any other file
 JOURNAL = "arrived.jsonl"
+_OF_FILE_MANAGERS = (".ds_store", "thumbs.db", "desktop.ini", ".directory", ".localized")
+_OPENING = b'{"format":"contin"'  # of every header, without white space
+_TELLING_ARRAYS = {
+    "diagram": "classes_1",
+    "simulation": "snapshot_times",
+    "dispersion": "laplacian",
+    "sweep": "records",
+}
 
 
 class Files(NamedTuple):
@@ -44,6 +56,31 @@ def holds(folder: Path, kind: str) -> bool:
     """Return whether contin has stored this kind of result in a folder, judging by the start of its header."""
     with contextlib.suppress(OSError), (folder / FILES[kind].header).open("rb") as file:
         return bool(re.match(rb'\s*\{\s*"format":\s*"contin"', file.read(200)))
+    return False
+
+
+def is_clutter(name: str) -> bool:
+    """Return whether a file is none of the user's: a draft, a lock, or what a file manager leaves in any folder."""
+    return name.startswith((HIDDEN, "._")) or name.lower() in _OF_FILE_MANAGERS
+
+
+def holds_remains(folder: Path, kind: str) -> bool:
+    """Return whether a folder holds a result of this kind whose header is lost or damaged.
+
+    A user's own file of the same name must not be taken for one. So the archive must be contin's, or the header must be
+    cut short within its opening words, or be no JSON and have an archive beside it.
+    """
+    header, archive = folder / FILES[kind].header, folder / FILES[kind].archive
+    with contextlib.suppress(OSError, ValueError, zipfile.BadZipFile), zipfile.ZipFile(archive) as arrays:
+        if f"{_TELLING_ARRAYS[kind]}.npy" in arrays.namelist():
+            return True
+    try:
+        text = header.read_bytes()
+        json.loads(text)
+    except OSError:
+        return False
+    except (ValueError, RecursionError):
+        return archive.is_file() or _OPENING.startswith(re.sub(rb"[\s\0]", b"", text))
     return False
 
 

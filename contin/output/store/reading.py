@@ -16,13 +16,16 @@ from contin.arrays import Array
 from contin.errors import InputError
 from contin.json_values import Json
 from contin.output.store.files import behind_links
-from contin.output.store.layout import FILES, HIDDEN
+from contin.output.store.layout import DRAFT, FILES
 from contin.version import __version__
 
 FORMAT_VERSION = 2
-DRAFT = f"{HIDDEN}draft-"
 _LARGEST_ARCHIVE = 16 * 2**30  # bytes when unpacked, so that a small file cannot claim any amount of memory
 _DAMAGE = (OSError, ValueError, LookupError, TypeError, AttributeError, EOFError, RecursionError, MemoryError)
+
+
+class Damaged(InputError):
+    """A stored result cannot be read, and so may be written anew."""
 
 
 def _archive_with(checksum: str, path: Path) -> bytes | None:
@@ -81,7 +84,7 @@ def reading(folder: Path) -> Iterator[tuple[str, dict[str, Json], dict[str, Arra
             return
     except (*_DAMAGE, zipfile.BadZipFile, zlib.error) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:200]
-        raise InputError(f"{folder}: the result is damaged ({cause}). Restore it, or run the job again.") from None
+        raise Damaged(f"{folder}: the result is damaged ({cause}). Restore it, or run the job again.") from None
     raise InputError(
         f"{folder}: is in format {header['version']}, from a newer contin. This one, {__version__}, reads up to "
         f"format {FORMAT_VERSION}. Upgrade contin to open it."

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contin import progress
 from contin.arrays import HUGE, TINY, Array
 from contin.linalg.sparse import Bordered, factorise
 from contin.systems.start.confirmation import is_equilibrium
@@ -60,6 +61,7 @@ def _iterate(system: System, y: Array, deflation: Callable[[Array, Array], float
             return None
         if not rates.any():
             return Found(y, True)
+        progress.count(n)
         scale = system.setup.scale(y)[:n]
         solve = _solver(system, y, scale)
         step = -solve(rates)
@@ -98,6 +100,7 @@ def pseudo_time(system: System, y: Array) -> Found | None:
         matrix, scale = system.jacobian()[0], system.setup.scale(y)[:n]
         interval = interval or 0.1 / max(_length(rates, scale), np.abs(matrix.diagonal()).max(), TINY)
         for _ in range(40):
+            progress.count(n)
             step = -factorise(matrix, system.mass / interval).solve(rates)
             size, trial = _length(step, scale), y.copy()
             trial[:n] += step
