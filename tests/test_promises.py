@@ -65,3 +65,18 @@ def test_results_of_format_1_open_whole():
     assert contin.open(folder / "simulation").outcome == "periodic"
     assert contin.open(folder / "dispersion").fastest.laplacian == 2
     assert contin.open(folder / "sweep").values == pytest.approx([539.3241042, 14117 / 14])
+
+
+def test_a_diagram_of_format_1_goes_on():
+    diagram = contin.open(HERE / "fixtures" / "format-1" / "diagram")
+    ((name, (lower, upper)),) = diagram.ranges.items()
+    wider = contin.trace(diagram, {name: (lower, upper + (upper - lower) / 10)})
+    assert [(p.id, p.type) for p in wider.points[:2]] == [(p.id, p.type) for p in diagram.points]
+    assert wider.branches[0].parameters[name].max() > upper
+
+
+def test_a_diagram_of_format_2_opens_whole_and_goes_on():
+    diagram = contin.open(HERE / "fixtures" / "format-2" / "diagram")
+    assert [point.type for point in diagram.points] == ["period-doubling"]
+    assert "oscillates with the forcing" in diagram.warnings[0]
+    assert contin.trace(diagram, cycles=True).warnings == []

@@ -34,7 +34,8 @@ STORED_AS = {
 
 def _options(arguments: Namespace) -> dict[str, Any]:
     """Return the job's options that were given on the command line, as keyword arguments."""
-    return {name: value for name in _OPTIONS.split() if (value := getattr(arguments, name, None)) is not None}
+    found = {name: getattr(arguments, name, None) for name in _OPTIONS.split()}
+    return {name: value for name, value in found.items() if value is not None and value is not False}
 
 
 def _critical_parameter(texts: list[str]) -> str | dict[str, Range]:

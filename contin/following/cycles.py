@@ -204,6 +204,11 @@ class CycleIterator(BranchIterator[PeriodicOrbitSystem]):
             if self._landing:
                 self.end = "rebuild"
 
+    def settled_rows(self) -> int:
+        held = [self._suspected.points[0].row] if self._suspected else []
+        held += [self._canard.first.row] if self._canard else []
+        return min([super().settled_rows(), *held])
+
     def stop_at(self, row: int) -> None:
         if self._connection and row == self._connection.row:
             return

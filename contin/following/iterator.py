@@ -44,6 +44,7 @@ class BranchIterator(Generic[Defining]):
         self.undecided = 0  # how many eigenvalues were too near zero, at the first point, to have a sign
         self._diagnostics: list[tuple[int, Diagnostic]] = []  # each with the row that it belongs to
         self._last_good_step = 0
+        self._classified_rows = 0  # all zeros in so many rows have been classified
         self._go_on_with(continuation)
 
     @property
@@ -77,11 +78,13 @@ class BranchIterator(Generic[Defining]):
             first_row = self.count - self.continuation.count
             for zero in self.continuation:
                 yield from self._classify(zero, first_row + zero.row)
+                self._classified_rows = self.count
             if self.end == "rebuild":
                 self._change_mesh()
                 continue
             if self.end in ("stalled", "range"):
                 yield from self._recover()
+                self._classified_rows = self.count
             if self.end:
                 break
         if self.end == "rebuild":  # the new mesh did not suit even its first point
@@ -97,6 +100,12 @@ class BranchIterator(Generic[Defining]):
     def samples(self) -> Samples:
         """Return all points so far."""
         return join(*map(self.defining.samples, self.continuations), with_special_rows=True)
+
+    def settled_rows(self) -> int:
+        """Return how many rows come before the first zero that is still to be reported, as after an interruption."""
+        counts = np.concatenate([each.rows()[:, len(each.y)] for each in self.continuations])
+        waiting = np.flatnonzero(counts[self._classified_rows :] < 0)
+        return self._classified_rows + int(waiting[0]) if len(waiting) else len(counts)
 
     def diagnostics(self) -> list[Diagnostic]:
         """Return what is in doubt about the branch so far."""

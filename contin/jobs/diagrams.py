@@ -27,7 +27,7 @@ from contin.jobs.fronts import doubts_about_fronts, with_its_front
 from contin.jobs.grid_error import with_grid_errors
 from contin.jobs.growing import explorer_for, grow_curves, grow_diagram
 from contin.jobs.options import DEFAULTS, Range
-from contin.jobs.request import MAX_BRANCHES, Choices, Request, request_for
+from contin.jobs.request import MAX_BRANCHES, Choices, Request, noting_given_options, request_for
 from contin.jobs.sources import ModelLike, StartLike, source_of
 from contin.jobs.steady import made_steady
 from contin.json_values import Json
@@ -63,6 +63,7 @@ def _finish(explorer: Explorer, work: Callable[[Explorer, Request], None], comma
         with options.engine_running(explorer.setup.model, request.seconds):
             with contextlib.closing(explorer.lookahead):
                 work(explorer, request)
+            explorer.leave_halves_open("budget")
             close_account(explorer)
             if request.choices.positive:
                 leave_out_negative(explorer)
@@ -73,6 +74,7 @@ def _finish(explorer: Explorer, work: Callable[[Explorer, Request], None], comma
                 found for name, value in asked for found in solutions_at(graph, KINDS, name, value, diagnostics)
             ]
     except KeyboardInterrupt as interruption:
+        explorer.leave_halves_open("interrupted")
         if continued and not explorer.point_classes and not explorer.branches:
             graph = continued
         else:
@@ -82,6 +84,7 @@ def _finish(explorer: Explorer, work: Callable[[Explorer, Request], None], comma
 
 
 @answered_at_once
+@noting_given_options
 def trace(
     model: ModelLike,
     ranges: Mapping[str, Range] | None = None,
@@ -166,6 +169,7 @@ def trace(
 
 
 @answered_at_once
+@noting_given_options
 def curve(
     model: ModelLike,
     ranges: Mapping[str, Range] | None = None,

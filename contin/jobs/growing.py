@@ -24,6 +24,7 @@ from contin.branches.equilibria.kind import Equilibria
 from contin.branches.equilibria.returns import follow_returns
 from contin.branches.equilibria.search import follow_if_new, search
 from contin.branches.equilibria.start import find_start, second_start
+from contin.continuation.workspace import Settings
 from contin.defining.connecting_orbit.system import connection_from, form_of
 from contin.diagnostics import Diagnostic
 from contin.diagram.exploring.account import close_account
@@ -131,6 +132,15 @@ def _begin(explorer: Explorer, request: Request) -> None:
         follow_if_new(explorer, second)
 
 
+def _follow_second_start(explorer: Explorer, settings: Settings) -> None:
+    """Follow the equilibrium on which the flow from the start settles, which a stopped run may not have come to."""
+    setup = explorer.setup
+    if not explorer.branches or explorer.branches[0].defining.kind != "equilibrium":
+        return
+    if second := second_start(setup, settings, find_start(setup, settings, [])):
+        follow_if_new(explorer, second)
+
+
 def go_on(explorer: Explorer, graph: BranchGraph) -> None:
     """Continue a stored diagram: restore it, extend its open ends, and follow whatever is still missing."""
     adopt_sizes(explorer.setup, graph)
@@ -149,7 +159,9 @@ def grow_diagram(explorer: Explorer, request: Request) -> None:
     in_one_parameter = len(request.varied) == 1
     if request.continued and in_one_parameter:
         go_on(explorer, request.continued)
-    else:
+        if not (request.continued.complete or request.continued.options.get("from_point")):
+            _follow_second_start(explorer, request.settings)
+    if not explorer.branches:  # a branch that was stopped at its first point cannot go on, and begins anew
         _begin(explorer, request)
     if request.choices.search and not forcing_moves_the_state(explorer.setup):
         asked = [value for _, value in request.asked if in_one_parameter]
@@ -209,7 +221,7 @@ def grow_curves(explorer: Explorer, request: Request) -> None:
         return
     if request.continued:
         go_on(explorer, request.continued)
-        if request.continued.options.get("from_point"):
+        if request.continued.options.get("from_point") and explorer.branches:
             return
     diagram = explorer_for(request, model, {first: ends})
     with contextlib.closing(diagram.lookahead):

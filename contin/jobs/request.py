@@ -1,8 +1,10 @@
 """The options of `trace` and `curve`, checked, and filled in from the diagram that they go on from."""
 
+import functools
 import math
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
+from typing import NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -24,9 +26,13 @@ DEEP_UNKNOWNS = 50  # up to here, switching has no limit of depth unless one is 
 MAX_BRANCHES = 200
 USUAL_EFFORT = 40.0  # with what one branch may add to it, this keeps a run within about a minute
 
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer")
+_given_options: ContextVar[frozenset[str]] = ContextVar("given options", default=frozenset())
+
 
 class Choices(NamedTuple):
-    """What to explore, as a result records it. A run that goes on keeps the earlier value of any left at default."""
+    """What to explore, as a result records it. A run that goes on keeps the earlier value of any not given."""
 
     depth: int | None = None
     cycles: bool = False
@@ -67,11 +73,23 @@ def _asked_before(graph: BranchGraph) -> list[tuple[str, float]]:
     return list(dict.fromkeys((name, float(value)) for name, value in graph.options.get("at", shown)))
 
 
-def _given_or_kept(
-    given: Mapping[str, Json], defaults: Mapping[str, Json], kept: Mapping[str, Json]
-) -> dict[str, Json]:
-    """Return the given options, with the stored diagram's value for each that was left at its default."""
-    return {key: kept.get(key, value) if value == defaults[key] else value for key, value in given.items()}
+def noting_given_options(job: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+    """Let `request_for` know which keywords a job was called with, since one may be given at its default value."""
+
+    @functools.wraps(job)
+    def run(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Answer:
+        token = _given_options.set(frozenset(keywords))
+        try:
+            return job(*arguments, **keywords)
+        finally:
+            _given_options.reset(token)
+
+    return run
+
+
+def _given_or_kept(values: Mapping[str, Json], kept: Mapping[str, Json]) -> dict[str, Json]:
+    """Return the options, with the stored diagram's value for each that the caller has not given."""
+    return {key: value if key in _given_options.get() else kept.get(key, value) for key, value in values.items()}
 
 
 def _ranges(source: Source, command: str, given: object, named: Mapping[str, object]) -> dict[str, Range]:
@@ -142,8 +160,8 @@ def request_for(
     goes_on = graph and graph.command == command and list(varied) == list(graph.ranges) and not source.start
     if graph and goes_on:
         varied = _covering(varied, graph)
-        choices = Choices(**_given_or_kept(choices._asdict(), Choices()._asdict(), graph.options))
-        steps = Settings(**_given_or_kept(steps._asdict(), Settings()._asdict(), graph.settings._asdict()))
+        choices = Choices(**_given_or_kept(choices._asdict(), graph.options))
+        steps = Settings(**_given_or_kept(steps._asdict(), graph.settings._asdict()))
     source = made_steady(source, varied)
     limits = _limits(source.model, choices, newer["budget"])
     return Request(
@@ -151,7 +169,11 @@ def request_for(
         varied=varied,
         settings=options.checked_settings(*steps),
         choices=Choices(
-            choices.depth, bool(choices.cycles), bool(choices.search), bool(choices.positive), limits.max_branches
+            None if choices.depth is None else int(limits.depth),
+            bool(choices.cycles),
+            bool(choices.search),
+            bool(choices.positive),
+            limits.max_branches,
         ),
         limits=limits,
         asked=_asked(model, varied, at) or (_asked_before(graph) if graph and goes_on else []),

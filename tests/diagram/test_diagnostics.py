@@ -22,7 +22,7 @@ def codes_in_the_source():
             if isinstance(call, ast.Assign) and ast.unparse(call.targets[0]) == "code":
                 yield from [call.value.value] if isinstance(call.value, ast.Constant) else []
             name = isinstance(call, ast.Call) and getattr(call.func, "attr", getattr(call.func, "id", ""))
-            if name in ("Diagnostic", "_diagnostic", "note", "note_at"):
+            if name in ("Diagnostic", "_diagnostic", "_doubt", "note", "note_at"):
                 texts = [each.value for each in call.args[:2] if isinstance(each, ast.Constant)]
                 yield from (text for text in texts if isinstance(text, str) and " " not in text)
 

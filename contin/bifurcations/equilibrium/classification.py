@@ -149,6 +149,8 @@ class _Classifier:
         """
         zero = self.zero
         crossed = zero.crossed & self.real
+        if zero.at_end and not crossed.any():
+            return None  # at the end of the range, only an eigenvalue can show a singularity
         if not zero.smooth and zero.singular and zero.width > WIDEST_CORNER:
             raise Unconfirmed  # the step has jumped to another curve
         if not zero.smooth:

@@ -47,6 +47,10 @@ class Agenda:
         """Yield the ranked tasks, in order."""
         return (task for _, task in sorted(self._queue))
 
+    def all_tasks(self) -> list[Task]:
+        """Return the ranked tasks and the new ones."""
+        return [*self, *self._new]
+
     def add(self, task: Task) -> None:
         self._new.append(task)
 

@@ -1,5 +1,6 @@
 """Growing the branch graph: follow a branch, examine its special points, and follow what leaves them."""
 
+import copy
 from collections.abc import Hashable, Iterable, Iterator
 from typing import NamedTuple
 
@@ -67,13 +68,6 @@ def _count_undecided_as_later(unstable: Array, undecided: int) -> None:
         unstable[:] = np.maximum(unstable, min(unstable[-1], unstable[0] + undecided))
 
 
-def _explained_rows(unstable: Array, marks: list[PointOnBranch]) -> int | None:
-    """Return how many rows of an interrupted branch come before a change of stability that it had no time to name."""
-    first = marks[-1].row + 1 if marks else 0
-    changes = np.flatnonzero(np.diff(unstable[first:]))
-    return max(first + int(changes[0]), first + 1) if len(changes) else None
-
-
 class Explorer(Findings):
     """Follows branches, each up to symmetry once, until none is left or the budget is spent."""
 
@@ -83,6 +77,7 @@ class Explorer(Findings):
         super().__init__(setup, settings, limits or Limits())
         self.kinds = {kind.name: kind(setup, settings) for kind in kinds}
         self.interrupted: KeyboardInterrupt | None = None
+        self._unfinished: BranchStart | None = None  # one that an interruption has left without a branch
         self._first_halves: dict[Hashable, FollowedBranch] = {}  # of branches that leave a point in both directions
 
     def has_room(self) -> bool:
@@ -99,9 +94,27 @@ class Explorer(Findings):
         for kind in self.kinds.values():
             kind.examine(self, point_class)
 
-    def _visit(self, point_class: PointClass) -> None:
-        if visit := self.unvisited.pop(point_class, None):
+    def _visit(
+        self, point_class: PointClass, point: SpecialPoint | None = None, defining: DefiningSystem | None = None
+    ) -> None:
+        """Examine a stored point that is due for it. If a branch has just located it as `point`, that will do."""
+        if not (visit := self.unvisited.pop(point_class, None)):
+            return
+        if point and defining and self.adopt(point_class, point, defining):
+            self.examine(point_class)
+        else:
             visit()
+
+    def adopt(self, point_class: PointClass, point: SpecialPoint, defining: DefiningSystem) -> bool:
+        """Let a stored class hold a point that was located anew, if that has all that switching needs.
+
+        A branch of cycles that ends in a point sees it only from the side.
+        """
+        if defining.kind != point_class.defining.kind or (point.final and defining.kind != "curve"):
+            return False
+        point_class.point, point_class.defining = copy.copy(point), defining
+        point_class.classes = self.kinds[defining.kind].classes_of(point, defining)
+        return True
 
     # One direction of a branch.
 
@@ -155,7 +168,7 @@ class Explorer(Findings):
             if not (point_class := self._class_of(point, defining, marks, depth)):
                 continue
             is_new = point_class.point is point
-            self._visit(point_class)
+            self._visit(point_class, point, defining)
             within = 0.0 if is_new else SAME_RAY
             arrival = point_class.ray(self.metric, point.coordinates, -point.tangent, defining, within)
             if arrival.followed and not marks and not point.final and point_class is not origin and not onwards:
@@ -184,7 +197,7 @@ class Explorer(Findings):
                 kept = join(kept, row)
             return Stretch(kept, marks, last.end)
         if self.interrupted:
-            samples = take(samples, slice(_explained_rows(samples.unstable, marks)))
+            samples = take(samples, slice(max(run.settled_rows(), marks[-1].row + 1 if marks else 0)))
         return Stretch(
             samples if len(samples.unstable) else None, marks, "interrupted" if self.interrupted else run.end
         )
@@ -226,6 +239,7 @@ class Explorer(Findings):
         first = self._first_halves.setdefault(start.half_of, branch) if start.half_of else branch
         if first is branch:
             return False
+        del self._first_halves[start.half_of]
         first.prepend(branch.samples, branch.marks[1:])
         first.ends = branch.ends[1], first.ends[1]
         first.diagnostics += branch.diagnostics
@@ -234,8 +248,10 @@ class Explorer(Findings):
     def _follow_start(self, point_class: PointClass, start: BranchStart, depth: int) -> None:
         """Follow a branch that leaves a point. It ends as kept, as known, as outside the range, or as a diagnostic."""
         kind, point = self.kinds[start.defining.kind], point_class.point
+        self._unfinished = start
         with self.lookahead.run(start) as run:
             samples, marks, end = self.follow(run, depth, point_class)
+        self._unfinished = start if self.interrupted and not samples else None
         is_outside = samples is not None and len(samples.unstable) == 1 and not self.is_inside(samples.parameters[0])
         if not samples or is_outside:
             self.keep(None)
@@ -249,6 +265,13 @@ class Explorer(Findings):
             not self.interrupted and kind.joined(self, branch)
         )
         self.keep(None if is_joined else branch)
+
+    def leave_halves_open(self, reason: str) -> None:
+        """Give a branch whose other half has not been followed this reason for its first end, so that it can go on."""
+        starts = [task.start for task in self.agenda.all_tasks() if task.ray and not task.ray.followed]
+        for start in (*starts, self._unfinished):
+            if start and (first := self._first_halves.get(start.half_of)):
+                first.ends = reason, first.ends[1]
 
     def grow(self) -> None:
         """Work through the agenda, as far as the budget goes."""

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contin.arrays import Array
+from contin.continuation.workspace import FIRST_STEP
 from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.findings import ONE_BRANCH
 from contin.diagram.exploring.index import matches_on, may_share_a_branch
@@ -20,6 +21,7 @@ from contin.diagram.exploring.restoring import rays_of, visit
 from contin.solutions.samples import join, take
 
 UNFINISHED = ("interrupted", "limit", "budget")
+AT_THE_BOUND = 1e-8  # of a range: from a point this near its end, only one half of a curve could be followed
 
 
 class _End(NamedTuple):
@@ -42,7 +44,8 @@ def _is_open(explorer: Explorer, end: _End, old_bounds: Array) -> bool:
     values = end.branch.samples.parameters[end.row]
     gaps = np.abs(old_bounds - values[:, None]) / np.diff(old_bounds)
     moved = old_bounds != np.column_stack([explorer.setup.lower, explorer.setup.upper])
-    return reason in UNFINISHED or (reason == "range" and bool(moved[gaps == gaps.min()].all()))
+    is_half_a_curve = reason == "known-point" and end.branch.defining.kind == "curve" and gaps.min() < AT_THE_BOUND
+    return reason in UNFINISHED or ((reason == "range" or is_half_a_curve) and bool(moved[gaps == gaps.min()].all()))
 
 
 def _forget(explorer: Explorer, branch: FollowedBranch, marks: list[PointOnBranch]) -> None:
@@ -61,14 +64,27 @@ def _give_up(explorer: Explorer, branch: FollowedBranch) -> None:
 
 
 def _step_back(explorer: Explorer, branch: FollowedBranch) -> None:
-    """Take off a branch's last row if it is a special point. Continuation cannot begin there, and will find it
-    again.
+    """Take off the special points at a branch's last end, with the rows that lie just beside them.
+
+    Continuation cannot begin at a singular point, nor right beside one, and will find it again.
     """
-    last = len(branch.samples.unstable) - 1
-    if last and (final := [mark for mark in branch.marks if mark.row == last]):
+    samples, kind, classes = branch.samples, explorer.kinds[branch.defining.kind], branch.defining.classes
+    kept = len(samples.unstable) - 1
+    if not (kept and branch.marks and branch.marks[-1].row):
+        return
+    end, scale = kind.coordinates_of(take(samples, [kept]), classes)
+    while kept > 1:
+        coordinates = kind.coordinates_of(take(samples, [kept]), classes)[0]
+        is_away = (
+            len(coordinates) != len(end) or explorer.metric.distance_in_place(coordinates, end, scale) > FIRST_STEP
+        )
+        if is_away and all(mark.row != kept for mark in branch.marks):
+            break
+        kept -= 1
+    if final := [mark for mark in branch.marks if mark.row > kept]:
         _forget(explorer, branch, final)
-        branch.samples = take(branch.samples, slice(last))
         branch.marks = branch.marks[: -len(final)]
+        branch.samples = take(samples, slice(kept + 1))
 
 
 def _row_at(explorer: Explorer, stretch: FollowedBranch, end: _End) -> int | None:

@@ -105,6 +105,12 @@ class _EarlyIterator:
         self.stop()
         self.iterator.stop_at(row)
 
+    def settled_rows(self) -> int:
+        """Return those of the iterator, up to the first point that the explorer has not been given."""
+        self.stop()
+        unread = (self.found.get()[0] for _ in range(self.found.qsize()))
+        return min([self.iterator.settled_rows(), *(each.row for each in unread if isinstance(each, SpecialPoint))])
+
     def samples(self) -> Samples:
         self.stop()
         return self.iterator.samples()

@@ -100,10 +100,8 @@ def _located_again(explorer: Explorer, point_class: PointClass) -> bool:
         kind = type(explorer.kinds[branch.defining.kind])(explorer.setup, settings)
         _, iterator = kind.iterator_from(record_of(explorer, branch), take(branch.samples, [before, row]))
         for point in itertools.islice(iterator, MOST_POINTS_PASSED):
-            if explorer.nearest_class(point, branch.defining, []) is point_class and not point.final:
-                point_class.point = point
-                point_class.defining = branch.defining
-                point_class.classes = kind.classes_of(point, branch.defining)
+            is_the_point = explorer.nearest_class(point, branch.defining, []) is point_class
+            if is_the_point and explorer.adopt(point_class, point, branch.defining):
                 return True
     return False
 
