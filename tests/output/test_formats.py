@@ -37,6 +37,13 @@ def test_graphml_edges_have_ids_of_their_own(pitchfork, tmp_path):
     assert len(set(ids)) == len(ids) == pitchfork.graph.number_of_edges() == 4
 
 
+def test_graphml_has_the_booleans_of_xml_schema(pitchfork, tmp_path):
+    pitchfork.export(tmp_path / "a.graphml")
+    root = ElementTree.parse(tmp_path / "a.graphml")
+    keys = {key.get("id") for key in root.findall(".//{*}key") if key.get("attr.type") == "boolean"}
+    assert {entry.text for entry in root.findall(".//{*}data") if entry.get("key") in keys} == {"true", "false"}
+
+
 def test_the_auto_table_opens_with_its_limits_and_has_no_false_user_point(pitchfork, tmp_path):
     point = replace(pitchfork.points[0], type="double-hopf")
     contin.Diagram(replace(pitchfork._graph, points=(point,))).export(tmp_path / "b.a")

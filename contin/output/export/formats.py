@@ -135,7 +135,7 @@ def _json(graph: BranchGraph) -> bytes:
 
 def _graphml(graph: BranchGraph) -> bytes:
     """Write the graph as GraphML, whose attributes must be scalars: lists and dicts become JSON text."""
-    import networkx
+    from networkx.readwrite.graphml import GraphMLWriter
 
     result = network(graph)
     for _, details in result.nodes(data=True):
@@ -145,8 +145,13 @@ def _graphml(graph: BranchGraph) -> bytes:
     edges = [(*ends, f"e{number}", details) for number, (*ends, details) in enumerate(result.edges(data=True), 1)]
     result.clear_edges()
     result.add_edges_from(edges)  # an edge's key becomes its id, which must be unique in the whole file
+    writer = GraphMLWriter(result)
+    booleans = {key.get("id") for key in writer.xml.iter("key") if key.get("attr.type") == "boolean"}
+    for entry in writer.xml.iter("data"):
+        if entry.get("key") in booleans:
+            entry.text = entry.text.lower()  # networkx writes True, and XML Schema allows only true
     buffer = io.BytesIO()
-    networkx.write_graphml(result, buffer)
+    writer.dump(buffer)
     return buffer.getvalue()
 
 
