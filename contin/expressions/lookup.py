@@ -1,10 +1,11 @@
-"""Functions that are given by their values at equally spaced points."""
+"""Functions that are given by their values at some points, and are linear between those."""
 
 import hashlib
 from collections.abc import Callable
 
 import numpy as np
 
+from contin import limits
 from contin.arrays import Array
 from contin.expressions.graph import OPERATIONS, ZERO, Expr, apply
 
@@ -32,3 +33,23 @@ def interpolated(x: Expr, lower: float, upper: float, count: int, entry: Callabl
     place = (x - lower) * ((count - 1) / (upper - lower))
     index = apply("floor", apply("max", ZERO, apply("min", place, count - 2.0)))
     return entry(index) + (entry(index + 1) - entry(index)) * (place - index)
+
+
+def place_among(points: Array) -> Callable[[Expr], Expr]:
+    """Return the piecewise linear function that is k at points[k], for increasing points at any spacing.
+
+    It maps a table on those points to one on 0, 1, 2, ... The interval that holds x is found by bisection, which is
+    written out as one comparison for each binary digit of the interval's index.
+    """
+    intervals = len(points) - 1
+    digits = (intervals - 1).bit_length()
+    left_end = entries_of(np.append(points[:-1], np.full(2**digits - intervals, limits.NUMBER)))
+    slope = entries_of(1 / np.diff(points))
+
+    def place(x: Expr) -> Expr:
+        index = ZERO
+        for digit in reversed(range(digits)):
+            index = index + 2**digit * apply("at_most", left_end(index + 2**digit), x)
+        return index + (x - left_end(index)) * slope(index)
+
+    return place

@@ -1,6 +1,7 @@
 """A model with some of its values changed, as `--set` and `with_values` ask."""
 
 import numbers
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -33,6 +34,12 @@ def _mentions_time(model: Definition) -> bool:
     return model.uses_time or TIME.value in names_in(model.formulas.definitions.values())
 
 
+def _found_file(name: str, origin: Origin) -> str:
+    """Return the path of a file that a change names: in the working folder if it is there, or else beside the model."""
+    beside = origin.folder / name
+    return str(beside) if not os.path.exists(name) and os.path.exists(beside) else name
+
+
 def _write_change(model: Definition, tables: dict[str, Json], name: str, value: object) -> None:
     """Make one change in `tables`, replacing the inner table that it touches rather than editing it.
 
@@ -62,6 +69,8 @@ def _write_change(model: Definition, tables: dict[str, Json], name: str, value: 
         if value is None:
             del tables[table]
     elif table == "space":
+        if key in ("file", "table") and isinstance(value, str):
+            value = _found_file(value, model.origin)
         tables[table] = changed_space(tables.get(table, {}), key, value)
     else:
         tables[table] = tables.get(table, {}) | {model.spelling(key, model.variables): value}
@@ -93,6 +102,7 @@ def changed(model: Definition, changes: Mapping[str, Json]) -> Definition:
     if origin.function and "space" in tables:
         raise InputError(f"{origin.name}: a Python function has no laplace, so it takes no space. Use equations.")
     result = read_tables(tables, Origin(f"{origin.name} (with values changed)"))
+    origin = replace(origin, notes=tuple(dict.fromkeys([*origin.notes, *result.origin.notes])))
     if changes.keys() & _NETWORK_KEYS:
         origin = replace(origin, network_note=result.origin.network_note)
     return replace(result, origin=origin, guess=model.guess if result.unknowns == model.unknowns else None)
@@ -116,7 +126,7 @@ def frozen(model: Definition, names: Iterable[str]) -> Definition:
         return {name: value for name, value in table.items() if name not in names}
 
     tables = {
-        key: without(v) if key in ("equations", "constraints", "start", "initial") else v
+        key: without(v) if key in ("equations", "constraints", "start", "initial", "history") else v
         for key, v in model.tables.items()
     }
     if model.space.is_field:

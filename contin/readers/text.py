@@ -76,9 +76,10 @@ def as_number(value: object, decimal_comma: bool = False) -> float:
 
 
 def as_path(value: object) -> Path:
+    """Return a file's or folder's name as a path, in which a leading ~ stands for the home folder."""
     if not isinstance(value, str | os.PathLike):
         raise InputError(f"{brief(value)} is not the name of a file or folder. Give it as text, or as a Path.")
-    return Path(value)
+    return Path(os.path.expanduser(value))
 
 
 def as_count(value: object, what: str, least: int = 1) -> int:

@@ -2,6 +2,7 @@
 
 import numbers
 import unicodedata
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -82,10 +83,20 @@ def read_edges(edges: object, patches: object, directed: bool = False) -> Space:
     return Space("graph", (len(names),), links, tuple(names), directed=directed)
 
 
+def weight_name(attributes: Iterable[object]) -> str:
+    """Return the attribute of the edges that holds their weights: "weight", in whichever capitals it is written."""
+    names = sorted({str(name) for name in attributes if str(name).strip().lower() == "weight"})
+    if len(names) > 1:
+        raise InputError(f"the edges have both {brief(names[0])} and {brief(names[1])}. Keep one, or rename the other.")
+    return names[0] if names else "weight"
+
+
 def network_table(graph: "networkx.Graph") -> dict[str, Json]:
     """Return the [space] table of a networkx graph: patches in the graph's order, parallel edges added up."""
+    defaults = graph.graph.get("edge_default", {})
+    name = weight_name([*defaults, *(key for _, _, details in graph.edges(data=True) for key in details)])
     weights: dict[tuple[str, str], float] = {}
-    for a, b, weight in graph.edges(data="weight", default=graph.graph.get("edge_default", {}).get("weight", 1.0)):
+    for a, b, weight in graph.edges(data=name, default=defaults.get(name, 1.0)):
         weights[str(a), str(b)] = weights.get((str(a), str(b)), 0.0) + as_number(weight)
     edges = [[a, b, weight] for (a, b), weight in weights.items()]
     table = {"shape": "graph", "patches": [str(node) for node in graph], "edges": edges}

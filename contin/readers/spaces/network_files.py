@@ -1,14 +1,15 @@
-"""Networks read from CSV edge lists and GraphML files."""
+"""Networks read from files: edge lists and adjacency matrices in CSV, and GraphML."""
 
-import csv
-import io
 import re
 from pathlib import Path
 
 from contin import limits
 from contin.errors import InputError, brief
 from contin.json_values import Json
-from contin.readers.spaces.edge_list import network_table, read_edges
+from contin.readers.rows import Row, rows_of
+from contin.readers.spaces.adjacency import matrix_table
+from contin.readers.spaces.edge_list import read_edges
+from contin.readers.spaces.graphml import graphml_table
 from contin.readers.text import as_number, looks_like_number, read_text
 
 _END = r"(node|patch|site|vertex|id)[ _]?"
@@ -18,67 +19,54 @@ _COLUMNS = [
     re.compile(rf"(target|to|destination|end|dest|dst)([ _]\w+)?|{_END}[2bj]"),
     re.compile(r"(weight|rate|strength|value|coupling|w)\b.*"),
 ]
-Row = tuple[int, list[str]]  # a line's number, and its cells
 
 
-def read_network(path: Path, patches: object, directed: bool) -> tuple[dict[str, Json], str]:
+def read_network(path: Path, patches: object, directed: object) -> tuple[dict[str, Json], str]:
     """Read a network file, and return its [space] table and a warning, which may be empty.
 
-    The warning is for a file whose header suggests a direction, as "source" does, and which lists some link one way
-    only.
+    `patches` and `directed` are those entries of the model's [space], or None where it has none.
     """
     text = read_text(path, limits.NETWORK_FILE_BYTES)
     try:
-        table, header = (_graphml(text), []) if path.suffix.lower() in (".graphml", ".xml") else _edge_list(text)
-        read_edges(table["edges"], table.get("patches", patches), directed or "directed" in table)
+        if path.suffix.lower() in (".graphml", ".xml"):
+            table, doubt = graphml_table(text)
+        else:
+            table, layout = _csv_table(text, patches)
+            doubt = _doubt_about_direction(table, layout) if layout and directed is None else ""
+        if patches:
+            table["patches"] = patches
+        read_edges(table["edges"], table.get("patches"), directed is True or "directed" in table)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    return table, f"{path.name} {doubt}" if doubt else ""
+
+
+def _doubt_about_direction(table: dict[str, Json], layout: str) -> str:
+    """Return a warning if some link is listed one way only, or else an empty string."""
     links = {(edge[0], edge[1]) for edge in table["edges"]}
     one_way = sum((target, source) not in links for source, target in links)
-    if not (one_way and header and _ONE_WAY.fullmatch(header[0].lower())):
-        return table, ""
-    return table, (
-        f"{path.name} lists {one_way} of its links one way only, under {brief(header[0])} and {brief(header[1])}. "
+    if not one_way:
+        return ""
+    return (
+        f"lists {one_way} of its links one way only, {layout}. "
         "contin takes every link to carry both ways. Add directed = true to [space], or directed = false."
     )
 
 
-def _graphml(text: str) -> dict[str, Json]:
-    import networkx
+def _csv_table(text: str, patches: object) -> tuple[dict[str, Json], str]:
+    """Parse an edge list or an adjacency matrix into a [space] table.
 
-    if "<!ENTITY" in text:
-        raise InputError("declares XML entities, which GraphML does not need. Remove them.")
-    try:
-        graph = networkx.parse_graphml(text)
-    except (SyntaxError, ValueError, KeyError, TypeError, networkx.NetworkXError) as error:
-        raise InputError(f"is not valid GraphML ({error}). Export it again, or use a CSV edge list.") from None
-    return network_table(graph)
-
-
-def rows_of(text: str) -> tuple[list[Row], str]:
-    """Split CSV text into rows, and return those and the delimiter.
-
-    The delimiter is whichever of tab, semicolon, comma and bar occurs in the most lines, or a blank if that is far more
-    common. Comments, empty rows and empty columns are dropped.
+    If the file's layout suggests a direction, as a column "source" does, the second result describes it.
     """
-    lines = [re.sub(r'"[^"]*"', "", line) for line in text.split("\n")[:1000] if not line.startswith(("#", "sep="))]
-    delimiter = max("\t;,|", key=lambda sign: sum(sign in line for line in lines))
-    with_delimiter = sum(delimiter in line for line in lines)
-    with_blanks = sum(" " in line.strip() for line in lines)
-    if not with_delimiter or 2 * with_delimiter < with_blanks - 2:
-        delimiter = " "
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num}: {error}. Check its quotation marks.") from None
-    rows = [(line, row) for line, row in rows if any(row) and not row[0].startswith(("#", "sep="))]
-    used = sorted({k for _, row in rows for k, cell in enumerate(row) if cell})
-    rows = [(line, [row[k] for k in used if k < len(row)]) for line, row in rows]
-    for _, row in rows:
-        while not row[-1]:
-            row.pop()
-    return rows, delimiter
+    rows, delimiter = rows_of(text)
+    first, columns = _header(rows)
+    if columns is None and (matrix := matrix_table(rows, delimiter, patches)):
+        return matrix, "from a row to a column of its matrix"
+    table = _edge_list(rows, delimiter, first, columns)
+    header = [rows[first - 1][1][k] for k in columns or ()]
+    if header and _ONE_WAY.fullmatch(header[0].lower()):
+        return table, f"under {brief(header[0])} and {brief(header[1])}"
+    return table, ""
 
 
 def _header(rows: list[Row]) -> tuple[int, list[int] | None]:
@@ -102,10 +90,8 @@ def _header(rows: list[Row]) -> tuple[int, list[int] | None]:
     return first, None
 
 
-def _edge_list(text: str) -> tuple[dict[str, Json], list[str]]:
-    """Parse a CSV edge list into a [space] table. Also return the names of its columns, if a header gives them."""
-    rows, delimiter = rows_of(text)
-    first, columns = _header(rows)
+def _edge_list(rows: list[Row], delimiter: str, first: int, columns: list[int] | None) -> dict[str, Json]:
+    """Parse the rows of an edge list into a [space] table. `first` and `columns` are what `_header` returns."""
     edges: list[list[Json]] = []
     for line, row in rows[first:]:
         if first and row == rows[first - 1][1]:
@@ -114,7 +100,7 @@ def _edge_list(text: str) -> tuple[dict[str, Json], list[str]]:
         if len(cells) not in (2, 3) or not all(cells[:2]) or (columns and len(row) > len(rows[first - 1][1])):
             raise InputError(
                 f"line {line}: {brief(delimiter.join(row))} is not an edge. "
-                "Give source, target and perhaps a weight, with a decimal point."
+                "Give source, target and perhaps a weight, with a decimal point; or a square matrix."
             )
         try:
             edges.append([*cells[:2], *(as_number(cell, delimiter == ";") for cell in cells[2:] if cell)])
@@ -122,4 +108,4 @@ def _edge_list(text: str) -> tuple[dict[str, Json], list[str]]:
             raise InputError(f"line {line}: the weight {error}") from None
     if not edges:
         raise InputError("holds no edges. Give one a line: source, target and perhaps a weight.")
-    return {"shape": "graph", "edges": edges}, [rows[first - 1][1][k] for k in columns or ()]
+    return {"shape": "graph", "edges": edges}

@@ -14,7 +14,7 @@ from contin.json_values import Json
 from contin.model.space import FIELDS, SIDES, Space
 from contin.readers.spaces.edge_list import network_table, read_edges
 from contin.readers.spaces.network_files import read_network
-from contin.readers.text import as_count, as_number, looks_like_number
+from contin.readers.text import as_count, as_number, as_path, looks_like_number
 
 KEYS_BY_SHAPE = {
     **dict.fromkeys(("path", "ring", "complete", "star", "lattice"), ("size", "table")),
@@ -38,7 +38,7 @@ def changed_space(table: Mapping[str, Json], key: str, value: object) -> dict[st
 def inline_space(table: object, folder: Path) -> tuple[dict[str, Json], str]:
     """Return the table as plain data, with a networkx graph or a named file written in as edges.
 
-    The second result is a warning if the file may mean a directed network and the table does not say; else it is empty.
+    The second result is a warning of what had to be assumed about the file, and is empty if nothing was.
     """
     if hasattr(table, "is_directed"):
         return network_table(table), ""
@@ -48,8 +48,8 @@ def inline_space(table: object, folder: Path) -> tuple[dict[str, Json], str]:
         return dict(table), ""
     if "edges" in table or not isinstance(table["file"], str):
         raise InputError('a graph needs either edges = [[1, 2], ...] or file = "edges.csv".')
-    network, doubt = read_network(folder / table["file"], table.get("patches"), table.get("directed") is True)
-    return {key: value for key, value in table.items() if key != "file"} | network, "" if "directed" in table else doubt
+    network, doubt = read_network(folder / as_path(table["file"]), table.get("patches"), table.get("directed"))
+    return {key: value for key, value in table.items() if key != "file"} | network, doubt
 
 
 def _pair(table: Mapping[str, Json], key: str) -> list[Json]:

@@ -9,7 +9,7 @@ from contin.expressions.parser import NAME
 from contin.readers.xppaut.formulas import FunctionDefinition
 from contin.readers.xppaut.lines import Statement
 
-_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+LEADING_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _REFUSED = {
     "sp": "'special' convolves tables",
     "vo": "'volterra' makes an integral equation",
@@ -44,14 +44,21 @@ class Declarations:
         self.events: list[Statement] = []
         self.sets: dict[str, str] = {}
         self.options: dict[str, str] = {}
-        self.is_map = False
+        self._has_next_values = False  # whether an equation is written x(t+1)=...
+        self._method = ""
         self.noisy: list[str] = []  # Wiener and Markov variables, which become constant parameters
         self.algebraic: list[Statement] = []
         self.solved: dict[str, Statement] = {}  # the guess for each variable that the algebraic equations determine
         self._chain_rows = 0  # the lines of a Markov chain that are still to come
         self.functions: dict[str, FunctionDefinition] = {}
         self.initial: dict[str, tuple[float, Statement]] = {}
+        self.initial_formulas: dict[str, Statement] = {}  # from x[1..3](0)=formula, which overrides any other value
+        self.histories: dict[str, Statement] = {}  # from x(0)=formula, which is also the past of a delay
         self.notes: list[str] = []  # warnings for the user
+
+    @property
+    def is_map(self) -> bool:
+        return self._has_next_values or self._method.lower().startswith("d")
 
     def _declare(self, statement: Statement, name: str) -> str:
         if name.lower() in self.spelling or name.lower() in ("t", "pi"):
@@ -60,11 +67,11 @@ class Declarations:
         return name
 
     def note(self, statement: Statement, text: str) -> None:
-        self.notes.append(f"{statement.file}, line {statement.line}: {text}")
+        self.notes.append(statement.located(text))
 
     def _number(self, statement: Statement, name: str, text: str) -> float:
         """Read a value as XPPAUT does: the number that the text begins with, or 0. Warn if more follows."""
-        found = _NUMBER.match(text)
+        found = LEADING_NUMBER.match(text)
         value = float(found[0]) if found else 0.0
         if abs(value) > limits.NUMBER:
             statement.refuse(f"{brief(text)} is not a finite number. Use one below 1e308.")
@@ -124,6 +131,24 @@ class Declarations:
         elif not word.startswith(_SKIPPED):
             self._pass_over(statement)
 
+    def _options(self, statement: Statement) -> None:
+        """Record a line of options. Of two values for one option, the last counts."""
+        for name, value in assignments_in(statement.text):
+            self.options[name.lower()] = value
+            if name.lower().startswith("meth"):
+                self._method = value
+            if name.lower() == "dt" and value.startswith("-"):
+                self.note(statement, "dt is negative, so XPPAUT runs backwards in time. contin simulates forwards.")
+
+    def _initial_value(self, name: str, formula: Statement) -> None:
+        """Record x(0)=formula. XPPAUT evaluates it for an array, and otherwise keeps it as the variable's history."""
+        if formula.has_range:
+            self.initial_formulas[name.lower()] = formula
+            self.initial.setdefault(name.lower(), (0.0, formula))
+        else:
+            self.histories[name.lower()] = formula
+            self.initial[name.lower()] = self._number(formula, name, formula.text), formula
+
     def read(self, statement: Statement) -> None:
         """Record one statement: options after @, a keyword with its list, or left=right.
 
@@ -135,9 +160,7 @@ class Declarations:
             self._chain_rows -= 1
             return
         if text.startswith("@"):
-            self.options |= {name.lower(): value for name, value in assignments_in(text)}
-            if re.search(r"(?i)\bmeth\w* ?= ?d", " ".join(text.split())):
-                self.is_map = True
+            self._options(statement)
             return
         if found := re.fullmatch(r"([A-Za-z]\w*)\s+([^=\s'(/].*)", text):
             self._keyword(statement, found[1].lower(), found[2])
@@ -154,10 +177,10 @@ class Declarations:
         if found := re.fullmatch(rf"({NAME})'|[dD]({NAME})/[dD][tT]", left):
             self.equations[self._declare(statement, found[1] or found[2])] = formula
         elif found := re.fullmatch(rf"({NAME})\(0\)", left):
-            self.initial[found[1].lower()] = self._number(statement, found[1], formula.text), statement
+            self._initial_value(found[1], formula)
         elif found := re.fullmatch(rf"(?i)({NAME})\(t\+1\)", left):
             self.equations[self._declare(statement, found[1])] = formula
-            self.is_map = True
+            self._has_next_values = True
         elif left == "0":
             self.algebraic.append(formula)
         elif found := re.fullmatch(rf"({NAME})\(({NAME}(,{NAME})*)\)", left):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from contin import limits
 from contin.errors import InputError
-from contin.expressions.graph import ZERO, Expr, apply, constant, symbol
+from contin.expressions.graph import ZERO, Expr, apply, constant, rewrite, symbol
 from contin.expressions.logic import COMPARISONS, both, either, negation
 from contin.expressions.parser import FUNCTIONS, Parser, Token
 from contin.readers.xppaut.lines import Statement
@@ -22,12 +22,23 @@ _NOISE: dict[str, tuple[int, Callable[..., Expr]]] = {  # each is replaced by it
 _UNAVAILABLE = ("lgamma", "besselj", "bessely", "besseli", "laplace", "dx", "dy", "grad", "div", "where")
 
 
+def _modulus(a: Expr, b: Expr) -> Expr:
+    """Return XPPAUT's mod: the remainder that has the sign of a, with b added if that is negative.
+
+    For b > 0 it lies in [0, b), as usual. For b < 0, mod(5, -3) is 2 and mod(-5, -3) is -5.
+    """
+    size = apply("abs", b)
+    remainder = a - size * apply("floor", a / size)
+    is_negative = both(COMPARISONS["<"](a, ZERO), remainder)
+    return remainder + apply("where", b - size, is_negative * (b - size), ZERO)
+
+
 _XPPAUT_FUNCTIONS: dict[str, tuple[int, Callable[..., Expr]]] = {  # each with its number of arguments
     "heav": (1, lambda a: apply("heaviside", a)),
     "flr": (1, lambda a: apply("floor", a)),
     "not": (1, negation),
     "erfc": (1, lambda a: 1 - apply("erf", a)),
-    "mod": (2, lambda a, b: a - b * apply("floor", a / b)),
+    "mod": (2, _modulus),
 }
 
 
@@ -49,21 +60,31 @@ class Scope:
         self.spelling, self.functions = spelling, functions
         self.rows = rows  # along which `shift` moves: the variables and fixed quantities, and the parameters
         self.tables: dict[str, Callable[[Expr], Expr]] = {}
+        self.data: dict[str, Callable[[Expr], Expr]] = {}  # the interpolant of each table of numbers, by its operation
+        self.notes: list[str] = []  # warnings for the user
+        self.index: Expr | None = None  # the value of i' within a sum; all sums and functions share it
+        self.is_index_left_over = False  # whether that is the last value of an inner sum that has ended
         self.terms = 0
         self.time: Statement | None = None  # the first formula that uses t
         self.noise: Statement | None = None  # and the first with a random number
+
+    def with_data(self, value: Expr) -> Expr:
+        """Return an expression with each call of a table of numbers written out, so that it can be evaluated."""
+        return rewrite([value], lambda node: self.data[node.op](node.args[0]) if node.op in self.data else node)[0]
 
     def parse(self, statement: Statement, bound: Mapping[str, Expr], depth: int = 0) -> Expr:
         """Parse a formula. `bound` gives the arguments of the function that it is the body of, if any."""
         try:
             parser = _FormulaParser(statement, self, dict(bound))
             parser.depth = depth
+            if not depth:
+                self.index = None  # a formula that was refused may have ended within a sum
             parser.spend(parser.tokens[0], len(parser.tokens))
             return parser.parse()
         except InputError as error:
             if isinstance(error, ErrorWithLine):
                 raise
-            raise ErrorWithLine(f"{statement.file}, line {statement.line}: {error}") from None
+            raise ErrorWithLine(statement.located(error)) from None
 
 
 class _FormulaParser(Parser):
@@ -95,6 +116,19 @@ class _FormulaParser(Parser):
             result = self.operate(token, op, result, other) if op else both(result, other)
         return result
 
+    def _note(self, text: str) -> None:
+        if (note := self.statement.located(text)) not in self.scope.notes:
+            self.scope.notes.append(note)
+
+    def signed(self) -> Expr:
+        """Parse a factor. `not` is an operator that binds like a minus sign, so not(a)<b is not(a<b)."""
+        if "not" in self.known or "not" in self.scope.functions or not (token := self.take("not")):
+            return super().signed()
+        self.nest(token)
+        result = negation(self.signed())
+        self.depth -= 1
+        return result
+
     def power(self) -> Expr:
         result = self.atom()
         while token := self.take("^", "**", *COMPARISONS):
@@ -105,8 +139,10 @@ class _FormulaParser(Parser):
         return result
 
     def name(self, token: Token) -> Expr:
-        if token.text == "i" and "i'" in self.bound and self.take("'"):
-            return self.bound["i'"]
+        if token.text == "i" and self.scope.index and self.take("'"):
+            if self.scope.is_index_left_over:
+                self._note("i' follows an inner sum, and keeps that sum's last value, as it does in XPPAUT.")
+            return self.scope.index
         if token.text in self.bound:
             return self.bound[token.text]
         if token.text == "t":
@@ -133,12 +169,17 @@ class _FormulaParser(Parser):
     def _sum(self, token: Token) -> Expr:
         """Write out sum(first, last)of(formula), by parsing the formula again for each value of i'."""
         first, last = (self._integer(token, end) for end in self._arguments(token, 2))
-        position, total, outer = self.position, ZERO, dict(self.bound)
+        scope, position, total = self.scope, self.position, ZERO
+        outer, was_left_over = scope.index, scope.is_index_left_over
         for index in range(first, max(first, last) + 1):
-            self.position, self.bound["i'"] = position, constant(index)
+            self.position = position
+            scope.index, scope.is_index_left_over = constant(index), False
             total += self._clause("of")
             self.spend(token, self.position - position)
-        self.bound = outer
+        if outer is None or last < first:
+            scope.index, scope.is_index_left_over = outer, was_left_over
+        else:
+            scope.is_index_left_over = True
         return total if last >= first else ZERO
 
     def _shifted(self, token: Token, base: Expr, offset: Expr) -> Expr:
@@ -175,6 +216,8 @@ class _FormulaParser(Parser):
             return self._sum(token)
         if name == "shift":
             return self._shifted(token, *self._arguments(token, 2))
+        if name == "not":
+            self._note("XPPAUT misreads not(...) after a sign, a power or a comparison. contin reads it as written.")
         if name in _XPPAUT_FUNCTIONS:
             count, build = _XPPAUT_FUNCTIONS[name]
             return self.operate(token, "add", ZERO, build(*self._arguments(token, count)))
