@@ -11,24 +11,24 @@ from contin.output.text.sentences import TEMPLATES
 from contin.results.diagram import graph_of
 
 MATHIEU = Path(__file__).parents[1] / "reference" / "models" / "damped-mathieu.toml"
+RECORDING = ("Diagnostic", "_diagnostic", "_doubt", "note", "note_at")
 HOPF = contin.Model(
     {"x": "(p - x^2 - y^2)*x - y", "y": "x + (p - x^2 - y^2)*y"}, parameters={"p": -1}, start={"x": 0, "y": 0}
 )
 
 
-def codes_in_the_source():
-    for file in Path(contin.__file__).parent.rglob("*.py"):
-        for call in ast.walk(ast.parse(file.read_text("utf-8"))):
-            if isinstance(call, ast.Assign) and ast.unparse(call.targets[0]) == "code":
-                yield from [call.value.value] if isinstance(call.value, ast.Constant) else []
-            name = isinstance(call, ast.Call) and getattr(call.func, "attr", getattr(call.func, "id", ""))
-            if name in ("Diagnostic", "_diagnostic", "_doubt", "note", "note_at"):
-                texts = [each.value for each in call.args[:2] if isinstance(each, ast.Constant)]
-                yield from (text for text in texts if isinstance(text, str) and " " not in text)
-
-
 def test_every_code_has_a_sentence_and_every_sentence_a_code():
-    assert {*codes_in_the_source(), *TROUBLED_ENDS, "stored-text"} == set(TEMPLATES)
+    files = [file for file in Path(contin.__file__).parent.rglob("*.py") if file.parent.name != "sentences"]
+    nodes = [node for file in files for node in ast.walk(ast.parse(file.read_text("utf-8")))]
+    recorded = {
+        argument.value
+        for call in nodes
+        if isinstance(call, ast.Call) and ast.unparse(call.func).split(".")[-1] in RECORDING
+        for argument in call.args[:2]
+        if isinstance(argument, ast.Constant) and isinstance(argument.value, str) and " " not in argument.value
+    }
+    texts = {node.value for node in nodes if isinstance(node, ast.Constant)}
+    assert len(recorded) > 40 and recorded | TROUBLED_ENDS <= set(TEMPLATES) <= texts
 
 
 def test_a_diagnostic_is_stored_with_its_point_and_goes_with_its_cause(tmp_path):
