@@ -52,6 +52,10 @@ def _spans(entry: Mapping[str, Json], points: list[float]) -> bool:
     return all(math.isclose(as_number(entry[key]), end) for key, end in ends.items() if key in entry)
 
 
+def _is_monotonic(numbers: list[float]) -> bool:
+    return bool(abs(np.sign(np.diff(numbers)).sum()) == len(numbers) - 1)
+
+
 def _is_one_column(entry: Mapping[str, Json], head: list[str], rows: list[Row]) -> bool:
     """Say whether rows such as 1,7 are single values with a decimal comma, and not x and y.
 
@@ -66,7 +70,7 @@ def _is_one_column(entry: Mapping[str, Json], head: list[str], rows: list[Row]) 
     points = _column(rows, 0, False)
     if _spans(entry, points):
         return False
-    if abs(np.sign(np.diff(points)).sum()) == len(points) - 1:
+    if _is_monotonic(points):
         raise InputError(
             f"line {rows[0][0]}: {brief(','.join(rows[0][1]))} is ambiguous. If it is x and y, leave out from and to. "
             "If it is one value, write the values with decimal points."
@@ -79,6 +83,8 @@ def _chosen_columns(entry: Mapping[str, Json], head: list[str], rows: list[Row])
     line, widest = max(rows, key=lambda row: len(row[1]))
     if len(widest) > len(head) > 1:
         raise InputError(f"line {line}: has more cells than the header. Name each column, and use decimal points.")
+    if "columns" not in entry and [heading.lower() for heading in head] == ["y", "x"]:
+        return [1, 0]
     if "columns" not in entry:
         columns = list(range(len(widest)))[1 if head[:1] == [""] else 0 :]
         if len(columns) > 2:
@@ -101,7 +107,7 @@ def _chosen_columns(entry: Mapping[str, Json], head: list[str], rows: list[Row])
 
 def _from_text(text: str, entry: Mapping[str, Json]) -> dict[str, Json]:
     """Return the entry of [tables] that a file's text gives: one column of values, or the columns x and y."""
-    rows, delimiter = rows_of(re.sub(r"(?m)(?<=[0-9])[ \t]*#.*", "", text))
+    rows, delimiter = rows_of(re.sub(r"(?m)(?<=[0-9]) *#.*", "", text))
     head, rows = _header_and_data(rows)
     if delimiter == "," and _is_one_column(entry, head, rows):
         rows = [(line, [",".join(row)]) for line, row in rows]
@@ -112,6 +118,8 @@ def _from_text(text: str, entry: Mapping[str, Json]) -> dict[str, Json]:
             raise InputError("has only one column. Add a column of x before it, or give the table its from and to.")
         return rest | {"values": columns[0]}
     points, values = columns
+    if "columns" not in entry and _is_monotonic(values) and points not in (sorted(points), sorted(points)[::-1]):
+        raise InputError("only its second column is in order, and so may be x. Put x first, and sort the rows by it.")
     if not _spans(entry, points):
         raise InputError(f"its x runs from {min(points):g} to {max(points):g}. Leave out the table's from and to.")
     by_point: dict[float, float] = {}

@@ -39,7 +39,7 @@ def test_a_branch_folds_at_the_corners_of_an_uneven_table(tmp_path):
     [
         ("0,5\n1,7\n2,9", {"from": 0, "to": 2}),
         ("0\t5\n1\t7\n4\t0", {}),
-        ("Rain\n\nday;mm\n4;0\n0,5;6\n1,5;8\n", {}),
+        ("Rain\n\nday;mm\n4;7\n0,5;6\n1,5;8\n", {}),
         (',x,y\n"1",0,5\n"2",2,9', {}),
         ("site,Rain,day\na,5,0\nb,9,2", {"columns": ["day", "rain"]}),
         ("7,5\n6,5\n6,9 # measured twice", {"from": 0, "to": 4}),
@@ -57,6 +57,8 @@ def test_layouts_of_a_table(tmp_path, text, entry):
         ("0 5\n1 7", {"from": 0, "to": 10}, "from 0 to 1"),
         ("0,5,1\n1,7,1", {}, "3 cells"),
         ("0 5\n1 7\n1 8", {}, "line 3"),
+        ("#N/A,5\n1,7\n2,9", {}, "line 1"),
+        ("5,0\n9,1\n7,2", {}, "may be x"),
         ("NA\n1\n2", {"from": 0, "to": 2}, "line 1"),
     ],
 )
@@ -80,6 +82,8 @@ def landscape(folder, name, text, *lines):
         "a,b,c\n0,0.5,0\n0.5,0,2\n0,2,0",
         "a,0,0.5,0\nb,0.5,0,2\nc,0,2,0",
         "0 0.5 0\n0.5 0 2\n0 2 0",
+        ",0.5,0\n0.5,,2\n0,2,",
+        ",A,B,C\na,0,0.5,0\nb,0.5,0,2\nc,0,2,0",
         ",0,1,2\n0,0,0.5,0\n1,0.5,0,2\n2,0,2,0",
         ",V1,V2,V3\n1,0,0.5,0\n2,0.5,0,2\n3,0,2,0",
         ",a,b,c\na\nb,0.5\nc,,2",

@@ -32,6 +32,16 @@ def _is_numbering(labels: list[str]) -> bool:
     return any(labels == [str(first + k) for k in range(len(labels))] for first in (0, 1))
 
 
+def _are_same_names(labels: list[str], names: list[str]) -> bool:
+    """Say whether a first column and a first row name the same patches, in any order and any capitals.
+
+    Those of a symmetric matrix without names agree too, but are seldom distinct whole numbers.
+    """
+    if all(map(_is_entry, names)) and (len(set(names)) < len(names) or not all(map(str.isdigit, names))):
+        return False
+    return sorted(map(str.casefold, labels)) == sorted(map(str.casefold, names))
+
+
 def _layout(rows: list[Row]) -> _Matrix | None:
     """Return the square matrix that these rows form, with a header, a column of names, both or neither; or None."""
     head, below = rows[0][1], rows[1:]
@@ -40,7 +50,12 @@ def _layout(rows: list[Row]) -> _Matrix | None:
     if len(names) == len(below) > 1:
         is_header = not any(map(_is_entry, names)) or _is_numbering(names)
         is_wider = max(len(row) for _, row in below) > len(names)
-        if sorted(labels) == sorted(names) or (is_header and is_wider and _is_numbering(labels)):
+        if _are_same_names(labels, names):
+            spelling = {label.casefold(): label for label in labels}
+            if set(names) != set(labels):
+                names = [spelling[name.casefold()] for name in names]
+            return _Matrix([(line, row[1:]) for line, row in below], labels, names)
+        if is_header and is_wider and _is_numbering(labels):
             return _Matrix([(line, row[1:]) for line, row in below], labels, names)
         if is_header and not is_wider and names is head:
             return _Matrix(below, [], names)
@@ -48,7 +63,8 @@ def _layout(rows: list[Row]) -> _Matrix | None:
             odd = min(set(labels) ^ set(names), default=labels[0])
             raise InputError(f"the rows and columns of the matrix differ at {brief(odd)}. Give both the same names.")
     widths = {len(row) for _, row in rows}
-    if widths == {len(rows)} and all(map(_is_entry, head)):
+    reaches_the_diagonal = all(len(row) >= k for k, (_, row) in enumerate(rows))
+    if max(widths) == len(rows) and reaches_the_diagonal and all(map(_is_entry, head)):
         return _Matrix(rows, [], [])
     if widths == {len(rows) + 1} and not any(_is_entry(row[0]) for _, row in rows) and all(map(_is_entry, head[1:])):
         return _Matrix([(line, row[1:]) for line, row in rows], [row[0] for _, row in rows], [])

@@ -20,7 +20,7 @@ from contin.json_values import Json
 def _label(value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, str | numbers.Integral) or str(value).strip() == "":
         raise InputError(f"{brief(value)} cannot name a patch. Use whole numbers from 1, or names in quotes.")
-    return str(value).strip()
+    return unicodedata.normalize("NFC", str(value).strip())
 
 
 def _patches(labels: list[str]) -> list[str]:

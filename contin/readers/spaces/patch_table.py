@@ -2,6 +2,7 @@
 
 import re
 import statistics
+import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -48,7 +49,7 @@ def by_patch(values: Mapping[str, object], space: Space) -> Array:
     if space.is_point or space.is_field:
         raise InputError("this names patches, but the model has none. Give one number.")
     names = [space.name(cell) for cell in range(space.cells)]
-    given = {str(k).strip(): v for k, v in values.items()}
+    given = {unicodedata.normalize("NFC", str(k).strip()): v for k, v in values.items()}
     if unknown := sorted(given.keys() - set(names)):
         raise InputError(
             f"there is no patch {_some(unknown)}. {suggest(unknown[0], [n for n in names if n not in given] or names)}"
@@ -87,6 +88,8 @@ def _column_of_patches(sheet: _Sheet, space: Space) -> int:
     column = max(range(len(sheet.head)), key=merit)
     seen: set[str] = set()
     for line, row in sheet.rows:
+        if not row[column]:
+            raise InputError(f"line {line}: names no patch. Remove the row, or give its patch.")
         if row[column] in seen:
             raise InputError(f"line {line}: {brief(row[column])} has a row already. Give each patch one row.")
         seen.add(row[column])
