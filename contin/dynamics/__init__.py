@@ -8,6 +8,7 @@ Start with `history`, which runs a simulation and records it. The other modules 
   grid          the same method's stages on a rectangle, ordered to stay in the cache
   stimuli       the times at which the right-hand side jumps
   events        jumps of the state
+  triggers      the agenda of events that have triggers, delays and priorities
   constrained   differential-algebraic equations
   outcome       the tests for a steady, periodic, quasi-periodic or chaotic attractor
   judging       the confirmation of a steady or periodic one

@@ -8,20 +8,23 @@ from contin.arrays import Array
 from contin.dynamics.constrained import consistent, has_jumped
 from contin.dynamics.flow import Breakdown, Flow
 from contin.dynamics.stimuli import constraints_can_jump
+from contin.dynamics.triggers import Agenda
 from contin.dynamics.vector_field import Dynamics
 from contin.expressions.graph import TIME, evaluate
 from contin.expressions.machine_code import as_function
+from contin.model.definition import Definition
 
-EVENT_TIME_TOLERANCE = 1e-11  # as a share of the step: far below the integrator's own error
+EVENT_HALVINGS = 60  # of a step, which take the time of an event down to its last digit
 CONDITION_MET = 1e-12  # at the start, a condition this small counts as zero, allowing for rounding
 CHATTER = 1e-9  # as a share of the run: events that follow each other sooner have piled up
-MOST_CHATTER = 1000  # such events in a row end the run, as when a bouncing ball comes to rest
-PILED_UP = "jumps follow each other without end"
+MOST_CHATTER = 1000  # such events in a row end the run, as when a relay switches to and fro
+PILED_UP = "events pile up, so that jumps follow each other without end"
 
 
 class EventFlow(Flow):
     """A trajectory whose state jumps when an event's condition passes zero, or when a constraint has a step.
 
+    Events with a trigger are left to its `agenda`. It stops wherever one of those is due, or a trigger may change.
     It uses an implicit method from the start, because locating an event needs SciPy's interpolant over the whole step.
     """
 
@@ -36,14 +39,13 @@ class EventFlow(Flow):
         dips: Array | None = None,
     ) -> None:
         model = self.model = dynamics.setup.model
-        self.events = model.formulas.events
+        self.agenda = Agenda(model)
+        self.events = [event for event in model.formulas.events if not event.execution]
         self.directions = np.array([event.direction for event in self.events])
-        self._values = np.array(list(model.values.values()) if self.events else [], float)
         self._watches_constraints = constraints_can_jump(model)
         memo = model.formulas.memo
         if self.events and "conditions" not in memo:
-            names = [TIME.value, *model.variables, *model.values]
-            memo["conditions"] = as_function([event.when for event in self.events], names)
+            memo["conditions"] = as_function([event.when for event in self.events], self.agenda.names)
         self._latest = -math.inf  # the time of the last event
         self._chatter = 0  # how many events in a row have come too soon
         super().__init__(dynamics, time, y, floors, tolerance, horizon, dips)
@@ -52,13 +54,37 @@ class EventFlow(Flow):
     def _conditions(self, time: float, y: Array) -> Array:
         if not self.events:
             return np.zeros(0)
-        return self.model.formulas.memo["conditions"](np.concatenate([[time], y, self._values]))
+        return self.model.formulas.memo["conditions"](self.agenda.point(time, y))
+
+    def _levels(self, time: float, y: Array) -> Array:
+        """Return all that is watched: the events' conditions, and then the levels of the triggers' comparisons."""
+        if not self.agenda.events:
+            return self._conditions(time, y)
+        return np.concatenate([self._conditions(time, y), self.agenda.comparisons.levels(self.agenda.point(time, y))])
+
+    def _compared(self, levels: Array) -> Array:
+        return self.agenda.comparisons.sides(levels[len(self.events) :])
+
+    def fork(
+        self, time: float, y: Array, horizon: float, tolerance: float | None = None, floors: Array | None = None
+    ) -> Flow:
+        other = super().fork(time, y, horizon, tolerance, floors)
+        assert isinstance(other, EventFlow)
+        other.agenda.pending = list(self.agenda.pending)
+        return other
+
+    def remembered_in(self, model: Definition) -> Definition:
+        return model.remembering(self.time, self.agenda.underway()) if model.formulas.events else model
 
     def sides(self, time: float, y: Array) -> Array:
-        return np.sign(self._conditions(time, y))
+        if not self.agenda.events:
+            return np.sign(self._conditions(time, y))
+        truths = self.agenda.comparisons.truths(self.agenda.point(time, y))
+        return np.concatenate([np.sign(self._conditions(time, y)), truths, [time >= self.agenda.next_time()]])
 
     def _passed(self, before: Array, after: Array) -> Array:
         """Say for each event whether its condition has passed zero in the direction that triggers it."""
+        before, after = before[: len(self.events)], after[: len(self.events)]
         upwards, downwards = (before < 0) & (after >= 0), (before > 0) & (after <= 0)
         return (upwards & (self.directions >= 0)) | (downwards & (self.directions <= 0))
 
@@ -77,56 +103,122 @@ class EventFlow(Flow):
 
     def restart(self, y: Array) -> None:
         super().restart(y)
-        self.levels = self._conditions(self.time, self.y)
+        self.levels = self._levels(self.time, self.y)
+        self.agenda.holding = self.agenda.comparisons.truths(self.agenda.point(self.time, self.y))
+        self._rebounds = np.zeros(len(self.levels))  # for a level that a jump turned back at zero, the way it came
 
     def begin(self) -> None:
-        """Apply the events that have no direction, and whose condition is met at the start."""
-        self._apply((self.directions == 0) & (np.abs(self.levels) < CONDITION_MET), self.y.copy())
+        """Apply the events that are due at the start, unless an earlier run ended here and has applied them.
+
+        Those are the events without a direction whose condition is met, and those whose trigger holds but counts as
+        false before the start.
+        """
+        due = (self.directions == 0) & (np.abs(self.levels[: len(self.events)]) < CONDITION_MET)
+        underway = self.model.formulas.underway.get(self.time)
+        if underway is None:
+            self.agenda = Agenda(self.model)
+        else:
+            self.agenda.resume(underway)
+            due[:] = False
+        self._apply(due, self.y.copy())
 
     def _apply(self, due: Array, y: Array) -> None:
-        """Apply the events marked in `due` to y, and restart from it.
+        """Apply to y the events marked in `due` and those on the agenda, and restart from it.
 
-        A jump may trigger others, each once, and so may the algebraic variables that jump with it.
+        A jump may make other conditions pass zero, each once, and so may the algebraic variables that jump with it.
         """
         model, done = self.model, np.zeros_like(due)
+        compared = self.levels[len(self.events) :]
         while True:
             before = self._conditions(self.time, y)
             for name, value in (change for k in np.flatnonzero(due) for change in self.events[k].changes):
                 names = model.values | dict(zip(model.variables, y)) | {TIME.value: self.time}
                 y[model.variables.index(name)] = evaluate([value], names)[0]
-            y = self._on_its_constraints(y)
+            mended = self._on_its_constraints(y)
+            if due.any():  # nothing passes through zero in a jump
+                compared = np.zeros_like(compared)
+            y = self.agenda.settle(self.time, mended, compared, self._on_its_constraints)
             done |= due
             due = self._passed(before, self._conditions(self.time, y)) & ~done
             if not due.any():
                 break
         self.restart(y)
 
+    def _headings(self) -> Array:
+        """Return the sign of each level's rate of change, by a central difference over the first step."""
+        step = float(self.clock["step"])
+        change = step * self.dynamics.rates(self.time, self.y)
+        return np.sign(
+            self._levels(self.time + step, self.y + change) - self._levels(self.time - step, self.y - change)
+        )
+
+    def _check_rebounds(self, levels: Array) -> None:
+        """Raise Breakdown if a level that a jump turned back at zero has turned again before it got clear of zero.
+
+        Its next event then came sooner than the integrator can resolve. So do those of a bouncing ball in the end,
+        which would otherwise fall through the floor.
+        """
+        self._rebounds[self._rebounds * levels < 0] = 0.0
+        if (self._rebounds * self._headings() > 0).any():
+            raise Breakdown(PILED_UP)
+
+    def _has_event(self, time: float, y: Array, levels: Array, final: Array) -> bool:
+        """Say whether there is an event between the start of the step and a moment with these levels.
+
+        `final` are the levels at the step's end. A comparison counts once it is beyond zero, unless it ends there. One
+        that is on neither the side of the start nor that of the end shows only the error of the interpolant.
+        """
+        if self._passed(self.levels, levels).any() or self._is_off_its_constraints(time, y):
+            return True
+        if not self.agenda.events:
+            return False
+        first, now, last = self._compared(self.levels), self._compared(levels), self._compared(final)
+        has_changed = (now != first) & ((now != 0) | (last == 0) | self.agenda.comparisons.is_floor)
+        return bool(has_changed.any() and ((now - first) * (last - now) >= 0).all())
+
     def _jump(self) -> bool:
-        """Make the jump within the last step, if a condition or a constraint shows one, and say whether one does.
+        """Make the jump within the last step, if a level, the agenda or a constraint has one, and say whether so.
 
         Its time is found by bisection on the step's interpolant. The later end of the bracket is taken, where the
         condition has already passed zero, so that the same crossing does not trigger it again.
         """
-        levels = self._conditions(self.time, self.y)
-        if not (self._passed(self.levels, levels).any() or self._is_off_its_constraints(self.time, self.y)):
+        assert self.implicit
+        early, late, y = float(self.clock["before"]), self.time, self.y.copy()
+        is_due = bool(self.agenda.due(late))
+        if self.agenda.next_time() < late:
+            late = self.agenda.next_time()
+            y = self.implicit.dense_output()(late)
+        levels = final = self._levels(late, y)
+        if self._rebounds.any():
+            self._check_rebounds(levels)
+        if self._has_event(late, y, levels, final):
+            interpolant = self.implicit.dense_output()
+            for _ in range(EVENT_HALVINGS):
+                if not early < (middle := (early + late) / 2) < late:
+                    break
+                state = interpolant(middle)
+                trial = self._levels(middle, state)
+                if self._has_event(middle, state, trial, final):
+                    late, y, levels = middle, state, trial
+                else:
+                    early = middle
+        elif not is_due:
             self.levels = levels
             return False
-        assert self.implicit
-        interpolant = self.implicit.dense_output()
-        early, late = float(self.clock["before"]), self.time
-        y = self.y.copy()
-        for _ in range(math.ceil(-math.log2(EVENT_TIME_TOLERANCE))):
-            middle = (early + late) / 2
-            state = interpolant(middle)
-            trial = self._conditions(middle, state)
-            if self._passed(self.levels, trial).any() or self._is_off_its_constraints(middle, state):
-                late, y, levels = middle, state, trial
-            else:
-                early = middle
         is_too_soon = late - self._latest < CHATTER * (self.horizon - self.model.first_time)
         self._chatter = self._chatter + 1 if is_too_soon else 0
         self.clock["time"] = self._latest = late
         if self._chatter > MOST_CHATTER:
             raise Breakdown(PILED_UP)
-        self._apply(self._passed(self.levels, levels), y)
+        self._cross(levels, y)
         return True
+
+    def _cross(self, levels: Array, y: Array) -> None:
+        """Apply the events at a state with these levels, and note the levels that they turn back at zero."""
+        due = self._passed(self.levels, levels)
+        has_crossed = np.concatenate([due, self._compared(self.levels) != self._compared(levels)])
+        ways = np.where(has_crossed, np.sign(levels - self.levels), 0.0)
+        self._apply(due, y.copy())
+        stays = (ways * self.levels >= 0) & (np.abs(self.levels) <= np.abs(levels)) & has_crossed
+        if stays.any() and (self.y != y).any():
+            self._rebounds = np.where(stays & (ways * self._headings() < 0), ways, 0.0)

@@ -28,6 +28,7 @@ from contin.dynamics.vector_field import Dynamics
 from contin.expressions.graph import TIME, names_in
 from contin.jit import compiled, reference
 from contin.linalg.sparse import WIDEST_BAND
+from contin.model.definition import Definition
 
 if TYPE_CHECKING:
     from scipy.integrate import OdeSolver
@@ -141,6 +142,10 @@ class Flow:
     def sides(self, time: float, y: Array) -> Array:
         """Return the sign of each event's condition. See `EventFlow`."""
         return np.zeros(0)
+
+    def remembered_in(self, model: Definition) -> Definition:
+        """Return the model with all but the state that a run needs to go on from here. See `EventFlow`."""
+        return model
 
     def watch(self, anchor: Array, normal: Array) -> None:
         """Set a Poincaré section: `advance` stops after each step that crosses it along its normal."""

@@ -8,6 +8,8 @@ from collections.abc import Callable
 
 from contin.expressions.graph import ONE, ZERO, Expr, apply
 
+STEP_OPERATIONS = ("heaviside", "sign", "floor", "where")  # which jump as their first argument changes
+
 
 def truth(a: Expr) -> Expr:
     return apply("where", a, ONE, ZERO)

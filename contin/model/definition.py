@@ -35,12 +35,51 @@ class Condition(NamedTuple):
     is_slope: bool = False
 
 
+class Execution(NamedTuple):
+    """How an event with a trigger is carried out; see dynamics/triggers.py."""
+
+    delay: Expr
+    priority: Expr | None
+    is_persistent: bool  # whether it is still executed if its trigger turns false while it waits
+    values_at_trigger: bool  # whether its new values are computed when it is triggered, or when it is executed
+    holds_before: bool  # whether its trigger counts as true before the start, so that it cannot fire there
+    factors: list[Expr]  # of the new values, computed when it is executed
+
+
 class Event(NamedTuple):
-    """A jump, when `when` passes zero: upwards (1), downwards (-1) or in any way (0)."""
+    """A jump, when `when` passes zero: upwards (1), downwards (-1) or in any way (0). Its changes are made in turn.
+
+    If it has an `execution`, then `when` is a trigger that becomes true, and the changes are made at once.
+    """
 
     when: Expr
     direction: int
-    changes: list[tuple[str, Expr]]  # made in turn
+    changes: list[tuple[str, Expr]]
+    name: str = ""
+    execution: Execution | None = None
+
+    @property
+    def formulas(self) -> list[Expr]:
+        """All expressions of the event."""
+        formulas = [self.when, *(value for _, value in self.changes)]
+        if rule := self.execution:
+            formulas += [rule.delay, *rule.factors, *filter(None, [rule.priority])]
+        return formulas
+
+
+class Pending(NamedTuple):
+    """An event that has been triggered, and waits for its time."""
+
+    event: str
+    time: float
+    values: tuple[float, ...]  # its new values, if those were computed when it was triggered
+
+
+class Underway(NamedTuple):
+    """What the events of a run remember at some moment, after all that were due there have been executed."""
+
+    holding: tuple[str, ...] = ()  # the events whose triggers are true
+    pending: tuple[Pending, ...] = ()
 
 
 class Delays(NamedTuple):
@@ -66,6 +105,7 @@ class Formulas:
     period: Expr | None
     space: Space
     events: tuple[Event, ...] = ()
+    underway: dict[float, Underway] = field(default_factory=dict)  # by the time at which a run ended
     sides: dict[Side, dict[str, Condition]] = field(default_factory=dict)  # with `boundary` written in
     constraints: dict[str, Expr] = field(default_factory=dict)  # see constraints.py for their variables' rates
     determinants: dict[Expr, str] = field(default_factory=dict)  # those that are zero where a constraint is singular
@@ -197,6 +237,17 @@ class Definition:
         """Return the model whose simulations begin at this time."""
         tables = {key: value for key, value in self.tables.items() if key != "t0"}
         return replace(self, tables=tables | {"t0": time} if time else tables)
+
+    def remembering(self, time: float, underway: Underway) -> "Definition":
+        """Return the model whose events go on from `underway`, in a simulation that begins at this time."""
+        known = {at: each for at, each in self.formulas.underway.items() if at == self.first_time} | {time: underway}
+        written = {
+            repr(at): {"holding": list(each.holding), "pending": [[p.event, p.time, *p.values] for p in each.pending]}
+            for at, each in known.items()
+        }
+        return replace(
+            self, tables=self.tables | {"underway": written}, formulas=replace(self.formulas, underway=known)
+        )
 
     def spelling(self, name: str, names: Iterable[str]) -> str:
         """The one of `names` that the user means, where letter case does not count."""

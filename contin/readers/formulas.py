@@ -20,6 +20,7 @@ from contin.model.delays import check_delays, has_delays, with_delays, without_d
 from contin.model.origin import Origin
 from contin.model.space import SIDES, Side, Space
 from contin.readers.data_tables import table_function
+from contin.readers.events import read_event, read_underway
 from contin.readers.spaces.operators import as_the_equations_use_it, check_operators
 from contin.readers.spaces.patch_table import by_patch
 from contin.readers.spaces.table import read_space
@@ -155,23 +156,11 @@ class _Reader:
                     state[name] = self.given(value, ["#t"])
         return state
 
-    def event(self, entry: Any, parameters: Collection[str]) -> Event:
+    def event(self, name: str, entry: Any, parameters: Collection[str]) -> Event:
         if self.space.shape != "none":
             raise InputError("a model with a space cannot have events. Write its patches out as equations.")
-        if (
-            not isinstance(entry, Mapping)
-            or entry.keys() - {"direction"} != {"when", "set"}
-            or not isinstance(entry["set"], Mapping)
-        ):
-            raise InputError('this is no event. Write { when = "v - 30", direction = 1, set = { v = "-65" } }.')
-        if (direction := entry.get("direction", 1)) not in (-1, 0, 1):
-            raise InputError(f"the direction is {brief(direction)}. Use 1 for upwards, -1 for downwards or 0 for both.")
-        for name in entry["set"]:
-            if name not in self.variables and name not in parameters:
-                raise InputError(f"{brief(name)} is no variable or parameter. {suggest(name, self.variables)}")
-        changes = [(name, self.expression(value)) for name, value in entry["set"].items()]
-        event = Event(self.expression(entry["when"]), int(direction), changes)
-        check_operators([event.when, *(value for _, value in changes)], self.space)
+        event = read_event(name, entry, self.variables, parameters, self.expression)
+        check_operators(event.formulas, self.space)
         return event
 
 
@@ -243,7 +232,11 @@ def read_formulas(tables: Mapping[str, Any], origin: Origin) -> tuple[Formulas, 
     events, sides = [], reader.sides()
     for name, entry in tables.get("events", {}).items():
         with origin.at("events", name):
-            events.append(reader.event(entry, values))
+            events.append(reader.event(name, entry, values))
+    underway = {}
+    for time, entry in tables.get("underway", {}).items():
+        with origin.at("underway", time):
+            underway[as_number(time)] = read_underway(entry, events)
     formulas = Formulas(
         variables=reader.variables,
         rates=[*rates.values(), *following],
@@ -254,6 +247,7 @@ def read_formulas(tables: Mapping[str, Any], origin: Origin) -> tuple[Formulas, 
         period=period,
         space=as_the_equations_use_it(space, without_delays([*rates.values(), *constraints.values()])),
         events=tuple(events),
+        underway=underway,
         sides=sides,
         constraints=constraints,
         determinants=determinants,

@@ -29,6 +29,7 @@ TABLES = (
     "space",
     "tables",
     "events",
+    "underway",
     "sets",
     "labels",
 )

@@ -27,7 +27,7 @@ def _check_root(tag: str, attributes: Mapping[str, str]) -> None:
         prefix, _, key = name.partition(":")
         address = attributes.get(f"xmlns:{prefix}", "").split("/")
         package = address[-2] if len(address) > 2 else prefix
-        if key == "required" and value in ("true", "1") and package not in PASSED_OVER:
+        if key == "required" and value in ("true", "1") and package not in ("comp", *PASSED_OVER):
             raise InputError(f"needs the SBML package {brief(package)}, which contin lacks. Export it as plain SBML.")
 
 

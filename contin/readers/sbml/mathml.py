@@ -173,6 +173,8 @@ class Translator:
         args = [self._expression(child, bound) for child in children(node)]
         if kind == "FUNCTION":
             return self._call(node.getName(), args)
+        if kind == "RATE_OF" and len(args) == 1 and args[0].op == "constant":
+            return ZERO
         if kind == "RATE_OF" and len(args) == 1 and args[0].op == "symbol":
             return symbol(args[0].value + PRIME)
         if kind not in _OPERATIONS:

@@ -43,6 +43,7 @@ class Parts:
         self.rates: dict[str, Expr] = {}  # rate rules, and what reactions do to species
         self.algebraic: list[Expr] = []
         self.constraints: dict[str, Expr] = {}  # the algebraic rules, by the quantity that each determines
+        self.constrained_rates: dict[str, Expr] = {}  # of those quantities, where they are known
         self.sizes: dict[str, str] = {}  # the compartment of each species that stands for a concentration
         self.ruled: set[str] = set()  # the quantities that have a rate rule
         self._read_values()
@@ -113,6 +114,7 @@ class Parts:
                 reference.getStoichiometryMath().getMath(), f"the stoichiometry of {self.label(reference.getSpecies())}"
             )
         number = constant(1 if math.isnan(reference.getStoichiometry()) else reference.getStoichiometry())
+        number /= reference.getDenominator()  # libSBML keeps a rational number of Level 2 in two parts
         if not reference.isSetId() or self.model.getLevel() < 3:
             return number
         self.declared[reference.getId()] = number

@@ -2,17 +2,22 @@
 
 import math
 from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
 
 from contin.errors import InputError
 from contin.expressions.calculus import derivative
-from contin.expressions.graph import ONE, ZERO, Expr, evaluate, names_in, substitute, symbol
+from contin.expressions.graph import ONE, ZERO, Expr, evaluate, names_in, rewrite, substitute, symbol, walk
 from contin.expressions.printer import as_definitions
 from contin.json_values import Json
 from contin.model.definition import Definition
+from contin.model.delays import has_delays
 from contin.model.origin import Origin
+from contin.readers.sbml.compartments import keep_amounts
+from contin.readers.sbml.composition import flatten
 from contin.readers.sbml.document import read_document
+from contin.readers.sbml.events import SbmlEvent, read_events
 from contin.readers.sbml.mathml import PRIME
 from contin.readers.sbml.parts import Parts, fresh_name
 from contin.readers.sbml.stimuli import stimuli
@@ -22,7 +27,7 @@ from contin.readers.text import as_number, looks_like_number
 PLACEHOLDER_VARIABLE = "unchanging"  # the variable of a model that has none of its own
 
 
-def _match_algebraic_rules(parts: Parts) -> None:
+def _match_algebraic_rules(parts: Parts, events: list[SbmlEvent]) -> None:
     """Make each algebraic rule the constraint of one quantity that nothing else determines.
 
     SBML does not say which quantity a rule is for, so that is found by a maximum matching between rules and free
@@ -40,13 +45,16 @@ def _match_algebraic_rules(parts: Parts) -> None:
         for name, each in parts.elements.items()
         if name not in parts.rates and name not in parts.assigned and not each.getConstant()
     ]
-    used = names_in([*rules, *parts.assigned.values(), *parts.rates.values(), *parts.initial.values()])
+    set_by_events = {name for event in events for name in event.values}
+    free = [name for name in free if name not in set_by_events]
+    in_events = [formula for event in events for formula in event.formulas]
+    used = names_in([*rules, *in_events, *parts.assigned.values(), *parts.rates.values(), *parts.initial.values()])
     uses = np.array([[name in names_in([rule]) for name in free] for rule in rules], float)
     for rule, column in zip(rules, maximum_bipartite_matching(sparse.csr_array(uses), "column") if free else [-1]):
         if column < 0:
             raise InputError("an algebraic rule fixes no quantity that is free to change. Remove it.")
         unknown = symbol(free[column])
-        slope = derivative([rule], {unknown: ONE})[0]
+        slope = ZERO if has_delays([rule]) else derivative([rule], {unknown: ONE})[0]
         name = unknown.value
         is_linear = name not in names_in([slope]) and slope is not ZERO
         solution = -substitute([rule], {unknown: ZERO})[0] / slope if is_linear else None
@@ -61,29 +69,85 @@ def _match_algebraic_rules(parts: Parts) -> None:
             raise InputError(f"the algebraic rule for {parts.label(name)} is not linear in it. Make it an assignment.")
 
 
-def _add_dilution(parts: Parts) -> None:
-    """Add the term -c V'/V to the rate of each concentration c whose compartment's size V changes."""
-    meanings = parts.written_out(parts.assigned)
-    changing = {*parts.rates, parts.clock}
-    for name, compartment in parts.sizes.items():
-        size = symbol(compartment)
-        has_rule = name in (*parts.assigned, *parts.ruled, *parts.constraints)
-        if not has_rule and names_in([meanings.get(size, size)]) & changing:
-            parts.rates[name] = parts.rates.get(name, ZERO) - symbol(name) * symbol(compartment + PRIME) / size
+def _rate_of_change(parts: Parts, name: str, meanings: dict[Expr, Expr]) -> Expr:
+    """Return the rate of a quantity, by the chain rule if a formula assigns it. It may hold other symbols x'."""
+    if name in (known := parts.rates | parts.constrained_rates):
+        return known[name]
+    formula = meanings.get(symbol(name), symbol(name))
+    unknown = [each for each in names_in([formula]) - known.keys() if each in parts.constraints or each.endswith(PRIME)]
+    if unknown or has_delays([formula]):
+        raise InputError(
+            f"the rate of change of {parts.label(name)} is needed, which depends on a delay, an algebraic rule or "
+            "another rateOf. Give it a rate rule."
+        )
+    seeds = {symbol(each): symbol(each + PRIME) for each in known} | {symbol(parts.clock): ONE}
+    return derivative([formula], seeds)[0]
 
 
-def _write_in_rates_of_change(parts: Parts) -> None:
-    """Replace each symbol x' by the rate of x, using the chain rule if x is assigned by a formula."""
-    tables = (parts.assigned, parts.rates, parts.initial)
-    if not any(name.endswith(PRIME) for table in tables for name in names_in(table.values())):
-        return
-    time_derivatives = {symbol(name): symbol(name + PRIME) for name in parts.rates} | {symbol(parts.clock): ONE}
+def _write_in_rates_of_change(parts: Parts, events: list[SbmlEvent]) -> list[SbmlEvent]:
+    """Replace each symbol x' by the rate of x, in the parts and in the events, which are returned."""
+    tables = (parts.assigned, parts.rates, parts.initial, parts.constraints)
+    names = names_in([*(f for table in tables for f in table.values()), *(f for each in events for f in each.formulas)])
+    if not (wanted := [name for name in names if name.endswith(PRIME)]):
+        return events
     meanings = parts.written_out(parts.assigned)
-    slopes = derivative([meanings.get(symbol(name), symbol(name)) for name in parts.elements], time_derivatives)
-    changes = {name + PRIME: parts.rates.get(name, slope) for name, slope in zip(parts.elements, slopes)}
+    changes: dict[str, Expr] = {}
+    while wanted:
+        if (name := wanted.pop()) not in changes:
+            changes[name] = _rate_of_change(parts, name.removesuffix(PRIME), meanings)
+            wanted += [each for each in names_in([changes[name]]) if each.endswith(PRIME)]
     known = parts.written_out(changes)
     for table in tables:
         table.update(zip(table, substitute(list(table.values()), known)))
+    return [event.rewritten(lambda formula: substitute([formula], known)[0]) for event in events]
+
+
+def _before_the_start(parts: Parts) -> dict[str, Expr]:
+    """Return the formula that gives each quantity up to time 0, with no delay in it.
+
+    Those formulas hold at all earlier times too, so a delay only shifts the time in them. contin's own past is
+    constant, so a variable whose past is read may not have one that changes.
+    """
+    first = parts.declared | parts.initial | parts.assigned
+    running = [*parts.assigned.values(), *parts.rates.values(), *parts.constraints.values()]
+    if not has_delays([*first.values(), *running]):
+        return first
+    clock, meanings = symbol(parts.clock), parts.written_out(first)
+    delayed = substitute(
+        [node.args[0] for node in walk(running) if node.op == "delay"], parts.written_out(parts.assigned)
+    )
+    for name in sorted(names_in(delayed) & first.keys()):
+        if parts.clock in names_in([meanings[symbol(name)]]):
+            raise InputError(
+                f"a delay reads the past of {parts.label(name)}, whose initial assignment depends on the time. "
+                "contin takes only a constant past. Give it a number."
+            )
+    timed = {name: value for name, value in first.items() if parts.clock in names_in([meanings[symbol(name)]])}
+
+    def shifted(node: Expr) -> Expr:
+        return substitute([node.args[0]], {clock: clock - node.args[1]})[0] if node.op == "delay" else node
+
+    courses = parts.written_out(timed)
+    return dict(zip(first, rewrite(substitute(list(first.values()), courses), shifted)))
+
+
+def _separate_initial_values(parts: Parts, events: list[SbmlEvent]) -> None:
+    """Make a variable of each constant k that events set, if its initial value is a formula or is read by one.
+
+    The parameter k_initial then holds a value that was a number. Any other such constant stays a parameter.
+    """
+    at_start = substitute([*parts.declared.values(), *parts.initial.values()], parts.written_out(parts.assigned))
+    read = names_in(at_start)
+    for name in dict.fromkeys(name for event in events for name in event.values if name not in parts.rates):
+        value = (parts.declared | parts.initial).get(name)
+        if value is None or (value.op == "constant" and name not in read):
+            continue
+        parts.rates[name] = ZERO
+        if name not in parts.initial or value.op == "constant":
+            parameter = fresh_name(f"{name}_initial", parts.elements)
+            parts.elements[parameter] = parts.elements[name]
+            parts.declared[parameter] = value
+            parts.initial[name] = symbol(parameter)
 
 
 class _InitialValues:
@@ -93,9 +157,11 @@ class _InitialValues:
     those constants, and the initial state, follow a parameter that the user changes.
     """
 
-    def __init__(self, parts: Parts) -> None:
-        first = parts.declared | parts.initial | parts.assigned
-        used = names_in([*first.values(), *parts.rates.values()]) | parts.rates.keys()
+    def __init__(self, parts: Parts, events: list[SbmlEvent]) -> None:
+        first = _before_the_start(parts)
+        in_events = [formula for event in events for formula in (*event.formulas, *map(symbol, event.values))]
+        used = names_in([*first.values(), *parts.rates.values(), *parts.constraints.values(), *in_events])
+        used |= parts.rates.keys()
         if missing := sorted(used - first.keys() - {parts.clock}):
             raise InputError(f"{parts.label(missing[0])} has no value. Give it one.")
         numbers = parts.written_out(first, {symbol(parts.clock): ZERO})
@@ -120,14 +186,20 @@ class _InitialValues:
 def _tables(parts: Parts) -> dict[str, Json]:
     """Assemble the tables of the model.
 
-    A parameter p that events set is replaced, in the equations, by the step function p_now. All formulas are printed
-    together, so that the subexpressions which they share are defined once.
+    If all events are stimuli, a parameter p that they set is replaced, in the equations, by the step function p_now.
+    All formulas are printed together, so that the subexpressions which they share are defined once.
     """
-    _match_algebraic_rules(parts)
-    _add_dilution(parts)
-    _write_in_rates_of_change(parts)
-    at_start = _InitialValues(parts)
-    courses = stimuli(parts, lambda time: float(evaluate([time], defaultdict(float, at_start.numbers))[0]))
+    events = read_events(parts)
+    _match_algebraic_rules(parts, events)
+    events = _write_in_rates_of_change(parts, keep_amounts(parts, events))
+    at_start = _InitialValues(parts, events)
+    courses = stimuli(parts, events, lambda time: float(evaluate([time], defaultdict(float, at_start.numbers))[0]))
+    if courses:
+        events = []
+    elif events:
+        _separate_initial_values(parts, events)
+        at_start = _InitialValues(parts, events)
+    in_events = {f"event {k}": each for k, each in enumerate(each for event in events for each in event.formulas)}
     now = {name: fresh_name(f"{name}_now", parts.elements) for name in courses}
     running = parts.assigned | parts.rates | parts.constraints
     running = dict(zip(running, substitute(list(running.values()), {symbol(a): symbol(b) for a, b in now.items()})))
@@ -138,8 +210,10 @@ def _tables(parts: Parts) -> dict[str, Json]:
         define
         | {name: running[name] for name in variables}
         | {f"{name}(0)": at_start.formula(name) for name in variables}
+        | in_events
     )
     texts, shared = as_definitions(formulas, {*parts.elements, *now.values()})
+    event_texts = {formula: texts[key] for key, formula in in_events.items()}
     placeholder = {} if parts.rates else {fresh_name(PLACEHOLDER_VARIABLE, parts.elements): 0.0}
     start = {
         name: as_number(text) if looks_like_number(text := texts[f"{name}(0)"]) else text for name in variables
@@ -153,14 +227,16 @@ def _tables(parts: Parts) -> dict[str, Json]:
         **({"constraints": {name: texts[name] for name in parts.constraints}} if parts.constraints else {}),
         "start": start,
         "initial": start,
+        **({"events": {event.name: event.entry(event_texts) for event in events}} if events else {}),
         "labels": parts.labels,
     }
 
 
 def parse_sbml(text: str, name: str) -> Definition:
-    """Read a model from the text of an SBML file. `name` stands for the file in messages."""
+    """Read a model from the text of an SBML file. `name` is its path, beside which its submodels' files lie."""
     try:
         document = read_document(text)
+        flatten(document, Path(name))
         tables = _tables(Parts(document.getModel()))
     except InputError as error:
         raise InputError(f"{name}: {error}") from None

@@ -1,18 +1,20 @@
-"""Turning SBML events that set parameters at fixed times into step functions of time. Other events are refused."""
+"""Turning SBML events that only set parameters at fixed times into step functions of time.
 
-from collections.abc import Callable, Mapping
+Such a model needs no events, so it can have delays, and its steady states can be followed at any fixed time.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from typing import NamedTuple
 
-from contin.errors import InputError, brief
 from contin.expressions.calculus import derivative
-from contin.expressions.graph import ONE, ZERO, Expr, apply, names_in, substitute, symbol
-from contin.expressions.logic import COMPARISONS, both
-from contin.readers.sbml.document import MathNode, SbmlElement
-from contin.readers.sbml.mathml import children, kind_of
+from contin.expressions.graph import ONE, ZERO, Expr, apply, names_in, substitute, symbol, walk
+from contin.expressions.logic import COMPARISONS, STEP_OPERATIONS, both
+from contin.model.delays import has_delays
+from contin.readers.sbml.document import MathNode
+from contin.readers.sbml.events import SbmlEvent
+from contin.readers.sbml.mathml import PRIME, children, kind_of
 from contin.readers.sbml.parts import Parts
-
-_REMEDY = "contin takes only events that set a parameter at a fixed time. Remove it, or write it as a rate."
 
 
 class _TimedEvent(NamedTuple):
@@ -21,68 +23,82 @@ class _TimedEvent(NamedTuple):
     values: dict[str, Expr]
 
 
-def _onset(node: MathNode, parts: Parts, where: str) -> Expr | None:
+def _onset(node: MathNode, parts: Parts, meanings: Mapping[Expr, Expr]) -> Expr | None:
     """Return the time from which a comparison such as time >= T holds, or None if it is not of that form."""
     kind, sides = kind_of(node), children(node)
     if len(sides) != 2 or kind not in ("GEQ", "GT", "LEQ", "LT", "EQ"):
         return None
-    gap, time = parts.math(sides[0], where) - parts.math(sides[1], where), symbol(parts.clock)
+    gap = substitute([parts.math(sides[0], "a trigger") - parts.math(sides[1], "a trigger")], meanings)[0]
+    if parts.clock in names_in(part for part in walk([gap]) if part.op in STEP_OPERATIONS):
+        return None
+    time = symbol(parts.clock)
     slope = derivative([gap], {time: ONE})[0]
     if slope.op != "constant" or not slope.value or (kind != "EQ" and (slope.value > 0) != kind.startswith("G")):
         return None
     return -substitute([gap], {time: ZERO})[0] / slope
 
 
-def _timed_event(event: SbmlElement, parts: Parts, meanings: Mapping[Expr, Expr]) -> _TimedEvent:
+def _timed_event(event: SbmlEvent, parts: Parts, meanings: Mapping[Expr, Expr]) -> _TimedEvent | None:
     """Work out when an event takes effect, whether it fires at all, and what values it sets.
 
     Its trigger must be one comparison that starts to hold at a fixed time, perhaps joined by "and" to conditions that
-    do not depend on the state. `meanings` writes out the quantities that rules assign.
+    never change; otherwise the result is None. `meanings` writes out the quantities that rules assign.
     """
-    where = f"the event {brief(event.getId() or event.getName() or event.getLine())}"
-    values = {}
-    for assignment in (each for each in event.getListOfEventAssignments() if each.isSetMath()):
-        if (name := assignment.getVariable()) in parts.rates or name in parts.sizes.values():
-            raise InputError(f"{where} changes the state, in {parts.label(name)}. {_REMEDY}")
-        values[name] = parts.math(assignment.getMath(), where)
-    trigger = event.getTrigger().getMath()
-    conditions = children(trigger) if kind_of(trigger) == "AND" else [trigger]
-    onsets = [_onset(condition, parts, where) for condition in conditions]
+    rule, clock = event.execution, symbol(parts.clock)
+    conditions = children(event.node) if kind_of(event.node) == "AND" else [event.node]
+    onsets = [_onset(condition, parts, meanings) for condition in conditions]
     if len(found := [onset for onset in onsets if onset]) != 1:
-        raise InputError(f"{where} is not triggered by the time alone. {_REMEDY}")
-    others = [parts.math(condition, where) for condition, onset in zip(conditions, onsets) if not onset]
-    if event.getTrigger().getInitialValue():  # then it does not fire if its trigger holds from the start
-        strict = kind_of(conditions[onsets.index(found[0])]) in ("GT", "LT")
-        others.append(COMPARISONS[">=" if strict else ">"](found[0], ZERO))
-    delay = (
-        parts.math(event.getDelay().getMath(), where) if event.isSetDelay() and event.getDelay().isSetMath() else ZERO
-    )
-    formulas = substitute([found[0], delay, reduce(both, others, ONE), *values.values()], meanings)
-    if names_in(formulas) & {*parts.rates, *parts.constraints} or parts.clock in names_in(formulas[:1]):
-        raise InputError(f"{where} depends on the state. {_REMEDY}")
-    time = formulas[0]
-    delay, happens = substitute(formulas[1:3], {symbol(parts.clock): time})
-    moment = time if event.getUseValuesFromTriggerTime() else time + delay
-    return _TimedEvent(
-        time + delay, happens, dict(zip(values, substitute(formulas[3:], {symbol(parts.clock): moment})))
-    )
+        return None
+    onset = found[0]
+    kind = kind_of(conditions[onsets.index(onset)])
+    others = substitute([parts.math(each, "a trigger") for each, own in zip(conditions, onsets) if not own], meanings)
+    if parts.clock in names_in(others) or any(name.endswith(PRIME) for name in names_in([onset, *others])):
+        return None
+    if kind == "EQ" and not rule.is_persistent:
+        return None
+    if rule.holds_before:  # then it does not fire if its trigger holds from the start
+        others.append(COMPARISONS[">=" if kind in ("GT", "LT") else ">"](onset, ZERO))
+    elif kind == "EQ":
+        others.append(COMPARISONS[">="](onset, ZERO))
+    else:
+        onset = apply("max", onset, ZERO)
+    time = onset + substitute([rule.delay], {clock: onset})[0]
+    values = substitute(list(event.values.values()), {clock: onset if rule.values_at_trigger else time})
+    return _TimedEvent(time, reduce(both, others, ONE), dict(zip(event.values, values)))
 
 
-def stimuli(parts: Parts, time_of: Callable[[Expr], float]) -> dict[str, Expr]:
-    """Return, as a function of time, each parameter that events set.
+def _can_interfere(events: Sequence[SbmlEvent], steps: Sequence[_TimedEvent], targets: set[str]) -> bool:
+    """Say whether what the events do depends on more than the order of their times."""
+    if names_in(formula for step in steps for formula in (step.time, step.happens)) & targets:
+        return True
+    if len(events) == 1:
+        return False
+    times = {step.time for step in steps}
+    are_apart = len(times) == len(steps) and all(time.op == "constant" for time in times)
+    if not are_apart and any(event.execution.priority for event in events):
+        return True
+    is_read = bool(names_in(value for step in steps for value in step.values.values()) & targets)
+    return is_read and not (are_apart and all(event.execution.delay is ZERO for event in events))
+
+
+def stimuli(parts: Parts, events: Sequence[SbmlEvent], time_of: Callable[[Expr], float]) -> dict[str, Expr]:
+    """Return, as a function of time, each parameter that the events set; or nothing, unless all events are stimuli.
 
     The parameter itself stands for its value before the first event. `time_of` evaluates an event's time at the model's
     own parameters, which orders the events. If those times depend on parameters, each formula also tests which event
     came last.
     """
-    events = [
-        event for event in parts.model.getListOfEvents() if event.isSetTrigger() and event.getTrigger().isSetMath()
-    ]
-    meanings = parts.written_out(parts.assigned) if events else {}
-    steps = [_timed_event(event, parts, meanings) for event in events]
-    in_timing = names_in(formula for step in steps for formula in (step.time, step.happens))
-    if moving := in_timing & {name for step in steps for name in step.values}:
-        raise InputError(f"an event sets {parts.label(min(moving))}, on which the time of an event depends. {_REMEDY}")
+    if not events:
+        return {}
+    meanings = parts.written_out(parts.assigned)
+    events = [event.rewritten(lambda formula: substitute([formula], meanings)[0]) for event in events]
+    formulas = [formula for event in events for formula in event.formulas]
+    targets = {name for event in events for name in event.values}
+    if (names_in(formulas) | targets) & {*parts.rates, *parts.constraints} or has_delays(formulas):
+        return {}
+    steps = [step for event in events if (step := _timed_event(event, parts, meanings))]
+    if len(steps) < len(events) or _can_interfere(events, steps, targets):
+        return {}
     courses: dict[str, Expr] = {}
     latest: dict[str, Expr] = {}  # the time at which each parameter was last set
     time = symbol(parts.clock)

@@ -1,0 +1,28 @@
+"""Events that pile up, and events at the join of two simulations."""
+
+import math
+
+import pytest
+
+import contin
+
+
+@pytest.mark.parametrize("restitution", [0.1, 0.8])
+@pytest.mark.parametrize("condition", [{"when": "x", "direction": -1}, {"trigger": "heaviside(-x)"}])
+def test_a_bouncing_ball_ends_where_its_bounces_pile_up(restitution, condition):
+    bounce = condition | {"set": {"v": f"-{restitution}*v"}}
+    ball = contin.Model({"x": "v", "v": "-1"}, initial={"x": 1, "v": 0}, events={"bounce": bounce})
+    with pytest.raises(contin.ComputationError, match="events pile up") as caught:
+        contin.simulate(ball, 20)
+    assert caught.value.result.times[-1] == pytest.approx(
+        math.sqrt(2) * (1 + restitution) / (1 - restitution), rel=1e-3
+    )
+
+
+def test_events_that_set_each_other_off_for_ever_end_the_run():
+    events = {
+        "up": {"trigger": "heaviside(-x)", "set": {"x": "1"}},
+        "down": {"trigger": "heaviside(x)", "set": {"x": "-1"}},
+    }
+    with pytest.raises(contin.ComputationError, match=r"without end.* at t = 1\b"):
+        contin.simulate(contin.Model({"x": "-1"}, initial={"x": 1}, events=events), 3)
