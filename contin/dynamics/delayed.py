@@ -1,7 +1,7 @@
 """Simulating delay differential equations, y'(t) = f(t, y(t), y(t - tau_1), ...), by the method of steps.
 
 LSODA integrates them as ordinary equations, and reads the delayed values from the interpolants of its own earlier
-steps. Before the start, the state is constant.
+steps. Before the start, the state is constant, unless the model gives its history.
 """
 
 import bisect
@@ -20,6 +20,7 @@ from contin.dynamics.judging.verdict import RESTORINGS, Outcome, confirm_periodi
 from contin.dynamics.outcome import CHAOTIC_GROWTH, NEUTRAL_GROWTH, RETURN_DISTANCE, STEADY_DISTANCE
 from contin.dynamics.stimuli import constraints_can_jump
 from contin.dynamics.vector_field import generic_direction
+from contin.expressions.graph import TIME, evaluate
 from contin.linalg.sparse import WIDEST_BAND
 from contin.model.constraints import after_a_constant_past
 from contin.model.definition import Definition
@@ -217,7 +218,19 @@ class DelayRecorder(Recording[DelayFlow]):
         self.flow = self._begin()
 
     def _begin(self) -> DelayFlow:
-        return DelayFlow(self, self.model.first_time, lambda _: self.start)
+        return DelayFlow(self, self.model.first_time, self._before_the_start)
+
+    def _before_the_start(self, time: float) -> Array:
+        """Return the state up to the start: that of [history], and else the initial one."""
+        model = self.model
+        history = model.formulas.history
+        if not history or model.guess is not None or time >= model.first_time:
+            return self.start
+        state = self.start.reshape(-1, len(model.variables)).copy()
+        values = evaluate(list(history.values()), model.environment() | {TIME.value: time})
+        for name, value in zip(history, values):
+            state[:, model.variables.index(name)] = value
+        return state.ravel()
 
     def _move_to(self, y: Array) -> None:
         past, change = self.flow.frozen(), y - self.flow.y

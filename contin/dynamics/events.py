@@ -173,8 +173,11 @@ class EventFlow(Flow):
         if not self.agenda.events:
             return False
         first, now, last = self._compared(self.levels), self._compared(levels), self._compared(final)
+        if (now == first).all():
+            return False
         has_changed = (now != first) & ((now != 0) | (last == 0) | self.agenda.comparisons.is_floor)
-        return bool(has_changed.any() and ((now - first) * (last - now) >= 0).all())
+        is_between = (now - first) * (last - now) >= 0
+        return bool(has_changed.any() and is_between[self.agenda.comparisons.is_innermost].all())
 
     def _jump(self) -> bool:
         """Make the jump within the last step, if a level, the agenda or a constraint has one, and say whether so.

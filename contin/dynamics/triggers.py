@@ -35,6 +35,7 @@ class Comparisons:
         place = {level: k for k, level in enumerate(levels)}
         self.is_floor = np.array([level.op == "floor" for level in levels], bool)
         self._inner = [[place[node] for node in walk(level.args) if node in place] for level in levels]
+        self.is_innermost = np.array([not inner for inner in self._inner], bool)
         # Each level is multiplied by a factor of 1, or of 0 to evaluate the triggers just where it vanishes.
         factors = [symbol(f"#factor {k}") for k in range(len(levels))]
         scaled: dict[Expr, Expr] = {}

@@ -112,6 +112,7 @@ class Formulas:
     is_descriptor: bool = False  # whether `rates` hold those constraints too, and not the rates that keep them
     images: list[Expr] | None = None  # of a map: each variable's next value. Its rate is that less the variable
     delays: Delays | None = None
+    history: dict[str, Expr] = field(default_factory=dict)  # the past of a simulation with delays, by variable
     memo: dict[Any, Any] = field(default_factory=dict)  # for what is derived from the above
 
     @property
@@ -222,7 +223,11 @@ class Definition:
         entries: Any = {name: v if np.ptp(v) else constant(v[0]) for name, v in columns.items()}
         written = {name: v.tolist() if np.ptp(v) else float(v[0]) for name, v in columns.items()}
         formulas = replace(self.formulas, memo={}, **{table: entries})
-        return replace(self, tables=self.tables | {table: written}, formulas=formulas, guess=None)
+        tables = self.tables | {table: written}
+        if table == "initial":  # a given past leads up to the initial state that it was written for
+            tables.pop("history", None)
+            formulas = replace(formulas, history={})
+        return replace(self, tables=tables, formulas=formulas, guess=None)
 
     def with_rates(self, rates: Sequence[Expr]) -> "Definition":
         """Return plain differential equations with other rates, for the engine's own use. The tables stay."""

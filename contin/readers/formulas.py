@@ -50,7 +50,7 @@ def _check_names(tables: Mapping[str, Any], origin: Origin) -> None:
             raise InputError('the model has no equations. Add one for each variable, such as u = "r*u*(1 - u)".')
         if len(tables["equations"]) > limits.VARIABLES:
             raise InputError(f"there are over {limits.VARIABLES:,} equations. Use [space] for repeated ones.")
-    for table in ("start", "initial"):
+    for table in ("start", "initial", "history"):
         for name in tables.get(table, {}):
             with origin.at(table, name):
                 if owner.get(name) not in ("equations", "constraints"):
@@ -237,6 +237,10 @@ def read_formulas(tables: Mapping[str, Any], origin: Origin) -> tuple[Formulas, 
     for time, entry in tables.get("underway", {}).items():
         with origin.at("underway", time):
             underway[as_number(time)] = read_underway(entry, events)
+    history = {}
+    for name, entry in tables.get("history", {}).items():
+        with origin.at("history", name):
+            history[name] = reader.given(entry)
     formulas = Formulas(
         variables=reader.variables,
         rates=[*rates.values(), *following],
@@ -249,6 +253,7 @@ def read_formulas(tables: Mapping[str, Any], origin: Origin) -> tuple[Formulas, 
         events=tuple(events),
         underway=underway,
         sides=sides,
+        history=history,
         constraints=constraints,
         determinants=determinants,
     )

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -14,8 +13,8 @@ from contin.model.frames import SPEED, following_its_front
 from contin.model.origin import Origin
 from contin.readers.data_tables import inline_table
 from contin.readers.formulas import read_formulas
-from contin.readers.spaces.patch_table import read_patch_table
-from contin.readers.spaces.table import inline_space, read_space
+from contin.readers.spaces.patch_table import with_patch_table
+from contin.readers.spaces.table import inline_space
 from contin.readers.text import as_number
 
 TEXTS = ("title", "source", "time", "clock")
@@ -26,6 +25,7 @@ TABLES = (
     "constraints",
     "start",
     "initial",
+    "history",
     "space",
     "tables",
     "events",
@@ -54,13 +54,6 @@ def _as_plain_data(value: object, depth: int = 0) -> Json:
 
         return text_of(from_sympy(value))
     return as_number(value)
-
-
-def _with_patch_table(tables: dict[str, Json], folder: Path) -> dict[str, Json]:
-    """Move the columns of the file that [space] names as its table into the parameters."""
-    columns = read_patch_table(tables["space"]["table"], folder, read_space(tables["space"], (), {}))
-    space = {key: value for key, value in tables["space"].items() if key != "table"}
-    return tables | {"space": space, "parameters": tables.get("parameters", {}) | columns}
 
 
 def _read_in_moving_frame(tables: dict[str, Json], origin: Origin) -> Definition:
@@ -99,7 +92,7 @@ def read_tables(given: Mapping[str, object], origin: Origin) -> Definition:
             tables[key] = as_number(value) if key in TIMES else _as_plain_data(value)
     if "table" in tables.get("space", {}):
         with origin.at("space", "table"):
-            tables = _with_patch_table(tables, origin.folder)
+            tables, origin = with_patch_table(tables, origin)
     for key, kind, example in (("labels", str, 'x = "its name"'), ("sets", dict, "fast = { k = 2 }")):
         for name, entry in tables.get(key, {}).items():
             with origin.at(key, name):

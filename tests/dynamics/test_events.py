@@ -22,7 +22,7 @@ def test_a_bouncing_ball_ends_where_its_bounces_pile_up(restitution, condition):
 def test_events_that_set_each_other_off_for_ever_end_the_run():
     events = {
         "up": {"trigger": "heaviside(-x)", "set": {"x": "1"}},
-        "down": {"trigger": "heaviside(x)", "set": {"x": "-1"}},
+        "down": {"trigger": "heaviside(x - 0.5)", "set": {"x": "-1"}},
     }
     with pytest.raises(contin.ComputationError, match=r"without end.* at t = 1\b"):
         contin.simulate(contin.Model({"x": "-1"}, initial={"x": 1}, events=events), 3)
