@@ -18,7 +18,7 @@ from contin.diagram.exploring.remedies import going_on, simulating_beyond
 from contin.diagram.records import BranchRecord
 from contin.following.dispatch import branch_from
 from contin.following.iterator import BranchIterator
-from contin.solutions.coordinates import cycle_coordinates, cycle_tangent, stored_cycle_coordinates
+from contin.solutions.coordinates import cycle_coordinates, stored_cycle_coordinates
 from contin.solutions.cycle import Cycle, EndOfFamily, SpecialCycle, stored_cycles
 from contin.solutions.samples import Bounds, Samples
 from contin.solutions.special_point import SpecialPoint
@@ -189,9 +189,11 @@ class Cycles(KindRules):
             first, *shorter = (cycle.like(cycle.flat() + step * direction) for step in FIRST_CYCLE_STEPS)
             leaving = 0 * point.coordinates  # a doubled cycle has other coordinates, and only one leaves
             if not doubling:
-                leaving = cycle_tangent(cycle, cycle.like(direction), defining.classes)
-                if solved := defining.corrected(first, cycle.like(direction)):
-                    leaving = cycle_coordinates(defining.latest(solved)[0], defining.classes) - point.coordinates
+                tried = (defining.corrected(guess, cycle.like(direction)) for guess in (first, *shorter))
+                if not (solved := next(filter(None, tried), None)):
+                    self._skip(explorer, point_class, "no nearby cycle converged")
+                    continue
+                leaving = cycle_coordinates(defining.latest(solved)[0], defining.classes) - point.coordinates
             start = BranchStart(
                 defining, first, cycle.like(direction), leaving, defining.sample_of(cycle), tuple(shorter)
             )
