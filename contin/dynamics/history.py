@@ -1,7 +1,7 @@
 """Running a simulation from its initial state to its outcome, and recording it in bounded memory."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
@@ -15,6 +15,7 @@ from contin.dynamics.judging.disturbance import DISTURBANCE, Subspace, totals_of
 from contin.dynamics.judging.launch import LARGE, FlowLaunch
 from contin.dynamics.judging.verdict import RESTORINGS, Instability, Outcome
 from contin.dynamics.outcome import STEADY_DISTANCE, judge
+from contin.dynamics.record import DISTURBED, SNAPSHOT_NUMBERS, History, evenly_sampled, joined
 from contin.dynamics.stimuli import constraints_can_jump, switching_times
 from contin.dynamics.vector_field import Dynamics
 from contin.errors import ComputationError
@@ -26,7 +27,6 @@ from contin.systems.start.first_state import first_equilibrium, prepare
 from contin.systems.start.populations import keep_their_sign
 from contin.systems.system import Setup
 
-SNAPSHOT_NUMBERS = 8_000_000  # in all snapshots of a large model together: 64 MB
 FEW_RECORDED_UNKNOWNS = 50  # unknowns, up to which every recorded time is a snapshot
 ZERO_SHARE = 1e-12  # of its size: a variable below this is zero, and is disturbed upwards
 THROUGH_ZERO = 1e-3  # of its size: a variable that changes sign is held to the tolerance down to here
@@ -35,20 +35,6 @@ IGNORING_SCALE = 1e20  # a variable's scale is multiplied by this to leave it ou
 LEAVING_GROWTH = 7.0  # log growth that takes an error of the default tolerance out of STEADY_DISTANCE
 DISTURBED_TIMES = 16  # at most, since a ramp may make the state unstable only after the first has died away
 MULTIPLYING = 1.001  # a variable that grows by this factor in each of the last sixteenths of a run is not at rest
-
-
-@dataclass(frozen=True, eq=False)
-class History:
-    """The record of a simulation: summaries over space at many times, and whole states at fewer."""
-
-    model: Definition
-    times: Array
-    series: Array  # by time, measure and variable; the measures are the total, least and greatest over space
-    snapshot_times: Array
-    snapshots: Array  # by time, cell and variable; the last is the final state
-    outcome: Outcome = Outcome("undecided")
-    warnings: tuple[str, ...] = ()
-    complete: bool = True
 
 
 def _disturbed(setup: Setup, state: Array) -> Array:
@@ -125,6 +111,9 @@ class Recording(Generic[TrajectoryType]):
     def __init__(self, model: Definition, until: float, most: int = 10_000) -> None:
         self.model = model
         self.until = until
+        self.earlier: History | None = None  # the run that this one continues
+        self.resting: History | None = None  # the first run, while a second one is made with a disturbance
+        self.watch_pace: Callable[[float], None] = lambda _: None  # is told the time reached, now and then
         n, size = len(model.variables), model.unknowns
         self.samples = min(most, 10_000 if size <= FEW_RECORDED_UNKNOWNS else 2000 if size <= LARGE else 200)
         frames = self.samples if size <= FEW_RECORDED_UNKNOWNS else min(400, max(1, SNAPSHOT_NUMBERS // size))
@@ -133,6 +122,10 @@ class Recording(Generic[TrajectoryType]):
         self.every = next((k for k in range(least, 2 * least + 1) if self.samples % k == 0), least)
         self.cell_size = float(np.prod(model.lengths())) / (size // n if model.space.is_field else 1)
         self._clear()
+
+    def go_on_from(self, earlier: History) -> None:
+        """Make this run the rest of an earlier one, at whose end it begins. The two are recorded and judged as one."""
+        self.earlier = earlier
 
     def _clear(self) -> None:
         """Begin a new record, and leave the arrays of any earlier one as they are."""
@@ -152,9 +145,12 @@ class Recording(Generic[TrajectoryType]):
     def history(self) -> History:
         """Return what has been recorded so far, ending with a snapshot of the present state."""
         if self.snapshot_times[-1:] != [self.flow.time]:
+            if self.times[-1:] == [self.flow.time]:
+                self.times.pop()
             self._record(self.flow.time, self.flow.y, True)
         series, snapshots = self.series[: len(self.times)], self.snapshots[: len(self.snapshot_times)]
-        return History(self.model, np.array(self.times), series, np.array(self.snapshot_times), snapshots)
+        history = History(self.model, np.array(self.times), series, np.array(self.snapshot_times), snapshots)
+        return joined(self.earlier, history) if self.earlier else history
 
     def _grid_warnings(self, history: History) -> list[str]:
         if not self.model.space.is_field:
@@ -165,6 +161,7 @@ class Recording(Generic[TrajectoryType]):
 
     def _report(self) -> None:
         first = self.model.first_time
+        self.watch_pace(self.flow.time)
         progress.update(f"t = {self.flow.time:.6g}", (self.flow.time - first) / (self.until - first))
 
     def _times(self) -> Array:
@@ -254,6 +251,7 @@ class Recording(Generic[TrajectoryType]):
                 times.append(self.flow.time)
                 self._move_to(subspace.disturbed(self.flow.y, scale))
 
+        self.resting = resting
         self._clear()
         self.flow = self._begin()
         try:
@@ -266,7 +264,7 @@ class Recording(Generic[TrajectoryType]):
         when = f"at t = {times[0]:.6g}"
         if len(times) > 1:
             when = f"{len(times)} times from t = {times[0]:.6g} to {times[-1]:.6g}"
-        note = f"The run came to rest on {instability}, so it was disturbed by {DISTURBANCE:.1%} {when}, and went on."
+        note = f"{DISTURBED} {instability}, so it was disturbed by {DISTURBANCE:.1%} {when}, and went on."
         history = _warned(history, note)
         return _warned(history, f"The run ends on {again}. Try another start.") if again else history
 
@@ -274,7 +272,13 @@ class Recording(Generic[TrajectoryType]):
         """Integrate to the end, classify the outcome, and return the record.
 
         Raises Breakdown if the end cannot be reached. A breakdown beyond it, during classification, is only a warning.
+        A run that continues another is not disturbed if it ends on an unstable solution: that is left to the caller.
         """
+        if self.earlier:
+            whole = self._integrate()
+            self.model = whole.model  # the outcome is judged over the whole duration
+            judged = self._judged(evenly_sampled(whole))
+            return replace(judged, times=whole.times, series=whole.series)
         history = self._judged(self._integrate())
         instability = history.outcome.instability
         return self._leave(history, instability) if instability else history
@@ -321,6 +325,11 @@ class Recorder(Recording[Flow]):
         super().__init__(model, until)
         self.tolerance = tolerance
         self.flow = self._begin()
+
+    def go_on_from(self, earlier: History) -> None:
+        super().go_on_from(earlier)
+        last = self.until + (self.until - earlier.model.first_time) / 2  # judging looks so far ahead
+        self.flow.dynamics.switches = switching_times(self.model, self.model.first_time, last)
 
     def _begin(self) -> Flow:
         model, until, tolerance = self.model, self.until, self.tolerance

@@ -1,21 +1,27 @@
 """The jobs at fixed parameters: dispersion relations and simulation."""
 
+import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from contin.arrays import TINY
+from contin.arrays import TINY, Array
 from contin.dynamics.delayed import DelayRecorder
 from contin.dynamics.flow import Breakdown
 from contin.dynamics.front import FrontRecorder
 from contin.dynamics.generations import MapRecorder
-from contin.dynamics.history import LARGE, History, Recorder, initial_state
+from contin.dynamics.history import LARGE, Recorder, Recording, initial_state
+from contin.dynamics.judging.verdict import Outcome
+from contin.dynamics.record import History, before
 from contin.errors import ComputationError, InputError
 from contin.jobs import options
 from contin.jobs.containment import contained
 from contin.jobs.fronts import ahead_of_its_front, with_doubts_at_the_end
+from contin.jobs.pace import Hopeless, Pace
 from contin.jobs.sources import ModelLike, Source, StartLike, source_of
 from contin.jobs.steady import made_steady, refuse_negative_delays
+from contin.jobs.timing import timed
 from contin.model.definition import Definition
 from contin.readers.changes import with_event_variables
 from contin.readers.text import as_number
@@ -27,6 +33,7 @@ STEP_TOLERANCE = 1e-8  # of a step, by default
 LARGE_STEP_TOLERANCE = 1e-6  # for large systems, whose grid has a far greater error
 FINEST_STEP_TOLERANCE = 1e-13  # a tolerance that rounding error can still meet
 COARSEST_STEP_TOLERANCE = 1e-2  # beyond this the estimate of the error is itself wrong
+LONGEST_RUN = 1e150  # a time whose square is still a number
 BLOW_UP_FACTOR = 1e3  # times its median: a variable that ends above this is why the run broke down
 
 
@@ -56,7 +63,24 @@ def dispersion(model: ModelLike, /) -> Dispersion:
 
 
 def _unfinished(history: History, reason: str) -> Simulation:
-    return Simulation(replace(history, warnings=(reason,), complete=False))
+    warnings = (*history.disturbances, reason)
+    return Simulation(replace(history, outcome=Outcome("undecided"), warnings=warnings, complete=False))
+
+
+def _is_unchanged(source: Source) -> bool:
+    """Say whether a source is a simulation whose model and last state are as it left them."""
+    if not source.history or source.reset:
+        return False
+    now, then = source.model.tables, source.history.model.tables
+    return all(now.get(key) == then.get(key) for key in (now.keys() | then.keys()) - {"start", "until"})
+
+
+def _starting_from(source: Source, state: Array) -> Definition:
+    """Return the model with a state as its [initial], but for the values that the user has set there."""
+    model = source.model
+    if source.reset:
+        state = np.where(np.isin(model.variables, source.reset), model.state("initial", state), state)
+    return model.with_state("initial", state)
 
 
 def _prepared(source: Source, until: object) -> tuple[Definition, float]:
@@ -68,14 +92,17 @@ def _prepared(source: Source, until: object) -> tuple[Definition, float]:
     if model.space.shape == "line":
         raise InputError('The unbounded line cannot be simulated. Use shape = "interval", with a length and cells.')
     if history:
-        model = model.with_state("initial", history.snapshots[-1]).beginning_at(float(history.snapshot_times[-1]))
+        model = _starting_from(source, history.snapshots[-1]).beginning_at(history.end)
     elif model.guess is not None and not model.space.moving:
-        model = model.with_state("initial", initial_state(model)).beginning_at(0.0)
+        model = _starting_from(source, initial_state(model)).beginning_at(0.0)
     if until is None and "until" not in model.tables:
         raise InputError(f"{model.origin.name} does not say how long to run. Give the time to stop at, with --until.")
     end = as_number(model.tables["until"] if until is None else until)
-    if end <= model.first_time:
+    is_only_unjudged = history and not history.complete and end == history.end and _is_unchanged(source)
+    if end <= model.first_time and not (history and is_only_unjudged and end > history.model.first_time):
         raise InputError(f"The run begins at t = {model.first_time:g}, and needs a later time to run until.")
+    if end - model.first_time > LONGEST_RUN:
+        raise InputError(f"No run can reach t = {end:g}. Give an earlier time to stop at, with --until.")
     if model.formulas.images is not None and not (end - model.first_time).is_integer():
         raise InputError(
             f"A map takes whole steps. Run it until {model.first_time + np.ceil(end - model.first_time):.10g}."
@@ -97,6 +124,53 @@ def _breakdown(history: History, cause: str) -> ComputationError:
     return ComputationError(reason, result=_unfinished(history, reason))
 
 
+def _recorder(model: Definition, end: float, tolerance: float, earlier: History | None) -> Recording[Any]:
+    """Return the recorder for a run of a model; or, if `earlier` is given, for the rest of that run.
+
+    The rest begins at the last snapshot before the end. A run is made again from its beginning where that state does not
+    determine the future: with delays, and with events anywhere but at the end of the record.
+    """
+    kind = Recorder if model.is_ordinary else DelayRecorder if model.formulas.delays else MapRecorder
+    first_part = None
+    if earlier:
+        model = earlier.model
+        has_memory = model.formulas.delays or (model.formulas.events and end == earlier.end)
+        first_part = None if has_memory else before(earlier, end)
+    if first_part:
+        model = model.with_state("initial", first_part.snapshots[-1]).beginning_at(first_part.end)
+    recorder: Recording[Any] = (FrontRecorder if model.space.moving else kind)(model, end, tolerance)
+    if first_part:
+        recorder.go_on_from(first_part)
+    return recorder
+
+
+def _so_far(recorder: Recording[Any], earlier: History | None) -> History:
+    """Return the longest record that a stopped run has, which is never shorter than the one that it continues."""
+    history = recorder.resting or recorder.history()
+    if earlier and earlier.end >= history.end:
+        return earlier
+    if recorder.earlier:
+        return replace(history, warnings=recorder.earlier.disturbances)
+    return history
+
+
+def _in_full(number: float) -> str:
+    """Return a number as text that reads back as the same number."""
+    short = f"{number:.10g}"
+    return short if float(short) == number else repr(number)
+
+
+def _checked_tolerance(model: Definition, given: object) -> float:
+    if given is None:
+        return STEP_TOLERANCE if model.unknowns <= LARGE else LARGE_STEP_TOLERANCE
+    if not FINEST_STEP_TOLERANCE <= as_number(given) <= COARSEST_STEP_TOLERANCE:
+        raise InputError(
+            f"A simulation needs a tolerance from {FINEST_STEP_TOLERANCE:g} to {COARSEST_STEP_TOLERANCE:g}."
+        )
+    return as_number(given)
+
+
+@timed
 def simulate(
     model: ModelLike,
     /,
@@ -113,7 +187,8 @@ def simulate(
     Parameters
     ----------
     model : Model, result, str or path
-        A model, its file, or the name of a bundled one; or a result, or its folder. A simulation goes on from its end.
+        A model, its file, or the name of a bundled one; or a result, or its folder. A simulation goes on from its end,
+        and the result holds both parts.
     until : float, optional
         The time at which to stop. By default, that which the model file gives.
     tolerance : float, optional
@@ -130,7 +205,8 @@ def simulate(
     Raises
     ------
     ComputationError
-        If the state blows up. Its `result` holds the run up to then.
+        If the state blows up, or if without a time limit the run would take over a week. Its `result` holds the run
+        up to then.
 
     Examples
     --------
@@ -138,24 +214,35 @@ def simulate(
     'periodic'
     """
     with contained():
-        definition, end = _prepared(source_of(model, start), until)
-    usual = STEP_TOLERANCE if definition.unknowns <= LARGE else LARGE_STEP_TOLERANCE
-    if (
-        not FINEST_STEP_TOLERANCE
-        <= (tolerance := as_number(usual if tolerance is None else tolerance))
-        <= COARSEST_STEP_TOLERANCE
-    ):
-        raise InputError(
-            f"A simulation needs a tolerance from {FINEST_STEP_TOLERANCE:g} to {COARSEST_STEP_TOLERANCE:g}."
-        )
-    with contained():
-        kind = Recorder if definition.is_ordinary else DelayRecorder if definition.formulas.delays else MapRecorder
-        recorder = (FrontRecorder if definition.space.moving else kind)(definition, end, tolerance)
+        source = source_of(model, start)
+        definition, end = _prepared(source, until)
+        step_tolerance = _checked_tolerance(definition, tolerance)
+        seconds = options.checked_time_limit(time_limit)
+        earlier = source.history if start is None and _is_unchanged(source) else None
+        recorder = _recorder(definition, end, step_tolerance, earlier)
+        if seconds == math.inf:
+            recorder.watch_pace = Pace(end, definition.unknowns)
         try:
-            with options.engine_running(definition, options.checked_time_limit(time_limit)):
-                return Simulation(with_doubts_at_the_end(recorder.run()))
+            with options.engine_running(definition, seconds):
+                history = recorder.run()
+                if recorder.earlier and history.outcome.instability:  # one run would have been disturbed on its way
+                    earlier = history
+                    recorder = _recorder(history.model, end, step_tolerance, None)
+                    history = recorder.run()
+                elif recorder.earlier:
+                    history = replace(history, warnings=(*history.warnings, *recorder.earlier.disturbances))
+                return Simulation(with_doubts_at_the_end(history))
         except KeyboardInterrupt as interruption:
-            reason = f"{options.why_stopped(interruption)}. To go on: contin simulate DIR --until {end:.10g}"
-            return options.unfinished(_unfinished(recorder.history(), reason), interruption)
+            reason = f"{options.why_stopped(interruption)}. To go on: contin simulate DIR --until {_in_full(end)}"
+            if tolerance is not None:
+                reason += f" --tolerance {_in_full(step_tolerance)}"
+            return options.unfinished(_unfinished(_so_far(recorder, earlier), reason), interruption)
+        except Hopeless as duration:
+            history = _so_far(recorder, earlier)
+            reason = (
+                f"{definition.origin.name}: at its present pace the run would take {duration} to reach t = {end:g}, so "
+                f"it was stopped at t = {history.end:.7g}. Give an earlier --until, or a --time-limit."
+            )
+            raise ComputationError(reason, result=_unfinished(history, reason)) from None
         except Breakdown as breakdown:
             raise _breakdown(recorder.history(), str(breakdown)) from None

@@ -43,6 +43,7 @@ class Source(NamedTuple):
     history: History | None = None  # or the simulation
     start: Point | Solution | None = None
     cycle: FirstOrbit | None = None  # of the start, if that is a cycle
+    reset: tuple[str, ...] = ()  # the variables whose initial values the user has set, in place of the start's
 
 
 ModelLike = Model | Diagram | Simulation | Dispersion | Sweep | Source | str | os.PathLike[str]
@@ -136,4 +137,8 @@ def with_changes(source: Source, changes: Mapping[str, Json], freeze: Sequence[s
         return source
     model = adjusted(source.model, changes, freeze)
     same_shape = model.variables == source.model.variables and model.unknowns == source.model.unknowns
-    return Source(model, history=source.history, cycle=source.cycle) if same_shape else Source(model)
+    if not same_shape:
+        return Source(model)
+    named = {model.spelling(name.removeprefix("initial."), model.variables) for name in changes if "initial." in name}
+    reset = tuple(name for name in model.formulas.initial if name in named or "initial" in changes)
+    return Source(model, history=source.history, cycle=source.cycle, reset=reset)

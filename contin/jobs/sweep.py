@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import itertools
 import json
 import math
 from collections.abc import Iterable, Mapping
@@ -19,10 +18,13 @@ from contin.jobs.containment import contained
 from contin.jobs.options import DEFAULTS, Range
 from contin.jobs.sources import ModelLike, Source, source_of
 from contin.jobs.steady import made_steady
+from contin.jobs.timing import timed
 from contin.jobs.workers import compute, run_locally, run_on_cluster
+from contin.json_values import Json
 from contin.model.definition import Definition
-from contin.output.store.journal import Journal
+from contin.output.store.journal import Journal, values_at
 from contin.output.store.model import model_entry
+from contin.readers.functions.fingerprint import function_fingerprint
 from contin.readers.text import as_count, as_number, as_path
 from contin.results.base import PathLike
 from contin.results.sweep import Sweep
@@ -45,6 +47,7 @@ def _grid(model: Definition, varied: str, over: object) -> dict[str, list[float]
     return grid
 
 
+@timed
 def sweep(
     model: ModelLike,
     parameter: str | Mapping[str, Range],
@@ -99,26 +102,41 @@ def sweep(
     free = {name: ends} | {other: options.wide_range(1.0) for other in grid}
     with contained():
         definition = made_steady(Source(definition), free).model
-    task = {"model": model_entry(definition), "parameter": {name: list(ends)}, "settings": settings._asdict()}
+    task: dict[str, Json] = {
+        "model": model_entry(definition),
+        "parameter": {name: list(ends)},
+        "settings": settings._asdict(),
+    }
+    if definition.origin.function and definition.origin.function.rates and out is not None:
+        spans = {name: ends} | {other: (min(values), max(values)) for other, values in grid.items()}
+        with contained():
+            task["model"]["fingerprint"] = function_fingerprint(definition, spans)
     plan = json.loads(json.dumps(task | {"over": grid}))
     journal = Journal(None if out is None else as_path(out), plan)
-    combinations = enumerate(itertools.product(*grid.values()))
-    to_do = [(index, dict(zip(grid, values))) for index, values in combinations if index not in journal.records]
-    total = len(to_do) + len(journal.records)
+    total = math.prod(map(len, grid.values()))
+    finished = set(journal.records)
+    to_do = ((index, values_at(grid, index)) for index in range(total) if index not in finished)
+    count = total - len(finished)
     text = json.dumps(task)
-    results = run_locally(text, to_do, cores) if scheduler is None else run_on_cluster(text, to_do, scheduler)
+    if scheduler is None:
+        results = run_locally(text, to_do, count, cores)
+    else:
+        results = run_on_cluster(text, to_do, count, scheduler)
     if definition.origin.function:  # it cannot be sent as data
         if scheduler is not None:
             raise InputError("A function that cannot be traced cannot go to a cluster. Write its equations as text.")
         results = (compute(text, [grid_point], definition) for grid_point in to_do)
+    stop = None
     try:
         with contextlib.closing(results), progress.job(options.checked_time_limit(time_limit)):
             for records in results:
                 journal.add(records)
                 progress.update(f"{len(journal.records):,} of {total:,} grid points", len(journal.records) / total)
     except KeyboardInterrupt as interruption:
-        return options.unfinished(Sweep(plan, journal.records), interruption)
+        if len(journal.records) < total:
+            return options.unfinished(Sweep(plan, journal.records), interruption)
+        stop = interruption
     result = Sweep(plan, journal.records)
     if out is not None:
         result.save(out)
-    return result
+    return options.unfinished(result, stop) if stop else result

@@ -8,6 +8,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import gc
+import itertools
 import json
 import queue
 import subprocess
@@ -40,6 +41,7 @@ GridPoint = tuple[int, dict[str, float]]  # a grid point's number, and its value
 _ALONE_SECONDS = 1.0  # a sweep that is done sooner starts no helpers
 _BATCH_SECONDS = 0.3  # of work in a batch: long beside the cost of sending it, and short beside the wait for the last
 _IDLE_SECONDS = 3.0  # without an answer, after which a scheduler is asked whether it has workers
+_BATCHES_IN_FLIGHT = 2000  # on a cluster: enough for all its workers, and quickly sent
 _GONE = "The scheduler went away. Run the same sweep again, and it will resume."
 # Ctrl-C reaches the helpers too, and is for this process to handle, even while they are still importing.
 _HELPER = f"""
@@ -100,10 +102,31 @@ def serve() -> None:
         print(json.dumps(compute(task, json.loads(line))), flush=True)
 
 
+class _Batches:
+    """The grid points that are still to be done, for several threads. Each batch is made only when it is taken."""
+
+    def __init__(self, grid_points: Iterator[GridPoint], size: int) -> None:
+        self._grid_points = grid_points
+        self._size = size
+        self._returned: list[list[GridPoint]] = []
+        self._lock = threading.Lock()
+
+    def take(self) -> list[GridPoint]:
+        """Return the next batch, which is empty if none is left."""
+        with self._lock:
+            if self._returned:
+                return self._returned.pop()
+            return list(itertools.islice(self._grid_points, self._size))
+
+    def give_back(self, batch: list[GridPoint]) -> None:
+        with self._lock:
+            self._returned.append(batch)
+
+
 def _feed(
     helper: subprocess.Popen[str],
     opening: str,
-    batches: queue.SimpleQueue[list[GridPoint]],
+    batches: _Batches,
     done: queue.SimpleQueue[list[Record]],
 ) -> None:
     """Hand batches to one helper, once it is ready. If it dies, its batch goes back to this process."""
@@ -115,35 +138,35 @@ def _feed(
             helper.stdin.write(line + "\n")
             helper.stdin.flush()
             done.put(json.loads(helper.stdout.readline()))
-            batch = batches.get_nowait()
+            if not (batch := batches.take()):
+                return
             line = json.dumps(batch)
-    except queue.Empty:
-        pass
     except (OSError, ValueError):
-        batches.put(batch)
+        batches.give_back(batch)
 
 
-def run_locally(task: str, grid_points: list[GridPoint], workers: int) -> Generator[list[Record], None, None]:
-    """Compute the grid points on this machine, and yield their records in batches as they finish.
+def run_locally(
+    task: str, grid_points: Iterator[GridPoint], total: int, workers: int
+) -> Generator[list[Record], None, None]:
+    """Compute the `total` grid points on this machine, and yield their records in batches as they finish.
 
     The first few are computed here and timed, which decides the size of a batch and how many helper processes are worth
     starting. This process then takes batches too. Helpers are fresh interpreters that never import the user's script,
     so that needs no `if __name__ == "__main__"`.
     """
-    if not grid_points:
+    if not total:
         return
-    yield compute(task, grid_points[:1])
+    first = [next(grid_points)]
+    yield compute(task, first)
     began, count = time.perf_counter(), 1
-    while count < len(grid_points) and (workers == 1 or count < 4 or time.perf_counter() - began < 0.02):
-        yield compute(task, grid_points[count : count + 1])
+    while count < total and (workers == 1 or count < 4 or time.perf_counter() - began < 0.02):
+        yield compute(task, [next(grid_points)])
         count += 1
     seconds_each = (time.perf_counter() - began) / max(count - 1, 1)
-    remaining = len(grid_points) - count
+    remaining = total - count
     batch_size = max(1, min(int(_BATCH_SECONDS / seconds_each), remaining // (8 * workers)))
-    batches: queue.SimpleQueue[list[GridPoint]] = queue.SimpleQueue()
+    batches = _Batches(grid_points, batch_size)
     done: queue.SimpleQueue[list[Record]] = queue.SimpleQueue()
-    for first in range(count, len(grid_points), batch_size):
-        batches.put(grid_points[first : first + batch_size])
     command = [sys.executable, "-P", "-c", _HELPER, str(Path(__file__).parents[2])]
     helpers = [
         subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
@@ -152,16 +175,15 @@ def run_locally(task: str, grid_points: list[GridPoint], workers: int) -> Genera
     try:
         for helper in helpers:
             threading.Thread(
-                target=_feed, args=(helper, f"{task}\n{json.dumps(grid_points[:1])}", batches, done), daemon=True
+                target=_feed, args=(helper, f"{task}\n{json.dumps(first)}", batches, done), daemon=True
             ).start()
         while remaining:
             with contextlib.suppress(queue.Empty):
-                if batches.empty() or not done.empty():
-                    records = done.get(timeout=0.1)
-                else:
-                    records = compute(task, batches.get_nowait())
+                batch = batches.take() if done.empty() else []
+                records = compute(task, batch) if batch else done.get(timeout=0.1)
                 remaining -= len(records)
                 yield records
+            progress.check_time()
     finally:
         for helper in helpers:
             helper.kill()
@@ -180,6 +202,7 @@ def _as_they_finish(client: Client, futures: as_completed) -> Iterator[Future]:
             yield next(futures)
             last_sign, has_warned = time.monotonic(), False
         elif has_warned or time.monotonic() - last_sign < _IDLE_SECONDS:
+            progress.check_time()
             time.sleep(_PAUSE_SECONDS)
         else:
             last_sign = time.monotonic()
@@ -195,9 +218,9 @@ def _as_they_finish(client: Client, futures: as_completed) -> Iterator[Future]:
 
 
 def run_on_cluster(
-    task: str, grid_points: list[GridPoint], scheduler: str | Client
+    task: str, grid_points: Iterator[GridPoint], total: int, scheduler: str | Client
 ) -> Generator[list[Record], None, None]:
-    """Compute the grid points on a Dask cluster, and yield their records in batches as they finish.
+    """Compute the `total` grid points on a Dask cluster, and yield their records in batches as they finish.
 
     `scheduler` is an address, or a client, which is left open. A batch that fails is tried once more, and then recorded
     as failed. Whatever is unfinished when the generator is closed is cancelled.
@@ -216,14 +239,25 @@ def run_on_cluster(
             raise ComputationError(
                 f"No Dask scheduler answers at {scheduler} ({error}). Start one, or check the address."
             ) from None
-        size = max(1, min(50, len(grid_points) // 40))
-        batches = [grid_points[first : first + size] for first in range(0, len(grid_points), size)]
-        futures = dict(zip(client.map(functools.partial(compute, task), batches, pure=False, retries=1), batches))
-        stack.callback(client.cancel, list(futures))
-        for future in _as_they_finish(client, distributed.as_completed(futures, loop=client.loop)):
+        batches = _Batches(grid_points, max(1, min(50, total // 40)))
+        futures: dict[Future, list[GridPoint]] = {}
+        finishing = distributed.as_completed(loop=client.loop)
+
+        def send_more() -> None:
+            more = list(itertools.islice(iter(batches.take, []), _BATCHES_IN_FLIGHT - len(futures)))
+            sent = client.map(functools.partial(compute, task), more, pure=False, retries=1) if more else []
+            futures.update(zip(sent, more))
+            finishing.update(sent)
+
+        stack.callback(lambda: client.cancel(list(futures)))
+        send_more()
+        for future in _as_they_finish(client, finishing):
             if future.cancelled():
                 raise ComputationError(_GONE)
             if fault := future.exception():
                 yield [_failure(grid_point, f"the worker failed: {fault!r}") for grid_point in futures[future]]
             else:
                 yield future.result()
+            del futures[future]
+            if len(futures) < _BATCHES_IN_FLIGHT // 2:
+                send_more()

@@ -1,6 +1,5 @@
 """The result of `sweep`."""
 
-import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
@@ -56,9 +55,8 @@ class Sweep(Result):
 
     def _finished_grid_points(self) -> Iterator[tuple[dict[str, float], dict[str, Json]]]:
         """Yield the parameter values and the record of each finished grid point, in the grid's order."""
-        for index, values in enumerate(itertools.product(*self._plan["over"].values())):
-            if index in self._records:
-                yield dict(zip(self._plan["over"], values)), self._records[index]
+        for index in sorted(self._records):
+            yield journal.values_at(self._plan["over"], index), self._records[index]
 
     @property
     def points(self) -> list[dict[str, Json]]:

@@ -2,22 +2,32 @@
 
 import contextlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from contin import progress
 from contin.arrays import Array
 from contin.errors import ComputationError, InputError
 from contin.json_values import Json
 from contin.output.store.folder import Contents, check_target, write_result
 from contin.output.store.layout import JOURNAL
 from contin.output.store.lock import locked
-from contin.output.store.reading import reading
+from contin.output.store.reading import Damaged, reading
 from contin.output.text.json_text import strict_json
 
 Record = dict[str, Json]  # a grid point's "index", "points" and "warnings", and its "error" if it failed
 Records = dict[int, Record]  # by index
+
+
+def values_at(grid: Mapping[str, Sequence[float]], index: int) -> dict[str, float]:
+    """Return the parameter values of a grid point. Points are numbered with the last axis running fastest."""
+    values = {}
+    for name in reversed(list(grid)):
+        index, place = divmod(index, len(grid[name]))
+        values[name] = grid[name][place]
+    return {name: values[name] for name in grid}
 
 
 def packed(records: Records) -> dict[str, Array]:
@@ -49,7 +59,7 @@ class Journal:
     """The records of a sweep so far, kept in memory and, if there is a folder, on disk.
 
     If the folder holds the same sweep already, its records are taken over. Those whose worker failed are dropped, so
-    that they are computed again.
+    that they are computed again. So are all those of a Python function that was stored without its fingerprint.
     """
 
     def __init__(self, folder: Path | None, plan: Mapping[str, Json]) -> None:
@@ -60,15 +70,28 @@ class Journal:
         if folder is None:
             return
         check_target(folder, "sweep")
-        if (folder / "sweep.json").exists():
+        if not (folder / "sweep.json").exists():
+            return
+        try:
             with reading(folder) as (_, header, arrays):
                 self.begun = same_plan(header, plan)
+                fingerprint = header["model"].get("fingerprint")
                 records = read_records(folder, arrays)
-            if not self.begun:
-                raise InputError(f"{folder}: holds a different sweep. Choose another folder, or remove that one.")
+        except Damaged:
+            progress.notice(f"The sweep in {folder} is damaged, so it is computed anew.")
+            self.begun = False
+            return
+        if not self.begun:
+            raise InputError(f"{folder}: holds a different sweep. Choose another folder, or remove that one.")
+        if fingerprint == plan["model"].get("fingerprint"):
             self.records = {
                 k: record for k, record in records.items() if "worker failed" not in record.get("error", "")
             }
+        elif fingerprint is not None:
+            raise InputError(
+                f"{folder}: holds a sweep of a different function, or of this one before it or its data were changed. "
+                "Choose another folder, or remove that one."
+            )
 
     def add(self, records: list[Record]) -> None:
         """Keep new records. Each is written after a line break, so that a truncated line cannot spoil it."""
