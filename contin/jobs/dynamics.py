@@ -127,8 +127,8 @@ def _breakdown(history: History, cause: str) -> ComputationError:
 def _recorder(model: Definition, end: float, tolerance: float, earlier: History | None) -> Recording[Any]:
     """Return the recorder for a run of a model; or, if `earlier` is given, for the rest of that run.
 
-    The rest begins at the last snapshot before the end. A run is made again from its beginning where that state does not
-    determine the future: with delays, and with events anywhere but at the end of the record.
+    The rest begins at the last snapshot before the end. A run is made again from its beginning where that state does
+    not determine the future: with delays, and with events anywhere but at the end of the record.
     """
     kind = Recorder if model.is_ordinary else DelayRecorder if model.formulas.delays else MapRecorder
     first_part = None

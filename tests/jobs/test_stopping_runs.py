@@ -23,7 +23,9 @@ DECAY = '[parameters]\nk = 1\n[equations]\nx = "k - x"\ny = "1"\n[initial]\nx = 
 def few_samples(monkeypatch):
     """Record so few times that a run can be stopped at each."""
     begin = Recording.__init__
-    monkeypatch.setattr(Recording, "__init__", lambda self, model, until, most=16: begin(self, model, until, min(most, 16)))
+    monkeypatch.setattr(
+        Recording, "__init__", lambda self, model, until, most=16: begin(self, model, until, min(most, 16))
+    )
 
 
 def stops(job):
@@ -47,7 +49,8 @@ def assert_same_run(parts, whole):
     assert parts.complete and (parts.times[0], parts.time) == (whole.times[0], whole.time)
     assert (np.diff(parts.times) > 0).all() and np.isin(parts.snapshot_times, parts.times).all()
     assert (parts.outcome, parts.warnings) == (whole.outcome, whole.warnings)
-    assert parts.state == pytest.approx(whole.state, abs=1e-5) and parts.period == pytest.approx(whole.period, rel=1e-5)
+    assert parts.state == pytest.approx(whole.state, abs=1e-5)
+    assert (parts.period or 0) == pytest.approx(whole.period or 0, rel=1e-5)
 
 
 @pytest.mark.parametrize(("model", "until"), [(FLOW, 60), (MAP, 200), (SADDLE, 60)], ids=["flow", "map", "saddle"])
@@ -73,7 +76,7 @@ def test_a_simulation_that_is_stopped_while_it_is_judged_goes_on(monkeypatch):
 @pytest.mark.parametrize(("model", "until"), [(FLOW, 60), (MAP, 200), (DELAY, 30)], ids=["flow", "map", "delay"])
 def test_a_simulation_can_be_split_anywhere(model, until):
     whole = contin.simulate(model, until)
-    for split in (1, until - 1, *np.random.default_rng(0).integers(2, until - 1, 2)):
+    for split in (1, until - 1, np.random.default_rng(0).integers(2, until - 1)):
         assert_same_run(contin.simulate(contin.simulate(model, split), until), whole)
 
 

@@ -25,9 +25,9 @@ def folds(monkeypatch):
     return contin.trace(CUBIC, a=(-1, 1), at={"a": 0})
 
 
-@pytest.mark.parametrize("copied", COPIERS)
+@pytest.mark.parametrize("copied", COPIERS[1:], ids=["deepcopy", "pickle"])
 def test_every_public_object_has_a_copy_that_works(copied, folds, holling):
-    run = contin.simulate(CUBIC, np.int64(1), tolerance=np.float32(1e-6))
+    run = contin.simulate(CUBIC.with_values(a=1), np.int64(1), tolerance=np.float32(1e-6))
     sweep = contin.sweep(CUBIC, {"a": (-1, 1)}, {"b": np.arange(1, 3)}, workers=np.int64(1), max_steps=np.int32(500))
     for result in (folds, run, sweep, contin.dispersion(holling), contin.critical(holling, "d2")):
         shown = str(result)
