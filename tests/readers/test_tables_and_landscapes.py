@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import contin
 from contin.expressions.graph import evaluate, symbol
 from contin.readers.data_tables import inline_table, table_function
+from contin.readers.loading import read_changed
 from contin.readers.toml import parse_model
 
 
@@ -122,3 +123,31 @@ def test_graphml_has_nested_graphs_and_weights_in_any_capitals(tmp_path):
 def test_a_networkx_graph_has_weights_in_any_capitals():
     model = contin.Model({"u": "laplace(u)"}, space=networkx.Graph([("a", "b", {"Weight": 3})]))
     assert model._formulas.space.laplacian()[0, 1] == 3
+
+
+SITES = ('edges = [["a", "b"]]', 'table = "s.csv"')
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("habitat,loss,site,remark\nwet fen,4,b,\nbog,2,a,dry", ""),
+        ("patch,Loss (1/day)\na,2\nb,4", "taken for the parameter loss"),
+        (",site,x,loss,area\n1,a,0.1,2,7\n2,b,0.3,4,NA", "no such parameter: 'x', 'area'"),
+    ],
+)
+def test_layouts_of_a_table_of_sites(tmp_path, text, warning):
+    model = landscape(tmp_path, "s.csv", text, *SITES)
+    assert model.values["loss"].tolist() == [2, 4]
+    assert [warning in each for each in model.origin.warnings] == [True] * bool(warning)
+
+
+def test_text_in_the_column_of_a_parameter_is_refused(tmp_path):
+    with pytest.raises(contin.InputError, match="line 3, under 'loss'"):
+        landscape(tmp_path, "s.csv", "site,loss\na,2\nb,NA", *SITES)
+
+
+def test_a_table_that_is_set_is_found_beside_the_model_and_keeps_its_warnings(tmp_path):
+    (tmp_path / "m.toml").write_text(landscape(tmp_path, "s.csv", "site,LOSS\na,2\nb,4", SITES[0]).origin.text)
+    model = read_changed(tmp_path / "m.toml", {"space.table": "s.csv"})
+    assert model.values["loss"].tolist() == [2, 4] and "LOSS" in model.origin.warnings[0]

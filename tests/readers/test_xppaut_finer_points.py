@@ -76,6 +76,15 @@ def test_an_event_sees_new_variables_but_old_parameters_and_fixed_quantities(ass
     assert {name: state[name] for name in after} == after
 
 
+@pytest.mark.parametrize(
+    ("lines", "integral"),
+    [(["init x=1"], 0), (["x(0)=3"], 3), (["x(0)=3", "init x=1"], 3), (["x(0)=3+t"], 1.5), (["x(0)=a"], 4)],
+)
+def test_the_history_is_the_formula_at_zero_and_otherwise_nothing(tmp_path, lines, integral):
+    (tmp_path / "m.ode").write_text("\n".join(["par a=4", "x'=-x", "y'=delay(x,2)", *lines]))
+    assert contin.simulate(tmp_path / "m.ode", until=1).state["y"] == pytest.approx(integral, abs=1e-6)
+
+
 def test_the_last_method_counts():
     assert read("x'=2", "@ meth=discrete", "@ method=euler").formulas.images is None
     assert read("x'=2", "@ meth=euler, meth=discrete").formulas.images is not None
@@ -86,6 +95,7 @@ def test_the_last_method_counts():
     [
         ("global 1 x-1 {arret=1}", "arret"),
         ("global 0 x-1 {x=0}", "sign 0"),
+        ("aux b=besselj(0,x)", "left out"),
         ("@ dt=-0.1", "backwards"),
         ("y'=-not(x)", "not"),
     ],

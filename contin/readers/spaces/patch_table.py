@@ -5,7 +5,6 @@ import statistics
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -178,8 +177,3 @@ def with_patch_table(tables: dict[str, Json], origin: Origin) -> tuple[dict[str,
     rest = {key: value for key, value in tables["space"].items() if key != "table"}
     origin = replace(origin, notes=(*origin.notes, *(f"{path.name}: {note}" for note in notes)))
     return tables | {"space": rest, "parameters": tables.get("parameters", {}) | columns}, origin
-
-
-def read_patch_table(name: object, folder: Path, space: Space) -> dict[str, dict[str, float]]:
-    """Read every column of numbers in a table of patches, by its heading and the patch."""
-    return _columns(_sheet(read_text(folder / str(name), limits.NETWORK_FILE_BYTES)), space, (), ())[0]

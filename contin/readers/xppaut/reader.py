@@ -106,6 +106,7 @@ def parse_ode(text: str, name: str, folder: Path = Path()) -> Definition:
     optional = {
         "time": "discrete" if file.is_map else "",
         "constraints": {own: texts[own] for own in file.solved},
+        "history": {own: texts[f"{own} history"] for own in history},
         "tables": translation.tables,
         "events": events,
         "sets": {key: _named_set(file, text) for key, text in file.sets.items()},

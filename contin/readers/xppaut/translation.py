@@ -201,20 +201,29 @@ class Translation:
     def add_outputs(self) -> list[str]:
         """Parse the aux quantities and the unused fixed ones, and return the names of the former.
 
-        They do not affect the dynamics, so one that cannot be read is left out. A name that is taken gets the suffix
-        _aux.
+        They do not affect the dynamics, so one that cannot be read is left out, an output with a warning. A name that
+        is taken gets the suffix _aux.
         """
         file, names = self.file, list[str]()
         for name, statement in file.quantities.items():
             with contextlib.suppress(InputError):
                 self.add({name: statement})
+        unread = []
         for name, statement in file.outputs:
             if not re.fullmatch(NAME, name) or statement.text.lower() == name.lower():
                 continue
             taken = (*file.spelling, "t", "pi", *(other.lower() for other in names))
             own = f"{name}_aux" if name.lower() in taken else name
-            with contextlib.suppress(InputError):
-                if own.lower() not in taken:
-                    self.add({own: statement})
-                    names.append(own)
+            if own.lower() in taken:
+                continue
+            try:
+                self.add({own: statement})
+            except InputError:
+                unread.append(name)
+            else:
+                names.append(own)
+        if unread:
+            statement = dict(file.outputs)[unread[0]]
+            more = f", like {len(unread) - 1} more" if len(unread) > 1 else ""
+            file.note(statement, f"contin cannot read the output {unread[0]}, so it is left out{more}.")
         return names
