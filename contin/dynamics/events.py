@@ -14,11 +14,20 @@ from contin.expressions.graph import TIME, evaluate
 from contin.expressions.machine_code import as_function
 from contin.model.definition import Definition
 
-EVENT_HALVINGS = 60  # of a step, which take the time of an event down to its last digit
+EVENT_TIME_TOLERANCE = np.finfo(float).eps  # as a share of the step, so that events which coincide are found together
+BRACKET_MARGIN = 1 / 1024  # as a share of a bracket: a trial this far inside an end that is near the root passes it
 CONDITION_MET = 1e-12  # at the start, a condition this small counts as zero, allowing for rounding
 CHATTER = 1e-9  # as a share of the run: events that follow each other sooner have piled up
 MOST_CHATTER = 1000  # such events in a row end the run, as when a relay switches to and fro
 PILED_UP = "events pile up, so that jumps follow each other without end"
+
+
+def _first_root(before: Array, after: Array) -> float:
+    """Estimate the share of a bracket at which the first level passes zero, from the levels at its ends."""
+    shares = [a / (a - b) for a, b in zip(before.tolist(), after.tolist()) if a * b <= 0 < abs(a - b) < math.inf]
+    if not shares:
+        return 0.5
+    return min(max(min(shares), BRACKET_MARGIN), 1 - BRACKET_MARGIN)
 
 
 class EventFlow(Flow):
@@ -42,6 +51,10 @@ class EventFlow(Flow):
         self.agenda = Agenda(model)
         self.events = [event for event in model.formulas.events if not event.execution]
         self.directions = np.array([event.direction for event in self.events])
+        comparisons = self.agenda.comparisons
+        self._is_smooth = np.concatenate(
+            [np.ones(len(self.events), bool), comparisons.is_innermost & ~comparisons.is_floor]
+        )
         self._watches_constraints = constraints_can_jump(model)
         memo = model.formulas.memo
         if self.events and "conditions" not in memo:
@@ -179,32 +192,41 @@ class EventFlow(Flow):
         is_between = (now - first) * (last - now) >= 0
         return bool(has_changed.any() and is_between[self.agenda.comparisons.is_innermost].all())
 
-    def _jump(self) -> bool:
-        """Make the jump within the last step, if a level, the agenda or a constraint has one, and say whether so.
+    def _located(self, late: float, y: Array, final: Array) -> tuple[float, Array, Array]:
+        """Return the time, the state and the levels of the first event in the last step, which has one by `late`.
 
-        Its time is found by bisection on the step's interpolant. The later end of the bracket is taken, where the
-        condition has already passed zero, so that the same crossing does not trigger it again.
+        This is regula falsi on the step's interpolant, with a bisection whenever two trials have not halved the
+        bracket. The later end is taken, where the level has passed zero, so that the crossing counts only once.
         """
         assert self.implicit
-        early, late, y = float(self.clock["before"]), self.time, self.y.copy()
+        interpolant = self.implicit.dense_output()
+        early, before, after = float(self.clock["before"]), self.levels, final
+        widths = [math.inf, math.inf, late - early]
+        while widths[-1] > EVENT_TIME_TOLERANCE * widths[2] and early < (early + late) / 2 < late:
+            share = _first_root(before[self._is_smooth], after[self._is_smooth]) if widths[-1] < widths[-3] / 2 else 0.5
+            trial = min(max(early + share * widths[-1], math.nextafter(early, late)), math.nextafter(late, early))
+            state = interpolant(trial)
+            levels = self._levels(trial, state)
+            if self._has_event(trial, state, levels, final):
+                late, y, after = trial, state, levels
+            else:
+                early, before = trial, levels
+            widths.append(late - early)
+        return late, y, after
+
+    def _jump(self) -> bool:
+        """Make the jump within the last step, if a level, the agenda or a constraint has one, and say whether so."""
+        assert self.implicit
+        late, y = self.time, self.y.copy()
         is_due = bool(self.agenda.due(late))
         if self.agenda.next_time() < late:
             late = self.agenda.next_time()
             y = self.implicit.dense_output()(late)
-        levels = final = self._levels(late, y)
+        levels = self._levels(late, y)
         if self._rebounds.any():
             self._check_rebounds(levels)
-        if self._has_event(late, y, levels, final):
-            interpolant = self.implicit.dense_output()
-            for _ in range(EVENT_HALVINGS):
-                if not early < (middle := (early + late) / 2) < late:
-                    break
-                state = interpolant(middle)
-                trial = self._levels(middle, state)
-                if self._has_event(middle, state, trial, final):
-                    late, y, levels = middle, state, trial
-                else:
-                    early = middle
+        if self._has_event(late, y, levels, levels):
+            late, y, levels = self._located(late, y, levels)
         elif not is_due:
             self.levels = levels
             return False

@@ -212,3 +212,9 @@ def test_submodels_come_only_from_the_model_s_folder(sbml, tmp_path):
         (inner / "whole.xml").write_text(composed(source))
         with pytest.raises(contin.InputError, match=words):
             contin.load(inner / "whole.xml")
+
+
+def test_an_initial_assignment_in_the_time_is_the_past_that_a_delay_reads(sbml):
+    first = f'<initialAssignment symbol="x">{mathml("time")}</initialAssignment>'
+    path = sbml({"x": 0}, InitialAssignments=first, Rules=rate("x", "delay(x, 1)"))
+    assert contin.simulate(path, until=1).state["x"] == pytest.approx(-0.5, rel=1e-5)

@@ -105,8 +105,8 @@ def _write_in_rates_of_change(parts: Parts, events: list[SbmlEvent]) -> list[Sbm
 def _before_the_start(parts: Parts) -> dict[str, Expr]:
     """Return the formula that gives each quantity up to time 0, with no delay in it.
 
-    Those formulas hold at all earlier times too, so a delay only shifts the time in them. contin's own past is
-    constant, so a variable whose past is read may not have one that changes.
+    Those formulas hold at all earlier times too, so a delay only shifts the time in them. Only a variable can have a
+    past that differs from its initial value, so a constant whose past is read may not depend on the time.
     """
     first = parts.declared | parts.initial | parts.assigned
     running = [*parts.assigned.values(), *parts.rates.values(), *parts.constraints.values()]
@@ -116,11 +116,11 @@ def _before_the_start(parts: Parts) -> dict[str, Expr]:
     delayed = substitute(
         [node.args[0] for node in walk(running) if node.op == "delay"], parts.written_out(parts.assigned)
     )
-    for name in sorted(names_in(delayed) & first.keys()):
+    for name in sorted(names_in(delayed) & first.keys() - parts.rates.keys()):
         if parts.clock in names_in([meanings[symbol(name)]]):
             raise InputError(
                 f"a delay reads the past of {parts.label(name)}, whose initial assignment depends on the time. "
-                "contin takes only a constant past. Give it a number."
+                "Give it a number, or a rate rule."
             )
     timed = {name: value for name, value in first.items() if parts.clock in names_in([meanings[symbol(name)]])}
 
@@ -176,11 +176,22 @@ class _InitialValues:
                 )
         formulas = {name: value for name, value in first.items() if name not in self.parameters}
         self._first = first
+        self._parts = parts
         self._formulas = {name: value for name, value in formulas.items() if name not in by_formula}
         self._meanings = parts.written_out(self._formulas, {symbol(parts.clock): ZERO})
 
     def formula(self, name: str) -> Expr:
         return substitute([self._first[name]], self._meanings)[0]
+
+    def history(self) -> dict[str, Expr]:
+        """Return, for a model with delays, the past of each variable whose initial assignment depends on the time."""
+        parts = self._parts
+        if not has_delays([*parts.assigned.values(), *parts.rates.values(), *parts.constraints.values()]):
+            return {}
+        meanings = parts.written_out(self._formulas)
+        return {
+            name: meanings[symbol(name)] for name in parts.rates if parts.clock in names_in([meanings[symbol(name)]])
+        }
 
 
 def _tables(parts: Parts) -> dict[str, Json]:
@@ -206,10 +217,12 @@ def _tables(parts: Parts) -> dict[str, Json]:
     define = {name: at_start.formula(name) for name in at_start.constants if name not in at_start.parameters}
     define |= {now[name]: course for name, course in courses.items()} | {name: running[name] for name in parts.assigned}
     variables = [name for name in parts.elements if name in parts.rates] + list(parts.constraints)
+    history = at_start.history()
     formulas = (
         define
         | {name: running[name] for name in variables}
         | {f"{name}(0)": at_start.formula(name) for name in variables}
+        | {f"{name}(t)": past for name, past in history.items()}
         | in_events
     )
     texts, shared = as_definitions(formulas, {*parts.elements, *now.values()})
@@ -228,6 +241,7 @@ def _tables(parts: Parts) -> dict[str, Json]:
         "start": start,
         "initial": start,
         **({"events": {event.name: event.entry(event_texts) for event in events}} if events else {}),
+        **({"history": {name: texts[f"{name}(t)"] for name in history}} if history else {}),
         "labels": parts.labels,
     }
 
