@@ -15,6 +15,7 @@ Throughout, `reactions` is an array of those Jacobians, with the shape (cells, v
 
 import numpy as np
 
+from contin import effort, progress
 from contin.arrays import Array
 
 ANGLES = np.radians([0.0, 14.0, 32.0, 58.0, 90.0])
@@ -41,23 +42,44 @@ def balanced(reactions: Array, scaling: Array) -> Array:
 
 
 def _greatest_eigenvalues(hermitian: Array) -> Array:
-    """Return the greatest eigenvalue of each of a stack of Hermitian matrices, or Gershgorin's bound for large ones."""
+    """Return the greatest eigenvalue of each of a stack of Hermitian matrices."""
     diagonal, n = np.einsum("...ii->...i", hermitian).real, hermitian.shape[-1]
     if n == 2:
         first, second = diagonal[..., 0], diagonal[..., 1]
         return (first + second) / 2 + np.hypot((first - second) / 2, np.abs(hermitian[..., 0, 1]))
-    if 2 < n <= MOST_EXACT:
-        return np.linalg.eigvalsh(hermitian)[..., -1]
-    return (np.abs(hermitian).sum(axis=-1) - np.abs(diagonal) + diagonal).max(axis=-1)
+    return np.linalg.eigvalsh(hermitian)[..., -1] if n > 2 else diagonal[..., 0]
+
+
+def _box_of_discs(reactions: Array, scaling: Array) -> tuple[float, float]:
+    """Return Bendixson's bounds, with Gershgorin's discs for the eigenvalues of the symmetric and the skew part.
+
+    Only the entries that are not zero are worked on, since a model with many variables has few others.
+    """
+    effort.spend(effort.ARITHMETIC * reactions.size)
+    progress.count(reactions.size // len(scaling))
+    cells, n = reactions.shape[:2]
+    cell, row, column = np.unravel_index(np.flatnonzero(reactions != 0), reactions.shape)
+    entry = reactions[cell, row, column] * (scaling[column] / scaling[row])
+    mirrored = reactions[cell, column, row] * (scaling[row] / scaling[column])
+    is_alone = mirrored == 0  # then the mirrored place is not listed, and gets its share from this one
+    symmetric = np.where(row == column, entry, np.abs(entry + mirrored) / 2)
+    skew = np.abs(entry - mirrored) / 2
+
+    def greatest_row_sum(part: Array) -> float:
+        sums = np.bincount(cell * n + row, part, cells * n) + np.bincount(cell * n + column, part * is_alone, cells * n)
+        return float(sums.max(initial=0.0))
+
+    return greatest_row_sum(symmetric), greatest_row_sum(skew)
 
 
 def box(reactions: Array, scaling: Array) -> tuple[float, float]:
     """Return bounds on the real part and on the modulus of the imaginary part of any unstable eigenvalue."""
+    if len(scaling) > MOST_EXACT:
+        return _box_of_discs(reactions, scaling)
     scaled = reactions * (scaling / scaling[:, None])
-    angles = ANGLES if len(scaling) <= MOST_EXACT else ANGLES[[0, -1]]
-    turned = np.exp(-1j * angles)[:, None, None, None] * scaled
+    turned = np.exp(-1j * ANGLES)[:, None, None, None] * scaled
     support = np.maximum(_greatest_eigenvalues((turned + turned.conj().swapaxes(2, 3)) / 2).max(axis=1), 0.0)
-    return float(support[0]), float((support[1:] / np.sin(angles[1:])).min())
+    return float(support[0]), float((support[1:] / np.sin(ANGLES[1:])).min())
 
 
 class UnstableBox:
