@@ -331,6 +331,13 @@ class Recorder(Recording[Flow]):
         last = self.until + (self.until - earlier.model.first_time) / 2  # judging looks so far ahead
         self.flow.dynamics.switches = switching_times(self.model, self.model.first_time, last)
 
+    def history(self) -> History:
+        """Return the record, whose model also holds what the events remember at its end, for a run that goes on."""
+        history = super().history()
+        if history.end == history.model.first_time:  # the model's initial state is that before any event
+            return history
+        return replace(history, model=self.flow.remembered_in(history.model))
+
     def _begin(self) -> Flow:
         model, until, tolerance = self.model, self.until, self.tolerance
         y, span = initial_state(model).ravel(), until - model.first_time

@@ -55,7 +55,7 @@ def _box_of_discs(reactions: Array, scaling: Array) -> tuple[float, float]:
 
     Only the entries that are not zero are worked on, since a model with many variables has few others.
     """
-    effort.spend(effort.ARITHMETIC * reactions.size)
+    effort.spend(effort.MEMORY * reactions.size / 3)  # with the making and balancing of the dense matrices
     progress.count(reactions.size // len(scaling))
     cells, n = reactions.shape[:2]
     cell, row, column = np.unravel_index(np.flatnonzero(reactions != 0), reactions.shape)

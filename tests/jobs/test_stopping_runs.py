@@ -80,6 +80,16 @@ def test_a_simulation_can_be_split_anywhere(model, until):
         assert_same_run(contin.simulate(contin.simulate(model, split), until), whole)
 
 
+@pytest.mark.parametrize("moment", [0, 2])
+def test_an_event_happens_once_wherever_the_run_is_stopped(few_samples, tmp_path, moment):
+    dose = {"when": f"t - {moment}", "direction": 0, "set": {"x": "x + 1"}}
+    model = contin.Model({"x": "-x"}, initial={"x": 0}, events={"dose": dose})
+    stopped = {run.time: run for run in stops(lambda **limit: contin.simulate(model, 4, **limit))}
+    assert moment in stopped
+    for run in (*stopped.values(), contin.simulate(model, 2).save(tmp_path)):
+        assert contin.simulate(run, 5).state["x"] == pytest.approx(math.exp(moment - 5))
+
+
 def test_the_offered_command_keeps_the_first_part_and_the_tolerance(command, tmp_path):
     (tmp_path / "m.toml").write_text(DECAY)
     words = ("simulate", "m.toml", "--until", 1 / 3, "--tolerance", 1e-11, "--out", "my run")
