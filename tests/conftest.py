@@ -1,3 +1,4 @@
+import os
 import signal
 
 import matplotlib
@@ -9,6 +10,7 @@ from contin.cli.main import main
 from contin.jobs.first_answer import stop_interpreting
 
 stop_interpreting()
+os.environ["COLUMNS"] = "110"  # tables wrap at the terminal's width, which must not decide a test
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell ignores it for jobs in the background
 matplotlib.use("Agg")
 settings.register_profile(

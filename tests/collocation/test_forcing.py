@@ -35,6 +35,7 @@ def test_a_pumped_state_at_rest_doubles_supercritically(model, threshold):
     assert (cycle.period, cycle.maximum["x"]) == pytest.approx((2 * np.pi, (0.2 - threshold) ** 0.5), rel=1e-4)
 
 
+@pytest.mark.reference
 def test_a_forced_delay_equation_has_its_curve_of_doublings():
     (curve,) = contin.curve(DELAYED_ROTOR, F=(0, 0.2), k=(0.01, 0.05), depth=0).branches
     assert curve.parameters["F"] == pytest.approx(0.1 - curve.parameters["k"], abs=1e-7)

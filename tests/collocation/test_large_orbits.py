@@ -41,12 +41,14 @@ def curve_of(diagram, type, ends):
     return curve.parameters["p"], curve.parameters["q"]
 
 
+@pytest.mark.reference
 def test_a_large_flow_has_its_curve_of_folds_of_cycles(size=130):
     model = mixed(rotor("p + q*R - R^2"), size, "-(1 + {a})*{z}", parameters={"p": -0.4, "q": 1})
     p, q = curve_of(contin.curve(model, p=(-0.4, 0.1), q=(0.9, 1.1), cycles=True, depth=0), "cycle-fold", [0.9, 1.1])
     assert p == pytest.approx(-(q**2) / 4, abs=1e-6)
 
 
+@pytest.mark.reference
 def test_a_large_delay_equation_has_its_cycles_and_their_doubling(size=24):
     """Half a turn back the rotor points the other way, so its radius is the root of p + 0.2."""
     rates = rotor("p - R", ("-0.2*delay(x, pi)", "-0.2*delay(y, pi)")) | HALF_ROTOR

@@ -38,6 +38,7 @@ def test_a_cycle_that_grows_across_a_jump_keeps_its_period_and_multiplier():
 
 
 @pytest.mark.parametrize("decay", ["x", "delay(x, 0.3)"])
+@pytest.mark.reference
 def test_the_jumps_of_a_square_wave_move_with_its_duty(decay):
     """The mean of x is the duty d, so the exponent of w is 2*d - 0.74."""
     define = {"on": "heaviside(d - (t - floor(t)))"}
