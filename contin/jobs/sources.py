@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contin import progress
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import Point, Solution, state_array
 from contin.dynamics.history import History
@@ -137,6 +138,10 @@ def with_changes(source: Source, changes: Mapping[str, Json], freeze: Sequence[s
         return source
     model = adjusted(source.model, changes, freeze)
     same_shape = model.variables == source.model.variables and model.unknowns == source.model.unknowns
+    if source.history and model.first_time != source.model.first_time:
+        raise InputError("A stored run goes on from the time at which it ended. Leave out t0, or begin from the model.")
+    if source.history and not same_shape:
+        progress.warn("The last state of the stored run does not fit the changed model, so it is not used.")
     if not same_shape:
         return Source(model)
     named = {model.spelling(name.removeprefix("initial."), model.variables) for name in changes if "initial." in name}

@@ -113,6 +113,8 @@ def test_an_initial_value_that_is_set_replaces_that_of_the_last_state(command, t
     command("simulate", "m.toml", "--until", 1, "--out", "run")
     command("simulate", "run", "--set", "initial.x=5", "--until", 2, "--out", "next")
     assert contin.open("next").state == pytest.approx({"x": 1 + 4 / math.e, "y": 2})
+    assert "Leave out t0" in command("simulate", "run", "--set", "t0=7", "--until", 9)[2]
+    assert "is not used" in command("simulate", "run", "--freeze", "y", "--until", 9)[2]
 
 
 def test_a_run_that_would_never_end_is_stopped(monkeypatch):
