@@ -242,6 +242,7 @@ class EventFlow(Flow):
         """Apply the events at a state with these levels, and note the levels that they turn back at zero."""
         due = self._passed(self.levels, levels)
         has_crossed = np.concatenate([due, self._compared(self.levels) != self._compared(levels)])
+        has_crossed &= self._is_smooth
         ways = np.where(has_crossed, np.sign(levels - self.levels), 0.0)
         self._apply(due, y.copy())
         stays = (ways * self.levels >= 0) & (np.abs(self.levels) <= np.abs(levels)) & has_crossed

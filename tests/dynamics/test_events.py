@@ -7,6 +7,22 @@ import pytest
 import contin
 
 
+@pytest.mark.parametrize("join", [1, 2])
+@pytest.mark.parametrize(
+    "dose, expected",
+    [
+        ({"when": "t - 1", "direction": 0}, math.exp(-3) + math.exp(-2)),
+        ({"trigger": "heaviside(t - 1)", "holds_before": False}, math.exp(-3) + math.exp(-2)),
+        ({"trigger": "heaviside(t - 1)", "delay": 1}, (math.exp(-1) + 1) * math.exp(-1)),
+    ],
+    ids=["condition", "trigger", "delayed"],
+)
+def test_an_event_fires_once_wherever_a_stored_run_is_joined(join, dose, expected, tmp_path):
+    model = contin.Model({"x": "-x"}, initial={"x": 1}, events={"dose": dose | {"set": {"x": "x + 1"}}})
+    contin.simulate(model, join).save(tmp_path / "run")
+    assert contin.simulate(tmp_path / "run", 3).state["x"] == pytest.approx(expected, rel=1e-6)
+
+
 @pytest.mark.parametrize("restitution", [0.1, 0.8])
 @pytest.mark.parametrize("condition", [{"when": "x", "direction": -1}, {"trigger": "heaviside(-x)"}])
 def test_a_bouncing_ball_ends_where_its_bounces_pile_up(restitution, condition):

@@ -131,6 +131,16 @@ def _before_the_start(parts: Parts) -> dict[str, Expr]:
     return dict(zip(first, rewrite(substitute(list(first.values()), courses), shifted)))
 
 
+def _refuse_delays(parts: Parts, events: list[SbmlEvent]) -> None:
+    """Refuse a model whose equations or events read the past, given events that are no stimuli."""
+    formulas = [*parts.rates.values(), *parts.constraints.values(), *(f for each in events for f in each.formulas)]
+    if has_delays(substitute(formulas, parts.written_out(parts.assigned))):
+        raise InputError(
+            "it uses the function delay, which contin combines only with events that set parameters at fixed times. "
+            "Remove the other events, or replace the delay by a chain of reactions."
+        )
+
+
 def _separate_initial_values(parts: Parts, events: list[SbmlEvent]) -> None:
     """Make a variable of each constant k that events set, if its initial value is a formula or is read by one.
 
@@ -208,6 +218,7 @@ def _tables(parts: Parts) -> dict[str, Json]:
     if courses:
         events = []
     elif events:
+        _refuse_delays(parts, events)
         _separate_initial_values(parts, events)
         at_start = _InitialValues(parts, events)
     in_events = {f"event {k}": each for k, each in enumerate(each for event in events for each in event.formulas)}
