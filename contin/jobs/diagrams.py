@@ -4,6 +4,8 @@ import contextlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from contin import effort, progress
 from contin.branches.curves.kind import Curves
 from contin.branches.curves.orbit_kind import FixedPointCurves, OrbitCurves
@@ -12,12 +14,11 @@ from contin.branches.equilibria.critical import find_critical
 from contin.branches.equilibria.start import carried_into
 from contin.branches.kinds import KINDS
 from contin.continuation.workspace import Settings
-from contin.diagnostics import Diagnostic
+from contin.diagnostics import Command, Diagnostic
 from contin.diagram.exploring.account import close_account
 from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.negative import leave_out_negative
 from contin.diagram.exploring.numbering import write_out
-from contin.diagram.exploring.remedies import going_on
 from contin.diagram.graph import BranchGraph
 from contin.diagram.solutions import solutions_at
 from contin.errors import InputError
@@ -36,19 +37,26 @@ from contin.results.diagram import Diagram
 from contin.systems.start.first_state import prepare
 
 
-def _stopped(explorer: Explorer, graph: BranchGraph, interruption: KeyboardInterrupt) -> Diagram:
+def _empty_graph(model: Definition, command: str, ranges: dict[str, Range], settings: Settings) -> BranchGraph:
+    """Return the diagram of a run that was stopped before it had a branch."""
+    return BranchGraph(model, command, ranges, (), (), (), settings, np.ones(len(model.variables)))
+
+
+def _stopped(graph: BranchGraph, interruption: KeyboardInterrupt) -> Diagram:
     """Hand over the part of a diagram that was done before an interruption, marked as incomplete."""
     cause = {"cause": options.why_stopped(interruption)}
     if graph.command == "critical":
         stopped = Diagnostic("stopped-for-good", details=cause, lasting=False)
     else:
-        stopped = Diagnostic("stopped", details=cause, remedy=going_on(explorer.setup), lasting=False)
+        stopped = Diagnostic("stopped", details=cause, remedy=(Command(graph.command),), lasting=False)
     result = Diagram(replace(graph, diagnostics=(*graph.diagnostics, stopped), complete=False))
     return options.unfinished(result, interruption)
 
 
-def _finish(explorer: Explorer, work: Callable[[Explorer, Request], None], command: str, request: Request) -> Diagram:
-    """Let `work` grow the explorer's diagram, and return that with its grid errors and the solutions asked for.
+def _finish(
+    set_up: Callable[[], Explorer], work: Callable[[Explorer, Request], None], command: str, request: Request
+) -> Diagram:
+    """Set up an explorer, let `work` grow its diagram, and return that with the solutions asked for.
 
     After Ctrl-C or at the time limit, the result is what has been found so far. If that is nothing, and a stored
     diagram was being continued, it is that diagram.
@@ -59,6 +67,14 @@ def _finish(explorer: Explorer, work: Callable[[Explorer, Request], None], comma
         chosen["from_point"] = True
     asked = request.asked
     chosen["at"] = [list(pair) for pair in asked]
+    model, began = request.source.model, effort.spent()
+    try:
+        with options.engine_running(model, request.seconds):
+            explorer = set_up()
+    except KeyboardInterrupt as interruption:
+        graph = continued or _empty_graph(model, command, request.varied, request.settings)
+        return _stopped(replace(graph, options=chosen), interruption)
+    explorer.began = began
     try:
         with options.engine_running(explorer.setup.model, request.seconds):
             with contextlib.closing(explorer.lookahead):
@@ -79,8 +95,24 @@ def _finish(explorer: Explorer, work: Callable[[Explorer, Request], None], comma
             graph = continued
         else:
             graph = write_out(explorer, command)
-        return _stopped(explorer, replace(graph, options=chosen), interruption)
+        return _stopped(replace(graph, options=chosen), interruption)
     return Diagram(replace(graph, solutions=tuple(solutions), diagnostics=tuple(diagnostics)))
+
+
+def _curve_explorer(request: Request) -> Explorer:
+    """Return the explorer for two parameters, with the model carried into the range of the second."""
+    definition, source = request.source.model, request.source
+    second, (lower, upper) = list(request.varied.items())[1]
+    if not lower <= definition.values[second] <= upper and not (source.start and source.start.type):
+        definition = carried_into(definition, second, (lower, upper), request.settings)
+    setup, stored = prepare(definition, request.varied), request.continued
+    has_orbits = (source.start and (source.start.period or source.start.orbit)) or (
+        stored and any(branch.samples.has_orbits for branch in stored.branches)
+    )
+    kind = OrbitCurves if request.choices.cycles or has_orbits or setup.forced or source.history else Curves
+    if setup.discrete and not request.choices.cycles:
+        kind = FixedPointCurves
+    return Explorer(setup, request.settings, [kind], request.limits)
 
 
 @answered_at_once
@@ -165,7 +197,7 @@ def trace(
         budget=budget,
         time_limit=time_limit,
     )
-    return _finish(explorer_for(request, request.source.model, request.varied), grow_diagram, "trace", request)
+    return _finish(lambda: explorer_for(request, request.source.model, request.varied), grow_diagram, "trace", request)
 
 
 @answered_at_once
@@ -229,19 +261,7 @@ def curve(
         budget=budget,
         time_limit=time_limit,
     )
-    definition, source = request.source.model, request.source
-    second, (lower, upper) = list(request.varied.items())[1]
-    if not lower <= definition.values[second] <= upper and not (source.start and source.start.type):
-        definition = carried_into(definition, second, (lower, upper), request.settings)
-    setup, stored = prepare(definition, request.varied), request.continued
-    has_orbits = (source.start and (source.start.period or source.start.orbit)) or (
-        stored and any(branch.samples.has_orbits for branch in stored.branches)
-    )
-    kind = OrbitCurves if request.choices.cycles or has_orbits or setup.forced or source.history else Curves
-    if setup.discrete and not request.choices.cycles:
-        kind = FixedPointCurves
-    explorer = Explorer(setup, request.settings, [kind], request.limits)
-    return _finish(explorer, grow_curves, "curve", request)
+    return _finish(lambda: _curve_explorer(request), grow_curves, "curve", request)
 
 
 def critical_explorer(
@@ -318,6 +338,5 @@ def critical(
         with options.engine_running(definition, options.checked_time_limit(newer["time_limit"])):
             explorer = critical_explorer(definition, varied, settings)
     except progress.OutOfTime as interruption:
-        explorer = Explorer(prepare(definition, varied), settings, [])
-        return _stopped(explorer, write_out(explorer, "critical"), interruption)
+        return _stopped(_empty_graph(definition, "critical", varied, settings), interruption)
     return Diagram(with_grid_errors(write_out(explorer, "critical", with_images=False), explorer.setup, 0.0))

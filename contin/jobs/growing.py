@@ -122,6 +122,7 @@ def _begin(explorer: Explorer, request: Request) -> None:
         follow_cycle(explorer, *chosen_cycle(setup, settings, *source.cycle))
     elif not moving:
         first = find_start(setup, settings, explorer.diagnostics)
+        first.defining.allowance = explorer.limits.first_branch
         explorer.follow_both_ways(first.defining, first.y, first.tangent, -first.tangent)
     if history and history.outcome.period:
         follow_cycle(explorer, *simulated_cycle(setup, settings, history))

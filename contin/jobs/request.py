@@ -124,7 +124,8 @@ def _covering(varied: dict[str, Range], graph: BranchGraph) -> dict[str, Range]:
 def _limits(model: Definition, choices: Choices, budget: object) -> Limits:
     """Turn the user's choices into limits on depth, branches and work.
 
-    A user who sets the number of branches, and no budget, gets no limit on work.
+    A user who sets the number of branches, and no budget, gets no limit on work. Only a budget that the user gives
+    can stop the first branch, without which there is no answer at all.
     """
     depth = math.inf if model.unknowns <= DEEP_UNKNOWNS else 1
     if choices.depth is not None:
@@ -135,7 +136,8 @@ def _limits(model: Definition, choices: Choices, budget: object) -> Limits:
         work = math.inf if budget == math.inf else as_number(budget)
     if not work > 0:
         raise InputError(f"The budget is {work:g}. Give a positive number: 1 is the usual amount of work.")
-    return Limits(depth, as_count(choices.max_branches, "The budget of branches"), work * USUAL_EFFORT)
+    first_branch = math.inf if budget is None else work * USUAL_EFFORT
+    return Limits(depth, as_count(choices.max_branches, "The budget of branches"), work * USUAL_EFFORT, first_branch)
 
 
 def request_for(

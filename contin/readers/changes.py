@@ -23,6 +23,7 @@ def _is_plain_number(model: Definition, name: str, value: object) -> bool:
     """Say whether a change only gives a parameter another valid number, so that nothing needs reading again."""
     if not isinstance(model.values.get(name), float) or isinstance(value, bool):
         return False
+    value = float(value) if isinstance(value, np.floating) else value
     if not isinstance(value, numbers.Real) or not abs(value) < limits.NUMBER:  # type: ignore[operator]
         return False
     if name not in model.space.length_names:

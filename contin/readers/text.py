@@ -7,6 +7,8 @@ import re
 from pathlib import Path
 from typing import cast
 
+import numpy as np
+
 from contin import limits
 from contin.errors import InputError, brief
 from contin.expressions.parser import plain_signs
@@ -70,7 +72,7 @@ def as_number(value: object, decimal_comma: bool = False) -> float:
         value = float(text.replace(",", "."))
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{brief(value)} is not a number. Write one such as 2, 0.5 or 1e-3.")
-    if not abs(cast(float, value)) < limits.NUMBER:
+    if not abs(cast(float, float(value) if isinstance(value, np.floating) else value)) < limits.NUMBER:
         raise InputError(f"{brief(value)} is not a finite number. Use one below 1e308.")
     return float(value)
 

@@ -179,7 +179,8 @@ def test_a_delay_in_a_kinetic_law(sbml):
     assert values(contin.trace(path, r=(1, 2))) == pytest.approx([math.pi / 2])
 
 
-def test_a_rational_stoichiometry():
+def test_a_rational_stoichiometry(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     half = '<math xmlns="http://www.w3.org/1998/Math/MathML"><cn type="rational">1<sep/>2</cn></math>'
     Path("m.xml").write_text(
         '<sbml xmlns="http://www.sbml.org/sbml/level2/version4" level="2" version="4"><model><listOfCompartments>'

@@ -16,6 +16,7 @@ class Limits(NamedTuple):
     depth: float = 0  # the most switches away from the first branch
     max_branches: int = 1  # the most families, each counted with the `cost` of its kind
     effort: float = math.inf  # in the units of `contin.effort`
+    first_branch: float = math.inf  # the effort that each direction of the first branch may take
 
 
 class Task(NamedTuple):

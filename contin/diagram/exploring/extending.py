@@ -105,6 +105,8 @@ def _continue_beyond(explorer: Explorer, branch: FollowedBranch) -> FollowedBran
     _, iterator = kind.iterator_from(record_of(explorer, branch), take(branch.samples, [last, last - 1]), -1)
     if branch.depth or branch.defining.kind != explorer.branches[0].defining.kind:
         iterator.continuation.allowance = ONE_BRANCH * explorer.limits.effort
+    else:
+        iterator.continuation.allowance = explorer.limits.first_branch
     samples, marks, end = explorer.follow(iterator, branch.depth, onwards=True)
     branch.diagnostics += iterator.diagnostics()
     return samples and FollowedBranch(branch.defining, samples, marks, ("", end), branch.depth, [])

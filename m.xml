@@ -1,4 +1,0 @@
-<sbml xmlns="http://www.sbml.org/sbml/level2/version4" level="2" version="4"><model><listOfCompartments><compartment id="c" size="1"/></listOfCompartments><listOfSpecies><species id="A" compartment="c" initialAmount="0"/></listOfSpecies><listOfReactions><reaction id="r"><listOfProducts><speciesReference species="A"><stoichiometryMath><math xmlns="http://www.w3.org/1998/Math/MathML"><cn type="rational">1<sep/>2</cn></math></stoichiometryMath></speciesReference></listOfProducts><kineticLaw>
-<math xmlns="http://www.w3.org/1998/Math/MathML">
-  <cn type="integer"> 3 </cn>
-</math></kineticLaw></reaction></listOfReactions></model></sbml>
