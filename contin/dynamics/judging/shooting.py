@@ -118,6 +118,9 @@ def solve_cycle(launch: Launch, scale: Array, period: float, is_forced: bool) ->
 
     Displacements are measured against the size of the orbit. That of a positive unknown is measured against its own
     value where that is less, since a population may pass through 1e-30.
+
+    An implicit integrator may gather more error in a period than `closing` allows. So the orbit also counts as closed
+    once the gap has stopped shrinking below the root of the tolerance, the step of the differences for its multipliers.
     """
     survey = _survey(launch, scale, period)
     extent = float(((survey.greatest - survey.least) / scale).max())
@@ -143,6 +146,7 @@ def solve_cycle(launch: Launch, scale: Array, period: float, is_forced: bool) ->
     if not np.isfinite(image).all():
         return None
     linearisation = Linearisation(returns, image, error)
+    gap, noisy_closing = np.inf, min(error**0.5, WIDEST_CLOSING)
     for _ in range(MOST_SHOTS):
         fixed = fixed + linearisation.correction(image - fixed)
         if not np.abs((returns.point(fixed) - launch.point) / scale).max() < FARTHEST_CYCLE * extent:
@@ -151,7 +155,8 @@ def solve_cycle(launch: Launch, scale: Array, period: float, is_forced: bool) ->
         returns.period += returns.lag
         if not abs(returns.period / period - 1) < FARTHEST_CYCLE:
             return None
-        if np.abs(image - fixed).max() < closing:
+        last_gap, gap = gap, float(np.abs(image - fixed).max())
+        if gap < closing or last_gap / 2 < gap < noisy_closing:
             forcing = 1.0 if launch.is_discrete else launch.model.period() if is_forced else None
             point = returns.point(fixed)
             point = np.where(survey.least >= 0, np.maximum(point, 0.0), point)
