@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from contin.jobs.compiling import compile_engine
     from contin.jobs.diagrams import critical, curve, trace
     from contin.jobs.dynamics import dispersion, simulate
+    from contin.jobs.states.job import states
     from contin.jobs.sweep import sweep
     from contin.readers.model import Model, load
     from contin.results.branch import Branch
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from contin.results.dispersion import Dispersion
     from contin.results.opening import open
     from contin.results.simulation import Simulation
+    from contin.results.states import States
     from contin.results.sweep import Sweep
 
 __all__ = [
@@ -35,6 +37,7 @@ __all__ = [
     "Point",
     "Simulation",
     "Solution",
+    "States",
     "Sweep",
     "__version__",
     "compile_engine",
@@ -44,6 +47,7 @@ __all__ = [
     "load",
     "open",
     "simulate",
+    "states",
     "sweep",
     "trace",
 ]
@@ -55,6 +59,8 @@ _HOMES = {
     "jobs.diagrams": ("critical", "curve", "trace"),
     "jobs.compiling": ("compile_engine",),
     "jobs.sweep": ("sweep",),
+    "jobs.states.job": ("states",),
+    "results.states": ("States",),
     "results.sweep": ("Sweep",),
     "jobs.dynamics": ("dispersion", "simulate"),
     "results.dispersion": ("Dispersion",),

@@ -27,7 +27,7 @@ def _add_job_command(commands: "argparse._SubParsersAction[_Parser]", name: str,
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help=changes)
     freeze = "drop this variable's equation, and make it a parameter; may be repeated"
     parser.add_argument("--freeze", action="append", default=[], metavar="NAME", help=freeze)
-    start = "with a stored diagram: begin at point=3, or at branch=2,d2=1100"
+    start = "with a stored diagram: begin at point=3, or at branch=2,d2=1100; with stored states: at solution=2"
     parser.add_argument("--from", dest="start", metavar="PLACE", help=start)
     if name != "dispersion":
         parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="stop then, and keep what is done")
@@ -105,6 +105,12 @@ def parser() -> argparse.ArgumentParser:
     sweep.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
 
     _add_job_command(commands, "dispersion", "the growth rate of every spatial mode of the uniform state")
+
+    states = _add_job_command(commands, "states", "every equilibrium, with proof, and every attractor that is reached")
+    within = "the bounds of a variable, in every patch (default: from the model's sizes); may be repeated"
+    states.add_argument("--within", action="append", default=[], metavar="NAME=LO:HI", help=within)
+    states.add_argument("--samples", type=int, metavar="N", help="starts to simulate (default: 20 to 400, by the cost)")
+    states.add_argument("--seed", type=int, metavar="S", help="of the random starts (default 0)")
 
     simulate = _add_job_command(commands, "simulate", "time integration, and what it settles on")
     simulate.add_argument("--until", metavar="T", help="the time at which to stop (default: the model file's)")

@@ -14,6 +14,7 @@ from contin.errors import InputError
 from contin.jobs.options import Range
 from contin.jobs.sources import Source, is_stored, source_of, with_changes
 from contin.output.store.folder import check_target
+from contin.output.store.layout import holds
 from contin.output.text.sentences import sentence
 from contin.output.text.summary import solution_words
 from contin.output.text.table import Table
@@ -22,6 +23,7 @@ from contin.readers.text import as_count
 from contin.results.opening import AnyResult
 
 _OPTIONS = "depth cycles search positive max_branches budget time_limit tolerance min_step max_step max_steps"
+_OPTIONS += " samples seed"
 STORED_AS = {
     "trace": "diagram",
     "critical": "diagram",
@@ -29,6 +31,7 @@ STORED_AS = {
     "simulate": "simulation",
     "curve": "diagram",
     "sweep": "sweep",
+    "states": "states",
 }
 
 
@@ -73,13 +76,23 @@ def _chosen_start(source: Source, text: str) -> Point | Solution:
     )
 
 
+def _chosen_state(states: "contin.States", text: str) -> Solution:
+    """Find the solution of stored states that --from names by its number in the table."""
+    name, (number,) = values.numbers("--from", text, "solution=NUMBER", ",", 1)
+    if name != "solution" or number not in range(1, len(states.solutions) + 1):
+        raise InputError(f"These states have {len(states.solutions)} solution(s). Choose one, as in --from solution=1.")
+    return states.solutions[int(number) - 1]
+
+
 def _source(arguments: Namespace) -> Source:
     """Load the model or stored result that the job begins from, with --from, --set and --freeze applied."""
     changes = values.changes(arguments.set)
     if not is_stored(arguments.model) and arguments.start is None:
         return Source(read_changed(arguments.model, changes, arguments.freeze))
     source = source_of(arguments.model)
-    if arguments.start is not None:
+    if arguments.start is not None and holds(Path(arguments.model), "states"):
+        source = source_of(source, _chosen_state(contin.open(arguments.model), arguments.start))
+    elif arguments.start is not None:
         source = source_of(source, _chosen_start(source, arguments.start))
     return with_changes(source, changes, arguments.freeze)
 
@@ -91,6 +104,8 @@ def run_job(arguments: Namespace) -> AnyResult:
         check_target(Path(arguments.out), STORED_AS[arguments.command])
     if arguments.command == "dispersion":
         return contin.dispersion(source)
+    if arguments.command == "states":
+        return contin.states(source, within=values.ranges(arguments.within, "--within", "variable"), **options)
     if arguments.command == "simulate":
         return contin.simulate(source, arguments.until, **options)
     if not arguments.vary and (arguments.command in ("critical", "sweep") or not source.graph):

@@ -29,14 +29,14 @@ def numbers(flag: str, text: str, form: str, separator: str, count: int | None =
     return name, values
 
 
-def ranges(texts: list[str]) -> dict[str, tuple[float, float]]:
-    """Parse the flags --vary NAME=LO:HI."""
+def ranges(texts: list[str], flag: str = "--vary", what: str = "parameter") -> dict[str, tuple[float, float]]:
+    """Parse the flags --vary NAME=LO:HI, or others of that form."""
     found = {}
     for text in texts:
-        name, (lower, upper) = numbers("--vary", text, "NAME=LO:HI", ":", 2)
+        name, (lower, upper) = numbers(flag, text, "NAME=LO:HI", ":", 2)
         found[name] = (lower, upper)
     if len(found) < len(texts):
-        raise InputError("--vary names a parameter twice. Give each one once.")
+        raise InputError(f"{flag} names a {what} twice. Give each one once.")
     return found
 
 

@@ -157,9 +157,9 @@ class Solution:
     parameters : dict
         The value of each varied parameter.
     branch : int
-        The id of its branch.
+        The id of its branch, or 0 in a result of `states`.
     kind, type : str
-        Those of its branch.
+        Those of its branch. In a result of `states`, the kind may also be "quasi-periodic" or "chaotic".
     stable : bool
     unstable : int
         The number of unstable directions.
@@ -182,6 +182,8 @@ class Solution:
         The linear spreading speed of the state ahead of a front, if that state is unstable.
     copies : int
         How many symmetric images it stands for, where there are too many to list.
+    share : float or None
+        In a result of `states`: the part of the starts that ends on it.
 
     Examples
     --------
@@ -209,9 +211,13 @@ class Solution:
     times: Array | None = None  # over one period of a cycle
     orbit: State | None = None  # each variable, with a row for each of `times`
     copies: int = 1
+    share: float | None = None
 
     def __repr__(self) -> str:
         what = self.type or f"{'stable' if self.stable else 'unstable'} {self.kind}"
+        if self.share is not None:
+            what = what if self.stable or self.unstable else f"undecided {self.kind}"
+            return f"<Solution: {what} with the share {self.share:.3g}>"
         return f"<Solution: {what} on branch {self.branch} at {_where(self.parameters)}>"
 
 

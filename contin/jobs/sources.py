@@ -23,6 +23,7 @@ from contin.results import opening
 from contin.results.diagram import Diagram, graph_of
 from contin.results.dispersion import Dispersion
 from contin.results.simulation import Simulation, history_of
+from contin.results.states import States
 from contin.results.sweep import Sweep
 from contin.solutions.orbit import DEGREE, Orbit, of_steps
 
@@ -47,7 +48,7 @@ class Source(NamedTuple):
     reset: tuple[str, ...] = ()  # the variables whose initial values the user has set, in place of the start's
 
 
-ModelLike = Model | Diagram | Simulation | Dispersion | Sweep | Source | str | os.PathLike[str]
+ModelLike = Model | Diagram | Simulation | Dispersion | States | Sweep | Source | str | os.PathLike[str]
 
 
 def is_stored(model: object) -> bool:
@@ -67,7 +68,7 @@ def _opened(model: ModelLike) -> Source:
         return Source(graph_of(given).model, graph_of(given))
     if isinstance(given, Simulation):
         return _from_simulation(history_of(given).model, history_of(given))
-    if isinstance(given, Dispersion | Sweep):
+    if isinstance(given, Dispersion | States | Sweep):
         return Source(definition_of(given.model))
     if not isinstance(given, Model | str | os.PathLike):
         raise InputError(

@@ -39,6 +39,12 @@ def _without(source: Source, names: list[str]) -> Source:
     return source._replace(model=model, history=history, cycle=cycle)
 
 
+def without_accumulating(source: Source, varied: Mapping[str, Range]) -> Source:
+    """Return a source without the variables that only accumulate, and so are never at an isolated rest."""
+    names = accumulating(source.model, varied)
+    return _without(source, names) if names else source
+
+
 def _refuse_aperiodic(model: Definition, varied: Collection[str]) -> None:
     """Raise InputError if the equations use the time, and no period is stated."""
     if model.depends_on_time(varied) and model.period() is None:
@@ -120,8 +126,8 @@ def made_steady(source: Source, varied: Mapping[str, Range]) -> Source:
 
     Raises InputError for a model that has no branches to follow.
     """
-    if not source.graph and (names := accumulating(source.model, varied)):
-        source = _without(source, names)
+    if not source.graph:
+        source = without_accumulating(source, varied)
     if _begins_at_an_initial_state(source, varied):
         with np.errstate(all="ignore"):
             source = _on_a_continuum(source, varied)

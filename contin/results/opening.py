@@ -10,9 +10,10 @@ from contin.readers.text import as_path
 from contin.results.diagram import Diagram, stored_in
 from contin.results.dispersion import Dispersion, read_dispersion
 from contin.results.simulation import Simulation, read_simulation
+from contin.results.states import States, read_states
 from contin.results.sweep import Sweep
 
-AnyResult = Diagram | Simulation | Dispersion | Sweep
+AnyResult = Diagram | Simulation | Dispersion | States | Sweep
 
 
 def open(folder: str | os.PathLike[str]) -> Any:  # an AnyResult, left open so that callers need not narrow it
@@ -25,7 +26,7 @@ def open(folder: str | os.PathLike[str]) -> Any:  # an AnyResult, left open so t
 
     Returns
     -------
-    Diagram, Simulation, Dispersion or Sweep
+    Diagram, Simulation, Dispersion, States or Sweep
 
     Examples
     --------
@@ -35,6 +36,8 @@ def open(folder: str | os.PathLike[str]) -> Any:  # an AnyResult, left open so t
     with reading(as_path(folder)) as (kind, header, arrays):
         if kind == "sweep":
             return Sweep(header, read_records(as_path(folder), arrays))
+        if kind == "states":
+            return read_states(header, arrays)
         if kind == "diagram":
             return stored_in(as_path(folder), read_diagram(header, arrays))
         return read_simulation(header, arrays) if kind == "simulation" else read_dispersion(header, arrays)

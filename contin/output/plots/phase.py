@@ -48,15 +48,15 @@ def _window(setup: Setup, solutions: Sequence[Solution]) -> Iterator[tuple[float
         yield lower - margin * (0.1 if is_population else 1), upper + margin
 
 
-def _rates(setup: Setup, value: float, x: Array, y: Array) -> Array:
+def rates_on_a_grid(setup: Setup, varied: Sequence[float], x: Array, y: Array) -> Array:
     """Evaluate the rates of uniform states on a grid, by variable, y and x. They are nan where undefined."""
     system, undefined = setup.system(np.zeros(setup.space.cells, int)), np.full(2, np.nan)
     with np.errstate(all="ignore"):
-        rates = [system.evaluate(np.array([a, b, value])) for b in y for a in x]
+        rates = [system.evaluate(np.array([a, b, *varied])) for b in y for a in x]
     return np.array([undefined if rate is None else rate for rate in rates]).T.reshape(2, len(y), len(x))
 
 
-def _without_poles(rate: Array) -> Array:
+def without_poles(rate: Array) -> Array:
     """Mask a rate where it changes sign through a pole, so that no false nullcline is drawn there.
 
     Towards a pole its size grows from both sides, whereas towards a zero it shrinks.
@@ -68,7 +68,7 @@ def _without_poles(rate: Array) -> Array:
     return np.ma.masked_array(rate, hidden)
 
 
-def _draw_solution(axes: Axes, solution: Solution) -> Line2D:
+def draw_solution(axes: Axes, solution: Solution) -> Line2D:
     """Draw a cycle, or an equilibrium as a dot that is full if stable and half full if a saddle. Return the line."""
     stability = "stable" if solution.stable else "unstable"
     style: Style
@@ -108,14 +108,14 @@ def draw_phase(
         checked_limits(own) if own else usual for own, usual in zip((view.xlim, view.ylim), _window(setup, solutions))
     ]
     x, y = (np.linspace(min(window), max(window), NULLCLINE_GRID) for window in windows)
-    rates = [_without_poles(rate) for rate in _rates(setup, value, x, y)]
+    rates = [without_poles(rate) for rate in rates_on_a_grid(setup, [value], x, y)]
     keys: dict[object, Line2D] = {}
     axes.streamplot(x, y, rates[0], rates[1], color="0.8", linewidth=0.6, arrowsize=0.7, density=0.9, zorder=0)
     for name, rate, colour in zip(names, rates, NULLCLINES):
         axes.contour(x, y, rate, [0.0], colors=colour, linewidths=1.3)
         keys[name] = line_key(f"{name}' = 0", colour)
     for solution in solutions:
-        key = _draw_solution(axes, solution)
+        key = draw_solution(axes, solution)
         keys[key.get_label()] = key
     axes.set(xlim=windows[0], ylim=windows[1])
     legend_beside(axes, list(keys.values()))

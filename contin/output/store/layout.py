@@ -19,6 +19,7 @@ _TELLING_ARRAYS = {
     "simulation": "snapshot_times",
     "dispersion": "laplacian",
     "sweep": "records",
+    "states": "start_ends",
 }
 
 
@@ -36,6 +37,7 @@ FILES = {
     "simulation": Files("simulation.json", "simulation.npz", "series.csv", "simulation.png"),
     "dispersion": Files("dispersion.json", "modes.npz", "modes.csv", "dispersion.png"),
     "sweep": Files("sweep.json", "sweep.npz", "sweep.csv", "sweep.png"),
+    "states": Files("states.json", "states.npz", "states.csv", "states.png"),
 }
 
 # What `plot`, `report` and `export` write into a result's folder when they are given no name.

@@ -1,0 +1,75 @@
+"""What a run can end on, and how a later run is recognised to have reached the same."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from contin.arrays import TINY, Array
+
+AT_AN_EQUILIBRIUM = 1e-4  # of each unknown's size: a run that stays so near a stable equilibrium has reached it
+ON_A_CYCLE = 2e-3  # of a cycle's extent: the same for a cycle, with room for the chords between its points
+LEAST_EXTENT = 1e-3  # of an unknown's size: one that varies less on an orbit is measured against this
+HELD_OUT_POINTS = 64  # of a torus or a chaotic set, whose distances from the others measure the gaps between points
+APERIODIC_KINDS = ("quasi-periodic", "chaotic")
+
+
+@dataclass(eq=False)
+class LimitSet:
+    """An equilibrium, stable or not, or a cycle, a torus or a chaotic set on which a run has ended."""
+
+    kind: str  # "equilibrium", "cycle", or one of APERIODIC_KINDS
+    points: Array  # by time and unknown. A cycle's first point is repeated at the end
+    sizes: Array  # of each unknown
+    times: Array | None = None
+    unstable: int = 0  # the number of unstable directions
+    is_decided: bool = True  # False if the linearisation is neutral, or could not be found
+    is_discrete: bool = False
+    reach: float = AT_AN_EQUILIBRIUM  # the distance within which a state is on it
+
+    def __post_init__(self) -> None:
+        if self.kind == "cycle":
+            self.reach = ON_A_CYCLE
+        elif self.kind in APERIODIC_KINDS:
+            half = len(self.points) // 2
+            held_out = self.points[half :: max(1, half // HELD_OUT_POINTS)]
+            gaps = [self._distance(state, self._scaled[:half]) for state in held_out]
+            self.reach = max(ON_A_CYCLE, 2 * float(np.quantile(gaps, 0.9)))
+
+    @property
+    def is_stable(self) -> bool:
+        return self.is_decided and not self.unstable
+
+    @cached_property
+    def _scale(self) -> Array:
+        sizes = np.abs(self.points).max(axis=0) + self.sizes
+        return sizes if self.kind == "equilibrium" else np.maximum(np.ptp(self.points, axis=0), LEAST_EXTENT * sizes)
+
+    @cached_property
+    def _scaled(self) -> Array:
+        return self.points / self._scale
+
+    def _distance(self, state: Array, scaled: Array) -> float:
+        """Return the distance to the nearest of some scaled points, or for a flow's cycle to the chords between them."""
+        gaps = state / self._scale - scaled
+        if self.kind == "cycle" and not self.is_discrete:
+            chords, gaps = np.diff(scaled, axis=0), gaps[:-1]
+            along = np.einsum("ij,ij->i", gaps, chords) / (np.einsum("ij,ij->i", chords, chords) + TINY)
+            gaps = gaps - np.clip(along, 0, 1)[:, None] * chords
+        return float(np.abs(gaps[np.einsum("ij,ij->i", gaps, gaps).argmin()]).max())
+
+    def distance(self, state: Array) -> float:
+        """Return how far a state is from the set, in the maximum norm and in the set's own scale."""
+        return self._distance(state, self._scaled)
+
+    def holds(self, states: Array) -> bool:
+        """Return whether all of some states lie on the set."""
+        return all(self.distance(state) <= self.reach for state in states)
+
+    def is_same_as(self, other: "LimitSet") -> bool:
+        """Return whether another orbit is of this kind, and most points of each lie on the other."""
+        return self.kind == other.kind and self._holds_most_of(other) and other._holds_most_of(self)
+
+    def _holds_most_of(self, other: "LimitSet") -> bool:
+        states = other.points[:: max(1, len(other.points) // HELD_OUT_POINTS)]
+        return bool(np.median([self.distance(state) for state in states]) <= self.reach)

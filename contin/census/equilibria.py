@@ -1,0 +1,62 @@
+"""The list of a model's equilibria, each with its stability from the engine's eigensolvers."""
+
+import numpy as np
+
+from contin.arrays import Array
+from contin.census.attractors import LimitSet
+from contin.dynamics.judging.rest import MOST_SOLVED_UNKNOWNS, MOST_SPECTRUM_UNKNOWNS
+from contin.stability.spectrum import choose_eigensolver
+from contin.systems.evolution.choice import too_large
+from contin.systems.start.first_state import classes_at
+from contin.systems.start.newton import damped_newton
+from contin.systems.system import Setup
+
+SAME_EQUILIBRIUM = 1e-6  # of each unknown's size, between one that Newton's method has found and a known one
+
+
+class Equilibria:
+    """The equilibria that are known so far. `sizes` has an entry for each unknown."""
+
+    def __init__(self, setup: Setup, sizes: Array) -> None:
+        self.setup, self.sizes = setup.descriptor, sizes
+        self.known: list[LimitSet] = []
+
+    def _with_stability(self, y: Array) -> LimitSet:
+        """Return an equilibrium with its unstable directions counted. It is undecided if a neutral one could matter."""
+        found = LimitSet("equilibrium", y[None], self.sizes, is_decided=False)
+        system = self.setup.system(classes_at(self.setup, y))
+        own = system.restrict(y)
+        is_too_costly = not system.uniform and (too_large(system) or len(y) > MOST_SPECTRUM_UNKNOWNS)
+        if is_too_costly or system.evaluate(own) is None:
+            return found
+        solver = choose_eigensolver(system)
+        spectrum = solver.at(own)
+        if spectrum is None or np.isnan(spectrum.exponents).all():
+            return found
+        growth = spectrum.exponents.real
+        found.unstable = int(solver.counts @ (growth > spectrum.errors).sum(axis=1))
+        is_neutral = (np.abs(growth) <= spectrum.errors).any()
+        found.is_decided = bool(found.unstable or (spectrum.is_complete and not is_neutral))
+        return found
+
+    def add_proved(self, y: Array) -> None:
+        """List an equilibrium that is known to differ from all others, however near they are."""
+        self.known.append(self._with_stability(y))
+
+    def nearest(self, y: Array, tolerance: float) -> LimitSet | None:
+        """Return the known equilibrium that is nearest to y, if it is within a tolerance."""
+        found = min(self.known, key=lambda each: each.distance(y), default=None)
+        return found if found and found.distance(y) <= tolerance else None
+
+    def solved_from(self, guess: Array) -> LimitSet | None:
+        """Return the equilibrium to which Newton's method leads, or None. A new one is not yet listed."""
+        system = self.setup.system(classes_at(self.setup, guess))
+        if system.size > MOST_SOLVED_UNKNOWNS or not (root := damped_newton(system, system.restrict(guess))):
+            return None
+        y = system.lift(root.y)
+        if known := self.nearest(y, SAME_EQUILIBRIUM):
+            return known
+        found = self._with_stability(y)
+        if not root.regular:  # the sign of an exponent near zero is that of the root's error
+            found.is_decided = False
+        return found

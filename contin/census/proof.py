@@ -1,0 +1,129 @@
+"""A model's equations at rest, written out for every patch, and their roots by interval arithmetic.
+
+The equations are those that the user wrote, without the rewriting of `expressions.safe`. A map's are F(x) - x, delays
+drop out at rest, and a constraint is an equation like the others. A conserved total takes the place of one equation.
+That loses no equilibrium with this total, whether or not it is truly conserved.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from contin.arrays import Array
+from contin.expressions.graph import TIME, ZERO, Expr, apply, constant, evaluate, names_in, rewrite, symbol, walk
+from contin.expressions.lookup import ENTRY
+from contin.expressions.operators import OPERATORS, flux_by_laplace
+from contin.intervals.arithmetic import Interval
+from contin.intervals.enclosure import Enclosure, without_interval_form
+from contin.intervals.roots import Roots, all_roots
+from contin.model.definition import Definition
+from contin.model.delays import without_delays
+from contin.model.equations import Law
+
+MOST_PROVED_UNKNOWNS = 12  # the number of boxes grows about threefold with each unknown
+BOXES_PER_ENTRY = 25_000  # the budget, for each entry of the Jacobian
+MOST_BOX_OPERATIONS = 2e8  # and its limit, in boxes times the operations on each: up to about a minute
+
+
+class _Writer:
+    """A writer of a model's expressions for each of its patches. With `one_cell`, for a uniform state in the first."""
+
+    def __init__(self, model: Definition, one_cell: bool) -> None:
+        self.model, self.one_cell = model, one_cell
+        self.cells = 1 if one_cell else model.space.cells
+        self.environment = model.environment()
+        self.numbers: dict[str, float] = {}
+
+    def name(self, name: str, cell: int) -> Expr:
+        """Return a name in one cell. A parameter stays a symbol, so that all arithmetic with it is rounded outwards."""
+        if name in self.model.variables:
+            return symbol(f"{name} {cell}")
+        value = self.environment[name]
+        own = f"{name} {cell}" if np.ndim(value) else name
+        self.numbers[own] = float(value[cell] if np.ndim(value) else value)
+        return symbol(own) if self.numbers[own] else ZERO
+
+    def _laplace(self, values: Sequence[Expr]) -> list[Expr]:
+        space = self.model.space
+        sums = [ZERO] * self.cells
+        for here, there, weight in zip(*(column.tolist() for column in space.edges[0])):
+            sums[here] += weight * (values[there] - values[here])
+        if space.directed:
+            sums = [total + excess * value for total, excess, value in zip(sums, space.imbalance.tolist(), values)]
+        return sums
+
+    def _applied(self, op: str, args: Sequence[Expr]) -> Expr:
+        """Apply an operation. A fixed exponent becomes a number, since a negative base needs one that is whole."""
+        if op == "pow" and names_in(args[1:]) <= self.numbers.keys():
+            return args[0] ** constant(evaluate(args[1:], self.numbers)[0])
+        return apply(op, *args)
+
+    def written_out(self, roots: Sequence[Expr]) -> list[Expr]:
+        """Return the expressions for each cell in turn."""
+        known: dict[Expr, list[Expr]] = {}
+        for node in walk(roots):
+            if node.op in OPERATORS:
+                known[node] = [ZERO] if self.one_cell else self._laplace(known[node.args[0]])
+            elif node.args:
+                known[node] = [self._applied(node.op, args) for args in zip(*(known[arg] for arg in node.args))]
+            elif node.op == "symbol":
+                known[node] = [self.name(node.value, cell) for cell in range(self.cells)]
+            else:
+                known[node] = [node] * self.cells
+        return [known[root][cell] for cell in range(self.cells) for root in roots]
+
+
+def _at_rest(model: Definition) -> list[Expr]:
+    formulas = model.formulas
+    rows = [formulas.constraints.get(name, rate) for name, rate in zip(formulas.variables, formulas.rates)]
+    return rewrite(without_delays(rows), flux_by_laplace)
+
+
+def obstacle(model: Definition, one_cell: bool = False) -> str | None:
+    """Return why a model's equilibria, or with `one_cell` its uniform ones, cannot be enumerated; or None."""
+    if model.origin.function:
+        return "the model is a Python function whose formulas cannot be read"
+    if model.formulas.events:
+        return "the model has events"
+    rows = _at_rest(model)
+    if model.depends_on_time(()) or (model.formulas.delays and TIME.value in names_in(model.formulas.delays.written)):
+        return "the equations depend on the time"
+    if lacking := sorted(without_interval_form(rows) - OPERATORS):
+        return f"{'a table' if lacking[0].startswith(ENTRY) else lacking[0]} has no interval form"
+    if model.space.is_field and not one_cell:
+        return "the model is a field"
+    if (unknowns := len(rows) if one_cell else model.unknowns) > MOST_PROVED_UNKNOWNS:
+        return f"the model has {unknowns} unknowns, and a proof takes at most {MOST_PROVED_UNKNOWNS}"
+    return None
+
+
+def _with_totals(writer: _Writer, rows: list[Expr], laws: Sequence[Law]) -> list[Expr]:
+    """Return the equations with each total, at its value in [start], in place of the rate that the others imply."""
+    model, rows = writer.model, rows.copy()
+    start = model.state("start", 1.0)
+    for law in laws:
+        excesses = []
+        for cell in range(writer.cells):
+            changes = (writer.name(name, cell) - value for name, value in zip(model.variables, start[cell].tolist()))
+            excesses.append(sum((weight * change for weight, change in zip(law.weights.tolist(), changes)), ZERO))
+        for cell, excess in enumerate(excesses if law.local else [sum(excesses, ZERO)]):
+            rows[cell * len(model.variables) + law.variable] = excess
+    return rows
+
+
+def enumerated(model: Definition, laws: Sequence[Law], bounds: Interval, sizes: Array, one_cell: bool = False) -> Roots:
+    """Return the equilibria of a model that has no `obstacle`. `bounds` and `sizes` have an entry for each variable.
+
+    A root is dropped if a rate that a total has replaced is proved not to vanish there.
+    """
+    writer = _Writer(model, one_cell)
+    rows = writer.written_out(_at_rest(model))
+    unknowns = [writer.name(name, cell) for cell in range(writer.cells) for name in model.variables]
+    system = Enclosure(_with_totals(writer, rows, laws), unknowns, writer.numbers)
+    entries = len(unknowns) ** 2
+    most_boxes = min(BOXES_PER_ENTRY * entries, int(MOST_BOX_OPERATIONS / (len(system.nodes) + entries)))
+    variables = np.tile(np.arange(len(sizes)), writer.cells)
+    roots = all_roots(system, bounds[variables], sizes[variables], most_boxes)
+    with np.errstate(all="ignore"):
+        rates = Enclosure(rows, unknowns, writer.numbers).values(roots.found)
+    return roots._replace(found=roots.found[:, rates.holds(0.0).all(axis=0)])

@@ -1,0 +1,8 @@
+"""Interval arithmetic on batches of boxes, and the enumeration of roots with proof. It knows nothing of models.
+
+arithmetic.py   intervals, outward rounding and the four operations; read this first
+functions.py    the range and the derivatives of every other operation
+enclosure.py    those of whole expressions, and the narrowing of a box by them
+krawczyk.py     the mean-value contraction, Krawczyk's operator, and the proof that a box holds one root
+roots.py        the search: contract, verify or bisect, until no box is left
+"""

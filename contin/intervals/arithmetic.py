@@ -1,0 +1,133 @@
+"""Closed intervals of real numbers, in arrays, with every operation rounded outwards.
+
+A result holds the exact result for all real operands in the given intervals (Moore, Kearfott and Cloud, 2009). An
+infinite end means that there is no bound. Whatever floating point leaves undetermined, such as 0*inf, has no bound
+either, so no end is ever nan. Callers switch numpy's warnings off.
+
+It is assumed that +, -, * and / round as IEEE 754 demands.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from contin.arrays import Array
+
+OUTWARD_SHARE = 2.0**-51  # four times the relative error of one operation, which also covers that of the widening
+UNDERFLOW_MARGIN = 1e-300  # more than any result loses by underflow
+LARGEST_FLOAT = float(np.finfo(float).max)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Interval:
+    """An array of intervals. Indexing and the operators work element by element, and broadcast as numpy's do."""
+
+    lower: Array
+    upper: Array
+
+    def __getitem__(self, index: int | slice | Array | tuple[int | slice | Array | None, ...]) -> "Interval":
+        return Interval(self.lower[index], self.upper[index])
+
+    def __neg__(self) -> "Interval":
+        return Interval(-self.upper, -self.lower)
+
+    def __add__(self, other: "Interval") -> "Interval":
+        return outwards(
+            self.lower + other.lower, self.upper + other.upper, margin=0.0
+        )  # a sum that underflows is exact
+
+    def __sub__(self, other: "Interval") -> "Interval":
+        return outwards(self.lower - other.upper, self.upper - other.lower, margin=0.0)
+
+    def __mul__(self, other: "Interval") -> "Interval":
+        a, b, c, d = self.lower, self.upper, other.lower, other.upper
+        if a is b:
+            return around(a * c, a * d)
+        if c is d:
+            return around(a * c, b * c)
+        return around(a * c, a * d, b * c, b * d)
+
+    def __truediv__(self, other: "Interval") -> "Interval":
+        """Divide. A divisor that holds zero gives the whole line, which also holds the limit of any 0/0."""
+        a, b, c, d = self.lower, self.upper, other.lower, other.upper
+        return around(a / c, a / d, b / c, b / d).unless(other.holds(0.0))
+
+    def __and__(self, other: "Interval") -> "Interval":
+        """Intersect. An empty result has its ends in the wrong order."""
+        return Interval(np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper))
+
+    def __or__(self, other: "Interval") -> "Interval":
+        """Return the hull: the least interval that holds both."""
+        return Interval(np.minimum(self.lower, other.lower), np.maximum(self.upper, other.upper))
+
+    @property
+    def middle(self) -> Array:
+        """A number in each bounded interval, near its centre."""
+        return np.clip(0.5 * self.lower + 0.5 * self.upper, self.lower, self.upper)
+
+    @property
+    def width(self) -> Array:
+        """The width, rounded to nearest. It guides the search, and proves nothing."""
+        return self.upper - self.lower
+
+    @property
+    def magnitude(self) -> Array:
+        """The greatest absolute value."""
+        return np.maximum(-self.lower, self.upper)
+
+    @property
+    def is_empty(self) -> Array:
+        return self.lower > self.upper
+
+    def holds(self, value: Array | float) -> Array:
+        return (self.lower <= value) & (value <= self.upper)
+
+    def unless(self, is_unknown: Array) -> "Interval":
+        """Return these intervals, with the whole line wherever `is_unknown` is true."""
+        return chosen(is_unknown, WHOLE_LINE, self) if np.any(is_unknown) else self
+
+
+WHOLE_LINE = Interval(np.array(-np.inf), np.array(np.inf))
+
+
+def exactly(value: Array | float) -> Interval:
+    """Return intervals that hold one number each."""
+    number = np.asarray(value, float)
+    return Interval(number, number) if np.isfinite(number).all() else outwards(number, number)
+
+
+def outwards(lower: Array, upper: Array, share: float = OUTWARD_SHARE, margin: float = UNDERFLOW_MARGIN) -> Interval:
+    """Return intervals from computed ends, each moved outwards by a share of itself and by a margin.
+
+    An end that overflowed inwards becomes the largest float, and one that is nan becomes infinite.
+    """
+    lower, upper = np.minimum(lower, LARGEST_FLOAT), np.maximum(upper, -LARGEST_FLOAT)
+    lower = lower - (np.abs(lower) * share + margin)
+    upper = upper + (np.abs(upper) * share + margin)
+    return Interval(np.fmax(lower, -np.inf), np.fmin(upper, np.inf))
+
+
+def around(first: Array, *others: Array, share: float = OUTWARD_SHARE) -> Interval:
+    """Return intervals that hold some computed values, whose relative errors are below `share`."""
+    lower = upper = first
+    for value in others:
+        lower, upper = np.minimum(lower, value), np.maximum(upper, value)
+    return outwards(lower, upper, share)
+
+
+def chosen(test: Array, a: Interval, b: Interval) -> Interval:
+    """Return a where the test is true, and b elsewhere."""
+    return Interval(np.where(test, a.lower, b.lower), np.where(test, a.upper, b.upper))
+
+
+def stacked(parts: list[Interval], count: int) -> Interval:
+    """Return intervals with a row for each part and `count` columns. A single interval fills its row."""
+    lower, upper = np.empty((2, len(parts), count))
+    for row, part in enumerate(parts):
+        lower[row], upper[row] = part.lower, part.upper
+    return Interval(lower, upper)
+
+
+def side_by_side(batches: list[Interval]) -> Interval:
+    """Return the boxes of several batches as one. A batch has a row for each unknown and a column for each box."""
+    return Interval(np.hstack([each.lower for each in batches]), np.hstack([each.upper for each in batches]))

@@ -1,0 +1,134 @@
+"""Contracting boxes by the mean value theorem, and proving that one holds exactly one root.
+
+For a box X with the centre m, the range J of the Jacobian, and any matrix C, Krawczyk's (1969) operator is
+
+    K(X) = m - C f(m) + (I - C J)(X - m).
+
+Every root in X lies in K(X). If K(X) lies in the interior of X, then X holds exactly one root (Neumaier, 1990).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from contin.arrays import Array
+from contin.intervals.arithmetic import OUTWARD_SHARE, UNDERFLOW_MARGIN, Interval, exactly, outwards, stacked
+from contin.intervals.enclosure import Enclosure, Gradient
+
+INFLATIONS = 3  # attempts to find a box that its image lies within
+INFLATION_SHARE = 0.25  # of its width, by which a box grows on each side in an attempt
+LEAST_INFLATION = 1e-13  # of each unknown's size: well above the rounding error of a well-conditioned root
+TIGHTENINGS = 40  # at most. The contraction is quadratic, but only linear on a kink
+
+
+class MeanValueForm(NamedTuple):
+    """The enclosure f(x) in f(m) + J (x - m), for all x in each box of a batch."""
+
+    centre: Interval
+    at_centre: Interval
+    gradients: list[Gradient]
+    is_valid: Array  # by equation and box: whether the equation is defined and Lipschitz continuous there
+
+
+class Verified(NamedTuple):
+    """The outcome of trying to prove that each box of a batch holds at most one root."""
+
+    succeeded: Array
+    regions: Interval  # for each success: a box around the given one, which holds exactly one root
+    roots: Interval  # and a narrow box around that root
+
+
+def mean_value_form(system: Enclosure, boxes: Interval) -> MeanValueForm:
+    centre = exactly(boxes.middle)
+    at_centre, gradients = system.values(centre), system.gradients(boxes)
+    is_valid = np.isfinite(at_centre.magnitude)
+    for row, gradient in enumerate(gradients):
+        for slope in gradient.values():
+            is_valid[row] &= np.isfinite(slope.magnitude)
+    return MeanValueForm(centre, at_centre, gradients, is_valid)
+
+
+def contracted(form: MeanValueForm, boxes: Interval) -> Interval:
+    """Solve each equation's mean-value form for each of its unknowns in turn. A box without a root may become empty."""
+    sides = [boxes[k] for k in range(len(boxes.lower))]
+    for row, gradient in enumerate(form.gradients):
+        terms = [slope * (sides[k] - form.centre[k]) for k, slope in gradient.items()]
+        before = [form.at_centre[row].unless(~form.is_valid[row])]  # the sums of the terms before each
+        for term in terms[:-1]:
+            before.append(before[-1] + term)
+        after = exactly(0.0)
+        for (k, slope), term, earlier in reversed(list(zip(gradient.items(), terms, before))):
+            sides[k] = sides[k] & (form.centre[k] - (earlier + after) / slope)
+            after = after + term
+    return stacked(sides, boxes.lower.shape[1])
+
+
+def _centre_and_radius(intervals: Interval) -> tuple[Array, Array]:
+    centre = intervals.middle
+    return centre, (intervals - Interval(centre, centre)).magnitude
+
+
+def _inverses(matrices: Array) -> Array:
+    """Return approximate inverses, and the identity in place of those that do not exist. Any matrix is valid as C."""
+    identity = np.eye(matrices.shape[1])
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        is_regular = np.isfinite(np.linalg.slogdet(matrices)[1])
+        return np.linalg.inv(np.where(is_regular[:, None, None], matrices, identity))
+
+
+def krawczyk(form: MeanValueForm, boxes: Interval) -> Interval:
+    """Return K(X) for each box, or the whole space where the mean-value form is not valid.
+
+    The products are taken in floating point, with centres and radii (Rump, 1999). A sum of n products errs by less
+    than n machine epsilons of the sum of their absolute values, in any order, and several times that is added.
+    """
+    n, count = boxes.lower.shape
+    is_valid = form.is_valid.all(axis=0)
+    jacobian, spread = np.zeros((2, count, n, n))
+    for row, gradient in enumerate(form.gradients):
+        for k, slope in gradient.items():
+            jacobian[:, row, k], spread[:, row, k] = _centre_and_radius(slope)
+    jacobian[~is_valid] = np.eye(n)
+    value, error = (part.T[:, :, None] for part in _centre_and_radius(form.at_centre))
+    reach = (boxes - form.centre).magnitude.T[:, :, None]
+    rounding, inverse = (n + 4) * OUTWARD_SHARE, _inverses(jacobian)
+    uncertain = error + rounding * np.abs(value) + (spread + rounding * np.abs(jacobian)) @ reach + UNDERFLOW_MARGIN
+    remainder = np.abs(np.eye(n) - inverse @ jacobian) + UNDERFLOW_MARGIN
+    radius = (np.abs(inverse) @ uncertain + remainder @ reach)[:, :, 0].T
+    step = (inverse @ value)[:, :, 0].T
+    image = form.centre - Interval(step, step) + outwards(-radius, radius, 4 * rounding)
+    return image.unless(~(is_valid & np.isfinite(step + radius).all(axis=0)))
+
+
+def _tightened(system: Enclosure, boxes: Interval) -> Interval:
+    """Contract boxes that each hold a root, until rounding error stops it."""
+    for _ in range(TIGHTENINGS if boxes.lower.size else 0):
+        narrower = boxes & krawczyk(mean_value_form(system, boxes), boxes)
+        has_shrunk = (narrower.width < 0.9 * boxes.width).any()
+        boxes = narrower
+        if not has_shrunk:
+            break
+    return boxes
+
+
+def verified(system: Enclosure, boxes: Interval, sizes: Array) -> Verified:
+    """Try to prove that a slightly larger box around each holds exactly one root.
+
+    The enlargement (epsilon-inflation) is what lets a root on the face of a box be proved.
+    """
+    succeeded = np.zeros(boxes.lower.shape[1], bool)
+    regions, images = (Interval(boxes.lower.copy(), boxes.upper.copy()) for _ in range(2))
+    for _ in range(INFLATIONS):
+        waiting = np.flatnonzero(~succeeded & np.isfinite(images.width).all(axis=0))
+        if not len(waiting):
+            break
+        trial = boxes[:, waiting] | images[:, waiting]
+        growth = INFLATION_SHARE * trial.width + LEAST_INFLATION * (trial.magnitude + sizes)
+        trial = trial + Interval(-growth, growth)
+        image = krawczyk(mean_value_form(system, trial), trial)
+        succeeded[waiting] = ((trial.lower < image.lower) & (image.upper < trial.upper)).all(axis=0)
+        for whole, part in ((regions, trial), (images, image)):
+            whole.lower[:, waiting], whole.upper[:, waiting] = part.lower, part.upper
+    return Verified(succeeded, regions[:, succeeded], _tightened(system, images[:, succeeded]))
