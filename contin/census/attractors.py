@@ -50,7 +50,7 @@ class LimitSet:
         return self.points / self._scale
 
     def _distance(self, state: Array, scaled: Array) -> float:
-        """Return the distance to the nearest of some scaled points, or for a flow's cycle to the chords between them."""
+        """Return the distance to the nearest of some scaled points, or for a flow's cycle to their chords."""
         gaps = state / self._scale - scaled
         if self.kind == "cycle" and not self.is_discrete:
             chords, gaps = np.diff(scaled, axis=0), gaps[:-1]

@@ -26,15 +26,16 @@ from contin.model.definition import Definition
 from contin.solutions.orbit import DEGREE
 from contin.systems.system import Setup
 
-SCOUTING_TOLERANCE = 1e-6  # of a step, in a run that only has to reach the right attractor
+SCOUTING_TOLERANCE = 1e-5  # of a step, in a run that only has to reach the right attractor
 JUDGED_TOLERANCE = 1e-8  # and in one that is judged
 FEW_LOOKS, MANY_LOOKS = 3, 128  # at the state in one stage: to recognise an attractor, and to count turns
 SUSTAINED_TURNS = 24  # in one stage: the run oscillates, and is worth judging
 MOST_STAGES = 50  # which span fifteen decades of time
 JUDGED_LENGTH = 8  # times the time so far: the length of a judged run
-JUDGED_RECORDS = 2000  # the most times that it records
+JUDGED_RECORDS = 500  # the most times that it records
 MOST_VERDICTS_ON_A_START = 3
 MOST_VERDICTS = 60  # on all starts together
+MOST_NEUTRAL_VERDICTS = 12  # that find no attractor. On a continuum of states, every start would need its own
 FORESIGHT = 64  # times the time so far: for so long an integrator is prepared to run
 ESCAPE = 1e3  # times the farthest bound: a run beyond this has left for good
 ODD_SHARE = 1.37  # of a period or a delay: the first stage, so that looks do not fall in step with either
@@ -82,7 +83,7 @@ class Fates:
         self._first_stage = _first_stage(model, starts, bounds.width)
         self._patience = 0.0  # the longest that a start has needed. None is looked at closely before then
         self._aperiodic_after = 0.0  # a run may pass near an aperiodic attractor, so it must last as its discovery did
-        self._verdicts = 0
+        self._verdicts = self._neutral_verdicts = 0
         self._pattern: Flow | None = None  # of a plain flow, from which others are forked at little cost
         if model.is_ordinary and self._is_autonomous and not model.formulas.constraints:
             self._pattern = self._recorder(starts[0], self._first_stage, SCOUTING_TOLERANCE).flow
@@ -177,9 +178,13 @@ class Fates:
             before, movement = movement, float((np.ptp(states, axis=0) / (np.abs(states[-1]) + self.sizes)).max())
             is_at_rest = movement <= min(before + TINY, STEADY_DISTANCE)
             if looks == MANY_LOOKS and (is_at_rest or _turns(states, self.sizes) >= SUSTAINED_TURNS):
-                if self._verdicts >= MOST_VERDICTS:
+                rest = self.equilibria.nearest(states[-1], AT_AN_EQUILIBRIUM) if is_at_rest else None
+                if rest and not rest.unstable:
+                    return rest, 0.0
+                if self._verdicts >= MOST_VERDICTS or self._neutral_verdicts >= MOST_NEUTRAL_VERDICTS:
                     break
                 if fate := self._judged(start, JUDGED_LENGTH * elapsed):
+                    self._neutral_verdicts += isinstance(fate, str) or not fate.is_stable
                     return fate, 0.0 if self._patience else JUDGED_LENGTH * elapsed  # else it would grow without end
                 verdicts, next_verdict = verdicts + 1, 2 * elapsed
                 if verdicts == MOST_VERDICTS_ON_A_START:

@@ -96,15 +96,26 @@ def exactly(value: Array | float) -> Interval:
     return Interval(number, number) if np.isfinite(number).all() else outwards(number, number)
 
 
+def _moved(end: Array, share: float, margin: float) -> Array:
+    """Return end + (share*|end| + margin), in place in one new array, since much of a search is spent here."""
+    moved = np.abs(end)
+    moved *= share
+    if margin:
+        moved += margin
+    moved += end
+    return moved
+
+
 def outwards(lower: Array, upper: Array, share: float = OUTWARD_SHARE, margin: float = UNDERFLOW_MARGIN) -> Interval:
     """Return intervals from computed ends, each moved outwards by a share of itself and by a margin.
 
     An end that overflowed inwards becomes the largest float, and one that is nan becomes infinite.
     """
-    lower, upper = np.minimum(lower, LARGEST_FLOAT), np.maximum(upper, -LARGEST_FLOAT)
-    lower = lower - (np.abs(lower) * share + margin)
-    upper = upper + (np.abs(upper) * share + margin)
-    return Interval(np.fmax(lower, -np.inf), np.fmin(upper, np.inf))
+    below, above = _moved(lower, -share, -margin), _moved(upper, share, margin)
+    if np.isnan(below).any() or np.isnan(above).any():
+        below = np.fmax(_moved(np.minimum(lower, LARGEST_FLOAT), -share, -margin), -np.inf)
+        above = np.fmin(_moved(np.maximum(upper, -LARGEST_FLOAT), share, margin), np.inf)
+    return Interval(below, above)
 
 
 def around(first: Array, *others: Array, share: float = OUTWARD_SHARE) -> Interval:

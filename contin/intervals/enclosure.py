@@ -108,6 +108,9 @@ class Enclosure:
             else:
                 partials = INTERVAL_FORMS[node.op].partials(known[node], *(known[arg] for arg in node.args))
                 gradients[node] = _chained(partials, inner)
+            if node.op in ("min", "max"):  # the two partial derivatives add up to 1, which their intervals forget
+                hulls = {k: inner[0].get(k, NOUGHT) | inner[1].get(k, NOUGHT) for k in gradients[node]}
+                gradients[node] = {k: gradients[node][k] & hull for k, hull in hulls.items()}
         return [gradients.get(equation, {}) for equation in self.equations]
 
     def narrowed(self, boxes: Interval) -> Interval:
@@ -126,7 +129,7 @@ class Enclosure:
                 continue
             a, b = known[node.args[0]], known[node.args[-1]]
             for position, arg in enumerate(node.args):
-                if arg in self._varying:
+                if arg in self._varying or (node.op == "div" and position == 0):
                     allowed[arg] = allowed.get(arg, known[arg]) & _implied(node.op, value, a, b, position)
         sides = [allowed.get(unknown, known[unknown]) for unknown in self.unknowns]
         return stacked(sides, len(is_cleared))[:, ~is_cleared]

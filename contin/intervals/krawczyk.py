@@ -35,7 +35,7 @@ class Verified(NamedTuple):
 
     succeeded: Array
     regions: Interval  # for each success: a box around the given one, which holds exactly one root
-    roots: Interval  # and a narrow box around that root
+    roots: Interval  # and a smaller box around that root
 
 
 def mean_value_form(system: Enclosure, boxes: Interval) -> MeanValueForm:
@@ -102,7 +102,7 @@ def krawczyk(form: MeanValueForm, boxes: Interval) -> Interval:
     return image.unless(~(is_valid & np.isfinite(step + radius).all(axis=0)))
 
 
-def _tightened(system: Enclosure, boxes: Interval) -> Interval:
+def tightened(system: Enclosure, boxes: Interval) -> Interval:
     """Contract boxes that each hold a root, until rounding error stops it."""
     for _ in range(TIGHTENINGS if boxes.lower.size else 0):
         narrower = boxes & krawczyk(mean_value_form(system, boxes), boxes)
@@ -131,4 +131,4 @@ def verified(system: Enclosure, boxes: Interval, sizes: Array) -> Verified:
         succeeded[waiting] = ((trial.lower < image.lower) & (image.upper < trial.upper)).all(axis=0)
         for whole, part in ((regions, trial), (images, image)):
             whole.lower[:, waiting], whole.upper[:, waiting] = part.lower, part.upper
-    return Verified(succeeded, regions[:, succeeded], _tightened(system, images[:, succeeded]))
+    return Verified(succeeded, regions[:, succeeded], images[:, succeeded])

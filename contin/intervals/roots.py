@@ -12,11 +12,21 @@ from contin import progress
 from contin.arrays import TINY, Array
 from contin.intervals.arithmetic import Interval, side_by_side
 from contin.intervals.enclosure import Enclosure
-from contin.intervals.krawczyk import LEAST_INFLATION, MeanValueForm, contracted, krawczyk, mean_value_form, verified
+from contin.intervals.krawczyk import (
+    LEAST_INFLATION,
+    MeanValueForm,
+    Verified,
+    contracted,
+    krawczyk,
+    mean_value_form,
+    tightened,
+    verified,
+)
 
-BOXES_IN_A_BATCH = 4096  # enough to hide the cost of a call of numpy, and few enough to stay in the cache
+BOXES_IN_A_BATCH = 8192  # enough to hide the cost of a call of numpy, and few enough to stay in the cache
 NARROWEST_BOX = 1e-11  # of each unknown's size: a narrower side is not cut again
 CUT_SHARE = 0.4871  # where a side is cut: off its middle, where symmetric equations have roots
+LENGTH_WEIGHT = 0.2  # of the longest side, beside an influence of 1 from each equation
 FEW_BOXES = 256  # a smaller batch costs no less, so its boxes are cut more than once
 
 
@@ -34,10 +44,10 @@ class Roots(NamedTuple):
 
 
 def _influence(form: MeanValueForm, boxes: Interval) -> Array:
-    """Return each side's share in the variation of the equations, summed over those. It is nan beside a singularity."""
+    """Return each side's share in the error of each mean-value form, summed over those. It is nan at a singularity."""
     total = np.zeros(boxes.lower.shape)
     for gradient in form.gradients:
-        changes = {k: slope.magnitude * boxes[k].width for k, slope in gradient.items()}
+        changes = {k: slope.width * boxes[k].width for k, slope in gradient.items()}
         whole = sum(changes.values()) + TINY
         for k, change in changes.items():
             total[k] += change / whole
@@ -56,7 +66,7 @@ def _bisected(boxes: Interval, influence: Array, sizes: Array) -> tuple[Interval
     """
     first, last = np.arcsinh(boxes.lower / sizes), np.arcsinh(boxes.upper / sizes)
     length = (last - first) / ((last - first).max(axis=0) + TINY)
-    merit = np.where(np.isfinite(influence).all(axis=0), influence + length, length)
+    merit = np.where(np.isfinite(influence).all(axis=0), influence + LENGTH_WEIGHT * length, length)
     side = np.where(_can_be_cut(boxes, sizes), merit, -1.0).argmax(axis=0)
     is_cut = np.arange(len(sizes))[:, None] == side
     cut = np.clip(sizes * np.sinh(first + CUT_SHARE * (last - first)), boxes.lower, boxes.upper)
@@ -74,11 +84,12 @@ class _Search:
 
     def __init__(self, system: Enclosure, bounds: Interval, sizes: Array) -> None:
         self.system, self.bounds, self.sizes = system, bounds, sizes
-        self.found = self.regions = bounds[:, :0]  # each root, and the box in which it is the only one
+        self.proofs: list[Verified] = []  # in which a root on a face may occur several times
+        self.found = self.regions = bounds[:, :0]  # each distinct root, and the box in which it is the only one
         self.undecided = [bounds[:, :0]]
 
     def _file(self, root: Interval, region: Interval) -> None:
-        """List a root unless it is known. One that cannot be told from a known one, or be shown to be it, is undecided."""
+        """List a root unless it is known. One that may or may not be a known one is undecided."""
         if (root & self.bounds).is_empty.any():
             return
         if (_lies_within(root, self.regions) | _lies_within(self.found, region)).any():
@@ -87,6 +98,15 @@ class _Search:
             self.found, self.regions = side_by_side([self.found, root]), side_by_side([self.regions, region])
         else:
             self.undecided.append(root)
+
+    def file_the_roots(self) -> None:
+        """Narrow all proved roots down to rounding error, in one batch, and list each once."""
+        if not self.proofs:
+            return
+        roots = tightened(self.system, side_by_side([proof.roots for proof in self.proofs]))
+        regions = side_by_side([proof.regions for proof in self.proofs])
+        for k in range(roots.lower.shape[1]):
+            self._file(roots[:, k : k + 1], regions[:, k : k + 1])
 
     def examine(self, boxes: Interval) -> Interval:
         """Contract a batch, take out the boxes that are decided, and return the halves of the others."""
@@ -101,8 +121,7 @@ class _Search:
         promising = np.flatnonzero(is_open & (image.width <= 1.5 * boxes.width + noise).all(axis=0))
         proof = verified(self.system, narrower[:, promising], self.sizes)
         is_open[promising[proof.succeeded]] = False
-        for k in range(proof.roots.lower.shape[1]):
-            self._file(proof.roots[:, k : k + 1], proof.regions[:, k : k + 1])
+        self.proofs.append(proof)
         is_too_small = is_open & ~_can_be_cut(boxes, self.sizes).any(axis=0)
         self.undecided.append(narrower[:, is_too_small])
         is_open &= ~is_too_small
@@ -128,8 +147,9 @@ def all_roots(system: Enclosure, bounds: Interval, sizes: Array, most_boxes: int
                 batch = boxes[:, first : first + BOXES_IN_A_BATCH]
                 if count < most_boxes:
                     count += max(batch.lower.shape[1], FEW_BOXES)
-                    progress.update(f"{count:,} boxes, {search.found.lower.shape[1]} equilibria")
+                    progress.update(f"proof: {count:,} boxes")
                     batch = search.examine(batch)
                 if batch.lower.size:
                     waiting.append(batch)
+        search.file_the_roots()
     return Roots(search.found, side_by_side(search.undecided + waiting), count, bool(waiting))

@@ -1,1 +1,1 @@
-"""The job that lists every state at fixed parameters: `job` is the public function, and `request` checks its options."""
+"""The job that lists every state at fixed parameters: `job` is the public function; `request` checks its options."""

@@ -48,7 +48,7 @@ def states(
         The bounds of some variables, such as {"u": (0, 100)}, which hold in every patch. By default a population runs
         from 0, and other limits follow from the model's own sizes and from the equilibria that are found.
     samples : int, optional
-        The number of starts. By default 400 in the plane, 100 for other small models, and 20 where runs are costly.
+        The number of starts. By default 400 in the plane, 50 for other small models, and 20 where runs are costly.
     seed : int, optional
         Of the random starts.
     start : Point, Solution or Simulation, optional

@@ -17,7 +17,7 @@ from contin.readers.changes import with_event_variables
 from contin.readers.text import as_count, as_number
 
 PLANE_SAMPLES = 400  # by default, in one or two unknowns: enough to show the basins
-SMALL_SAMPLES = 100  # in other small models
+SMALL_SAMPLES = 50  # in other small models
 COSTLY_SAMPLES = 20  # where a run costs far more
 MOST_SAMPLED_NUMBERS = 50_000_000  # in all starts together: 400 MB
 

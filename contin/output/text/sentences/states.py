@@ -18,8 +18,8 @@ TEMPLATES = {
     "Widen them, or change [start].",
     "starts-escape": "{count} of {total} starts go far beyond the bounds, blow up, or reach a state where the "
     "equations are undefined.",
-    "starts-undecided": "{count} of {total} starts were not seen to settle, so an attractor may be missing. "
-    "Use simulate to see what they do.",
+    "starts-undecided": "{count} of {total} starts got no verdict, so an attractor may be missing. They settle too "
+    "slowly, or on too many different states. Use simulate to see what they do.",
     "starts-not-attracted": "{count} of {total} starts lie on a closed orbit or a torus from the beginning, as where "
     "an energy is conserved. Those orbits are not listed.",
     "census-stopped": "{why} after {count} starts, so states may be missing.",
