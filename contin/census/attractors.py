@@ -11,6 +11,9 @@ AT_AN_EQUILIBRIUM = 1e-4  # of each unknown's size: a run that stays so near a s
 ON_A_CYCLE = 2e-3  # of a cycle's extent: the same for a cycle, with room for the chords between its points
 LEAST_EXTENT = 1e-3  # of an unknown's size: one that varies less on an orbit is measured against this
 HELD_OUT_POINTS = 64  # of a torus or a chaotic set, whose distances from the others measure the gaps between points
+SAME_ORBIT_PERIOD = 1e-3  # relative
+SPREAD_QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
+SAME_SPREAD = 0.08  # of an orbit's extent: about the sampling error of those quantiles, from a hundred states
 APERIODIC_KINDS = ("quasi-periodic", "chaotic")
 
 
@@ -66,8 +69,20 @@ class LimitSet:
         """Return whether all of some states lie on the set."""
         return all(self.distance(state) <= self.reach for state in states)
 
+    def is_spread_like(self, states: Array) -> bool:
+        """Return whether states at even times have the distribution of the orbit's own, in each unknown."""
+        own, other = (np.quantile(each, SPREAD_QUANTILES, axis=0) for each in (self.points[:-1], states))
+        return bool((np.abs(own - other) <= SAME_SPREAD * self._scale).all())
+
     def is_same_as(self, other: "LimitSet") -> bool:
-        """Return whether another orbit is of this kind, and most points of each lie on the other."""
+        """Return whether another orbit is of this kind, and most points of each lie on the other.
+
+        Cycles must also agree in period and spread, since under forcing or delays two may pass through the same states.
+        """
+        if self.kind == other.kind == "cycle" and self.times is not None and other.times is not None:
+            has_its_period = abs(self.times[-1] / other.times[-1] - 1) <= SAME_ORBIT_PERIOD
+            if not (has_its_period and self.is_spread_like(other.points[:-1])):
+                return False
         return self.kind == other.kind and self._holds_most_of(other) and other._holds_most_of(self)
 
     def _holds_most_of(self, other: "LimitSet") -> bool:

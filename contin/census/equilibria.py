@@ -21,8 +21,12 @@ class Equilibria:
         self.setup, self.sizes = setup.descriptor, sizes
         self.known: list[LimitSet] = []
 
-    def _with_stability(self, y: Array) -> LimitSet:
-        """Return an equilibrium with its unstable directions counted. It is undecided if a neutral one could matter."""
+    def _with_stability(self, y: Array, error: float = 0.0) -> LimitSet:
+        """Return an equilibrium with its unstable directions counted. It is undecided if a neutral one could matter.
+
+        In a small system, an exponent is also neutral if a relative `error` of the state changes it by its own size.
+        That is so beside a multiple root, where its sign is only that of the root's error.
+        """
         found = LimitSet("equilibrium", y[None], self.sizes, is_decided=False)
         system = self.setup.system(classes_at(self.setup, y))
         own = system.restrict(y)
@@ -33,9 +37,12 @@ class Equilibria:
         spectrum = solver.at(own)
         if spectrum is None or np.isnan(spectrum.exponents).all():
             return found
-        growth = spectrum.exponents.real
-        found.unstable = int(solver.counts @ (growth > spectrum.errors).sum(axis=1))
-        is_neutral = (np.abs(growth) <= spectrum.errors).any()
+        growth, errors = spectrum.exponents.real, spectrum.errors
+        moved = own + error * (np.abs(own) + system.restrict(self.sizes))
+        if error and system.dense and (nearby := solver.at(moved)) and nearby.exponents.shape == growth.shape:
+            errors = np.fmax(errors, np.abs(nearby.exponents.real - growth))
+        found.unstable = int(solver.counts @ (growth > errors).sum(axis=1))
+        is_neutral = (np.abs(growth) <= errors).any()
         found.is_decided = bool(found.unstable or (spectrum.is_complete and not is_neutral))
         return found
 
@@ -54,9 +61,4 @@ class Equilibria:
         if system.size > MOST_SOLVED_UNKNOWNS or not (root := damped_newton(system, system.restrict(guess))):
             return None
         y = system.lift(root.y)
-        if known := self.nearest(y, SAME_EQUILIBRIUM):
-            return known
-        found = self._with_stability(y)
-        if not root.regular:  # the sign of an exponent near zero is that of the root's error
-            found.is_decided = False
-        return found
+        return self.nearest(y, SAME_EQUILIBRIUM) or self._with_stability(y, SAME_EQUILIBRIUM)

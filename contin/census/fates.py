@@ -31,13 +31,15 @@ JUDGED_TOLERANCE = 1e-8  # and in one that is judged
 FEW_LOOKS, MANY_LOOKS = 3, 128  # at the state in one stage: to recognise an attractor, and to count turns
 SUSTAINED_TURNS = 24  # in one stage: the run oscillates, and is worth judging
 MOST_STAGES = 50  # which span fifteen decades of time
-JUDGED_LENGTH = 8  # times the time so far: the length of a judged run
+JUDGED_LENGTH = 2  # times the time so far: the length of a judged run
+FIRST_PATIENCE = 8  # times that of the first start with a verdict: the time that others get before theirs
 JUDGED_RECORDS = 500  # the most times that it records
-MOST_VERDICTS_ON_A_START = 3
+MOST_VERDICTS_ON_A_START = 4
 MOST_VERDICTS = 60  # on all starts together
 MOST_NEUTRAL_VERDICTS = 12  # that find no attractor. On a continuum of states, every start would need its own
-FORESIGHT = 64  # times the time so far: for so long an integrator is prepared to run
-ESCAPE = 1e3  # times the farthest bound: a run beyond this has left for good
+FORESIGHT = 64  # times the time so far: for so long a run that cannot be prolonged is prepared
+EXPECTED_LENGTH = 4  # times that which the last start took: what a flow reckons with in choosing its method
+ESCAPE = 1e3  # times the farthest bound: a run that stays beyond this has left for good
 ODD_SHARE = 1.37  # of a period or a delay: the first stage, so that looks do not fall in step with either
 CYCLE_INTERVALS = 128  # of the mesh on which a cycle is kept
 CLOUD_POINTS, CLOUD_NUMBERS = 4000, 400_000  # the most points, and numbers, that are kept of an aperiodic attractor
@@ -80,8 +82,10 @@ class Fates:
         self.orbits: list[LimitSet] = []
         self._is_discrete = model.formulas.images is not None
         self._is_autonomous = not (model.depends_on_time(()) or model.formulas.events)
+        self._is_markovian = self._is_autonomous and not model.formulas.delays  # whether a state fixes its future
         self._first_stage = _first_stage(model, starts, bounds.width)
         self._patience = 0.0  # the longest that a start has needed. None is looked at closely before then
+        self._latest = 0.0  # the time that the last start took to reach a known attractor
         self._aperiodic_after = 0.0  # a run may pass near an aperiodic attractor, so it must last as its discovery did
         self._verdicts = self._neutral_verdicts = 0
         self._pattern: Flow | None = None  # of a plain flow, from which others are forked at little cost
@@ -103,12 +107,17 @@ class Fates:
         return self._recorder(start, FORESIGHT * duration, SCOUTING_TOLERANCE).flow, FORESIGHT * duration
 
     def _recognised(self, states: Array, elapsed: float) -> LimitSet | None:
-        """Return the known attractor on which some states lie. Of equilibria, it must be the nearest one."""
+        """Return the known attractor on which the last of some states lie. Of equilibria, it must be the nearest.
+
+        Under forcing or delays, a run may cross an orbit's states without being on it, so their spread must agree too.
+        """
+        last = states[-FEW_LOOKS:]
         rest = self.equilibria.nearest(states[-1], AT_AN_EQUILIBRIUM)
-        if rest and rest.is_stable and rest.holds(states):
+        if rest and rest.is_stable and rest.holds(last):
             return rest
         due = (each for each in self.orbits if each.kind == "cycle" or elapsed >= self._aperiodic_after)
-        return next((each for each in due if each.holds(states)), None)
+        alike = (each for each in due if self._is_markovian or each.is_spread_like(states))
+        return next((each for each in alike if each.holds(last)), None)
 
     def _rest(self, y: Array, outcome: Outcome) -> LimitSet:
         """Return the equilibrium at which a judged run rests, and list it if it is new."""
@@ -148,8 +157,8 @@ class Fates:
         found = self._orbit(recorder.flow, history.outcome, duration)
         if known := next((each for each in self.orbits if each.is_same_as(found)), None):
             return known
-        if found.kind != "chaotic" and found.holds(start[None]):  # as every start does where an energy is conserved
-            return NOT_ATTRACTED
+        if self._is_markovian and found.kind != "chaotic" and found.holds(start[None]):
+            return NOT_ATTRACTED  # as every start is where an energy is conserved
         if found.kind in APERIODIC_KINDS:
             self._aperiodic_after = max(self._aperiodic_after, duration / 2)
         self.orbits.append(found)
@@ -166,18 +175,19 @@ class Fates:
             if elapsed > fit_for:
                 run, fit_for = self._trajectory(start, elapsed)
             if self._pattern and isinstance(run, Flow):
-                run.horizon = self.model.first_time + FORESIGHT * max(elapsed, self._patience)
+                run.horizon = self.model.first_time + EXPECTED_LENGTH * max(elapsed, self._latest)
             run.on_work = progress.check_time
-            looks = MANY_LOOKS if elapsed > next_verdict else FEW_LOOKS
+            looks = MANY_LOOKS if elapsed > next_verdict or not self._is_markovian else FEW_LOOKS
             times = self.model.first_time + elapsed / 2 * (1 + np.arange(1, looks + 1) / looks)
             states = _states_at(run, np.round(times) if self._is_discrete else times)
-            if not (np.abs(states[-1]) < ESCAPE * (self.bounds.magnitude + self.sizes)).all():
+            if not (np.abs(states) < ESCAPE * (self.bounds.magnitude + self.sizes)).all(axis=1).any():
                 return ESCAPED, 0.0
-            if known := self._recognised(states[-FEW_LOOKS:], elapsed):
+            if known := self._recognised(states, elapsed):
+                self._latest = elapsed
                 return known, elapsed
             before, movement = movement, float((np.ptp(states, axis=0) / (np.abs(states[-1]) + self.sizes)).max())
             is_at_rest = movement <= min(before + TINY, STEADY_DISTANCE)
-            if looks == MANY_LOOKS and (is_at_rest or _turns(states, self.sizes) >= SUSTAINED_TURNS):
+            if elapsed > next_verdict and (is_at_rest or _turns(states, self.sizes) >= SUSTAINED_TURNS):
                 rest = self.equilibria.nearest(states[-1], AT_AN_EQUILIBRIUM) if is_at_rest else None
                 if rest and not rest.unstable:
                     return rest, 0.0
@@ -185,7 +195,7 @@ class Fates:
                     break
                 if fate := self._judged(start, JUDGED_LENGTH * elapsed):
                     self._neutral_verdicts += isinstance(fate, str) or not fate.is_stable
-                    return fate, 0.0 if self._patience else JUDGED_LENGTH * elapsed  # else it would grow without end
+                    return fate, 0.0 if self._patience else FIRST_PATIENCE * elapsed  # else it would grow without end
                 verdicts, next_verdict = verdicts + 1, 2 * elapsed
                 if verdicts == MOST_VERDICTS_ON_A_START:
                     break

@@ -13,7 +13,7 @@ from contin.census.attractors import LimitSet
 from contin.census.bounds import Within, bounds_around, even_starts, starts_with_totals, widest_bounds
 from contin.census.equilibria import Equilibria
 from contin.census.fates import Fate, Fates
-from contin.diagnostics import Diagnostic
+from contin.diagnostics import Detail, Diagnostic
 from contin.diagram.records import Solution, named_state
 from contin.errors import ComputationError
 from contin.intervals.arithmetic import Interval
@@ -127,7 +127,7 @@ class Survey:
                 self._proved_count = len(self._equilibria.known)
             else:
                 code = "proof-exhausted" if roots.is_exhausted else "proof-undecided"
-                details = {"boxes": roots.boxes, "where": self._where(roots.undecided)}
+                details: dict[str, Detail] = {"boxes": roots.boxes, "where": self._where(roots.undecided)}
                 self.diagnostics.append(Diagnostic(code, details=details))
                 left = _points(roots.undecided)
                 guesses += list(left[np.argsort(left[:, 0])][:: -(-len(left) // MOST_GUESSES)])

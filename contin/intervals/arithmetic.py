@@ -25,7 +25,7 @@ class Interval:
     lower: Array
     upper: Array
 
-    def __getitem__(self, index: int | slice | Array | tuple[int | slice | Array | None, ...]) -> "Interval":
+    def __getitem__(self, index: int | slice | Array | tuple[object, ...]) -> "Interval":
         return Interval(self.lower[index], self.upper[index])
 
     def __neg__(self) -> "Interval":

@@ -76,7 +76,7 @@ def _bisected(boxes: Interval, influence: Array, sizes: Array) -> tuple[Interval
 
 
 def _lies_within(inner: Interval, outer: Interval) -> Array:
-    return ((outer.lower <= inner.lower) & (inner.upper <= outer.upper)).all(axis=0)
+    return np.asarray(((outer.lower <= inner.lower) & (inner.upper <= outer.upper)).all(axis=0))
 
 
 class _Search:
@@ -116,7 +116,7 @@ class _Search:
         form = mean_value_form(self.system, boxes)
         image = krawczyk(form, boxes)
         narrower = contracted(form, boxes) & image
-        is_open = ~narrower.is_empty.any(axis=0)
+        is_open = np.asarray(~narrower.is_empty.any(axis=0))
         noise = LEAST_INFLATION * (boxes.magnitude + self.sizes)
         promising = np.flatnonzero(is_open & (image.width <= 1.5 * boxes.width + noise).all(axis=0))
         proof = verified(self.system, narrower[:, promising], self.sizes)

@@ -85,6 +85,12 @@ def test_a_line_of_equilibria_is_no_proof():
     assert not any(each.stable for each in found.solutions)
 
 
+@pytest.mark.parametrize("rate", ["x^2", "-x^2", "x^3"])
+def test_a_multiple_root_is_not_called_stable_or_unstable(rate):
+    found = contin.states(Model({"x": rate}), within={"x": (-1, 1)}, samples=2)
+    assert not found.proved and [(each.stable, each.unstable) for each in found.solutions] == [(False, 0)]
+
+
 def test_closed_orbits_round_a_centre_are_no_attractors():
     found = contin.states(Model({"x": "y", "y": "-x"}), within=SQUARE, samples=2)
     assert [(each.kind, each.stable) for each in found.solutions] == [("equilibrium", False)]
@@ -97,7 +103,7 @@ def test_starts_that_blow_up_are_counted():
 
 
 def test_forcing_gives_a_cycle_and_no_proof():
-    found = contin.states(Model({"x": "sin(t) - x"}, period="2*pi"), within={"x": (-9, 9)}, samples=3)
+    found = contin.states(Model({"x": "sin(t) - x"}, period="2*pi"), within={"x": (-0.5, 0.5)}, samples=3)
     (cycle,) = found.solutions
     assert not found.proved and "depend on the time" in found.warnings[0]
     assert (cycle.share, cycle.state["x"]) == pytest.approx((1, -0.5), abs=1e-5)
@@ -119,6 +125,12 @@ def test_maps_delays_and_constraints_from_the_command_line(command, text, rest, 
     found = sorted(each["state"]["x"] for each in result["solutions"] if each["kind"] == "equilibrium")
     assert status == 0 and result["proved"] and found == pytest.approx(rest)
     assert (result["solutions"][0]["kind"], result["solutions"][0]["share"]) == (ends, 1)
+
+
+def test_a_function_that_cannot_be_traced_is_simulated_without_a_proof():
+    model = Model.from_function(lambda x, p: [p["a"] - math.exp(x[0])], {"x": 1.0}, {"a": 2})
+    found = contin.states(model, samples=2)
+    assert not found.proved and values(found) == pytest.approx([math.log(2)]) and found.solutions[0].share == 1
 
 
 def test_a_large_model_has_its_uniform_states_and_no_proof():

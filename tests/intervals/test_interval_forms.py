@@ -25,7 +25,8 @@ BINARY = {
 UNARY = {"neg": operator.neg, "abs": abs, "heaviside": lambda a: mpmath.mpf(int(a >= 0))}
 CASES = {op: (apply(op, X, Y), exact) for op, exact in BINARY.items()}
 for op in INTERVAL_FORMS.keys() - BINARY.keys():
-    CASES[op] = apply(op, X), lambda a, _, f=UNARY.get(op) or getattr(mpmath, op): f(a)
+    function = UNARY.get(op) or getattr(mpmath, op)
+    CASES[op] = apply(op, X), lambda a, _, f=function: f(a)
 for n in (2, 3, 4, -1, -2, 0.5, 2.5, -0.25):
     CASES[f"power {n}"] = X**n, lambda a, _, n=n: a ** mpmath.mpf(n)
 CASES["where"] = (

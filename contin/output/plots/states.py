@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from contin.arrays import Array
 from contin.census.manifolds import manifolds
 from contin.census.survey import NO_SOLUTION, Census
 from contin.diagram.records import Solution, state_array
@@ -20,11 +21,19 @@ if TYPE_CHECKING:
 BASIN_COLOURS = ("#56B4E9", "#E69F00", "#CC79A7", "#B8B030", "#8C79D0", "#7FC8B0")  # apart from the nullclines'
 BASIN_INK = 16_000.0  # square points, which the dots of all starts share
 MOST_BARS = 20
-FRAME_MARGIN = 0.03  # of the bounds, so that a state on them shows whole
+FRAME_MARGIN = 0.03  # of the picture, so that a state at its edge shows whole
 
 
 def _label(number: int, solution: Solution) -> str:
     return f"{number}: {solution.kind}"
+
+
+def _frame(census: Census) -> Array:
+    """Return the lower and the upper limits of the axes, as rows. They enclose the bounds and every solution."""
+    ends = [end for each in census.solutions for end in (each.minimum, each.maximum)]
+    values = np.vstack([np.transpose(list(census.within.values())), *(list(end.values()) for end in ends)])
+    margin = FRAME_MARGIN * np.ptp(values, axis=0)
+    return np.array([values.min(axis=0) - margin, values.max(axis=0) + margin])
 
 
 def _draw_basins(census: Census, axes: Axes) -> list[Line2D]:
@@ -37,7 +46,8 @@ def _draw_basins(census: Census, axes: Axes) -> list[Line2D]:
             solution = census.solutions[end]
             colour, label = BASIN_COLOURS[end], f"basin of {_label(end + 1, solution)}, {solution.share:.0%}"
             axes.annotate(str(end + 1), tuple(solution.state.values()), (6, 6), textcoords="offset points", zorder=6)
-        axes.scatter(*census.starts[ends == end].T, s=area, color=colour, alpha=0.5, linewidths=0, zorder=0)
+        x, y = census.starts[ends == end].T
+        axes.scatter(x, y, s=area, color=colour, alpha=0.5, linewidths=0, zorder=0)
         keys.append(line_key(label, colour, "", marker="o"))
     return keys
 
@@ -46,8 +56,8 @@ def _draw_flow(census: Census, axes: Axes) -> list[Line2D]:
     """Draw the nullclines of a plain flow, and the manifolds of its saddles."""
     setup = Setup(census.model, {})
     lower, upper = np.array(list(census.within.values())).T
-    margin = FRAME_MARGIN * (upper - lower)
-    x, y = np.linspace(lower - margin, upper + margin, NULLCLINE_GRID).T
+    first, last = _frame(census)
+    x, y = np.linspace(first, last, NULLCLINE_GRID).T
     keys = {}
     for name, rate, colour in zip(census.within, rates_on_a_grid(setup, [], x, y), NULLCLINES):
         axes.contour(x, y, without_poles(rate), [0.0], colors=colour, linewidths=1.0)
@@ -74,8 +84,8 @@ def _draw_plane(census: Census, axes: Axes) -> None:
         if not (solution.stable or solution.unstable):
             mark.set(label=f"undecided {solution.kind}", color="0.55")
         marks[mark.get_label()] = mark
-    for (lower, upper), set_limits in zip(census.within.values(), (axes.set_xlim, axes.set_ylim)):
-        set_limits(lower - FRAME_MARGIN * (upper - lower), upper + FRAME_MARGIN * (upper - lower))
+    xlim, ylim = _frame(census).T
+    axes.set(xlim=xlim, ylim=ylim)
     legend_beside(axes, [*keys, *marks.values()])
     finish(axes, model.title, *model.variables)
 
