@@ -32,7 +32,7 @@ FEW_LOOKS, MANY_LOOKS = 3, 128  # at the state in one stage: to recognise an att
 SUSTAINED_TURNS = 24  # in one stage: the run oscillates, and is worth judging
 MOST_STAGES = 50  # which span fifteen decades of time
 JUDGED_LENGTH = 2  # times the time so far: the length of a judged run
-FIRST_PATIENCE = 8  # times that of the first start with a verdict: the time that others get before theirs
+FIRST_PATIENCE = 8  # times that of the first start to find an attractor: the time that others get before theirs
 JUDGED_RECORDS = 500  # the most times that it records
 MOST_VERDICTS_ON_A_START = 4
 MOST_VERDICTS = 60  # on all starts together
@@ -194,7 +194,9 @@ class Fates:
                 if self._verdicts >= MOST_VERDICTS or self._neutral_verdicts >= MOST_NEUTRAL_VERDICTS:
                     break
                 if fate := self._judged(start, JUDGED_LENGTH * elapsed):
-                    self._neutral_verdicts += isinstance(fate, str) or not fate.is_stable
+                    if isinstance(fate, str) or not fate.is_stable:
+                        self._neutral_verdicts += 1
+                        return fate, 0.0
                     return fate, 0.0 if self._patience else FIRST_PATIENCE * elapsed  # else it would grow without end
                 verdicts, next_verdict = verdicts + 1, 2 * elapsed
                 if verdicts == MOST_VERDICTS_ON_A_START:
