@@ -23,7 +23,7 @@ from contin.systems.start.first_state import first_equilibrium, prepare
 from contin.systems.start.populations import populations
 from contin.systems.system import Setup
 
-MOST_GUESSES = 12  # undecided boxes from which Newton's method is tried
+MOST_TRIED_BOXES = 12  # undecided boxes from which Newton's method is tried
 BOUNDS_SLACK = 1e-9  # of a variable's size: a solved equilibrium so near the bounds lies on them
 NO_SOLUTION = -1  # in place of the index of the solution on which a start ends
 
@@ -130,7 +130,7 @@ class Survey:
                 details: dict[str, Detail] = {"boxes": roots.boxes, "where": self._where(roots.undecided)}
                 self.diagnostics.append(Diagnostic(code, details=details))
                 left = _points(roots.undecided)
-                guesses += list(left[np.argsort(left[:, 0])][:: -(-len(left) // MOST_GUESSES)])
+                guesses += list(left[np.argsort(left[:, 0])][:: -(-len(left) // MOST_TRIED_BOXES)])
         for guess in guesses:
             found = self._equilibria.solved_from(guess)
             if found and found not in self._equilibria.known and self._is_inside(found.points, self._bounds):

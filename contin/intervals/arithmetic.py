@@ -8,6 +8,7 @@ It is assumed that +, -, * and / round as IEEE 754 demands.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class Interval:
     lower: Array
     upper: Array
 
-    def __getitem__(self, index: int | slice | Array | tuple[object, ...]) -> "Interval":
+    def __getitem__(self, index: Any) -> "Interval":
         return Interval(self.lower[index], self.upper[index])
 
     def __neg__(self) -> "Interval":

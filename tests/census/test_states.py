@@ -55,6 +55,15 @@ def test_solutions_serve_as_starts(hard_onset):
     assert fold.parameters["p"] == pytest.approx(-0.36)
 
 
+def test_stored_states_are_shown_and_chosen_from_on_the_command_line(command, hard_onset):
+    hard_onset.save("found")
+    assert "proved complete" in command("show", "found")[1]
+    _, output, _ = command("simulate", "found", "--from", "solution=1", "--until", 60, "--json")
+    assert json.loads(output)["outcome"] == "periodic"
+    status, _, errors = command("simulate", "found", "--from", "solution=3", "--until", 60)
+    assert status == 2 and "2 solution(s)" in errors
+
+
 def test_the_picture_has_the_manifolds_of_a_saddle():
     found = contin.states(Model({"x": "x - x^3", "y": "-y"}), within=SQUARE, samples=10)
     lines = found.plot().lines
