@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from contin.errors import InputError
+from contin.errors import InputError, brief
 from contin.expressions.graph import TIME, names_in
 from contin.jobs.fronts import with_its_front
 from contin.jobs.options import Range
@@ -43,6 +43,15 @@ def without_accumulating(source: Source, varied: Mapping[str, Range]) -> Source:
     """Return a source without the variables that only accumulate, and so are never at an isolated rest."""
     names = accumulating(source.model, varied)
     return _without(source, names) if names else source
+
+
+def _refuse_triggered_events(model: Definition) -> None:
+    """Raise InputError for events with a trigger. They may switch the equations, so they cannot be left out."""
+    if names := [name for name, event in model.tables.get("events", {}).items() if "trigger" in event]:
+        raise InputError(
+            f"{model.origin.name}: the event {brief(names[0])} changes the model as it runs, so its branches cannot be "
+            "followed. Use simulate, or take the events out of a copy of the file."
+        )
 
 
 def _refuse_aperiodic(model: Definition, varied: Collection[str]) -> None:
@@ -126,6 +135,7 @@ def made_steady(source: Source, varied: Mapping[str, Range]) -> Source:
 
     Raises InputError for a model that has no branches to follow.
     """
+    _refuse_triggered_events(source.model)
     if not source.graph:
         source = without_accumulating(source, varied)
     if _begins_at_an_initial_state(source, varied):

@@ -42,3 +42,10 @@ def test_events_that_set_each_other_off_for_ever_end_the_run():
     }
     with pytest.raises(contin.ComputationError, match=r"without end.* at t = 1\b"):
         contin.simulate(contin.Model({"x": "-1"}, initial={"x": 1}, events=events), 3)
+
+
+def test_no_branch_is_followed_without_the_events_that_have_a_trigger():
+    events = {"divide": {"trigger": "heaviside(x - 1)", "set": {"x": "x/2"}}}
+    model = contin.Model({"x": "k - x"}, parameters={"k": 2}, start={"x": 0.5}, events=events)
+    with pytest.raises(contin.InputError, match="divide"):
+        contin.trace(model, k=(1, 3))
