@@ -33,9 +33,8 @@ def _is_as_predicted(run: BranchIterator, start: BranchStart) -> bool:
 
 
 def _is_inside(run: BranchIterator) -> bool:
-    setup = run.defining.setup
-    values = run.continuation.y[-len(setup.ranges) :]
-    return bool((setup.lower <= values).all() and (values <= setup.upper).all())
+    """Return whether the branch has a first point, and that lies in the range."""
+    return run.count > 0 and run.defining.setup.is_inside(run.continuation.y)
 
 
 def branch_leaving(start: BranchStart) -> BranchIterator:
@@ -49,8 +48,8 @@ def branch_leaving(start: BranchStart) -> BranchIterator:
         if run.begin() and _is_inside(run) and _is_as_predicted(run, start):
             return run
         tried.append(run)
-    best = max(tried, key=lambda run: (run.count > 0 and _is_inside(run), run.count > 0))
-    if best.count and _is_inside(best):
+    best = max(tried, key=lambda run: (_is_inside(run), run.count > 0))
+    if _is_inside(best):
         count = int(best.defining.samples(best.continuation).unstable[0])
         best.note(0, Diagnostic("unexplained-departure", details={"count": count}))
     return best

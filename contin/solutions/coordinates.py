@@ -17,13 +17,12 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.solutions.cycle import Cycle, stored_cycle
-from contin.solutions.orbit import DEGREE, Orbit, moments, node_times, on_mesh
+from contin.solutions.orbit import DEGREE, Orbit, moments, node_times, on_mesh, quadrature_weights
 from contin.solutions.samples import Samples
 from contin.systems.system import Setup
 
 HARMONICS = 8  # enough to hold the main frequency of a cycle that has doubled three times
 QUADRATURE_INTERVALS = 16 * HARMONICS  # at least: Boole's rule then has the last harmonic to 1e-9
-BOOLE_WEIGHTS = np.array([7, 32, 12, 32]) / 90  # of an interval's own nodes; its fifth, the next one's first, has 7/90
 TANGENT_STEP = 1e-5  # along a unit direction, for a central difference of the coordinates
 EXTENT_BLUR = 1e3  # a connecting orbit's extremes and variation, taken at its nodes, have so many times a state's error
 
@@ -39,10 +38,8 @@ class CycleParts(NamedTuple):
 def fourier_coefficients(orbit: Orbit) -> Array:
     """Return c_1 to c_HARMONICS of a closed orbit, by class of cells, harmonic and variable."""
     mesh = np.union1d(orbit.mesh, np.linspace(0, 1, QUADRATURE_INTERVALS + 1))
-    weights = np.diff(mesh)[:, None] * BOOLE_WEIGHTS
-    weights[:, 0] += np.roll(weights[:, 0], 1)
     first_wave = np.exp(-2j * np.pi * node_times(mesh))
-    waves = weights.ravel() * np.cumprod(np.tile(first_wave, (HARMONICS, 1)), axis=0)
+    waves = quadrature_weights(mesh) * np.cumprod(np.tile(first_wave, (HARMONICS, 1)), axis=0)
     values = on_mesh(orbit, mesh, DEGREE)
     coefficients = np.tensordot(waves.real, values, 1) + 1j * np.tensordot(waves.imag, values, 1)
     return coefficients.swapaxes(0, 1)

@@ -111,9 +111,8 @@ class Metric:
 
     def distance_to_nearest(self, first: Array, others: Array, scale: Array) -> float:
         """Return the least `distance_in_place` from a solution to any row of `others`."""
-        gaps = (others - first) / scale
         if not self._parts(first):
-            return float(np.linalg.norm(gaps, axis=1).min())
+            return float(np.linalg.norm((others - first) / scale, axis=1).min())
         return min(self.distance_in_place(first, other, scale) for other in others)
 
     def _with_relative_phases(self, vector: Array) -> Array:

@@ -84,10 +84,16 @@ def on_mesh(orbit: Orbit, mesh: Array, per_interval: int = DEGREE) -> Array:
     return values
 
 
+def quadrature_weights(mesh: Array) -> Array:
+    """Return the weight of each node of a closed orbit in Boole's rule. Neighbouring intervals share a node."""
+    weights = np.diff(mesh)[:, None] * np.array([7, 32, 12, 32]) / 90
+    weights[:, 0] += np.roll(weights[:, 0], 1)
+    return weights.ravel()
+
+
 def moments(orbit: Orbit) -> tuple[Array, Array]:
     """Return the mean and the standard deviation over time, by Boole's rule. They do not depend on the phase."""
-    weights = np.diff(orbit.mesh)[:, None] * np.array([7, 32, 12, 32]) / 90
-    weights[:, 0] += np.roll(weights[:, 0], 1)
+    weights = quadrature_weights(orbit.mesh)
     values = orbit.values[: weights.size]
-    mean = np.tensordot(weights.ravel(), values, 1)
-    return mean, np.sqrt(np.tensordot(weights.ravel(), (values - mean) ** 2, 1))
+    mean = np.tensordot(weights, values, 1)
+    return mean, np.sqrt(np.tensordot(weights, (values - mean) ** 2, 1))

@@ -171,6 +171,11 @@ class Setup:
         """Return the varied parameters by name, from a vector that ends with them."""
         return dict(zip(self.ranges, y[-len(self.ranges) :].tolist()))
 
+    def is_inside(self, y: Array) -> bool:
+        """Return whether the varied parameters, with which a vector ends, lie in their ranges."""
+        values = y[-len(self.ranges) :]
+        return bool((self.lower <= values).all() and (values <= self.upper).all())
+
     def parameter_floors(self) -> Array:
         """Return the size below which each parameter is measured absolutely, and not relative to itself."""
         floors = []

@@ -252,7 +252,9 @@ class Explorer(Findings):
         with self.lookahead.run(start) as run:
             samples, marks, end = self.follow(run, depth, point_class)
         self._unfinished = start if self.interrupted and not samples else None
-        is_outside = samples is not None and len(samples.unstable) == 1 and not self.is_inside(samples.parameters[0])
+        is_outside = (
+            samples is not None and len(samples.unstable) == 1 and not self.setup.is_inside(samples.parameters[0])
+        )
         if not samples or is_outside:
             self.keep(None)
             if end and not (is_outside and self.is_near_an_end(point, kind.shortest_departure(point))):

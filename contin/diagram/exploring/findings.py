@@ -107,12 +107,8 @@ class Findings:
         """Return whether any of the budget of work is left."""
         return effort.spent() - self.began < self.limits.effort
 
-    def is_inside(self, values: Array) -> bool:
-        """Return whether values of the parameters lie in their ranges."""
-        return bool((self.setup.lower <= values).all() and (values <= self.setup.upper).all())
-
     def is_near_an_end(self, point: SpecialPoint, within: float) -> bool:
         """Return whether a point lies within a scaled distance of an end of a range."""
         varied = len(self.setup.ranges)
         values, reach = point.coordinates[-varied:], within * point.scale[-varied:]
-        return not (self.is_inside(values - reach) and self.is_inside(values + reach))
+        return not (self.setup.is_inside(values - reach) and self.setup.is_inside(values + reach))
