@@ -26,8 +26,9 @@ from contin.jobs import options
 from contin.jobs.first_answer import answered_at_once
 from contin.jobs.fronts import doubts_about_fronts, with_its_front
 from contin.jobs.grid_error import with_grid_errors
-from contin.jobs.growing import explorer_for, grow_curves, grow_diagram
+from contin.jobs.growing import explorer_for, grow_diagram
 from contin.jobs.options import DEFAULTS, Range
+from contin.jobs.plane.growing import grow_curves
 from contin.jobs.request import MAX_BRANCHES, Choices, Request, noting_given_options, request_for
 from contin.jobs.sources import ModelLike, StartLike, source_of
 from contin.jobs.steady import made_steady

@@ -1,19 +1,11 @@
-"""The work of `trace` and `curve`: where their explorers begin, and in what order they go on."""
+"""The work of `trace`: where its explorer begins, and in what order it goes on."""
 
-import contextlib
 from dataclasses import replace
-from functools import partial
 
-import numpy as np
-
-from contin import effort
-from contin.bifurcations.types import POINT_TYPES
-from contin.branches.curves.start import CurveStarter
 from contin.branches.cycles.kind import Cycles
 from contin.branches.cycles.search import search_cycles
 from contin.branches.cycles.start import (
     chosen_cycle,
-    cycle_on,
     follow_cycle,
     forced_cycle,
     forcing_moves_the_state,
@@ -25,17 +17,12 @@ from contin.branches.equilibria.returns import follow_returns
 from contin.branches.equilibria.search import follow_if_new, search
 from contin.branches.equilibria.start import find_start, second_start
 from contin.continuation.workspace import Settings
-from contin.defining.connecting_orbit.system import connection_from, form_of
-from contin.diagnostics import Diagnostic
-from contin.diagram.exploring.account import close_account
 from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.extending import extend_branches
-from contin.diagram.exploring.numbering import write_out
 from contin.diagram.exploring.point_classes import PointClass
-from contin.diagram.exploring.remedies import for_the_plane
 from contin.diagram.exploring.restoring import restore
 from contin.diagram.graph import BranchGraph
-from contin.diagram.records import Point, Solution, state_array
+from contin.diagram.records import Point
 from contin.diagram.solutions import adopt_sizes
 from contin.errors import InputError
 from contin.jobs.options import Range
@@ -43,8 +30,8 @@ from contin.jobs.request import Request
 from contin.jobs.sources import FirstOrbit, Source
 from contin.model.definition import Definition
 from contin.solutions.connecting_orbit import CONNECTION_TYPES
-from contin.solutions.orbit import DEGREE, Orbit
-from contin.systems.start.first_state import classes_at, prepare
+from contin.solutions.orbit import Orbit
+from contin.systems.start.first_state import prepare
 from contin.systems.system import Setup
 
 FOUND_AGAIN = 1e-6  # in scaled units, between a stored point and the same one found again
@@ -172,68 +159,3 @@ def grow_diagram(explorer: Explorer, request: Request) -> None:
     if not (isinstance(request.source.start, Point) and explorer.passed_over) and not explorer.setup.space.moving:
         follow_equilibria_at_connections(explorer)
         follow_returns(explorer)
-
-
-def _curve_through(explorer: Explorer, source: Source, start: Point | Solution) -> None:
-    """Follow the curve of one special point, or the one on which a solution lies, and no other.
-
-    A connecting orbit, a cycle and an equilibrium are each rebuilt from the values that the user's record holds.
-    """
-    setup, type = explorer.setup, str(start.type)
-    if source.graph:
-        adopt_sizes(setup, source.graph)
-    if not ((setup.lower <= setup.values) & (setup.values <= setup.upper)).all():
-        raise InputError(f"The start lies at {explorer.where(setup.values)}, outside the ranges. Widen them.")
-    explorer.wanted = lambda _: False
-    coordinates = np.append(state_array(start.state), setup.values)
-    starter = CurveStarter(explorer)
-    if start.orbit and start.times is not None and type in CONNECTION_TYPES:
-        values = np.stack([np.reshape(each, (len(start.times), -1)) for each in start.orbit.values()], -1)
-        classes = np.arange(setup.space.cells) * bool(np.ptp(values, axis=1).any())
-        system = setup.system(classes)
-        cells = slice(classes.max() + 1)
-        orbit = Orbit(start.times[::DEGREE] / start.times[-1], values[:, cells])
-        state = state_array(start.state)[cells]
-        connection = connection_from(system, type, orbit, state, start.times[-1], setup.values)
-        follow = partial(starter.follow_connection, form_of(system, type, connection), connection, classes)
-    elif source.cycle:
-        single = prepare(setup.model, dict(list(setup.ranges.items())[:1]))
-        defining, cycle = cycle_on(single, explorer.settings, *source.cycle)
-        follow = partial(starter.follow_cycles, type, cycle, not defining.classes.any())
-    else:
-        follow = partial(starter.follow_equilibria, type, coordinates, classes_at(setup, coordinates), start.frequency)
-    starter.start(follow, type, setup.place(setup.values))
-
-
-def grow_curves(explorer: Explorer, request: Request) -> None:
-    """Compute a diagram in two parameters: first one in the first parameter alone, then the curves of its points.
-
-    From a special point or a solution on a curve, only that curve is followed. The warnings of the one-parameter
-    diagram are kept, with the line of the plane on which they arose.
-    """
-    model, source = explorer.setup.model, request.source
-    (first, ends), (second, _) = request.varied.items()
-    if (start := source.start) and start.type:
-        if POINT_TYPES[start.type].codimension > 1:
-            raise InputError(
-                f"A {start.type} point has no curve of its own. Begin on a curve, with branch=ID,NAME=VALUE."
-            )
-        _curve_through(explorer, source, start)
-        return
-    if request.continued:
-        go_on(explorer, request.continued)
-        if request.continued.options.get("from_point") and explorer.branches:
-            return
-    diagram = explorer_for(request, model, {first: ends})
-    with contextlib.closing(diagram.lookahead):
-        grow_diagram(diagram, request)
-    explorer.began += (effort.spent() - diagram.began) / 2  # so that the line never leaves the curves without a budget
-    close_account(diagram)
-    line = {second: model.values[second]}
-    for diagnostic in write_out(diagram, "trace").diagnostics:
-        if diagnostic.code != "model-file":  # the curves have those too
-            remedy = for_the_plane(diagnostic.remedy)
-            explorer.diagnostics.append(replace(diagnostic, remedy=remedy, line=line, lasting=False))
-    if not diagram.point_classes:
-        explorer.diagnostics.append(Diagnostic("no-point-on-the-line", line, {"second": second}, lasting=False))
-    CurveStarter(explorer).follow_points_of(diagram)
