@@ -47,13 +47,21 @@ def _add_vary_and_step_flags(parser: argparse.ArgumentParser, form: str, help: s
     )
 
 
+def _add_within_flag(parser: argparse.ArgumentParser) -> None:
+    within = "the bounds of a variable, in every patch (default: from the model's sizes); may be repeated"
+    parser.add_argument("--within", action="append", default=[], metavar="NAME=LO:HI", help=within)
+
+
 def _add_diagram_flags(parser: argparse.ArgumentParser) -> None:
     """Add the flags that say how much of a diagram is explored and listed."""
     parser.add_argument("--at", action="append", default=[], metavar="NAME=V1,V2", help="list the solutions there")
     depth = "how many switches away from the first branch (default: no limit up to 50 unknowns, else 1)"
     parser.add_argument("--depth", type=int, metavar="N", help=depth)
     parser.add_argument("--cycles", action="store_true", help="follow periodic orbits from Hopf points")
-    parser.add_argument("--search", action="store_true", help="look for branches that meet no other")
+    connected = "only what is connected to the start: seek no other stable states (implied by --depth and --from)"
+    parser.add_argument("--connected", action="store_true", help=connected)
+    parser.add_argument("--search", action="store_true", help="look for unstable branches that meet no other, too")
+    _add_within_flag(parser)
     parser.add_argument("--positive", action="store_true", help="leave out parts where a population is negative")
     parser.add_argument("--max-branches", type=int, metavar="N", help="budget of symmetric families (default 200)")
     parser.add_argument(
@@ -90,6 +98,7 @@ def parser() -> argparse.ArgumentParser:
     trace = _add_job_command(commands, "trace", "the whole diagram over the range of one parameter")
     _add_vary_and_step_flags(trace, "NAME=LO:HI", "the parameter and its range")
     _add_diagram_flags(trace)
+    trace.add_argument("--prove", action="store_true", help="add every equilibrium, and prove that there is no other")
 
     critical = _add_job_command(commands, "critical", "the nearest change of stability on each side of the start")
     _add_vary_and_step_flags(critical, "NAME[=LO:HI]", "the parameter; without a range, a millionfold each way")
@@ -107,8 +116,7 @@ def parser() -> argparse.ArgumentParser:
     _add_job_command(commands, "dispersion", "the growth rate of every spatial mode of the uniform state")
 
     states = _add_job_command(commands, "states", "every equilibrium, with proof, and every attractor that is reached")
-    within = "the bounds of a variable, in every patch (default: from the model's sizes); may be repeated"
-    states.add_argument("--within", action="append", default=[], metavar="NAME=LO:HI", help=within)
+    _add_within_flag(states)
     states.add_argument("--samples", type=int, metavar="N", help="starts to simulate (default: 20 to 400, by the cost)")
     states.add_argument("--seed", type=int, metavar="S", help="of the random starts (default 0)")
 

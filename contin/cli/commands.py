@@ -23,7 +23,7 @@ from contin.readers.text import as_count
 from contin.results.opening import AnyResult
 
 _OPTIONS = "depth cycles search positive max_branches budget time_limit tolerance min_step max_step max_steps"
-_OPTIONS += " samples seed"
+_OPTIONS += " samples seed connected prove"
 STORED_AS = {
     "trace": "diagram",
     "critical": "diagram",
@@ -38,6 +38,8 @@ STORED_AS = {
 def _options(arguments: Namespace) -> dict[str, Any]:
     """Return the job's options that were given on the command line, as keyword arguments."""
     found = {name: getattr(arguments, name, None) for name in _OPTIONS.split()}
+    if getattr(arguments, "within", None):
+        found["within"] = values.ranges(arguments.within, "--within", "variable")
     return {name: value for name, value in found.items() if value is not None and value is not False}
 
 
@@ -105,7 +107,7 @@ def run_job(arguments: Namespace) -> AnyResult:
     if arguments.command == "dispersion":
         return contin.dispersion(source)
     if arguments.command == "states":
-        return contin.states(source, within=values.ranges(arguments.within, "--within", "variable"), **options)
+        return contin.states(source, **options)
     if arguments.command == "simulate":
         return contin.simulate(source, arguments.until, **options)
     if not arguments.vary and (arguments.command in ("critical", "sweep") or not source.graph):

@@ -7,6 +7,7 @@ from functools import cached_property
 from contin.arrays import Array
 from contin.continuation.workspace import Settings
 from contin.diagnostics import Diagnostic
+from contin.diagram.census import CensusEntry, Completeness
 from contin.diagram.records import BranchRecord, Point, Solution, entry_of
 from contin.errors import InputError, brief
 from contin.json_values import Json
@@ -33,6 +34,8 @@ class BranchGraph:
     options: dict[str, Json] = field(default_factory=dict)
     solutions: tuple[Solution, ...] = ()
     complete: bool = True
+    census: tuple[CensusEntry, ...] = ()  # where stable states were sought away from the start
+    completeness: Completeness | None = None  # if a proof was asked for
 
     @property
     def families(self) -> list[BranchRecord]:
@@ -71,4 +74,10 @@ class BranchGraph:
         }
         if self.command == "critical":
             entries["searched"] = list(next(iter(self.ranges.values())))
+        else:
+            entries["census"] = [entry._asdict() | {"attractors": list(entry.attractors)} for entry in self.census]
+        if proof := self.completeness:
+            entries["proved"] = proof.proved
+            entries["within"] = {name: list(ends) for name, ends in proof.within.items()}
+            entries["gaps"] = [list(gap) for gap in proof.gaps]
         return entries | {"warnings": warnings, "complete": self.complete}

@@ -136,12 +136,15 @@ def trace(
     max_steps: int = DEFAULTS.max_steps,
     budget: float | None = None,
     time_limit: float | None = None,
+    connected: bool = False,
+    prove: bool = False,
+    within: Mapping[str, Range] | None = None,
     **named: Range,
 ) -> Diagram:
     """Compute the whole diagram over the range of one parameter.
 
-    It holds the branch through the model's start, and every branch that meets it. Read its `warnings`: they list
-    whatever was not followed or explained.
+    It holds the branch through the model's start, the branch of every other stable state that a search finds, and
+    every branch that meets those. Read its `warnings`: they list whatever was not followed or explained.
 
     Parameters
     ----------
@@ -158,7 +161,7 @@ def trace(
     cycles : bool
         Follow periodic orbits too.
     search : bool
-        Look for equilibria on branches that meet no known one.
+        Look for unstable equilibria too on branches that meet no known one, and for cycles from more starts.
     positive : bool
         Leave out the parts where a population is negative.
     start : Point, Solution or Simulation, optional
@@ -172,6 +175,13 @@ def trace(
         The work that this run may do, where 1 is up to about a minute. By default 1, unless `max_branches` is given.
     time_limit : float, optional
         Stop after so many seconds, with an incomplete result.
+    connected : bool
+        Follow only what is connected to the start, and seek no other stable states. `depth` and `start` imply it.
+    prove : bool
+        Add every equilibrium within the bounds, and prove by interval arithmetic that there is no other.
+    within : dict, optional
+        The bounds of some variables, as in `{"u": (0, 100)}`, for the search and the proof. They hold in every patch.
+        By default a population runs from 0, and other limits follow from the model's own sizes.
     **named
         The range as a keyword, as in `d2=(900, 1100)`.
 
@@ -193,7 +203,7 @@ def trace(
         ranges,
         named,
         at=at,
-        choices=Choices(depth, cycles, search, positive, max_branches),
+        choices=Choices(depth, cycles, search, positive, max_branches, connected, prove, within),
         steps=Settings(tolerance, min_step, max_step, max_steps),
         budget=budget,
         time_limit=time_limit,
@@ -221,6 +231,8 @@ def curve(
     max_steps: int = DEFAULTS.max_steps,
     budget: float | None = None,
     time_limit: float | None = None,
+    connected: bool = False,
+    within: Mapping[str, Range] | None = None,
     **named: Range,
 ) -> Diagram:
     """Trace in the first of two parameters, then follow each special point in both.
@@ -233,7 +245,7 @@ def curve(
         The two parameters and their ranges.
     start : Point, Solution or Simulation, optional
         From a special point, or from a solution on a curve, that curve alone is followed.
-    at, depth, cycles, search, positive, max_branches, budget, time_limit : optional
+    at, depth, cycles, search, positive, max_branches, budget, time_limit, connected, within : optional
         As for `trace`. `at` may name either parameter.
     tolerance, min_step, max_step, max_steps : optional
         For experts, as for `trace`.
@@ -257,7 +269,7 @@ def curve(
         ranges,
         named,
         at=at,
-        choices=Choices(depth, cycles, search, positive, max_branches),
+        choices=Choices(depth, cycles, search, positive, max_branches, connected, False, within),
         steps=Settings(tolerance, min_step, max_step, max_steps),
         budget=budget,
         time_limit=time_limit,

@@ -4,11 +4,12 @@ import functools
 import math
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
-from typing import NamedTuple, ParamSpec, TypeVar
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
 from contin import progress
+from contin.census.bounds import Within
 from contin.continuation.workspace import Settings
 from contin.diagram.exploring.agenda import Limits
 from contin.diagram.graph import BranchGraph
@@ -17,6 +18,7 @@ from contin.errors import InputError
 from contin.jobs import options
 from contin.jobs.options import Range
 from contin.jobs.sources import Source
+from contin.jobs.states.request import checked_within
 from contin.jobs.steady import made_steady
 from contin.json_values import Json
 from contin.model.definition import Definition
@@ -24,6 +26,7 @@ from contin.readers.text import as_count, as_number
 
 DEEP_UNKNOWNS = 50  # up to here, switching has no limit of depth unless one is given
 MAX_BRANCHES = 200
+NEWER_CHOICES = ("connected", "prove", "within")  # a model may have a parameter of such a name, which then wins
 USUAL_EFFORT = 40.0  # with what one branch may add to it, this keeps a run within about a minute
 
 Arguments = ParamSpec("Arguments")
@@ -39,6 +42,9 @@ class Choices(NamedTuple):
     search: bool = False
     positive: bool = False
     max_branches: int = MAX_BRANCHES
+    connected: bool = False
+    prove: bool = False
+    within: Within | None = None
 
 
 class Request(NamedTuple):
@@ -149,7 +155,7 @@ def request_for(
     at: object,
     choices: Choices,
     steps: Settings,
-    **newer: object,
+    **newer: Any,
 ) -> Request:
     """Check the arguments of `trace` or `curve`, and gather them into a `Request`.
 
@@ -158,11 +164,15 @@ def request_for(
     `time_limit`, either of which may instead be the range of a parameter of that name.
     """
     model, graph = source.model, source.graph
+    newer |= {name: getattr(choices, name) for name in NEWER_CHOICES}
     varied = _ranges(source, command, ranges, dict(named) | options.own_ranges(model, newer))
+    choices = choices._replace(**{name: newer[name] for name in NEWER_CHOICES})
     goes_on = graph and graph.command == command and list(varied) == list(graph.ranges) and not source.start
     if graph and goes_on:
         varied = _covering(varied, graph)
         choices = Choices(**_given_or_kept(choices._asdict(), graph.options))
+        if "connected" not in _given_options.get() | graph.options.keys():
+            choices = choices._replace(connected=bool(graph.options.get("from_point")))
         steps = Settings(**_given_or_kept(steps._asdict(), graph.settings._asdict()))
     source = made_steady(source, varied)
     limits = _limits(source.model, choices, newer["budget"])
@@ -176,6 +186,9 @@ def request_for(
             bool(choices.search),
             bool(choices.positive),
             limits.max_branches,
+            bool(choices.connected) or choices.depth is not None or source.start is not None,
+            bool(choices.prove),
+            checked_within(source.model, choices.within) or None,
         ),
         limits=limits,
         asked=_asked(model, varied, at) or (_asked_before(graph) if graph and goes_on else []),

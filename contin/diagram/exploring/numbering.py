@@ -156,6 +156,8 @@ def write_out(explorer: Explorer, command: str, with_images: bool = True) -> Bra
         diagnostics=tuple(without_repeats([*explorer.diagnostics, *points.diagnostics(), *diagnostics])),
         settings=explorer.settings,
         typical=setup.typical,
+        census=tuple(sorted(explorer.census, key=lambda entry: tuple(entry.parameters.values()))),
+        completeness=explorer.completeness,
     )
 
 

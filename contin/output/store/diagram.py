@@ -6,6 +6,7 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.continuation.workspace import Settings
+from contin.diagram.census import CensusEntry, Completeness
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import BranchRecord, Point, Solution
 from contin.json_values import Json
@@ -118,6 +119,14 @@ def _branch(
     )
 
 
+def _completeness(header: Mapping[str, Json]) -> Completeness | None:
+    if "proved" not in header:
+        return None
+    within = {name: (float(lower), float(upper)) for name, (lower, upper) in header["within"].items()}
+    gaps = tuple((float(lower), float(upper)) for lower, upper in header["gaps"])
+    return Completeness(bool(header["proved"]), within, gaps)
+
+
 def read_diagram(header: Mapping[str, Json], arrays: Mapping[str, Array]) -> BranchGraph:
     """Return the graph that a stored header and its arrays describe. This is the inverse of `diagram_contents`."""
     model = read_model(header["model"])
@@ -134,4 +143,6 @@ def read_diagram(header: Mapping[str, Json], arrays: Mapping[str, Array]) -> Bra
         dict(header["options"]),
         tuple(Solution(**_record(entry)) for entry in header["solutions"]),
         bool(header["complete"]),
+        tuple(CensusEntry(**entry | {"attractors": tuple(entry["attractors"])}) for entry in header.get("census", ())),
+        _completeness(header),
     )
