@@ -13,9 +13,9 @@ from contin.arrays import Array
 from contin.expressions.graph import TIME, ZERO, Expr, apply, constant, evaluate, names_in, rewrite, symbol, walk
 from contin.expressions.lookup import ENTRY
 from contin.expressions.operators import OPERATORS, flux_by_laplace
-from contin.intervals.arithmetic import Interval
+from contin.intervals.arithmetic import Interval, exactly, with_row
 from contin.intervals.enclosure import Enclosure, without_interval_form
-from contin.intervals.roots import Roots, all_roots
+from contin.intervals.roots import Roots, all_roots, all_roots_at
 from contin.model.definition import Definition
 from contin.model.delays import without_delays
 from contin.model.equations import Law
@@ -28,8 +28,8 @@ MOST_BOX_OPERATIONS = 2e8  # and its limit, in boxes times the operations on eac
 class _Writer:
     """A writer of a model's expressions for each of its patches. With `one_cell`, for a uniform state in the first."""
 
-    def __init__(self, model: Definition, one_cell: bool) -> None:
-        self.model, self.one_cell = model, one_cell
+    def __init__(self, model: Definition, one_cell: bool, varied: str | None) -> None:
+        self.model, self.one_cell, self.varied = model, one_cell, varied
         self.cells = 1 if one_cell else model.space.cells
         self.environment = model.environment()
         self.numbers: dict[str, float] = {}
@@ -38,6 +38,8 @@ class _Writer:
         """Return a name in one cell. A parameter stays a symbol, so that all arithmetic with it is rounded outwards."""
         if name in self.model.variables:
             return symbol(f"{name} {cell}")
+        if name == self.varied:
+            return symbol(name)
         value = self.environment[name]
         own = f"{name} {cell}" if np.ndim(value) else name
         self.numbers[own] = float(value[cell] if np.ndim(value) else value)
@@ -79,14 +81,16 @@ def _at_rest(model: Definition) -> list[Expr]:
     return rewrite(without_delays(rows), flux_by_laplace)
 
 
-def obstacle(model: Definition, one_cell: bool = False) -> str | None:
+def obstacle(model: Definition, one_cell: bool = False, varied: Sequence[str] = ()) -> str | None:
     """Return why a model's equilibria, or with `one_cell` its uniform ones, cannot be enumerated; or None."""
     if model.origin.function:
         return "the model is a Python function whose formulas cannot be read"
     if model.formulas.events:
         return "the model has events"
     rows = _at_rest(model)
-    if model.depends_on_time(()) or (model.formulas.delays and TIME.value in names_in(model.formulas.delays.written)):
+    if model.depends_on_time(varied) or (
+        model.formulas.delays and TIME.value in names_in(model.formulas.delays.written)
+    ):
         return "the equations depend on the time"
     if lacking := sorted(without_interval_form(rows) - OPERATORS):
         return f"{'a table' if lacking[0].startswith(ENTRY) else lacking[0]} has no interval form"
@@ -97,33 +101,87 @@ def obstacle(model: Definition, one_cell: bool = False) -> str | None:
     return None
 
 
+def _start_of(writer: _Writer) -> list[list[Expr]]:
+    """Return [start] by cell and variable: as numbers, or as formulas where it depends on the varied parameter."""
+    model = writer.model
+    start = [[constant(value) for value in row] for row in model.state("start", 1.0).tolist()[: writer.cells]]
+    for k, name in enumerate(model.variables):
+        entry = model.formulas.start.get(name)
+        if isinstance(entry, Expr) and writer.varied in names_in([entry]):
+            for row, formula in zip(start, writer.written_out([entry])):
+                row[k] = formula
+    return start
+
+
 def _with_totals(writer: _Writer, rows: list[Expr], laws: Sequence[Law]) -> list[Expr]:
     """Return the equations with each total, at its value in [start], in place of the rate that the others imply."""
     model, rows = writer.model, rows.copy()
-    start = model.state("start", 1.0)
     for law in laws:
         excesses = []
-        for cell in range(writer.cells):
-            changes = (writer.name(name, cell) - value for name, value in zip(model.variables, start[cell].tolist()))
+        for cell, start in enumerate(_start_of(writer)):
+            changes = (writer.name(name, cell) - value for name, value in zip(model.variables, start))
             excesses.append(sum((weight * change for weight, change in zip(law.weights.tolist(), changes)), ZERO))
         for cell, excess in enumerate(excesses if law.local else [sum(excesses, ZERO)]):
             rows[cell * len(model.variables) + law.variable] = excess
     return rows
 
 
-def enumerated(model: Definition, laws: Sequence[Law], bounds: Interval, sizes: Array, one_cell: bool = False) -> Roots:
+class RestEquations:
+    """The equations of the equilibria of a model that has no `obstacle`. A `varied` parameter is the last unknown."""
+
+    def __init__(self, model: Definition, laws: Sequence[Law], one_cell: bool = False, varied: str | None = None):
+        writer = _Writer(model, one_cell, varied)
+        rows = writer.written_out(_at_rest(model))
+        unknowns = [writer.name(name, cell) for cell in range(writer.cells) for name in model.variables]
+        unknowns += [symbol(varied)] if varied else []
+        self.system = Enclosure(_with_totals(writer, rows, laws), unknowns, writer.numbers)
+        self.variables = np.tile(np.arange(len(model.variables)), writer.cells)  # the variable of each unknown
+        self._rates = Enclosure(rows, unknowns, writer.numbers)
+
+    def most_boxes(self, most_operations: float, searches: int = 1) -> int:
+        """Return the budget of boxes for so many searches, within a limit on boxes times the operations on each."""
+        return min(searches * BOXES_PER_ENTRY * len(self.variables) ** 2, int(most_operations / self.system.operations))
+
+    def may_rest(self, boxes: Interval) -> Array:
+        """Return for each box whether all rates may vanish in it, even those that a total has replaced."""
+        with np.errstate(all="ignore"):
+            return np.asarray(self._rates.values(boxes).holds(0.0).all(axis=0))
+
+
+def enumerated(
+    model: Definition,
+    laws: Sequence[Law],
+    bounds: Interval,
+    sizes: Array,
+    one_cell: bool = False,
+    most_operations: float = MOST_BOX_OPERATIONS,
+) -> Roots:
     """Return the equilibria of a model that has no `obstacle`. `bounds` and `sizes` have an entry for each variable.
 
-    A root is dropped if a rate that a total has replaced is proved not to vanish there.
+    The search gives up when its boxes times the operations on each reach `most_operations`.
     """
-    writer = _Writer(model, one_cell)
-    rows = writer.written_out(_at_rest(model))
-    unknowns = [writer.name(name, cell) for cell in range(writer.cells) for name in model.variables]
-    system = Enclosure(_with_totals(writer, rows, laws), unknowns, writer.numbers)
-    entries = len(unknowns) ** 2
-    most_boxes = min(BOXES_PER_ENTRY * entries, int(MOST_BOX_OPERATIONS / (len(system.nodes) + entries)))
-    variables = np.tile(np.arange(len(sizes)), writer.cells)
-    roots = all_roots(system, bounds[variables], sizes[variables], most_boxes)
-    with np.errstate(all="ignore"):
-        rates = Enclosure(rows, unknowns, writer.numbers).values(roots.found)
-    return roots._replace(found=roots.found[:, rates.holds(0.0).all(axis=0)])
+    equations = RestEquations(model, laws, one_cell)
+    variables = equations.variables
+    roots = all_roots(equations.system, bounds[variables], sizes[variables], equations.most_boxes(most_operations))
+    return roots._replace(found=roots.found[:, equations.may_rest(roots.found)])
+
+
+def enumerated_at(
+    model: Definition,
+    name: str,
+    values: Sequence[float],
+    laws: Sequence[Law],
+    bounds: Interval,
+    sizes: Array,
+    one_cell: bool = False,
+    most_operations: float = MOST_BOX_OPERATIONS,
+) -> list[Roots]:
+    """Return what `enumerated` does for each of some values of a parameter, from one search with one limit."""
+    equations = RestEquations(model, laws, one_cell, name)
+    variables, most_boxes = equations.variables, equations.most_boxes(most_operations, len(values))
+    outcomes = all_roots_at(equations.system, np.array(values, float), bounds[variables], sizes[variables], most_boxes)
+    for k, (value, roots) in enumerate(zip(values, outcomes)):
+        if laws:
+            boxes = with_row(roots.found, exactly(value))
+            outcomes[k] = roots._replace(found=roots.found[:, equations.may_rest(boxes)])
+    return outcomes

@@ -143,3 +143,9 @@ def stacked(parts: list[Interval], count: int) -> Interval:
 def side_by_side(batches: list[Interval]) -> Interval:
     """Return the boxes of several batches as one. A batch has a row for each unknown and a column for each box."""
     return Interval(np.hstack([each.lower for each in batches]), np.hstack([each.upper for each in batches]))
+
+
+def with_row(boxes: Interval, row: Interval) -> Interval:
+    """Return a batch with one more unknown. A single interval fills its row."""
+    last = stacked([row], boxes.lower.shape[1])
+    return Interval(np.vstack([boxes.lower, last.lower]), np.vstack([boxes.upper, last.upper]))

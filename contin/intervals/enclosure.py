@@ -54,7 +54,10 @@ def _implied(op: str, value: Interval, a: Interval, b: Interval, position: int) 
 
 
 class Enclosure:
-    """Equations f(x) = 0 in interval arithmetic. `numbers` holds the value of each symbol that is no unknown."""
+    """Equations f(x) = 0 in interval arithmetic. `numbers` holds the value of each symbol that is no unknown.
+
+    If there is one unknown more than there are equations, the last is a parameter, on which the roots depend.
+    """
 
     def __init__(self, equations: Sequence[Expr], unknowns: Sequence[Expr], numbers: Mapping[str, float]) -> None:
         self.equations, self.unknowns = list(equations), list(unknowns)
@@ -66,6 +69,11 @@ class Enclosure:
         for node in self.nodes:
             if not self._varying.isdisjoint(node.args):
                 self._varying.add(node)
+
+    @property
+    def operations(self) -> int:
+        """About how many interval operations it takes to examine a box."""
+        return len(self.nodes) + len(self.unknowns) ** 2
 
     def ranges(self, boxes: Interval) -> Ranges:
         """Return the range of every node. A branch of `where` that is not taken may be undefined without harm."""

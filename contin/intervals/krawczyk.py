@@ -5,6 +5,9 @@ For a box X with the centre m, the range J of the Jacobian, and any matrix C, Kr
     K(X) = m - C f(m) + (I - C J)(X - m).
 
 Every root in X lies in K(X). If K(X) lies in the interior of X, then X holds exactly one root (Neumaier, 1990).
+
+With a parameter in an interval P with the centre q, the term -C J_p (P - q) is added, and both statements hold for
+each of its values. The roots then form one continuous curve x(p) over P.
 """
 
 from typing import NamedTuple
@@ -12,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contin.arrays import Array
-from contin.intervals.arithmetic import OUTWARD_SHARE, UNDERFLOW_MARGIN, Interval, exactly, outwards, stacked
+from contin.intervals.arithmetic import OUTWARD_SHARE, UNDERFLOW_MARGIN, Interval, exactly, outwards, stacked, with_row
 from contin.intervals.enclosure import Enclosure, Gradient
 
 INFLATIONS = 3  # attempts to find a box that its image lies within
@@ -83,29 +86,50 @@ def krawczyk(form: MeanValueForm, boxes: Interval) -> Interval:
 
     The products are taken in floating point, with centres and radii (Rump, 1999). A sum of n products errs by less
     than n machine epsilons of the sum of their absolute values, in any order, and several times that is added.
+    A parameter's row holds those of its values for which K(X) can meet X.
     """
-    n, count = boxes.lower.shape
+    n, (sides, count) = len(form.gradients), boxes.lower.shape
     is_valid = form.is_valid.all(axis=0)
-    jacobian, spread = np.zeros((2, count, n, n))
+    jacobian, spread = np.zeros((2, count, n, sides))
     for row, gradient in enumerate(form.gradients):
         for k, slope in gradient.items():
             jacobian[:, row, k], spread[:, row, k] = _centre_and_radius(slope)
-    jacobian[~is_valid] = np.eye(n)
+    jacobian[~is_valid] = np.eye(n, sides)
     value, error = (part.T[:, :, None] for part in _centre_and_radius(form.at_centre))
     reach = (boxes - form.centre).magnitude.T[:, :, None]
-    rounding, inverse = (n + 4) * OUTWARD_SHARE, _inverses(jacobian)
+    rounding, inverse = (sides + 4) * OUTWARD_SHARE, _inverses(jacobian[:, :, :n])
     uncertain = error + rounding * np.abs(value) + (spread + rounding * np.abs(jacobian)) @ reach + UNDERFLOW_MARGIN
-    remainder = np.abs(np.eye(n) - inverse @ jacobian) + UNDERFLOW_MARGIN
-    radius = (np.abs(inverse) @ uncertain + remainder @ reach)[:, :, 0].T
+    product = inverse @ jacobian
+    remainder = np.abs(np.eye(n) - product[:, :, :n]) + UNDERFLOW_MARGIN
+    radius = (np.abs(inverse) @ uncertain + remainder @ reach[:, :n])[:, :, 0].T
     step = (inverse @ value)[:, :, 0].T
-    image = form.centre - Interval(step, step) + outwards(-radius, radius, 4 * rounding)
-    return image.unless(~(is_valid & np.isfinite(step + radius).all(axis=0)))
+    image = form.centre[:n] - Interval(step, step) + outwards(-radius, radius, 4 * rounding)
+    is_valid &= np.isfinite(step + radius).all(axis=0)
+    if sides > n:
+        is_valid &= np.isfinite(product[:, :, n]).all(axis=1)
+        image = _along_the_tangent(image, -product[:, :, n].T, boxes, form.centre[n])
+    return image.unless(~is_valid)
+
+
+def _along_the_tangent(image: Interval, slopes: Array, boxes: Interval, centre: Interval) -> Interval:
+    """Return the hull of the tube image + slopes*(p - centre), and below it the p at which that meets the box."""
+    tangent = outwards(slopes, slopes)
+    tube = image + tangent * (boxes[-1] - centre)
+    values = centre + (boxes[:-1] - image) / tangent
+    return with_row(tube, Interval(values.lower.max(axis=0), values.upper.min(axis=0)))
+
+
+def _image(system: Enclosure, boxes: Interval) -> Interval:
+    """Return K(X), with the parameter's interval, if there is one, left as it is."""
+    image, n = krawczyk(mean_value_form(system, boxes), boxes), len(system.equations)
+    image.lower[n:], image.upper[n:] = boxes.lower[n:], boxes.upper[n:]
+    return image
 
 
 def tightened(system: Enclosure, boxes: Interval) -> Interval:
     """Contract boxes that each hold a root, until rounding error stops it."""
     for _ in range(TIGHTENINGS if boxes.lower.size else 0):
-        narrower = boxes & krawczyk(mean_value_form(system, boxes), boxes)
+        narrower = boxes & _image(system, boxes)
         has_shrunk = (narrower.width < 0.9 * boxes.width).any()
         boxes = narrower
         if not has_shrunk:
@@ -118,7 +142,7 @@ def verified(system: Enclosure, boxes: Interval, sizes: Array) -> Verified:
 
     The enlargement (epsilon-inflation) is what lets a root on the face of a box be proved.
     """
-    succeeded = np.zeros(boxes.lower.shape[1], bool)
+    n, succeeded = len(system.equations), np.zeros(boxes.lower.shape[1], bool)
     regions, images = (Interval(boxes.lower.copy(), boxes.upper.copy()) for _ in range(2))
     for _ in range(INFLATIONS):
         waiting = np.flatnonzero(~succeeded & np.isfinite(images.width).all(axis=0))
@@ -126,9 +150,10 @@ def verified(system: Enclosure, boxes: Interval, sizes: Array) -> Verified:
             break
         trial = boxes[:, waiting] | images[:, waiting]
         growth = INFLATION_SHARE * trial.width + LEAST_INFLATION * (trial.magnitude + sizes)
-        trial = trial + Interval(-growth, growth)
-        image = krawczyk(mean_value_form(system, trial), trial)
-        succeeded[waiting] = ((trial.lower < image.lower) & (image.upper < trial.upper)).all(axis=0)
+        trial.lower[:n] -= growth[:n]
+        trial.upper[:n] += growth[:n]
+        image = _image(system, trial)
+        succeeded[waiting] = ((trial.lower < image.lower) & (image.upper < trial.upper))[:n].all(axis=0)
         for whole, part in ((regions, trial), (images, image)):
             whole.lower[:, waiting], whole.upper[:, waiting] = part.lower, part.upper
     return Verified(succeeded, regions[:, succeeded], images[:, succeeded])

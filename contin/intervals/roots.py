@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contin import progress
+from contin import effort, progress
 from contin.arrays import TINY, Array
 from contin.intervals.arithmetic import Interval, side_by_side
 from contin.intervals.enclosure import Enclosure
@@ -28,6 +28,8 @@ NARROWEST_BOX = 1e-11  # of each unknown's size: a narrower side is not cut agai
 CUT_SHARE = 0.4871  # where a side is cut: off its middle, where symmetric equations have roots
 LENGTH_WEIGHT = 0.2  # of the longest side, beside an influence of 1 from each equation
 FEW_BOXES = 256  # a smaller batch costs no less, so its boxes are cut more than once
+OPERATION_CALLS = 2.0  # the effort of one operation on a batch, in small calls of numpy
+BOX_OPERATION = 1e-7  # and for each box in it
 
 
 class Roots(NamedTuple):
@@ -75,40 +77,20 @@ def _bisected(boxes: Interval, influence: Array, sizes: Array) -> tuple[Interval
     return side_by_side([left, right]), np.tile(np.where(is_cut, influence / 2, influence), 2)
 
 
-def _lies_within(inner: Interval, outer: Interval) -> Array:
+def lies_within(inner: Interval, outer: Interval) -> Array:
     return np.asarray(((outer.lower <= inner.lower) & (inner.upper <= outer.upper)).all(axis=0))
 
 
-class _Search:
-    """The roots that have been proved so far, and the boxes that have been given up."""
+class Search:
+    """A search in progress. Every root in the first boxes lies in a `waiting` or `undecided` box, or has a proof."""
 
-    def __init__(self, system: Enclosure, bounds: Interval, sizes: Array) -> None:
-        self.system, self.bounds, self.sizes = system, bounds, sizes
+    def __init__(self, system: Enclosure, boxes: Interval, sizes: Array) -> None:
+        self.system, self.sizes = system, sizes[:, None]
+        self.waiting, self.undecided = boxes, boxes[:, :0]
         self.proofs: list[Verified] = []  # in which a root on a face may occur several times
-        self.found = self.regions = bounds[:, :0]  # each distinct root, and the box in which it is the only one
-        self.undecided = [bounds[:, :0]]
+        self.count = 0  # of the boxes that have been examined
 
-    def _file(self, root: Interval, region: Interval) -> None:
-        """List a root unless it is known. One that may or may not be a known one is undecided."""
-        if (root & self.bounds).is_empty.any():
-            return
-        if (_lies_within(root, self.regions) | _lies_within(self.found, region)).any():
-            return
-        if (root & self.found).is_empty.any(axis=0).all():
-            self.found, self.regions = side_by_side([self.found, root]), side_by_side([self.regions, region])
-        else:
-            self.undecided.append(root)
-
-    def file_the_roots(self) -> None:
-        """Narrow all proved roots down to rounding error, in one batch, and list each once."""
-        if not self.proofs:
-            return
-        roots = tightened(self.system, side_by_side([proof.roots for proof in self.proofs]))
-        regions = side_by_side([proof.regions for proof in self.proofs])
-        for k in range(roots.lower.shape[1]):
-            self._file(roots[:, k : k + 1], regions[:, k : k + 1])
-
-    def examine(self, boxes: Interval) -> Interval:
+    def _examine(self, boxes: Interval) -> Interval:
         """Contract a batch, take out the boxes that are decided, and return the halves of the others."""
         boxes = self.system.narrowed(boxes)
         if not boxes.lower.size:
@@ -118,38 +100,85 @@ class _Search:
         narrower = contracted(form, boxes) & image
         is_open = np.asarray(~narrower.is_empty.any(axis=0))
         noise = LEAST_INFLATION * (boxes.magnitude + self.sizes)
-        promising = np.flatnonzero(is_open & (image.width <= 1.5 * boxes.width + noise).all(axis=0))
+        is_contracting = (image.width <= 1.5 * boxes.width + noise)[: len(form.gradients)].all(axis=0)
+        promising = np.flatnonzero(is_open & is_contracting)
         proof = verified(self.system, narrower[:, promising], self.sizes)
         is_open[promising[proof.succeeded]] = False
         self.proofs.append(proof)
         is_too_small = is_open & ~_can_be_cut(boxes, self.sizes).any(axis=0)
-        self.undecided.append(narrower[:, is_too_small])
+        self.undecided = side_by_side([self.undecided, narrower[:, is_too_small]])
         is_open &= ~is_too_small
         halves, influence = _bisected(narrower[:, is_open], _influence(form, narrower)[:, is_open], self.sizes)
         while 0 < halves.lower.shape[1] < FEW_BOXES / 2:
             halves, influence = _bisected(halves, influence, self.sizes)
         return halves
 
+    def sweep(self, is_due: Array, most_boxes: int) -> None:
+        """Examine once each waiting box that is due, or as many as keep the count within a limit."""
+        boxes, left = self.waiting[:, is_due], [self.waiting[:, ~is_due]]
+        while boxes.lower.size and self.count < most_boxes:
+            size = min(BOXES_IN_A_BATCH, most_boxes - self.count, boxes.lower.shape[1])
+            self.count += max(size, FEW_BOXES)
+            effort.spend(self.system.operations * (OPERATION_CALLS * effort.CALL + size * BOX_OPERATION))
+            progress.update(f"proof: {self.count:,} boxes")
+            with np.errstate(all="ignore"):
+                left.append(self._examine(boxes[:, :size]))
+            boxes = boxes[:, size:]
+        self.waiting = side_by_side([*left, boxes])
+
+    def finish(self, most_boxes: int) -> None:
+        """Go on until no box waits, or the count reaches a limit.
+
+        The largest boxes come first, so that a continuum of roots cannot use up the budget before the isolated ones
+        are found.
+        """
+        while self.waiting.lower.size and self.count < most_boxes:
+            self.sweep(np.ones(self.waiting.lower.shape[1], bool), most_boxes)
+
+    def proved(self) -> tuple[Interval, Interval]:
+        """Return a narrow box around each proved root, and the box in which it is the only one."""
+        none = self.waiting[:, :0]
+        with np.errstate(all="ignore"):
+            roots = tightened(self.system, side_by_side([none, *(proof.roots for proof in self.proofs)]))
+        return roots, side_by_side([none, *(proof.regions for proof in self.proofs)])
+
+
+def _each_once(roots: Interval, regions: Interval, bounds: Interval) -> tuple[Interval, Interval]:
+    """Return the distinct roots within the bounds, and those that may or may not be among them."""
+    distinct: list[int] = []
+    doubtful: list[int] = []
+    for k in np.flatnonzero(~(roots & bounds[:, None]).is_empty.any(axis=0)).tolist():
+        root, found = roots[:, [k]], roots[:, distinct]
+        if (lies_within(root, regions[:, distinct]) | lies_within(found, regions[:, [k]])).any():
+            continue
+        is_apart = (root & found).is_empty.any(axis=0).all()
+        (distinct if is_apart else doubtful).append(k)
+    return roots[:, distinct], roots[:, doubtful]
+
 
 def all_roots(system: Enclosure, bounds: Interval, sizes: Array, most_boxes: int) -> Roots:
     """Find every root within finite bounds, which have an entry for each unknown, as its positive `sizes` have.
 
-    The largest boxes come first, so that a continuum of roots cannot use up the budget before the isolated ones are
-    found. A root within rounding error of the bounds is listed.
+    A root within rounding error of the bounds is listed.
     """
-    search = _Search(system, bounds[:, None], sizes[:, None])
-    waiting, count = [bounds[:, None]], 0
-    with np.errstate(all="ignore"):
-        while waiting and count < most_boxes:
-            boxes = side_by_side(waiting)
-            waiting = []
-            for first in range(0, boxes.lower.shape[1], BOXES_IN_A_BATCH):
-                batch = boxes[:, first : first + BOXES_IN_A_BATCH]
-                if count < most_boxes:
-                    count += max(batch.lower.shape[1], FEW_BOXES)
-                    progress.update(f"proof: {count:,} boxes")
-                    batch = search.examine(batch)
-                if batch.lower.size:
-                    waiting.append(batch)
-        search.file_the_roots()
-    return Roots(search.found, side_by_side(search.undecided + waiting), count, bool(waiting))
+    search = Search(system, bounds[:, None], sizes)
+    search.finish(most_boxes)
+    found, doubtful = _each_once(*search.proved(), bounds)
+    undecided = side_by_side([search.undecided, doubtful, search.waiting])
+    return Roots(found, undecided, search.count, bool(search.waiting.lower.size))
+
+
+def all_roots_at(system: Enclosure, values: Array, bounds: Interval, sizes: Array, most_boxes: int) -> list[Roots]:
+    """Find every root at each of some values of a parameter, in one search. No box given or returned has its row."""
+    distinct = np.unique(values)
+    ends = (np.vstack([np.tile(end[:, None], len(distinct)), distinct]) for end in (bounds.lower, bounds.upper))
+    search = Search(system, Interval(*ends), np.append(sizes, 1.0))
+    search.finish(most_boxes)
+    batches = (*search.proved(), search.undecided, search.waiting)
+    outcomes = []
+    for value in values:
+        roots, regions, undecided, waiting = (boxes[:-1, boxes[-1].holds(value)] for boxes in batches)
+        found, doubtful = _each_once(roots, regions, bounds)
+        undecided = side_by_side([undecided, doubtful, waiting])
+        outcomes.append(Roots(found, undecided, search.count, bool(waiting.lower.size)))
+    return outcomes
