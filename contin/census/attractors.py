@@ -28,6 +28,7 @@ class LimitSet:
     unstable: int = 0  # the number of unstable directions
     is_decided: bool = True  # False if the linearisation is neutral, or could not be found
     is_discrete: bool = False
+    is_on_a_branch: bool = False  # whether it was taken from a diagram
     reach: float = AT_AN_EQUILIBRIUM  # the distance within which a state is on it
 
     def __post_init__(self) -> None:
@@ -42,6 +43,11 @@ class LimitSet:
     @property
     def is_stable(self) -> bool:
         return self.is_decided and not self.unstable
+
+    @property
+    def may_attract(self) -> bool:
+        """Whether no direction is known to be unstable. A sliding pattern has a neutral one, and is undecided."""
+        return not self.unstable
 
     @cached_property
     def _scale(self) -> Array:

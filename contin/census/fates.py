@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from contin import progress
+from contin import effort, progress
 from contin.arrays import TINY, Array
 from contin.census.attractors import APERIODIC_KINDS, AT_AN_EQUILIBRIUM, LimitSet
 from contin.census.equilibria import Equilibria
@@ -211,3 +211,9 @@ class Fates:
             return ESCAPED
         self._patience = max(self._patience, needed)
         return fate
+
+    def within_effort(self, start: Array, most: float) -> Fate:
+        """Return where the run from a start ends, or that it is undecided if that takes more than so much effort."""
+        with effort.limited(most):
+            return self.of(start)
+        return UNDECIDED

@@ -43,7 +43,7 @@ class Census:
     complete: bool = True
 
 
-def _sizes(setup: Setup, equilibrium: Array | None) -> Array:
+def variable_sizes(setup: Setup, equilibrium: Array | None) -> Array:
     """Return each variable's size: the largest of its natural one and of the values that the model gives it."""
     model = setup.model
     given = [model.state("start", 0.0), model.state("initial", 0.0)]
@@ -53,9 +53,15 @@ def _sizes(setup: Setup, equilibrium: Array | None) -> Array:
     return np.where(sizes > 0, sizes, 1.0)
 
 
-def _points(boxes: Interval) -> Array:
+def points_in(boxes: Interval) -> Array:
     """Return a row for each box with a point in it, which has 0 wherever the box allows."""
     return np.where(boxes.holds(0.0), 0.0, boxes.middle).T
+
+
+def is_inside(y: Array, bounds: Interval, sizes: Array) -> bool:
+    """Return whether some states lie within the bounds in every cell, up to their rounding error."""
+    slack = BOUNDS_SLACK * sizes
+    return bool(Interval(bounds.lower - slack, bounds.upper + slack).holds(y.reshape(-1, len(slack))).all())
 
 
 class Survey:
@@ -70,7 +76,7 @@ class Survey:
         with contextlib.suppress(ComputationError):  # it only gives sizes, and a guess
             if self._is_autonomous and (found := first_equilibrium(self._setup, np.zeros(0))):
                 self._first = found.y
-        self._sizes = _sizes(self._setup, self._first)
+        self._sizes = variable_sizes(self._setup, self._first)
         self._bounds = bounds_around(self._setup, given, self._sizes, [])
         self._sizes = np.minimum(self._sizes, self._bounds.magnitude)
         self._setup.typical = self._sizes
@@ -78,10 +84,6 @@ class Survey:
         self._proved_count: int | None = None  # how many equilibria the proof has listed, if it is finished
         self._starts = np.empty((0, model.space.cells, len(model.variables)))
         self._fates: list[Fate] = []
-
-    def _is_inside(self, y: Array, bounds: Interval) -> bool:
-        slack = BOUNDS_SLACK * self._sizes
-        return bool(Interval(bounds.lower - slack, bounds.upper + slack).holds(y.reshape(-1, len(slack))).all())
 
     def _roots(self, one_cell: bool) -> Roots:
         """Enumerate within the widest bounds, and then set the bounds around what was found.
@@ -92,7 +94,7 @@ class Survey:
         widest = widest_bounds(setup, self.given, self._sizes)
         roots = proof.enumerated(self.model, laws, widest, self._sizes, one_cell)
         first = [] if self._first is None or roots.is_complete else [self._first]
-        states = [row for y in (*_points(roots.found), *first) for row in y.reshape(-1, setup.variables)]
+        states = [row for y in (*points_in(roots.found), *first) for row in y.reshape(-1, setup.variables)]
         self._bounds = bounds_around(setup, self.given, self._sizes, states)
         bounds = self._bounds[np.resize(np.arange(setup.variables), len(roots.found.lower))][:, None]
         undecided = roots.undecided & bounds
@@ -118,10 +120,10 @@ class Survey:
         if reason := proof.obstacle(self.model):
             self.diagnostics.append(Diagnostic("no-proof", details={"reason": reason}))
             if not proof.obstacle(self.model, one_cell=True):
-                guesses += [np.tile(y, self.model.space.cells) for y in _points(self._roots(one_cell=True).found)]
+                guesses += [np.tile(y, self.model.space.cells) for y in points_in(self._roots(one_cell=True).found)]
         else:
             roots = self._roots(one_cell=False)
-            for y in _points(roots.found):
+            for y in points_in(roots.found):
                 self._equilibria.add_proved(y)
             if roots.is_complete:
                 self._proved_count = len(self._equilibria.known)
@@ -129,11 +131,11 @@ class Survey:
                 code = "proof-exhausted" if roots.is_exhausted else "proof-undecided"
                 details: dict[str, Detail] = {"boxes": roots.boxes, "where": self._where(roots.undecided)}
                 self.diagnostics.append(Diagnostic(code, details=details))
-                left = _points(roots.undecided)
+                left = points_in(roots.undecided)
                 guesses += list(left[np.argsort(left[:, 0])][:: -(-len(left) // MOST_TRIED_BOXES)])
         for guess in guesses:
             found = self._equilibria.solved_from(guess)
-            if found and found not in self._equilibria.known and self._is_inside(found.points, self._bounds):
+            if found and found not in self._equilibria.known and is_inside(found.points, self._bounds, self._sizes):
                 self._equilibria.known.append(found)
 
     def _spread_starts(self, count: int) -> Array:
@@ -143,7 +145,7 @@ class Survey:
             return even_starts(self._bounds, self.model.space.cells, count, random)
         start = self.model.state("start", 1.0)
         for state in (start, *(each.points.reshape(start.shape) for each in self._equilibria.known)):
-            if self._is_inside(state, self._bounds):
+            if is_inside(state, self._bounds, self._sizes):
                 return starts_with_totals(self._bounds, laws, state, count, random)
         self.diagnostics.append(Diagnostic("no-starts"))
         return self._starts
@@ -187,7 +189,7 @@ class Survey:
     def _is_contradicted(self) -> bool:
         """Return whether Newton's method or a run has met an equilibrium within the bounds that the proof lacks."""
         later = [] if self._proved_count is None else self._equilibria.known[self._proved_count :]
-        return any(self._is_inside(each.points, self._bounds) for each in later)
+        return any(is_inside(each.points, self._bounds, self._sizes) for each in later)
 
     def census(self) -> tuple[Census, list[Diagnostic]]:
         """Return the record, with the most frequent ends first, and all that has to be said about it."""

@@ -10,10 +10,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from contin import effort
 from contin.arrays import TINY, Array
 from contin.dynamics.constrained import JUMP_HALVINGS, STIFFER, consistent, has_jumped, projected
 from contin.dynamics.events import CHATTER, MOST_CHATTER, PILED_UP
-from contin.dynamics.flow import Breakdown
+from contin.dynamics.flow import Breakdown, implicit_step_effort
 from contin.dynamics.history import LEAST_SHARE_OF_PEAK, THROUGH_ZERO, History, Recording, initial_state
 from contin.dynamics.judging.launch import Launch
 from contin.dynamics.judging.verdict import RESTORINGS, Outcome, confirm_periodic, confirm_steady
@@ -111,6 +112,7 @@ class DelayFlow:
         while self.solver.t < time:
             with warnings.catch_warnings(action="ignore"):
                 self.solver.step()
+            effort.spend(implicit_step_effort(self.solver) + len(self.owner.lags) * effort.CALL)
             has_stalled = bool(self.ends) and self.solver.t == self.ends[-1]
             if self.solver.status != "running" or not np.isfinite(self.solver.y).all() or has_stalled:
                 raise Breakdown

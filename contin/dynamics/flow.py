@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from contin import effort
 from contin.arrays import Array, aligned_zeros
 from contin.dynamics.constrained import consistent
 from contin.dynamics.explicit import (
@@ -45,11 +46,19 @@ STEADY_RATE = 1e-3  # over one hop, a bounded rate changes by far less than this
 FIRST_TIME_STEP = 1e-7  # as a share of the run. It grows fivefold with each step
 UNNOTICED_EVALUATIONS = 2000  # of the rates, after which LSODA should have noticed any stiffness
 PLAINLY_STIFF = 1e4  # the fastest mode's rate over that at which the state moves
+EXPLICIT_STAGES = 6  # evaluations of the rates in a step
 NEXT_SWITCH = 1e-6  # as a share of the time: switches that come sooner are chatter, and end the run
 
 
 class Breakdown(Exception):
     """The integrator cannot go on. Its text, if it has one, is the cause."""
+
+
+def implicit_step_effort(solver: "OdeSolver") -> float:
+    """Return the effort of one of SciPy's steps. LSODA's linear algebra is compiled, and that of the others is not."""
+    if type(solver).__name__ == "LSODA":
+        return effort.CALL + 10 * solver.n * effort.MEMORY
+    return 10 * effort.CALL + 100 * solver.n * effort.MEMORY
 
 
 @compiled
@@ -193,7 +202,10 @@ class Flow:
             if self.implicit:
                 status = self._implicit_steps(self.implicit, time)
             else:
+                before = int(self.clock["steps"])
                 status = _explicit_steps(dynamics.field, self.state, time, time if until is None else until, batch)
+                steps = int(self.clock["steps"]) - before
+                effort.spend(effort.CALL / 4 + steps * EXPLICIT_STAGES * (len(self.y) + 2) * effort.RATE)
             if status == FAILED:
                 if not self._relax_tiny_densities():
                     self._hop_over_discontinuity(time)
@@ -362,6 +374,7 @@ class Flow:
             if solver.t <= self.time:
                 with warnings.catch_warnings(action="ignore"):  # its failure is dealt with below
                     solver.step()
+                effort.spend(implicit_step_effort(solver))
                 if solver.status == "failed" or solver.t <= self.time or not np.isfinite(solver.y).all():
                     return FAILED
             self.previous[:] = self.y

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from contin import effort
 from contin.arrays import TINY, Array
 from contin.dynamics.flow import Breakdown
 from contin.dynamics.history import History, Recording, initial_state
@@ -67,6 +68,7 @@ class Generations:
         states = np.empty((count, len(self.y)))
         done = _iterate(self.cells, self.slot, self.time, self.y, states)
         self.time += done
+        effort.spend(effort.CALL / 4 + done * (len(self.y) + 2) * effort.RATE)
         if done < count:
             raise Breakdown
         return states

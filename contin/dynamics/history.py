@@ -37,7 +37,7 @@ DISTURBED_TIMES = 16  # at most, since a ramp may make the state unstable only a
 MULTIPLYING = 1.001  # a variable that grows by this factor in each of the last sixteenths of a run is not at rest
 
 
-def _disturbed(setup: Setup, state: Array) -> Array:
+def disturbed(setup: Setup, state: Array) -> Array:
     """Add small reproducible noise to a state, so that a simulation leaves it if it is unstable."""
     noise, zero = np.random.default_rng(0).uniform(-1, 1, state.shape), np.abs(state) < ZERO_SHARE * setup.typical
     change = DISTURBANCE * np.where(zero, np.abs(noise) * setup.typical, noise * np.abs(state))
@@ -58,7 +58,7 @@ def initial_state(model: Definition) -> Array:
     if model.guess is not None:
         setup, sizes = prepare(model, {}), np.abs(model.guess).max(axis=0)
         setup.typical = np.where(sizes > ZERO_SHARE * sizes.max(), sizes, sizes.max() or 1.0)
-        return _disturbed(setup, model.guess)
+        return disturbed(setup, model.guess)
     if len(given) == len(model.variables):
         return model.state("initial", 0.0)
     setup = prepare(model, {})
@@ -67,7 +67,7 @@ def initial_state(model: Definition) -> Array:
             raise ComputationError(f"{model.origin.name}: no equilibrium was found to start from. Give [initial].")
         return model.state("initial", model.state("start", 0.0))
     state = found.y.reshape(-1, setup.variables)
-    return model.state("initial", state) if given else _disturbed(setup, state)
+    return model.state("initial", state) if given else disturbed(setup, state)
 
 
 @compiled

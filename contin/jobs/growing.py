@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from contin.branches.cycles.kind import Cycles
-from contin.branches.cycles.search import search_cycles
 from contin.branches.cycles.start import (
     chosen_cycle,
     follow_cycle,
@@ -16,6 +15,7 @@ from contin.branches.equilibria.kind import Equilibria
 from contin.branches.equilibria.returns import follow_returns
 from contin.branches.equilibria.search import follow_if_new, search
 from contin.branches.equilibria.start import find_start, second_start
+from contin.branches.stable.search import StableSearch
 from contin.continuation.workspace import Settings
 from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.extending import extend_branches
@@ -137,25 +137,47 @@ def go_on(explorer: Explorer, graph: BranchGraph) -> None:
     explorer.grow()
 
 
-def grow_diagram(explorer: Explorer, request: Request) -> None:
-    """Compute a diagram in one parameter: from the start or a stored diagram, then by searching if that is asked
-    for.
+def _seek_stable_states(explorer: Explorer, request: Request, asked: list[float]) -> None:
+    """Search for stable states with the budget that was kept for it, and then spend the rest on the agenda.
 
-    Last come the branches that no switch leads to: those of the equilibria at connecting orbits, and those that come
-    back from outside the range.
+    The branches that this adds may cut the range into new stretches, which are searched in their turn.
     """
+    choices = request.choices
+    has_cycles = choices.cycles and "cycle" in explorer.kinds
+    stable = StableSearch(explorer, asked, choices.within or {}, has_cycles, choices.search)
+    stable.run()
+    explorer.saves_budget = False
+    explorer.grow()
+    if explorer.has_budget():
+        stable.run()
+
+
+def _follow_unattached(explorer: Explorer, request: Request, done: int = 0) -> None:
+    """Follow the branches that no switch leads to: of equilibria at connecting orbits, and from outside the range."""
+    if not (isinstance(request.source.start, Point) and explorer.passed_over) and not explorer.setup.space.moving:
+        follow_equilibria_at_connections(explorer)
+        follow_returns(explorer, done)
+
+
+def grow_diagram(explorer: Explorer, request: Request) -> None:
+    """Compute a diagram in one parameter: from the start or a stored diagram, and then from what searches find."""
+    choices, setup = request.choices, explorer.setup
     in_one_parameter = len(request.varied) == 1
+    asked = [value for _, value in request.asked if in_one_parameter]
+    seeks = (choices.search and choices.cycles or not choices.connected) and not setup.space.moving
+    explorer.saves_budget = seeks
     if request.continued and in_one_parameter:
         go_on(explorer, request.continued)
         if not (request.continued.complete or request.continued.options.get("from_point")):
             _follow_second_start(explorer, request.settings)
     if not explorer.branches:  # a branch that was stopped at its first point cannot go on, and begins anew
         _begin(explorer, request)
-    if request.choices.search and not forcing_moves_the_state(explorer.setup):
-        asked = [value for _, value in request.asked if in_one_parameter]
+    if choices.search and not forcing_moves_the_state(setup):
+        explorer.saves_budget = False
         search(explorer, asked)
-        if request.choices.cycles:
-            search_cycles(explorer, asked)
-    if not (isinstance(request.source.start, Point) and explorer.passed_over) and not explorer.setup.space.moving:
-        follow_equilibria_at_connections(explorer)
-        follow_returns(explorer)
+    _follow_unattached(explorer, request)
+    if seeks:
+        known = len(explorer.branches)
+        _seek_stable_states(explorer, request, asked)
+        if len(explorer.branches) > known:
+            _follow_unattached(explorer, request, known)

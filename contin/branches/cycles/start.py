@@ -18,7 +18,7 @@ from contin.following.dispatch import branch_from
 from contin.model.definition import Definition
 from contin.solutions.cycle import Cycle
 from contin.solutions.mesh import FEWEST_INTERVALS, fitted_mesh
-from contin.solutions.orbit import Orbit, node_times, of_steps
+from contin.solutions.orbit import DEGREE, Orbit, node_times, of_steps
 from contin.solutions.travelling_wave import crests_of
 from contin.stability.forced_modes import stays_constant
 from contin.systems.start.first_state import classes_at, first_equilibrium
@@ -74,6 +74,16 @@ def _sampled(model: Definition, wait: float, period: float) -> Orbit:
 def _constant(setup: Setup, state: Array, period: float) -> Orbit:
     """Return the orbit that stays at one state."""
     return of_steps(np.array([state] * (round(period) if setup.discrete else FEWEST_INTERVALS)))
+
+
+def orbit_through(setup: Setup, points: Array, period: float) -> Orbit:
+    """Return the orbit through states at even times, the last being the first again; or that rests at one state."""
+    states = points.reshape(len(points), setup.space.cells, setup.variables)
+    if len(states) == 1:
+        return _constant(setup, states[0], period)
+    if setup.discrete:
+        return of_steps(states[:-1])
+    return Orbit(np.linspace(0, 1, (len(states) - 1) // DEGREE + 1), states[:-1])
 
 
 def cycle_on(setup: Setup, settings: Settings, orbit: Orbit, period: float) -> tuple[PeriodicOrbitSystem, Cycle]:

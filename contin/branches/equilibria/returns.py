@@ -4,7 +4,7 @@ Beyond each end of the range a branch is followed for a bounded way, and nothing
 a new state, it is followed inwards as a new branch.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -104,10 +104,10 @@ def _is_a_period(setup: Setup, y: Array, shift: Array) -> bool:
     return True
 
 
-def _repetition(explorer: Explorer, range_ends: list[_RangeEnd], y: Array) -> Diagnostic | None:
-    """Return a diagnostic if a branch comes back at y as a shifted copy of a known one. Such copies have no end."""
+def repetition_among(explorer: Explorer, known: Iterable[Array], y: Array) -> Diagnostic | None:
+    """Return a diagnostic if y is a shifted copy of a known equilibrium at its value. Such copies have no end."""
     setup = explorer.setup
-    for shift in (y - range_end.y for range_end in range_ends if range_end.y[-1] == y[-1]):
+    for shift in (y - other for other in known if other[-1] == y[-1]):
         if _is_a_period(setup, y, shift):
             moves = np.abs(shift[:-1]).reshape(-1, setup.variables).max(axis=0)
             k = int(np.argmax(moves / setup.typical))
@@ -117,16 +117,17 @@ def _repetition(explorer: Explorer, range_ends: list[_RangeEnd], y: Array) -> Di
     return None
 
 
-def follow_returns(explorer: Explorer) -> None:
+def follow_returns(explorer: Explorer, done: int = 0) -> None:
     """Add the parts of the diagram's branches that join the rest only outside the range.
 
     Each end of a branch on a bound is followed outwards once. If it comes back at the end of a known branch, that end
     need not be tried. Otherwise a new branch begins there, and the ends of all that grows from it join the queue.
     A state that the grid does not resolve begins none: a difference scheme has solutions that its equation lacks.
+    The first `done` branches have been dealt with.
     """
-    range_ends: list[_RangeEnd] = []
+    range_ends = [range_end for branch in explorer.branches[:done] for range_end in _range_ends(explorer, branch)]
     waiting: list[_RangeEnd] = []
-    seen = 0  # the number of branches whose ends have been collected
+    seen = done  # the number of branches whose ends have been collected
     while True:
         new = [range_end for branch in explorer.branches[seen:] for range_end in _range_ends(explorer, branch)]
         range_ends += new
@@ -144,7 +145,7 @@ def follow_returns(explorer: Explorer) -> None:
         waiting = [other for other in waiting if not any(other is each for each in met)]
         if met:
             continue
-        if repetition := _repetition(explorer, range_ends, lift(continuation.y)):
+        if repetition := repetition_among(explorer, (each.y for each in range_ends), lift(continuation.y)):
             explorer.diagnostics.append(repetition)
             continue
         if advice := advice_if_unresolved(explorer.setup, lift(continuation.y)):

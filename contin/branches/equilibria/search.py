@@ -1,5 +1,6 @@
 """Looking for branches that touch no known one, by deflated Newton iteration (Farrell, Birkisson and Funke, 2015)."""
 
+import math
 from collections.abc import Iterable
 from functools import partial
 
@@ -25,11 +26,11 @@ MOST_GUESSES = 2000  # at one value, after which a find does not prolong the sea
 FARTHEST = 1e6  # times the guess: a root beyond has only run away to where the rates fade
 
 
-def known_states(explorer: Explorer, value: float) -> Array:
+def known_states(explorer: Explorer, value: float, with_images: bool = True) -> Array:
     """Return the diagram's equilibria at a value, with their symmetric images, by solution, cell and variable."""
     setup, states = explorer.setup, []
     solved: dict[int, list[Array]] = {}
-    for branch in write_out(explorer, "trace").branches:
+    for branch in write_out(explorer, "trace", with_images).branches:
         if branch.kind == "equilibrium":
             if branch.family == branch.id:
                 solved[branch.id] = [s.states[0] for s in crossings(explorer.kinds[branch.kind], branch, 0, value, [])]
@@ -79,8 +80,11 @@ def guess_beside(setup: Setup, known: Array, attempt: int, random: np.random.Gen
     return sizes * (np.exp(spread * noise) if attempt % 4 == 1 else spread * noise)
 
 
-def follow_if_new(explorer: Explorer, found: Found) -> bool:
-    """Grow the diagram from an equilibrium, unless it is on a known branch. Return whether it was new."""
+def follow_if_new(explorer: Explorer, found: Found, allowance: float = math.inf) -> bool:
+    """Grow the diagram from an equilibrium, unless it is on a known branch. Return whether it was new.
+
+    `allowance` is the effort that each direction of its own branch may take.
+    """
     setup = explorer.setup
     if is_known(
         explorer, "equilibrium", None, equilibrium_sample(found.y, setup.variables), np.arange(setup.space.cells)
@@ -90,8 +94,11 @@ def follow_if_new(explorer: Explorer, found: Found) -> bool:
         is_said = any(each.code == "unresolved-find" for each in explorer.diagnostics)
         if not is_said and (advice := advice_if_unresolved(setup, found.y)):
             explorer.diagnostics.append(Diagnostic("unresolved-find", setup.place(found.y), {"advice": advice}))
+        start.defining.allowance = allowance
         explorer.follow_both_ways(start.defining, start.y, start.tangent, -start.tangent)
         explorer.grow()
+    else:
+        explorer.note("find-not-followed", found.y)
     return True
 
 

@@ -23,6 +23,7 @@ from contin.systems.system import Setup
 
 RECENT_ROWS = 40  # a point that was passed within so many steps is not met again by going round
 VERTICAL_TANGENT = 1e-3  # the parameter's share of a direction in which it stands still
+FIRST_EFFORT, FIRST_ROOM = 0.25, 0.5  # of the two budgets: what branches may take while a search is still to come
 HURRY = 0.1  # of the budget: once so much is spent, nearness to stability comes before nearness to the first branch
 
 
@@ -76,16 +77,21 @@ class Explorer(Findings):
     ) -> None:
         super().__init__(setup, settings, limits or Limits())
         self.kinds = {kind.name: kind(setup, settings) for kind in kinds}
+        self.saves_budget = False  # for the search for stable states, which comes before the remoter branches
         self.interrupted: KeyboardInterrupt | None = None
         self._unfinished: BranchStart | None = None  # one that an interruption has left without a branch
         self._first_halves: dict[Hashable, FollowedBranch] = {}  # of branches that leave a point in both directions
 
-    def has_room(self) -> bool:
-        """Return whether any of the budget of branches is left."""
-        return sum(self.kinds[branch.defining.kind].cost for branch in self.branches) < self.limits.max_branches
+    def has_room(self, share: float = 1.0) -> bool:
+        """Return whether any of the budget of branches, or of a share of it, is left."""
+        return sum(self.kinds[branch.defining.kind].cost for branch in self.branches) < share * self.limits.max_branches
 
     def has_budget(self) -> bool:
         return self.has_room() and self.has_effort()
+
+    def _may_work(self) -> bool:
+        """Return whether there is budget for the agenda. While `saves_budget` is set, most of it is kept back."""
+        return self.has_room(FIRST_ROOM) and self.has_effort(FIRST_EFFORT) if self.saves_budget else self.has_budget()
 
     def examine(self, point_class: PointClass) -> None:
         """Let every kind of branch offer its starts at a point. What an earlier run noted there is found anew."""
@@ -279,7 +285,7 @@ class Explorer(Findings):
         """Work through the agenda, as far as the budget goes."""
         while True:
             self.agenda.rank_new_tasks(hurries=effort.spent() - self.began > HURRY * self.limits.effort)
-            if not (self.agenda and self.has_budget()):
+            if not (self.agenda and self._may_work()):
                 return
             task = self.agenda.pop()
             if not (task.ray and task.start):

@@ -106,9 +106,9 @@ class Findings:
         )
         return list(dict.fromkeys(task.point_class for task in left))
 
-    def has_effort(self) -> bool:
-        """Return whether any of the budget of work is left."""
-        return effort.spent() - self.began < self.limits.effort
+    def has_effort(self, share: float = 1.0) -> bool:
+        """Return whether any of the budget of work, or of a share of it, is left."""
+        return effort.spent() - self.began < share * self.limits.effort
 
     def is_near_an_end(self, point: SpecialPoint, within: float) -> bool:
         """Return whether a point lies within a scaled distance of an end of a range."""

@@ -24,6 +24,7 @@ from contin.diagram.stability import (
     widely_stable,
 )
 from contin.model.frames import SPEED
+from contin.output.text.census import census_line, entries_between, proof_line, simulated_words
 from contin.output.text.sentences import sentences
 from contin.output.text.table import Page, Table
 from contin.output.text.words import copies_of, descriptions, family_ids, front_words, listing, point_words
@@ -32,6 +33,7 @@ from contin.systems.evolution.spectrum import NEUTRAL
 ZERO_PARAMETER = 1e-13  # of the range: a smaller value is printed as 0
 ZERO_STATE = 1e-14  # likewise, of a variable's size
 CLEAR_MOVE = 1e-6  # relative: the mesh's error may move a stiff cycle's parameter so far, to either side
+NOTHING_FOUND = "nothing that was found"
 MOST_STRETCHES = 10  # with more, like ones are listed together
 
 
@@ -105,11 +107,11 @@ def _stable_states(graph: BranchGraph, spans: Iterable[Span], counted: bool = Tr
         words = several if sort == "pattern" or not counted else f"{len(families)} {several}" if families[1:] else sort
         ids = listing(family_ids(graph.branches, family) for family in dict.fromkeys(families))
         parts.append(f"{words} on {ids}, negative" if negative else f"{words} on {ids}")
-    return "; ".join(parts) or "nothing that was found"
+    return "; ".join(parts)
 
 
 def _stretches(graph: BranchGraph) -> Table:
-    """Make the table of what is stable on each interval of the parameter, or an empty one for fewer than three."""
+    """Make the table of what is stable on each interval of the parameter, unless that says nothing new."""
     parts = stretches(graph)
 
     def likeness(stretch: Stretch) -> object:
@@ -125,15 +127,20 @@ def _stretches(graph: BranchGraph) -> Table:
         return patterned, [span.branch.id for span in stretch.stable if sort_of(span.branch) != "pattern"]
 
     rows = []
+    has_news = False  # whether simulation has met something that the table of branches cannot show
     for group in (list(group) for _, group in groupby(parts, likeness)):
         if len(texts := {_stable_states(graph, stretch.stable) for stretch in group}) > 1:
             texts = {
                 "each on a part: " + _stable_states(graph, (span for part in group for span in part.stable), False)
             }
         lower, upper = _digits(graph, group[0].lower, 7), _digits(graph, group[-1].upper, 7)
+        (followed,) = texts
+        simulated = simulated_words(graph, entries_between(graph, group[0].lower, group[-1].upper), not followed)
+        has_news = has_news or bool(simulated)
         if lower != "0" or upper != "0":  # between two roundings of zero there is nothing
-            rows.append([f"{lower} to {upper}", *texts])
-    return Table([next(iter(graph.ranges)), "what is stable, and on which branches"], rows if len(rows) > 2 else [])
+            rows.append([f"{lower} to {upper}", "; ".join(filter(None, [followed, *simulated])) or NOTHING_FOUND])
+    head = [next(iter(graph.ranges)), "what is stable, and on which branches"]
+    return Table(head, rows if len(rows) > 2 or has_news else [])
 
 
 def is_neutral(branch: BranchRecord, rows: slice) -> bool:
@@ -293,5 +300,7 @@ def summary(graph: BranchGraph, everything: bool = False) -> Page:
         _branches(graph, branches),
         _left_out(graph, hidden_points, hidden_branches),
         _solutions(graph, everything),
+        proof_line(graph),
+        census_line(graph),
     ]
     return Page(parts, sentences(graph.diagnostics))

@@ -54,6 +54,8 @@ TEMPLATES = {
     "coarse-grid": "{text}",
     "stopped": "{cause}, so the diagram is incomplete. To go on: {remedy}",
     "stopped-for-good": "{cause}, so the diagram is incomplete.",
+    "find-not-followed": "An equilibrium was found at {place}, from which no branch could be followed. It may be one "
+    "of a continuum. Use states there.",
     "search-stopped": "The search stopped, because {budget}",
     "no-populations": "--positive left nothing out: the equations let every variable pass through zero.",
     "all-negative": "--positive left nothing: a population is negative all along every branch that was found. Give a "

@@ -7,6 +7,8 @@ TEMPLATES = {
     "cycles-not-followed": _UNFOLLOWED + " A simulation may find them: {remedy}",
     "cycles-on-the-line": _UNFOLLOWED,
     "cycles-not-searched": "The search stopped short of cycles: it takes small, unforced, ordinary equations.",
+    "find-not-solved": "At {place} a simulation settles on a cycle of the period {period:.6g}, whose branch could not "
+    "be taken up. Use simulate there.",
     # Along a branch of cycles.
     "inaccurate-multipliers": "{branch} has inaccurate multipliers from {lower:.8g} to {upper:.8g}: the trivial one is "
     "not near 1. Stability there is carried over from where it was clear, and only plain folds are reported.",

@@ -1,0 +1,63 @@
+"""The values of the parameter at which stable states are sought."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+
+import numpy as np
+
+from contin.arrays import Array
+from contin.diagram.default_axes import spans_decades
+from contin.diagram.exploring.explorer import Explorer
+from contin.diagram.stability import SLIVER
+
+MOST_SEARCHED_STRETCHES = 8  # in one round. The widest come first, and those in which nothing is known to be stable
+WIDEST_UNSEARCHED = 0.5  # of the range: a wider stretch is searched in its middle, even if it was at an end
+
+
+def _stable_intervals(explorer: Explorer) -> Array:
+    """Return the ends of each stable part of a followed branch, a row for each."""
+    intervals = []
+    for branch in explorer.branches:
+        is_stable = np.concatenate([[False], branch.samples.unstable == 0, [False]])
+        for first, last in np.flatnonzero(np.diff(is_stable)).reshape(-1, 2).tolist():
+            values = branch.samples.parameters[first:last, 0]
+            intervals.append((values.min(), values.max()))
+    return np.reshape(intervals, (-1, 2))
+
+
+def has_a_stable_state(explorer: Explorer, value: float) -> bool:
+    """Return whether a followed branch is stable at a value."""
+    intervals = _stable_intervals(explorer)
+    return bool(((intervals[:, 0] <= value) & (value <= intervals[:, 1])).any())
+
+
+def first_values(explorer: Explorer, asked: Iterable[float]) -> list[float]:
+    """Return the values that were asked for and the ends of the range, unless they have been searched."""
+    setup, searched = explorer.setup, searched_values(explorer)
+    values = dict.fromkeys([*asked, float(setup.upper[0]), float(setup.lower[0])])
+    return [value for value in values if value not in searched]
+
+
+def searched_values(explorer: Explorer) -> list[float]:
+    return [value for entry in explorer.census for value in entry.parameters.values()]
+
+
+def between_changes(explorer: Explorer, planned: Iterable[float] = ()) -> list[float]:
+    """Return the middle of each stretch between changes of stability that has not been searched, nor is `planned`.
+
+    Lengths are measured on the diagram's axis, which is logarithmic if the range spans decades.
+    """
+    lower, upper = float(explorer.setup.lower[0]), float(explorer.setup.upper[0])
+    forwards, backwards = (np.log, np.exp) if spans_decades(lower, upper) else (np.asarray, np.asarray)
+    cuts = np.unique(np.clip([lower, upper, *_stable_intervals(explorer).ravel()], lower, upper))
+    searched = np.array([*searched_values(explorer), *planned])
+    length = forwards(upper) - forwards(lower)
+    ranked = []
+    for first, last in pairwise(cuts.tolist()):
+        share = float((forwards(last) - forwards(first)) / length)
+        middle = float(backwards((forwards(first) + forwards(last)) / 2))
+        inside = searched[(first <= searched) & (searched <= last)]
+        is_done = len(inside) and (share <= WIDEST_UNSEARCHED or ((lower < inside) & (inside < upper)).any())
+        if share > SLIVER and not is_done:
+            ranked.append((has_a_stable_state(explorer, middle), -share, middle))
+    return [middle for *_, middle in sorted(ranked)[:MOST_SEARCHED_STRETCHES]]
