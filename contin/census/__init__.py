@@ -6,5 +6,5 @@ proof.py        a model's equations at rest, written out for interval arithmetic
 equilibria.py   the list of equilibria, with their stability
 attractors.py   what a run can end on, and how it is recognised again
 fates.py        following each start until its end is known
-manifolds.py    the stable and unstable manifolds of a saddle in the plane
+manifolds.py    curves in the plane: the manifolds of a saddle, and repelling cycles
 """

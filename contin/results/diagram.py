@@ -254,7 +254,7 @@ class Diagram(Result):
         file: PathLike | None = None,
         **named: float,
     ) -> "Axes":
-        """Draw the phase plane of a model with two variables: its flow, nullclines, equilibria and cycles.
+        """Draw the phase plane of a model with two variables: its flow, nullclines, solutions and manifolds.
 
         Parameters
         ----------

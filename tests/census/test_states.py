@@ -71,7 +71,7 @@ def test_the_picture_has_the_manifolds_of_a_saddle():
         np.vstack([line.get_xydata() for line in lines if line.get_label() == f"{word} manifold"])
         for word in ("stable", "unstable")
     )
-    assert np.abs(stable).max(axis=0) == pytest.approx([0, 2], abs=0.05)
+    assert stable[:, 0] == pytest.approx(0) and stable[:, 1].min() < -2 and stable[:, 1].max() > 2
     assert np.abs(unstable).max(axis=0) == pytest.approx([1, 0], abs=0.05)
 
 

@@ -67,7 +67,7 @@ def test_a_phase_plane_has_the_nullclines_and_no_line_at_a_pole(tmp_path):
     axes = contin.trace(model, p=(0.5, 2)).plot_phase(p=2, xlim=(-1, 1), ylim=(-3, 3), file=tmp_path / "p.png")
     x, y = np.concatenate([path.vertices for path in axes.collections[1].get_paths()]).T
     assert x * y == pytest.approx(1, abs=0.01)
-    assert [(line.get_label(), *line.get_xydata()[0]) for line in axes.lines] == [
+    assert [(line.get_label(), *line.get_xydata()[0]) for line in axes.lines if line.get_marker() == "o"] == [
         ("saddle", pytest.approx(0.5), pytest.approx(2))
     ]
 

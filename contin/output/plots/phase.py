@@ -1,4 +1,4 @@
-"""The phase plane of two variables: the flow, the nullclines, and a diagram's solutions at one value."""
+"""The phase plane of two variables: the flow, the nullclines, the saddles' manifolds, and a diagram's solutions."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from contin.arrays import Array
+from contin.census.manifolds import Arm, Plane
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import Solution, state_array
 from contin.diagram.solutions import setup_of
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 NULLCLINE_GRID = 160  # points along each axis, for the nullclines
 WINDOW_MARGIN = 0.35  # of the solutions' extent
 NULLCLINES = (COLOURS[1], COLOURS[2])
+MANIFOLD_COLOUR = "0.15"
 
 
 def _states(solution: Solution) -> Array:
@@ -68,11 +70,39 @@ def without_poles(rate: Array) -> Array:
     return np.ma.masked_array(rate, hidden)
 
 
-def draw_solution(axes: Axes, solution: Solution) -> Line2D:
+def draw_nullclines(axes: Axes, setup: Setup, x: Array, y: Array, rates: Sequence[Array]) -> list[Line2D]:
+    """Draw where each variable does not change, from its rates on a grid. Return the legend's keys."""
+    keys = []
+    for name, rate, colour in zip(setup.model.variables, rates, NULLCLINES):
+        axes.contour(x, y, rate, [0.0], colors=colour, linewidths=1.3)
+        keys.append(line_key(f"{name} unchanged" if setup.discrete else f"{name}' = 0", colour))
+    return keys
+
+
+def arms_of(plane: Plane, solutions: Sequence[Solution]) -> list[Arm]:
+    """Return the manifolds of all saddles among some solutions."""
+    equilibria = (_states(each)[:, 0] for each in solutions if each.kind == "equilibrium" and each.unstable)
+    return [arm for equilibrium in equilibria for arm in plane.manifolds(equilibrium)]
+
+
+def draw_manifolds(axes: Axes, arms: Sequence[Arm]) -> list[Line2D]:
+    """Draw stable manifolds as solid lines, and unstable ones dashed. Return the legend's keys."""
+    keys = {}
+    for arm in arms:
+        label, style = ("stable manifold", "-") if arm.is_stable else ("unstable manifold", "--")
+        [keys[label]] = axes.plot(*arm.points.T, style, color=MANIFOLD_COLOUR, linewidth=1.1, label=label)
+    return [keys[label] for label in sorted(keys)]
+
+
+def draw_solution(axes: Axes, solution: Solution, is_map: bool) -> Line2D:
     """Draw a cycle, or an equilibrium as a dot that is full if stable and half full if a saddle. Return the line."""
     stability = "stable" if solution.stable else "unstable"
     style: Style
-    if solution.period:
+    if solution.period and is_map:
+        label = f"{stability} cycle"
+        style = {"color": COLOURS[0], "linestyle": "", "marker": "o", "markersize": 5, "zorder": 5}
+        style |= {"fillstyle": "full" if solution.stable else "none"}
+    elif solution.period:
         label = f"{stability} cycle"
         style = {"color": COLOURS[0], "linestyle": "-" if solution.stable else "--", "linewidth": 2.0}
     else:
@@ -85,7 +115,7 @@ def draw_solution(axes: Axes, solution: Solution) -> Line2D:
 def draw_phase(
     graph: BranchGraph, values: Mapping[str, float], solutions: Sequence[Solution], axes: Axes, view: View
 ) -> None:
-    """Draw the streamlines, the nullclines and the given solutions at one value of the parameter.
+    """Draw a flow's streamlines, the nullclines, the given solutions and their manifolds, at one parameter value.
 
     For a model with a space, this is the plane of its uniform states. Solutions that are not uniform, or that have a
     negative population, are left out.
@@ -97,8 +127,8 @@ def draw_phase(
         raise InputError(
             f"A phase plane needs two variables, and this model has {len(names)}. Use --freeze on the others."
         )
-    if not setup.is_ordinary:
-        raise InputError("A map, or a model with delays, has no flow in a plane. Plot a solution or a simulation.")
+    if graph.model.formulas.delays:
+        raise InputError("A model with delays has no flow in a plane. Plot a solution or a simulation.")
     if len(graph.ranges) > 1 or setup.forced or setup.kinds.any():
         raise InputError(
             "A phase plane needs a result of trace, for equations that are the same at all times and places."
@@ -109,14 +139,14 @@ def draw_phase(
     ]
     x, y = (np.linspace(min(window), max(window), NULLCLINE_GRID) for window in windows)
     rates = [without_poles(rate) for rate in rates_on_a_grid(setup, [value], x, y)]
-    keys: dict[object, Line2D] = {}
-    axes.streamplot(x, y, rates[0], rates[1], color="0.8", linewidth=0.6, arrowsize=0.7, density=0.9, zorder=0)
-    for name, rate, colour in zip(names, rates, NULLCLINES):
-        axes.contour(x, y, rate, [0.0], colors=colour, linewidths=1.3)
-        keys[name] = line_key(f"{name}' = 0", colour)
-    for solution in solutions:
-        key = draw_solution(axes, solution)
-        keys[key.get_label()] = key
+    if not setup.discrete:
+        axes.streamplot(x, y, rates[0], rates[1], color="0.8", linewidth=0.6, arrowsize=0.7, density=0.9, zorder=0)
+    keys = draw_nullclines(axes, setup, x, y, rates)
+    marks = {mark.get_label(): mark for mark in (draw_solution(axes, each, setup.discrete) for each in solutions)}
+    if not (graph.model.formulas.constraints or setup.equations.laws):  # with either, the motion is along a line
+        lower, upper = np.sort(windows).T
+        plane = Plane(setup.system(np.zeros(setup.space.cells, int)), [value], lower, upper)
+        keys += draw_manifolds(axes, arms_of(plane, solutions))
     axes.set(xlim=windows[0], ylim=windows[1])
-    legend_beside(axes, list(keys.values()))
+    legend_beside(axes, [*keys, *marks.values()])
     finish(axes, ": ".join(filter(None, [graph.model.title, f"{parameter} = {value:g}"])), *names)

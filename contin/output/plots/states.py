@@ -7,11 +7,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from contin.arrays import Array
-from contin.census.manifolds import manifolds
+from contin.census.manifolds import Plane
 from contin.census.survey import NO_SOLUTION, Census
-from contin.diagram.records import Solution, state_array
+from contin.diagram.records import Solution
+from contin.output.plots.basins import NO_START, Basins
 from contin.output.plots.canvas import COLOURS, finish, legend_beside, line_key
-from contin.output.plots.phase import NULLCLINE_GRID, NULLCLINES, draw_solution, rates_on_a_grid, without_poles
+from contin.output.plots.phase import (
+    NULLCLINE_GRID,
+    arms_of,
+    draw_manifolds,
+    draw_nullclines,
+    draw_solution,
+    rates_on_a_grid,
+    without_poles,
+)
+from contin.systems.start.first_state import prepare
 from contin.systems.system import Setup
 
 if TYPE_CHECKING:
@@ -19,7 +29,11 @@ if TYPE_CHECKING:
     from matplotlib.lines import Line2D
 
 BASIN_COLOURS = ("#56B4E9", "#E69F00", "#CC79A7", "#B8B030", "#8C79D0", "#7FC8B0")  # apart from the nullclines'
-BASIN_INK = 16_000.0  # square points, which the dots of all starts share
+OTHER_ENDS_COLOUR = "0.7"
+BASIN_OPACITY = 0.4
+BASIN_INK = 3000.0  # square points, which the dots of all starts share
+LARGEST_DOT = 12.0  # square points
+MOST_CYCLE_SEARCHES = 4  # for repelling cycles that part basins
 MOST_BARS = 20
 FRAME_MARGIN = 0.03  # of the picture, so that a state at its edge shows whole
 
@@ -36,51 +50,90 @@ def _frame(census: Census) -> Array:
     return np.array([values.min(axis=0) - margin, values.max(axis=0) + margin])
 
 
-def _draw_basins(census: Census, axes: Axes) -> list[Line2D]:
-    """Draw each start in the colour of the state on which it ends. Rare ends, and starts without one, are grey."""
-    keys, area = [], min(60.0, BASIN_INK / max(1, len(census.ends)))
+def _bounds(census: Census) -> Array:
+    """Return the lower and the upper bounds, as rows."""
+    return np.transpose(list(census.within.values()))
+
+
+def _repelling_cycles(census: Census, plane: Plane, walls: list[Array]) -> list[Array]:
+    """Return cycles that part basins where no wall does. They attract the starts beside them in reversed time."""
+    cycles: list[Array] = []
+    tried: set[int] = set()
+    for _ in range(MOST_CYCLE_SEARCHES):
+        basins = Basins(census.starts, census.ends, walls + cycles, *_bounds(census))
+        untried = {basins.nearest_to_an_edge(among) for among in basins.mixed()} - tried
+        if not untried:
+            break
+        tried.add(min(untried))
+        cycle = plane.repelling_cycle(census.starts[min(untried)])
+        if cycle is not None:
+            cycles.append(cycle)
+    return cycles
+
+
+def _draw_basins(census: Census, axes: Axes, walls: list[Array], fill: bool) -> list[Line2D]:
+    """Colour the box by the state on which its starts end. Rare ends, and starts without one, are grey.
+
+    Where the edge of a basin is known only from the starts, those are drawn too. A region without a start stays white.
+    """
+    from matplotlib.colors import to_rgba_array
+
     ends = np.where(census.ends < len(BASIN_COLOURS), census.ends, NO_SOLUTION)
+    palette = to_rgba_array([*BASIN_COLOURS, OTHER_ENDS_COLOUR])  # NO_SOLUTION is the last index
+    dots = np.arange(len(ends))
+    if fill:
+        basins = Basins(census.starts, ends, walls, *_bounds(census))
+        pixels = basins.pixels()
+        image = palette[pixels]
+        image[..., 3] = np.where(pixels == NO_START, 0.0, BASIN_OPACITY)
+        left, right, bottom, top = _bounds(census).T.ravel()
+        axes.imshow(image, extent=(left, right, bottom, top), origin="lower", aspect="auto", zorder=0)
+        dots = np.concatenate([dots[:0], *basins.mixed()])
+    area = min(LARGEST_DOT, BASIN_INK / max(1, len(ends)))
+    x, y = census.starts[dots].T
+    axes.scatter(x, y, s=area, color=palette[ends[dots]], linewidths=0, zorder=1)
+    keys = []
     for end in np.unique(ends).tolist():
-        colour, label = "0.8", "other starts"
+        colour, label = OTHER_ENDS_COLOUR, "other starts"
         if end != NO_SOLUTION:
             solution = census.solutions[end]
             colour, label = BASIN_COLOURS[end], f"basin of {_label(end + 1, solution)}, {solution.share:.0%}"
             axes.annotate(str(end + 1), tuple(solution.state.values()), (6, 6), textcoords="offset points", zorder=6)
-        x, y = census.starts[ends == end].T
-        axes.scatter(x, y, s=area, color=colour, alpha=0.5, linewidths=0, zorder=0)
-        keys.append(line_key(label, colour, "", marker="o"))
+        keys.append(line_key(label, colour, "", marker="s"))
     return keys
 
 
-def _draw_flow(census: Census, axes: Axes) -> list[Line2D]:
-    """Draw the nullclines of a plain flow, and the manifolds of its saddles."""
-    setup = Setup(census.model, {})
-    lower, upper = np.array(list(census.within.values())).T
+def _draw_dynamics(census: Census, setup: Setup, axes: Axes) -> list[Line2D]:
+    """Draw the basins; and if a point of the plane fixes its own future, the nullclines and the invariant curves."""
+    model = census.model
+    is_on_a_line = bool(setup.equations.laws or model.formulas.constraints)
+    if model.formulas.delays or model.formulas.constraints or model.depends_on_time(()):
+        return _draw_basins(census, axes, [], fill=not is_on_a_line)
     first, last = _frame(census)
     x, y = np.linspace(first, last, NULLCLINE_GRID).T
-    keys = {}
-    for name, rate, colour in zip(census.within, rates_on_a_grid(setup, [], x, y), NULLCLINES):
-        axes.contour(x, y, without_poles(rate), [0.0], colors=colour, linewidths=1.0)
-        keys[name] = line_key(f"{name}' = 0", colour)
-    for saddle in (each for each in census.solutions if each.unstable == 1):
-        for is_stable, curve in manifolds(setup.whole(), state_array(saddle.state)[0], lower, upper):
-            label = "stable manifold" if is_stable else "unstable manifold"
-            keys[label] = axes.plot(*curve.T, "-" if is_stable else "--", color="0.15", linewidth=1.2, label=label)[0]
-    return list(keys.values())
+    rates = [without_poles(rate) for rate in rates_on_a_grid(Setup(model, {}), [], x, y)]
+    keys = draw_nullclines(axes, setup, x, y, rates)
+    if is_on_a_line or model.formulas.events:
+        return _draw_basins(census, axes, [], fill=not is_on_a_line) + keys
+    plane = Plane(setup.whole(), [], *_bounds(census))
+    arms = arms_of(plane, census.solutions)
+    keys += draw_manifolds(axes, arms)
+    walls = [arm.points for arm in arms if arm.is_stable]
+    cycles = [] if setup.discrete else _repelling_cycles(census, plane, walls)
+    lines = [axes.plot(*cycle.T, "--", color=COLOURS[0], linewidth=2.0, label="unstable cycle")[0] for cycle in cycles]
+    return _draw_basins(census, axes, walls + cycles, fill=True) + keys + lines[:1]
 
 
 def _draw_plane(census: Census, axes: Axes) -> None:
     model = census.model
-    keys = _draw_basins(census, axes)
-    if model.is_ordinary and not (model.depends_on_time(()) or model.formulas.constraints):
-        keys += _draw_flow(census, axes)
+    setup = prepare(model, {})
+    keys = _draw_dynamics(census, setup, axes)
     marks = {}
     for solution in census.solutions:
-        if solution.orbit is None or (solution.period and model.formulas.images is None):
-            mark = draw_solution(axes, solution)
+        if solution.orbit is None or solution.period:
+            mark = draw_solution(axes, solution, setup.discrete)
         else:
-            size = 9 if solution.period else 1.5
-            mark = axes.plot(*solution.orbit.values(), ".", markersize=size, color=COLOURS[0], label=solution.kind)[0]
+            mark = axes.plot(*solution.orbit.values(), ".", markersize=1.5, color=COLOURS[0], label=solution.kind)[0]
         if not (solution.stable or solution.unstable):
             mark.set(label=f"undecided {solution.kind}", color="0.55")
         marks[mark.get_label()] = mark
