@@ -31,6 +31,7 @@ nav:
       - gallery/harvest.md
       - gallery/neuron.md
       - gallery/gene-switch.md
+      - gallery/basins.md
       - gallery/predator-map.md
       - gallery/enzyme.md
       - gallery/network.md
