@@ -9,6 +9,7 @@ from pathlib import Path
 
 import auto
 import cores
+import every_state
 import hard
 import peers
 import sizes
@@ -19,7 +20,7 @@ import contin
 AGAINST_AUTO = {"holling": peers.holling, "fields": peers.fields, "cycles": peers.cycles, "curves": peers.curves}
 AGAINST_AUTO |= {job.__name__: job for job in (hard.patterns, hard.large_cycle, hard.homoclinic, hard.canard)}
 ON_TWO_CORES = {"diagrams": cores.diagrams, "sweep": cores.sweep}
-GROUPS = [*AGAINST_AUTO, "simulation", "growth", *ON_TWO_CORES, "commands", "large"]
+GROUPS = [*AGAINST_AUTO, "simulation", "growth", *ON_TWO_CORES, "commands", "states", "large"]
 
 
 def run(group: str) -> None:
@@ -39,6 +40,8 @@ def run(group: str) -> None:
         ON_TWO_CORES[group]()
     elif group == "commands":
         sizes.commands()
+    elif group == "states":
+        every_state.timings()
     else:  # these spawn processes, which cannot import a folder's __main__
         subprocess.run([sys.executable, "-c", f"import sizes; sizes.{group}()"], cwd=Path(__file__).parent, check=True)
 
