@@ -14,6 +14,14 @@ class CensusEntry(NamedTuple):
     undecided: int = 0  # and of those whose end is not known
 
 
+class Transect(NamedTuple):
+    """What is stable along one line across the plane of a map."""
+
+    axis: int  # 0 if the line runs along the first parameter, and 1 if along the second
+    value: float  # of the other parameter
+    spans: tuple[tuple[str, float, float], ...]  # each stable state's sort, as `sort_of` names it, and its interval
+
+
 class Completeness(NamedTuple):
     """The outcome of the proof that a diagram holds every equilibrium."""
 

@@ -7,7 +7,7 @@ from functools import cached_property
 from contin.arrays import Array
 from contin.continuation.workspace import Settings
 from contin.diagnostics import Diagnostic
-from contin.diagram.census import CensusEntry, Completeness
+from contin.diagram.census import CensusEntry, Completeness, Transect
 from contin.diagram.records import BranchRecord, Point, Solution, entry_of
 from contin.errors import InputError, brief
 from contin.json_values import Json
@@ -36,6 +36,7 @@ class BranchGraph:
     complete: bool = True
     census: tuple[CensusEntry, ...] = ()  # where stable states were sought away from the start
     completeness: Completeness | None = None  # if a proof was asked for
+    transects: tuple[Transect, ...] = ()  # the lines across a map, which colour its regions
 
     @property
     def families(self) -> list[BranchRecord]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.branches.equilibria.search import guess_beside, known_states
-from contin.census.attractors import LimitSet
+from contin.census.attractors import AT_AN_EQUILIBRIUM, LimitSet
 from contin.census.bounds import Within, bounds_around, even_starts, starts_with_totals
 from contin.census.equilibria import SAME_EQUILIBRIUM, Equilibria
 from contin.census.fates import CYCLE_INTERVALS
@@ -83,15 +83,19 @@ class Candidates:
     def _starts(self, count: int, known: Array, bounds: Interval, random: np.random.Generator) -> Array:
         """Return states from which to simulate, by start and unknown.
 
-        The first lie just beside the least unstable equilibria, where a loss of stability leads. The others are spread
-        evenly over the bounds, or are scattered about the known states, in turn. On a field only the latter are smooth.
+        The first lie just beside the least unstable equilibria, where a loss of stability leads, and at the model's
+        own initial state. The others are spread evenly over the bounds, or are scattered about the known states, in
+        turn. On a field only the latter are smooth.
         """
         setup, shape = self.setup, (self.model.space.cells, len(self.sizes))
         inside = [each for each in self.equilibria.known if is_inside(each.points, bounds, self.sizes)]
         unstable = sorted((each for each in inside if each.unstable), key=lambda each: each.unstable)
         starts = [disturbed(setup, each.points.reshape(shape)) for each in unstable[:DISTURBED_STATES]]
+        start = self.model.state("start", 1.0)
+        own = self.model.state("initial", start)
+        if not self.equilibria.nearest(own.ravel(), AT_AN_EQUILIBRIUM):
+            starts.append(disturbed(setup, start if setup.equations.laws else own))
         if laws := setup.equations.laws:
-            start = self.model.state("start", 1.0)
             if is_inside(start, bounds, self.sizes):
                 starts += list(starts_with_totals(bounds, laws, start, count, random))
             return np.reshape(starts[:count], (-1, self.model.unknowns))

@@ -40,16 +40,17 @@ ONE_PERIOD = 1.5  # in periods of the forcing: a shorter cycle is the forced sta
 
 
 class Diligence(NamedTuple):
-    """How hard to simulate at one value."""
+    """How hard to search at one value."""
 
+    box_operations: float  # that the proof may take: the number of boxes times the operations on each
     starts: int
     effort: float  # after which no further start is begun
     last_resort: float  # at which a run is given up, if nothing stable is known at the value
 
 
-USUAL = Diligence(starts=6, effort=0.03, last_resort=2.0)
-AT_AN_ASKED_VALUE = Diligence(starts=24, effort=0.15, last_resort=4.0)
-THOROUGH = Diligence(starts=24, effort=0.6, last_resort=4.0)
+USUAL = Diligence(box_operations=3e5, starts=6, effort=0.03, last_resort=2.0)
+AT_AN_ASKED_VALUE = Diligence(box_operations=5e6, starts=24, effort=0.15, last_resort=4.0)
+THOROUGH = Diligence(box_operations=5e6, starts=24, effort=0.6, last_resort=4.0)
 
 
 class StableSearch:
@@ -85,20 +86,21 @@ class StableSearch:
                 self._search_one(value, roots, is_whole)
         return True
 
-    def _enumerated(self, values: list[float]) -> Iterator[tuple[float, Roots | None, bool]]:
-        """Yield each value with the roots that interval arithmetic finds, and whether they are of the whole space."""
+    def _enumerated(self, values: list[float]) -> list[tuple[float, Roots | None, bool]]:
+        """Return each value with the roots that interval arithmetic finds, and whether they are of the whole space."""
         setup = self.explorer.setup
         (name,) = setup.ranges
-        is_whole = not setup.forced and not proof.obstacle(setup.model)
-        has_roots = is_whole or not (setup.forced or proof.obstacle(setup.model, one_cell=True))
-        for value in values:
-            model = setup.model.with_parameters({name: value})
-            roots = (
-                proof.enumerated(model, setup.equations.laws, self.bounds, self.sizes, not is_whole)
-                if has_roots
-                else None
-            )
-            yield value, roots, is_whole
+        for is_whole in (True, False) if values and not setup.forced else ():
+            if not proof.obstacle(setup.model, not is_whole, varied=[name]):
+                model, laws = setup.model, setup.equations.laws
+                most = sum(self._diligence(value).box_operations for value in values)
+                found = proof.enumerated_at(model, name, values, laws, self.bounds, self.sizes, not is_whole, most)
+                if not is_whole or setup.space.cells == 1 or all(roots.is_complete for roots in found):
+                    return [(value, roots, is_whole) for value, roots in zip(values, found)]
+        return [(value, None, False) for value in values]
+
+    def _diligence(self, value: float) -> Diligence:
+        return THOROUGH if self.thorough else AT_AN_ASKED_VALUE if value in self.asked else USUAL
 
     def _may_oscillate(self, candidates: Candidates) -> bool:
         """Return whether anything hints at an attractor that is no equilibrium."""
@@ -140,7 +142,7 @@ class StableSearch:
 
         Until something is known to be stable at the value, the effort is that of the last resort.
         """
-        diligence = THOROUGH if self.thorough else AT_AN_ASKED_VALUE if candidates.value in self.asked else USUAL
+        diligence = self._diligence(candidates.value)
         if not (prepared := candidates.scout(diligence.starts, self.random)):
             return
         scout, starts = prepared
@@ -169,7 +171,7 @@ class StableSearch:
         return bool(is_wanted and period and self._follow_cycle(found, period, value, allowance))
 
     def _follow_equilibrium(self, found: LimitSet, value: float, allowance: float) -> bool:
-        """Grow the diagram from an equilibrium, unless it is known or repeats one. Return False if the budget forbids."""
+        """Grow the diagram from an equilibrium, unless it is known or repeats one. False if the budget forbids."""
         explorer, y = self.explorer, np.append(found.points[0], value)
         known = known_states(explorer, value, with_images=False).reshape(-1, len(y) - 1)
         distances = [found.distance(state) for state in known]

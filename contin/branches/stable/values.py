@@ -11,7 +11,7 @@ from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.stability import SLIVER
 
 MOST_SEARCHED_STRETCHES = 8  # in one round. The widest come first, and those in which nothing is known to be stable
-WIDEST_UNSEARCHED = 0.5  # of the range: a wider stretch is searched in its middle, even if it was at an end
+BEFORE_A_JUMP = 0.02  # of the range: so far before a subcritical loss of stability, its attractor may be there already
 
 
 def _stable_intervals(explorer: Explorer) -> Array:
@@ -31,10 +31,21 @@ def has_a_stable_state(explorer: Explorer, value: float) -> bool:
     return bool(((intervals[:, 0] <= value) & (value <= intervals[:, 1])).any())
 
 
+def _before_jumps(explorer: Explorer) -> list[float]:
+    """Return a value on the stable side of each subcritical Hopf point, where the state has a rival."""
+    setup, values = explorer.setup, []
+    step = BEFORE_A_JUMP * float(setup.upper[0] - setup.lower[0])
+    for each in explorer.point_classes:
+        if each.point.type == "hopf" and each.point.criticality == "subcritical" and not each.unstable:
+            beside = (float(each.point.coordinates[-1]) + sign * step for sign in (-1, 1))
+            values += [value for value in beside if has_a_stable_state(explorer, value)][:1]
+    return values[:MOST_SEARCHED_STRETCHES]
+
+
 def first_values(explorer: Explorer, asked: Iterable[float]) -> list[float]:
-    """Return the values that were asked for and the ends of the range, unless they have been searched."""
+    """Return the values that were asked for, the ends of the range and those before jumps, less any searched."""
     setup, searched = explorer.setup, searched_values(explorer)
-    values = dict.fromkeys([*asked, float(setup.upper[0]), float(setup.lower[0])])
+    values = dict.fromkeys([*asked, float(setup.upper[0]), float(setup.lower[0]), *_before_jumps(explorer)])
     return [value for value in values if value not in searched]
 
 
@@ -56,8 +67,6 @@ def between_changes(explorer: Explorer, planned: Iterable[float] = ()) -> list[f
     for first, last in pairwise(cuts.tolist()):
         share = float((forwards(last) - forwards(first)) / length)
         middle = float(backwards((forwards(first) + forwards(last)) / 2))
-        inside = searched[(first <= searched) & (searched <= last)]
-        is_done = len(inside) and (share <= WIDEST_UNSEARCHED or ((lower < inside) & (inside < upper)).any())
-        if share > SLIVER and not is_done:
+        if share > SLIVER and not ((first < searched) & (searched < last)).any():
             ranked.append((has_a_stable_state(explorer, middle), -share, middle))
     return [middle for *_, middle in sorted(ranked)[:MOST_SEARCHED_STRETCHES]]

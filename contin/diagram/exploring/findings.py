@@ -8,7 +8,7 @@ from contin.continuation.workspace import Settings
 from contin.cores import local_cores
 from contin.defining.base import EXACT_RAY, BranchStart, DefiningSystem
 from contin.diagnostics import Detail, Diagnostic, Remedy
-from contin.diagram.census import CensusEntry, Completeness
+from contin.diagram.census import CensusEntry, Completeness, Transect
 from contin.diagram.exploring.agenda import Agenda, Limits, Task
 from contin.diagram.exploring.lookahead import Lookahead
 from contin.diagram.exploring.point_classes import SAME_POINT, FollowedBranch, PointClass, PointOnBranch, nearest_class
@@ -41,6 +41,7 @@ class Findings:
         self.stored_points: dict[PointClass, list[tuple[Point, Array]]] = {}  # each image, with its coordinates
         self.unvisited: dict[PointClass, Callable[[], None]] = {}  # stored points, and how to look at each again
         self.census: list[CensusEntry] = []
+        self.transects: list[Transect] = []  # the lines across a map
         self.completeness: Completeness | None = None
         self.agenda = Agenda()
         self.lookahead = Lookahead(local_cores())

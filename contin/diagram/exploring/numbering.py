@@ -158,6 +158,7 @@ def write_out(explorer: Explorer, command: str, with_images: bool = True) -> Bra
         typical=setup.typical,
         census=tuple(sorted(explorer.census, key=lambda entry: tuple(entry.parameters.values()))),
         completeness=explorer.completeness,
+        transects=tuple(explorer.transects),
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.continuation.workspace import Settings
-from contin.diagram.census import CensusEntry, Completeness
+from contin.diagram.census import CensusEntry, Completeness, Transect
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import BranchRecord, Point, Solution
 from contin.json_values import Json
@@ -53,6 +53,7 @@ def diagram_contents(graph: BranchGraph) -> Contents:
         "typical": graph.typical.tolist(),
         **graph.as_dict(sentences(graph.diagnostics)),
         "diagnostics": [diagnostic_entry(diagnostic) for diagnostic in graph.diagnostics],
+        "transects": [transect._asdict() for transect in graph.transects],
         "edges": [segment._asdict() for segment in segments(graph)],
     }
     return Contents("diagram", header, _arrays(graph), graph.complete)
@@ -127,6 +128,11 @@ def _completeness(header: Mapping[str, Json]) -> Completeness | None:
     return Completeness(bool(header["proved"]), within, gaps)
 
 
+def _transect(entry: Mapping[str, Json]) -> Transect:
+    spans = tuple((str(sort), float(lower), float(upper)) for sort, lower, upper in entry["spans"])
+    return Transect(int(entry["axis"]), float(entry["value"]), spans)
+
+
 def read_diagram(header: Mapping[str, Json], arrays: Mapping[str, Array]) -> BranchGraph:
     """Return the graph that a stored header and its arrays describe. This is the inverse of `diagram_contents`."""
     model = read_model(header["model"])
@@ -145,4 +151,5 @@ def read_diagram(header: Mapping[str, Json], arrays: Mapping[str, Array]) -> Bra
         bool(header["complete"]),
         tuple(CensusEntry(**entry | {"attractors": tuple(entry["attractors"])}) for entry in header.get("census", ())),
         _completeness(header),
+        tuple(_transect(entry) for entry in header.get("transects", ())),
     )
