@@ -41,6 +41,13 @@ class Verified(NamedTuple):
     roots: Interval  # and a smaller box around that root
 
 
+class Image(NamedTuple):
+    """The image K(X) of each box of a batch."""
+
+    boxes: Interval  # a parameter's row holds those of its values for which K(X) can meet X
+    thickness: Array  # its width at one value of the parameter, by equation and box
+
+
 def mean_value_form(system: Enclosure, boxes: Interval) -> MeanValueForm:
     centre = exactly(boxes.middle)
     at_centre, gradients = system.values(centre), system.gradients(boxes)
@@ -81,12 +88,11 @@ def _inverses(matrices: Array) -> Array:
         return np.linalg.inv(np.where(is_regular[:, None, None], matrices, identity))
 
 
-def krawczyk(form: MeanValueForm, boxes: Interval) -> Interval:
+def krawczyk(form: MeanValueForm, boxes: Interval) -> Image:
     """Return K(X) for each box, or the whole space where the mean-value form is not valid.
 
     The products are taken in floating point, with centres and radii (Rump, 1999). A sum of n products errs by less
     than n machine epsilons of the sum of their absolute values, in any order, and several times that is added.
-    A parameter's row holds those of its values for which K(X) can meet X.
     """
     n, (sides, count) = len(form.gradients), boxes.lower.shape
     is_valid = form.is_valid.all(axis=0)
@@ -108,7 +114,7 @@ def krawczyk(form: MeanValueForm, boxes: Interval) -> Interval:
     if sides > n:
         is_valid &= np.isfinite(product[:, :, n]).all(axis=1)
         image = _along_the_tangent(image, -product[:, :, n].T, boxes, form.centre[n])
-    return image.unless(~is_valid)
+    return Image(image.unless(~is_valid), np.where(is_valid, 2 * radius, np.inf))
 
 
 def _along_the_tangent(image: Interval, slopes: Array, boxes: Interval, centre: Interval) -> Interval:
@@ -121,19 +127,21 @@ def _along_the_tangent(image: Interval, slopes: Array, boxes: Interval, centre: 
 
 def _image(system: Enclosure, boxes: Interval) -> Interval:
     """Return K(X), with the parameter's interval, if there is one, left as it is."""
-    image, n = krawczyk(mean_value_form(system, boxes), boxes), len(system.equations)
+    image, n = krawczyk(mean_value_form(system, boxes), boxes).boxes, len(system.equations)
     image.lower[n:], image.upper[n:] = boxes.lower[n:], boxes.upper[n:]
     return image
 
 
-def tightened(system: Enclosure, boxes: Interval) -> Interval:
-    """Contract boxes that each hold a root, until rounding error stops it."""
-    for _ in range(TIGHTENINGS if boxes.lower.size else 0):
-        narrower = boxes & _image(system, boxes)
-        has_shrunk = (narrower.width < 0.9 * boxes.width).any()
-        boxes = narrower
-        if not has_shrunk:
+def tightened(system: Enclosure, boxes: Interval, enough: Array | float = 0.0) -> Interval:
+    """Contract boxes that each hold a root, until rounding error stops it, or their sides are narrow `enough`."""
+    boxes, shrinking = Interval(boxes.lower.copy(), boxes.upper.copy()), np.arange(boxes.lower.shape[1])
+    for _ in range(TIGHTENINGS):
+        if not len(shrinking):
             break
+        wider = boxes[:, shrinking]
+        narrower = wider & _image(system, wider)
+        boxes.lower[:, shrinking], boxes.upper[:, shrinking] = narrower.lower, narrower.upper
+        shrinking = shrinking[((enough < narrower.width) & (narrower.width < 0.9 * wider.width)).any(axis=0)]
     return boxes
 
 

@@ -97,10 +97,10 @@ class Search:
             return boxes
         form = mean_value_form(self.system, boxes)
         image = krawczyk(form, boxes)
-        narrower = contracted(form, boxes) & image
+        narrower = contracted(form, boxes) & image.boxes
         is_open = np.asarray(~narrower.is_empty.any(axis=0))
         noise = LEAST_INFLATION * (boxes.magnitude + self.sizes)
-        is_contracting = (image.width <= 1.5 * boxes.width + noise)[: len(form.gradients)].all(axis=0)
+        is_contracting = (image.thickness <= (1.5 * boxes.width + noise)[: len(form.gradients)]).all(axis=0)
         promising = np.flatnonzero(is_open & is_contracting)
         proof = verified(self.system, narrower[:, promising], self.sizes)
         is_open[promising[proof.succeeded]] = False
@@ -135,12 +135,18 @@ class Search:
         while self.waiting.lower.size and self.count < most_boxes:
             self.sweep(np.ones(self.waiting.lower.shape[1], bool), most_boxes)
 
-    def proved(self) -> tuple[Interval, Interval]:
-        """Return a narrow box around each proved root, and the box in which it is the only one."""
-        none = self.waiting[:, :0]
-        with np.errstate(all="ignore"):
-            roots = tightened(self.system, side_by_side([none, *(proof.roots for proof in self.proofs)]))
-        return roots, side_by_side([none, *(proof.regions for proof in self.proofs)])
+    def take_proofs(self) -> tuple[Interval, Interval]:
+        """Return a box around each root proved since the last call, and the box in which it is the only one."""
+        none, proofs, self.proofs = self.waiting[:, :0], self.proofs, []
+        roots = side_by_side([none, *(proof.roots for proof in proofs)])
+        return roots, side_by_side([none, *(proof.regions for proof in proofs)])
+
+
+def _narrow_proofs(search: Search) -> tuple[Interval, Interval]:
+    """Return a search's roots, narrowed down to rounding error in one batch, and their regions."""
+    roots, regions = search.take_proofs()
+    with np.errstate(all="ignore"):
+        return tightened(search.system, roots), regions
 
 
 def _each_once(roots: Interval, regions: Interval, bounds: Interval) -> tuple[Interval, Interval]:
@@ -163,7 +169,7 @@ def all_roots(system: Enclosure, bounds: Interval, sizes: Array, most_boxes: int
     """
     search = Search(system, bounds[:, None], sizes)
     search.finish(most_boxes)
-    found, doubtful = _each_once(*search.proved(), bounds)
+    found, doubtful = _each_once(*_narrow_proofs(search), bounds)
     undecided = side_by_side([search.undecided, doubtful, search.waiting])
     return Roots(found, undecided, search.count, bool(search.waiting.lower.size))
 
@@ -174,7 +180,7 @@ def all_roots_at(system: Enclosure, values: Array, bounds: Interval, sizes: Arra
     ends = (np.vstack([np.tile(end[:, None], len(distinct)), distinct]) for end in (bounds.lower, bounds.upper))
     search = Search(system, Interval(*ends), np.append(sizes, 1.0))
     search.finish(most_boxes)
-    batches = (*search.proved(), search.undecided, search.waiting)
+    batches = (*_narrow_proofs(search), search.undecided, search.waiting)
     outcomes = []
     for value in values:
         roots, regions, undecided, waiting = (boxes[:-1, boxes[-1].holds(value)] for boxes in batches)

@@ -1,0 +1,175 @@
+"""Proving that a diagram holds every equilibrium within some bounds, over the whole range of its parameter.
+
+Bounds times range are covered with boxes that hold no equilibrium, and with tubes that hold one at each value. The
+diagram grows from every tube that no branch holds. No tube can pass a fold or a branch point, so the boxes about those
+are left, and their values of the parameter are the gaps of the proof.
+"""
+
+import numpy as np
+
+from contin.arrays import Array
+from contin.branches.equilibria.matching import equilibrium_branches, points_of, unmatched
+from contin.branches.equilibria.search import follow_if_new, values_to_search
+from contin.census import proof
+from contin.census.bounds import Within, bounds_around, widest_bounds
+from contin.diagnostics import Detail, Diagnostic
+from contin.diagram.census import Completeness
+from contin.diagram.exploring.explorer import Explorer
+from contin.intervals.arithmetic import Interval, exactly, side_by_side, with_row
+from contin.intervals.roots import Search, lies_within
+from contin.intervals.tubes import Arcs, merged
+from contin.systems.start.newton import Found
+
+MOST_GAPS = 1e-3  # of the range: a proof leaves out less than this in all
+BRANCH_GAPS = 0.8 * MOST_GAPS  # shared among the branch points, beside which the cost grows as a gap narrows
+FOLD_GAP = 1e-6  # of the range, about each fold, where a narrow gap costs little
+GAP_REACH = 0.1  # of each unknown's size: further from the special point, its gap is searched like any other place
+FIRST_MATCH = 4_000  # boxes, after which the tubes are first matched with the diagram
+MATCH_GROWTH = 3  # and again whenever their count has grown by this factor
+RANGE_BUDGET = 20  # times that of a proof at one value
+
+
+def _points(boxes: Interval) -> Array:
+    """Return a row for each box with a point in it, which has 0 wherever the box allows."""
+    return np.where(boxes.holds(0.0), 0.0, boxes.middle).T
+
+
+def _bounds_and_sizes(explorer: Explorer, given: Within) -> tuple[Interval, Array]:
+    """Return bounds that hold the diagram and the equilibria at some values across the range, and the sizes."""
+    setup, (name,) = explorer.setup, explorer.setup.ranges
+    model = setup.model
+    sizes = np.abs(np.vstack([model.state("start", 0.0), model.state("initial", 0.0), setup.typical])).max(axis=0)
+    states = [points_of(branch)[:-1].T for branch in equilibrium_branches(explorer)]
+    widest = widest_bounds(setup, given, sizes)
+    if given.keys() < set(model.variables):
+        values, limit = values_to_search(setup, ()), proof.MOST_BOX_OPERATIONS / RANGE_BUDGET
+        probes = proof.enumerated_at(model, name, values, setup.equations.laws, widest, sizes, most_operations=limit)
+        states += [_points(roots.found) for roots in probes]
+    rows = [row for each in states for row in each.reshape(-1, setup.variables)]
+    bounds = bounds_around(setup, given, sizes, rows)
+    return bounds, np.minimum(sizes, bounds.magnitude)
+
+
+class _Covering:
+    """A proof in progress. `bounds` and `sizes` have an entry for each variable."""
+
+    def __init__(self, explorer: Explorer, bounds: Interval, sizes: Array) -> None:
+        setup, (self.name,) = explorer.setup, explorer.setup.ranges
+        self.explorer, self.width = explorer, float(setup.upper[0] - setup.lower[0])
+        self.equations = proof.RestEquations(setup.model, setup.equations.laws, varied=self.name)
+        self.sizes = np.append(sizes[self.equations.variables], self.width)
+        self.box = with_row(bounds[self.equations.variables, None], Interval(setup.lower, setup.upper))
+        self.search = Search(self.equations.system, self.box, self.sizes)
+        self.arcs = Arcs(self.equations.system, self.sizes)
+        self.most_boxes = self.equations.most_boxes(proof.MOST_BOX_OPERATIONS, RANGE_BUDGET)
+        self.spared = self._about_special_points()
+        self.missing: list[tuple[int, Interval]] = []  # the parts of arcs that no branch holds
+        self._tried: set[tuple[float, ...]] = set()  # the equilibria from which the diagram was to grow
+
+    def _about_special_points(self) -> Interval:
+        """Return a box about each fold and branch point of the diagram, within which nothing need be decided."""
+        folds, others = [], []
+        kinds = {
+            float(mark.coordinates[-1]): mark.point_class.point.type
+            for branch in self.explorer.branches
+            if branch.defining.kind == "equilibrium"
+            for mark in branch.marks
+        }
+        for branch in equilibrium_branches(self.explorer):
+            for point in points_of(branch)[:, list(branch.marks)].T:
+                nearest = min(kinds, key=lambda value: abs(value - point[-1]))
+                if kinds[nearest] == "fold":
+                    folds.append(point)
+                elif kinds[nearest] == "branch":
+                    others.append(point)
+        points = np.reshape([*folds, *others], (-1, len(self.sizes))).T
+        values = {round(point[-1] / (FOLD_GAP * self.width)) for point in others}
+        reach = GAP_REACH * (np.abs(points) + self.sizes[:, None])
+        reach[-1, : len(folds)] = FOLD_GAP * self.width / 2
+        reach[-1, len(folds) :] = BRANCH_GAPS * self.width / 2 / max(1, len(values))
+        return Interval(points - reach, points + reach)
+
+    def _is_spared(self, boxes: Interval) -> Array:
+        is_spared = np.zeros(boxes.lower.shape[1], bool)
+        for k in range(self.spared.lower.shape[1]):
+            is_spared |= lies_within(boxes, self.spared[:, [k]])
+        return is_spared
+
+    def _has_grown(self) -> bool:
+        """Follow the branch through each part of an arc that has none, and return whether the diagram has grown."""
+        known = len(self.explorer.branches)
+        for arc, part in self.missing:
+            (y,) = _points(self.arcs.root_at(arc, float(part.middle)))
+            if tuple(y) not in self._tried and self.explorer.has_budget():
+                self._tried.add(tuple(y))
+                follow_if_new(self.explorer, Found(y, regular=True))
+        return len(self.explorer.branches) > known
+
+    def _match(self) -> None:
+        """Take in the new tubes, and grow the diagram until it holds all arcs, or can grow no more."""
+        roots, regions = self.search.take_proofs()
+        is_wanted = ~(roots & self.box).is_empty.any(axis=0) & self.equations.may_rest(roots)
+        self.arcs.add(roots[:, is_wanted], regions[:, is_wanted])
+        while True:
+            self.missing = unmatched(self.explorer, self.arcs)
+            if not self._has_grown():
+                break
+        self.spared = self._about_special_points()
+
+    def is_unfinished(self) -> bool:
+        return not self._is_spared(self.search.waiting).all()
+
+    def cover(self) -> None:
+        """Search and match in turn, since each new branch shows special points about which the search can stop."""
+        search = self.search
+        while self.is_unfinished() and search.count < self.most_boxes:
+            next_match = min(self.most_boxes, max(FIRST_MATCH, MATCH_GROWTH * search.count))
+            while self.is_unfinished() and search.count < next_match:
+                search.sweep(~self._is_spared(search.waiting), self.most_boxes)
+            self._match()
+
+    def _where(self, boxes: Interval) -> str:
+        """Return the hull of some boxes, over all cells, as the flags take it."""
+        names = [*self.explorer.setup.model.variables, self.name]
+        rows = np.append(self.equations.variables, len(names) - 1)
+        hulls = ((name, boxes[rows == k]) for k, name in enumerate(names))
+        return ", ".join(f"{name}={hull.lower.min():.8g}:{hull.upper.max():.8g}" for name, hull in hulls)
+
+    def outcome(self) -> tuple[bool, Interval, list[Diagnostic]]:
+        """Return whether the diagram is proved complete, the gaps, and what has to be said about them."""
+        search, said = self.search, list[tuple[str, dict[str, Detail]]]()
+        left = side_by_side([search.waiting, search.undecided])
+        stray = left[:, ~self._is_spared(left)]
+        lacking = [with_row(self.arcs.root_at(arc, float(part.middle))[:-1], part) for arc, part in self.missing]
+        unheld = side_by_side([exactly(np.empty((len(self.sizes), 0))), *lacking])
+        gaps = merged(side_by_side([left, unheld])[-1])
+        share = float(gaps.width.sum()) / self.width
+        unheld = unheld[:, ~self._is_spared(unheld)]
+        if unheld.lower.size:
+            said.append(("range-proof-unmatched", {"where": self._where(unheld)}))
+        if self.is_unfinished():
+            said.append(("range-proof-exhausted", {"boxes": search.count, "where": self._where(stray)}))
+        elif stray.lower.size:
+            said.append(("range-proof-undecided", {"where": self._where(stray)}))
+        elif share >= MOST_GAPS and not said:
+            said.append(("range-proof-gaps", {"share": share}))
+        is_proved = share < MOST_GAPS and not unheld.lower.size
+        return is_proved, gaps, [Diagnostic(code, details=details, lasting=False) for code, details in said]
+
+
+def prove_complete(explorer: Explorer, within: Within) -> Completeness:
+    """Add every equilibrium within the bounds to a diagram in one parameter, and prove that there is no other.
+
+    `within` holds the bounds that the user gave. If the proof cannot be tried or finished, a diagnostic says why.
+    """
+    setup = explorer.setup
+    if reason := proof.obstacle(setup.model, varied=list(setup.ranges)):
+        explorer.diagnostics.append(Diagnostic("no-range-proof", details={"reason": reason}, lasting=False))
+        return Completeness(False, dict(within), tuple(setup.ranges.values()))
+    bounds, sizes = _bounds_and_sizes(explorer, within)
+    covering = _Covering(explorer, bounds, sizes)
+    covering.cover()
+    is_proved, gaps, diagnostics = covering.outcome()
+    explorer.diagnostics += diagnostics
+    used = dict(zip(setup.model.variables, zip(bounds.lower.tolist(), bounds.upper.tolist())))
+    return Completeness(is_proved, used, tuple(zip(gaps.lower.tolist(), gaps.upper.tolist())))
