@@ -135,13 +135,16 @@ def _image(system: Enclosure, boxes: Interval) -> Interval:
 def tightened(system: Enclosure, boxes: Interval, enough: Array | float = 0.0) -> Interval:
     """Contract boxes that each hold a root, until rounding error stops it, or their sides are narrow `enough`."""
     boxes, shrinking = Interval(boxes.lower.copy(), boxes.upper.copy()), np.arange(boxes.lower.shape[1])
+    earlier = np.ones(len(shrinking))
     for _ in range(TIGHTENINGS):
         if not len(shrinking):
             break
         wider = boxes[:, shrinking]
         narrower = wider & _image(system, wider)
         boxes.lower[:, shrinking], boxes.upper[:, shrinking] = narrower.lower, narrower.upper
-        shrinking = shrinking[((enough < narrower.width) & (narrower.width < 0.9 * wider.width)).any(axis=0)]
+        ratios = np.where(narrower.width > enough, narrower.width / wider.width, 1.0).min(axis=0)
+        goes_on = ratios < np.maximum(earlier, 0.9)  # a slow contraction gathers speed as the box shrinks
+        shrinking, earlier = shrinking[goes_on], ratios[goes_on]
     return boxes
 
 
