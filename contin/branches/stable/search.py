@@ -156,10 +156,16 @@ class StableSearch:
             is_answered = is_answered or (isinstance(fate, LimitSet) and fate.may_attract)
             yield fate
 
+    def _is_within_given_bounds(self, found: LimitSet) -> bool:
+        """Return whether an attractor keeps to the user's bounds. A run may well settle beyond the default ones."""
+        bounded = np.isin(self.explorer.setup.model.variables, list(self.given))
+        states = found.points.reshape(-1, len(bounded))[:, bounded]
+        return not bounded.any() or is_inside(states, self.bounds[bounded], self.sizes[bounded])
+
     def _follow(self, found: LimitSet, value: float) -> bool:
         """Grow the diagram from an attractor if it is new. Return False if it is one that no branch will hold."""
         explorer, setup = self.explorer, self.explorer.setup
-        if found.is_on_a_branch or not is_inside(found.points, self.bounds, self.sizes):
+        if found.is_on_a_branch or not self._is_within_given_bounds(found):
             return True
         allowance = FOUND_BRANCH * explorer.limits.effort
         if found.kind == "equilibrium" and not self.rest_is_a_cycle:

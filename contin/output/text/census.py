@@ -34,7 +34,7 @@ def simulated_words(graph: BranchGraph, entries: Sequence[CensusEntry], is_all: 
             parts.append(f"the flow {verb} {words} at {_at(graph, places)}, not followed")
     escapes = [entry for entry in entries if entry.unbounded]
     if is_all and escapes and not parts:
-        parts.append(f"nothing: runs grow without bound at {_at(graph, escapes)}")
+        parts.append(f"no attractor was reached: runs grow without bound at {_at(graph, escapes)}")
     return parts
 
 
