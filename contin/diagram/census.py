@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from contin.json_values import Json
+
 
 class CensusEntry(NamedTuple):
     """How stable states were sought at one value of the parameters, and what simulation met that no branch holds."""
@@ -12,6 +14,9 @@ class CensusEntry(NamedTuple):
     attractors: tuple[str, ...] = ()  # their kinds: "cycle", "quasi-periodic" or "chaotic"
     unbounded: int = 0  # the number of starts that left for good
     undecided: int = 0  # and of those whose end is not known
+
+    def as_dict(self) -> dict[str, Json]:
+        return self._asdict() | {"attractors": list(self.attractors)}
 
 
 class Transect(NamedTuple):

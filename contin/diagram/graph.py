@@ -76,7 +76,7 @@ class BranchGraph:
         if self.command == "critical":
             entries["searched"] = list(next(iter(self.ranges.values())))
         else:
-            entries["census"] = [entry._asdict() | {"attractors": list(entry.attractors)} for entry in self.census]
+            entries["census"] = [entry.as_dict() for entry in self.census]
         if proof := self.completeness:
             entries["proved"] = proof.proved
             entries["within"] = {name: list(ends) for name, ends in proof.within.items()}

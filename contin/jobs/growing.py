@@ -12,6 +12,7 @@ from contin.branches.cycles.start import (
 )
 from contin.branches.equilibria.at_connections import follow_equilibria_at_connections
 from contin.branches.equilibria.kind import Equilibria
+from contin.branches.equilibria.proving import prove_complete
 from contin.branches.equilibria.returns import follow_returns
 from contin.branches.equilibria.search import follow_if_new, search
 from contin.branches.equilibria.start import find_start, second_start
@@ -152,15 +153,12 @@ def _seek_stable_states(explorer: Explorer, request: Request, asked: list[float]
         stable.run()
 
 
-def _follow_unattached(explorer: Explorer, request: Request, done: int = 0) -> None:
-    """Follow the branches that no switch leads to: of equilibria at connecting orbits, and from outside the range."""
-    if not (isinstance(request.source.start, Point) and explorer.passed_over) and not explorer.setup.space.moving:
-        follow_equilibria_at_connections(explorer)
-        follow_returns(explorer, done)
-
-
 def grow_diagram(explorer: Explorer, request: Request) -> None:
-    """Compute a diagram in one parameter: from the start or a stored diagram, and then from what searches find."""
+    """Compute a diagram in one parameter: from the start or a stored diagram, and then from what searches find.
+
+    Between those come the branches that belong to the start's, though no switch leads to them: those of the equilibria
+    at connecting orbits, and those that come back from outside the range.
+    """
     choices, setup = request.choices, explorer.setup
     in_one_parameter = len(request.varied) == 1
     asked = [value for _, value in request.asked if in_one_parameter]
@@ -175,9 +173,10 @@ def grow_diagram(explorer: Explorer, request: Request) -> None:
     if choices.search and not forcing_moves_the_state(setup):
         explorer.saves_budget = False
         search(explorer, asked)
-    _follow_unattached(explorer, request)
+    if not (isinstance(request.source.start, Point) and explorer.passed_over) and not setup.space.moving:
+        follow_equilibria_at_connections(explorer)
+        follow_returns(explorer)
     if seeks:
-        known = len(explorer.branches)
         _seek_stable_states(explorer, request, asked)
-        if len(explorer.branches) > known:
-            _follow_unattached(explorer, request, known)
+    if choices.prove and in_one_parameter:
+        explorer.completeness = prove_complete(explorer, choices.within or {})

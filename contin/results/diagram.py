@@ -88,6 +88,26 @@ class Diagram(Result):
         """False if the job was interrupted."""
         return self._graph.complete
 
+    @property
+    def census(self) -> list[dict[str, Json]]:
+        """Where stable states were sought, whether by proof, and from how many starts. The entries are as in JSON."""
+        return [entry.as_dict() for entry in self._graph.census]
+
+    @property
+    def proved(self) -> bool:
+        """Whether `prove` has shown that no equilibrium is missing within the bounds."""
+        return bool(self._graph.completeness and self._graph.completeness.proved)
+
+    @property
+    def within(self) -> dict[str, tuple[float, float]]:
+        """The bounds of each variable for that proof. Empty if none was asked for."""
+        return dict(self._graph.completeness.within) if self._graph.completeness else {}
+
+    @property
+    def gaps(self) -> list[tuple[float, float]]:
+        """The intervals of the parameter, about special points, that the proof leaves out."""
+        return list(self._graph.completeness.gaps) if self._graph.completeness else []
+
     @cached_property
     def graph(self) -> "networkx.MultiGraph":
         """Special points (by id) and other ends of branches as nodes, and the segments between them as edges."""

@@ -117,17 +117,16 @@ def repetition_among(explorer: Explorer, known: Iterable[Array], y: Array) -> Di
     return None
 
 
-def follow_returns(explorer: Explorer, done: int = 0) -> None:
+def follow_returns(explorer: Explorer) -> None:
     """Add the parts of the diagram's branches that join the rest only outside the range.
 
     Each end of a branch on a bound is followed outwards once. If it comes back at the end of a known branch, that end
     need not be tried. Otherwise a new branch begins there, and the ends of all that grows from it join the queue.
     A state that the grid does not resolve begins none: a difference scheme has solutions that its equation lacks.
-    The first `done` branches have been dealt with.
     """
-    range_ends = [range_end for branch in explorer.branches[:done] for range_end in _range_ends(explorer, branch)]
+    range_ends: list[_RangeEnd] = []
     waiting: list[_RangeEnd] = []
-    seen = done  # the number of branches whose ends have been collected
+    seen = 0  # the number of branches whose ends have been collected
     while True:
         new = [range_end for branch in explorer.branches[seen:] for range_end in _range_ends(explorer, branch)]
         range_ends += new
