@@ -32,6 +32,7 @@ nav:
       - gallery/neuron.md
       - gallery/gene-switch.md
       - gallery/basins.md
+      - gallery/proof.md
       - gallery/predator-map.md
       - gallery/enzyme.md
       - gallery/network.md
