@@ -61,7 +61,7 @@ def _first_stage(model: Definition, starts: Array, widths: Array) -> float:
     return max(1 / float(np.median(speeds)) if speeds else 1.0, ODD_SHARE * float(least))
 
 
-def _turns(states: Array, sizes: Array) -> int:
+def count_turns(states: Array, sizes: Array) -> int:
     """Return how often the unknown that varies most changes its direction."""
     changes = np.diff(states[:, np.argmax(np.ptp(states, axis=0) / sizes)])
     return int((changes[1:] * changes[:-1] < 0).sum())
@@ -118,6 +118,10 @@ class Fates:
         due = (each for each in self.orbits if each.kind == "cycle" or elapsed >= self._aperiodic_after)
         alike = (each for each in due if self._is_markovian or each.is_spread_like(states))
         return next((each for each in alike if each.holds(last)), None)
+
+    def _foreseen(self, run: Trajectory, states: Array, elapsed: float) -> LimitSet | None:
+        """Return an attractor that a run is plainly near, if that will do in place of its true end. See `Scout`."""
+        return None
 
     def _rest(self, y: Array, outcome: Outcome) -> LimitSet:
         """Return the equilibrium at which a judged run rests, and list it if it is new."""
@@ -182,12 +186,12 @@ class Fates:
             states = _states_at(run, np.round(times) if self._is_discrete else times)
             if not (np.abs(states) < ESCAPE * (self.bounds.magnitude + self.sizes)).all(axis=1).any():
                 return ESCAPED, 0.0
-            if known := self._recognised(states, elapsed):
+            if known := self._recognised(states, elapsed) or self._foreseen(run, states, elapsed):
                 self._latest = elapsed
                 return known, elapsed
             before, movement = movement, float((np.ptp(states, axis=0) / (np.abs(states[-1]) + self.sizes)).max())
             is_at_rest = movement <= min(before + TINY, STEADY_DISTANCE)
-            if elapsed > next_verdict and (is_at_rest or _turns(states, self.sizes) >= SUSTAINED_TURNS):
+            if elapsed > next_verdict and (is_at_rest or count_turns(states, self.sizes) >= SUSTAINED_TURNS):
                 rest = self.equilibria.nearest(states[-1], AT_AN_EQUILIBRIUM) if is_at_rest else None
                 if rest and not rest.unstable:
                     return rest, 0.0

@@ -108,7 +108,7 @@ def _crossing(probe: Flow) -> tuple[float, Array]:
     return guess + correction, trial.y + correction * rates
 
 
-def _returns(flow: Flow, scale: Array, span: float, forcing: float | None) -> Iterator[_Return]:
+def section_returns(flow: Flow, scale: Array, span: float, forcing: float | None) -> Iterator[_Return]:
     """Follow the state for `span`, and yield each return to a Poincaré section once the state has moved.
 
     The section is the plane through the state normal to the flow or, if `forcing` gives a period, the stroboscopic one.
@@ -180,7 +180,7 @@ def judge(launch: FlowLaunch, scale: Array, duration: float) -> Outcome:
     forcing = None if is_autonomous else launch.model.period()
     returns: list[_Return] = []
     refuted: dict[int, Outcome] = {}  # by the number of returns in the period that was tried
-    for found in () if is_at_rest else _returns(flow, scale, span, forcing):
+    for found in () if is_at_rest else section_returns(flow, scale, span, forcing):
         returns.append(found)
         is_close = found.gap < RETURN_DISTANCE * found.extent and len(returns) <= MOST_RETURNS_IN_A_PERIOD
         is_new = len(refuted) < MOST_CANDIDATES and all(len(returns) % count for count in refuted)
