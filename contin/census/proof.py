@@ -16,13 +16,17 @@ from contin.expressions.operators import OPERATORS, flux_by_laplace
 from contin.intervals.arithmetic import Interval, exactly, with_row
 from contin.intervals.enclosure import Enclosure, without_interval_form
 from contin.intervals.roots import Roots, all_roots, all_roots_at
+from contin.intervals.symmetry import Permutations
 from contin.model.definition import Definition
 from contin.model.delays import without_delays
 from contin.model.equations import Law
+from contin.solutions.symmetry import Symmetry
+from contin.systems.system import Setup
 
 MOST_PROVED_UNKNOWNS = 12  # the number of boxes grows about threefold with each unknown
 BOXES_PER_ENTRY = 25_000  # the budget, for each entry of the Jacobian
 MOST_BOX_OPERATIONS = 2e8  # and its limit, in boxes times the operations on each: up to about a minute
+MOST_PERMUTATIONS = 200  # of the patches, among which those are sought that shorten the search
 
 
 class _Writer:
@@ -126,6 +130,39 @@ def _with_totals(writer: _Writer, rows: list[Expr], laws: Sequence[Law]) -> list
     return rows
 
 
+def _permutations(writer: _Writer, laws: Sequence[Law], unknowns: int) -> Permutations | None:
+    """Return permutations of the patches that bring each of one orbit to the same place, or None if there are none.
+
+    Each is checked to keep the links, the coefficients and the totals to the last bit.
+    """
+    model, cells = writer.model, np.arange(writer.cells)
+    if writer.cells == 1:
+        return None
+    data = [value for value in writer.environment.values() if np.ndim(value)]
+    data += [model.space.imbalance] if model.space.directed else []
+    if any(law.local for law in laws):
+        data.append(model.state("start", 1.0))
+    here, there, weights = model.space.edges[0]
+
+    def links(move: Array) -> list[tuple[int, int, float]]:
+        return sorted(zip(move[here].tolist(), move[there].tolist(), weights.tolist()))
+
+    moves = [
+        move
+        for move in Symmetry(Setup(model, {})).some_elements(MOST_PERMUTATIONS)
+        if links(move) == links(cells) and all(np.array_equal(each[move], each) for each in data)
+    ]
+    orbits = [{int(move[cell]): move for move in (*moves, cells)} for cell in cells]
+    pivot = max(range(writer.cells), key=lambda cell: len(orbits[cell]))
+    orbit = orbits[pivot]
+    if len(orbit) == 1 or any(set(move[list(orbit)].tolist()) != orbit.keys() for move in orbit.values()):
+        return None
+    variables = len(model.variables)
+    rows = np.arange(writer.cells * variables).reshape(-1, variables)
+    whole = [np.append(rows[move], np.arange(rows.size, unknowns)) for move in orbit.values()]
+    return Permutations(np.array(whole), pivot * variables)
+
+
 class RestEquations:
     """The equations of the equilibria of a model that has no `obstacle`. A `varied` parameter is the last unknown."""
 
@@ -136,6 +173,9 @@ class RestEquations:
         unknowns += [symbol(varied)] if varied else []
         self.system = Enclosure(_with_totals(writer, rows, laws), unknowns, writer.numbers)
         self.variables = np.tile(np.arange(len(model.variables)), writer.cells)  # the variable of each unknown
+        start = [entry for entry in model.formulas.start.values() if isinstance(entry, Expr)]
+        totals_vary = bool(laws) and varied in names_in(start)  # so that patches may be alike at one value only
+        self.symmetry = None if totals_vary else _permutations(writer, laws, len(unknowns))
         self._rates = Enclosure(rows, unknowns, writer.numbers)
 
     def most_boxes(self, most_operations: float, searches: int = 1) -> int:
@@ -161,8 +201,8 @@ def enumerated(
     The search gives up when its boxes times the operations on each reach `most_operations`.
     """
     equations = RestEquations(model, laws, one_cell)
-    variables = equations.variables
-    roots = all_roots(equations.system, bounds[variables], sizes[variables], equations.most_boxes(most_operations))
+    variables, most_boxes = equations.variables, equations.most_boxes(most_operations)
+    roots = all_roots(equations.system, bounds[variables], sizes[variables], most_boxes, equations.symmetry)
     return roots._replace(found=roots.found[:, equations.may_rest(roots.found)])
 
 
@@ -179,7 +219,9 @@ def enumerated_at(
     """Return what `enumerated` does for each of some values of a parameter, from one search with one limit."""
     equations = RestEquations(model, laws, one_cell, name)
     variables, most_boxes = equations.variables, equations.most_boxes(most_operations, len(values))
-    outcomes = all_roots_at(equations.system, np.array(values, float), bounds[variables], sizes[variables], most_boxes)
+    outcomes = all_roots_at(
+        equations.system, np.array(values, float), bounds[variables], sizes[variables], most_boxes, equations.symmetry
+    )
     for k, (value, roots) in enumerate(zip(values, outcomes)):
         if laws:
             boxes = with_row(roots.found, exactly(value))

@@ -7,6 +7,7 @@ either, so no end is ever nan. Callers switch numpy's warnings off.
 It is assumed that +, -, * and / round as IEEE 754 demands.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +16,7 @@ import numpy as np
 from contin.arrays import Array
 
 OUTWARD_SHARE = 2.0**-51  # four times the relative error of one operation, which also covers that of the widening
-UNDERFLOW_MARGIN = 1e-300  # more than any result loses by underflow
+UNDERFLOW_MARGIN = 1e-140  # more than underflow loses, and so much that its square is no slow subnormal number
 LARGEST_FLOAT = float(np.finfo(float).max)
 
 
@@ -43,14 +44,16 @@ class Interval:
     def __mul__(self, other: "Interval") -> "Interval":
         a, b, c, d = self.lower, self.upper, other.lower, other.upper
         if a is b:
-            return around(a * c, a * d)
+            return _scaled(other, a)
         if c is d:
-            return around(a * c, b * c)
+            return _scaled(self, c)
         return around(a * c, a * d, b * c, b * d)
 
     def __truediv__(self, other: "Interval") -> "Interval":
         """Divide. A divisor that holds zero gives the whole line, which also holds the limit of any 0/0."""
         a, b, c, d = self.lower, self.upper, other.lower, other.upper
+        if c is d and not np.ndim(c) and c > 0:
+            return outwards(a / c, b / c)
         return around(a / c, a / d, b / c, b / d).unless(other.holds(0.0))
 
     def __and__(self, other: "Interval") -> "Interval":
@@ -64,7 +67,7 @@ class Interval:
     @property
     def middle(self) -> Array:
         """A number in each bounded interval, near its centre."""
-        return np.clip(0.5 * self.lower + 0.5 * self.upper, self.lower, self.upper)
+        return np.minimum(np.maximum(0.5 * self.lower + 0.5 * self.upper, self.lower), self.upper)
 
     @property
     def width(self) -> Array:
@@ -85,7 +88,7 @@ class Interval:
 
     def unless(self, is_unknown: Array) -> "Interval":
         """Return these intervals, with the whole line wherever `is_unknown` is true."""
-        return chosen(is_unknown, WHOLE_LINE, self) if np.any(is_unknown) else self
+        return chosen(is_unknown, WHOLE_LINE, self) if np.count_nonzero(is_unknown) else self
 
 
 WHOLE_LINE = Interval(np.array(-np.inf), np.array(np.inf))
@@ -113,7 +116,7 @@ def outwards(lower: Array, upper: Array, share: float = OUTWARD_SHARE, margin: f
     An end that overflowed inwards becomes the largest float, and one that is nan becomes infinite.
     """
     below, above = _moved(lower, -share, -margin), _moved(upper, share, margin)
-    if np.isnan(below).any() or np.isnan(above).any():
+    if math.isnan(np.vdot(below, below) + np.vdot(above, above)):  # the quickest test for any nan
         below = np.fmax(_moved(np.minimum(lower, LARGEST_FLOAT), -share, -margin), -np.inf)
         above = np.fmin(_moved(np.maximum(upper, -LARGEST_FLOAT), share, margin), np.inf)
     return Interval(below, above)
@@ -125,6 +128,14 @@ def around(first: Array, *others: Array, share: float = OUTWARD_SHARE) -> Interv
     for value in others:
         lower, upper = np.minimum(lower, value), np.maximum(upper, value)
     return outwards(lower, upper, share)
+
+
+def _scaled(intervals: Interval, factor: Array) -> Interval:
+    """Multiply by numbers. The sign of a single one tells which end is which."""
+    first, second = intervals.lower * factor, intervals.upper * factor
+    if np.ndim(factor) or factor == 0:
+        return around(first, second)
+    return outwards(first, second) if factor > 0 else outwards(second, first)
 
 
 def chosen(test: Array, a: Interval, b: Interval) -> Interval:

@@ -12,7 +12,7 @@ import numpy as np
 from contin.arrays import Array
 from contin.expressions.graph import Expr, walk
 from contin.intervals.arithmetic import Interval, chosen, exactly, stacked
-from contin.intervals.functions import INTERVAL_FORMS, NOUGHT, UNIT
+from contin.intervals.functions import INTERVAL_FORMS, MINUS_UNIT, NOUGHT, UNIT
 
 Gradient = dict[int, Interval]  # the partial derivatives that are not identically zero, by the unknown's index
 _NOWHERE = np.array(False)
@@ -143,12 +143,22 @@ class Enclosure:
         return stacked(sides, len(is_cleared))[:, ~is_cleared]
 
 
+def _times(a: Interval, b: Interval) -> Interval:
+    """Multiply, without any work or rounding where a factor is 1 or -1."""
+    for factor, other in ((a, b), (b, a)):
+        if factor is UNIT:
+            return other
+        if factor is MINUS_UNIT:
+            return -other
+    return a * b
+
+
 def _chained(partials: Sequence[Interval], inner: Sequence[Gradient]) -> Gradient:
     """Apply the chain rule. Zero times an unbounded derivative is unbounded, so no singularity is forgotten."""
     gradient: Gradient = {}
     for partial, slopes in zip(partials, inner):
         for k, slope in slopes.items():
-            term = slope if partial is UNIT else partial if slope is UNIT else partial * slope
+            term = _times(partial, slope)
             gradient[k] = gradient[k] + term if k in gradient else term
     return gradient
 

@@ -20,7 +20,7 @@ from contin.expressions.graph import OPERATIONS
 from contin.intervals.arithmetic import WHOLE_LINE, Interval, around, chosen, exactly, outwards
 
 LIBRARY_SHARE = 2.0**-47  # 32 units in the last place, or more: twice what an elementary function may err by
-NOUGHT, UNIT = exactly(0.0), exactly(1.0)
+NOUGHT, UNIT, MINUS_UNIT = exactly(0.0), exactly(1.0), exactly(-1.0)
 _NOT_NEGATIVE = Interval(np.array(0.0), np.array(np.inf))
 _SINES = Interval(np.array(-1.0), np.array(1.0))
 _LOG_OF_TEN = around(np.log(np.array(10.0)), share=LIBRARY_SHARE)
@@ -68,8 +68,9 @@ def _square(a: Interval) -> Interval:
 
 def _product(a: Interval, b: Interval) -> Interval:
     """Multiply, and keep an exact zero exact, since logical conditions are products that are compared with zero."""
-    is_zero = (a.magnitude == 0) | (b.magnitude == 0)
-    return chosen(is_zero, NOUGHT, a * b) if is_zero.any() else a * b
+    if a.upper.all() and b.upper.all():
+        return a * b
+    return chosen((a.magnitude == 0) | (b.magnitude == 0), NOUGHT, a * b)
 
 
 def _may_pass(a: Interval, phase: float, period: float) -> Array:
@@ -195,8 +196,8 @@ def _slope_of_log(a: Interval) -> Interval:
 
 INTERVAL_FORMS: dict[str, Form] = {
     "add": Form(lambda a, b: a + b, lambda _, a, b: (UNIT, UNIT)),
-    "sub": Form(lambda a, b: a - b, lambda _, a, b: (UNIT, -UNIT)),
-    "neg": Form(lambda a: -a, lambda _, a: (-UNIT,)),
+    "sub": Form(lambda a, b: a - b, lambda _, a, b: (UNIT, MINUS_UNIT)),
+    "neg": Form(lambda a: -a, lambda _, a: (MINUS_UNIT,)),
     "mul": Form(_product, lambda _, a, b: (b, a)),
     "div": Form(lambda a, b: a / b, lambda value, a, b: (UNIT / b, -value / b)),
     "pow": Form(_power, _power_partials, lambda a, b: _is_negative(a) & ~_holds_a_whole_number(b)),

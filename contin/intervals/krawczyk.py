@@ -32,6 +32,14 @@ class MeanValueForm(NamedTuple):
     gradients: list[Gradient]
     is_valid: Array  # by equation and box: whether the equation is defined and Lipschitz continuous there
 
+    def of(self, boxes: Array) -> "MeanValueForm":
+        """Return the form of the boxes with these indices."""
+        gradients = [
+            {k: slope[boxes] if np.ndim(slope.lower) else slope for k, slope in gradient.items()}
+            for gradient in self.gradients
+        ]
+        return MeanValueForm(self.centre[:, boxes], self.at_centre[:, boxes], gradients, self.is_valid[:, boxes])
+
 
 class Verified(NamedTuple):
     """The outcome of trying to prove that each box of a batch holds at most one root."""
@@ -74,8 +82,9 @@ def contracted(form: MeanValueForm, boxes: Interval) -> Interval:
 
 
 def _centre_and_radius(intervals: Interval) -> tuple[Array, Array]:
-    centre = intervals.middle
-    return centre, (intervals - Interval(centre, centre)).magnitude
+    """Return centres and radii. A radius may be short by one rounding, which `krawczyk` allows for with its own."""
+    centre = 0.5 * intervals.lower + 0.5 * intervals.upper
+    return centre, np.maximum(intervals.upper - centre, centre - intervals.lower)
 
 
 def _inverses(matrices: Array) -> Array:

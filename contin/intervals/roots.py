@@ -22,6 +22,7 @@ from contin.intervals.krawczyk import (
     tightened,
     verified,
 )
+from contin.intervals.symmetry import Permutations, no_permutations
 
 BOXES_IN_A_BATCH = 8192  # enough to hide the cost of a call of numpy, and few enough to stay in the cache
 NARROWEST_BOX = 1e-11  # of each unknown's size: a narrower side is not cut again
@@ -82,9 +83,10 @@ def lies_within(inner: Interval, outer: Interval) -> Array:
 
 
 class Search:
-    """A search in progress. Every root in the first boxes lies in a `waiting` or `undecided` box, or has a proof."""
+    """A search in progress. Each root in the first boxes has a proof, or an image in a `waiting` or `undecided` box."""
 
-    def __init__(self, system: Enclosure, boxes: Interval, sizes: Array) -> None:
+    def __init__(self, system: Enclosure, boxes: Interval, sizes: Array, symmetry: Permutations | None) -> None:
+        self.symmetry = symmetry or no_permutations(len(sizes))
         self.system, self.sizes = system, sizes[:, None]
         self.waiting, self.undecided = boxes, boxes[:, :0]
         self.proofs: list[Verified] = []  # in which a root on a face may occur several times
@@ -92,12 +94,15 @@ class Search:
 
     def _examine(self, boxes: Interval) -> Interval:
         """Contract a batch, take out the boxes that are decided, and return the halves of the others."""
-        boxes = self.system.narrowed(boxes)
+        boxes = self.system.narrowed(self.symmetry.ordered(boxes))
         if not boxes.lower.size:
             return boxes
         form = mean_value_form(self.system, boxes)
+        narrower = contracted(form, boxes)
+        kept = np.flatnonzero(~narrower.is_empty.any(axis=0))
+        form, boxes = form.of(kept), boxes[:, kept]
         image = krawczyk(form, boxes)
-        narrower = contracted(form, boxes) & image.boxes
+        narrower = narrower[:, kept] & image.boxes
         is_open = np.asarray(~narrower.is_empty.any(axis=0))
         noise = LEAST_INFLATION * (boxes.magnitude + self.sizes)
         is_contracting = (image.thickness <= (1.5 * boxes.width + noise)[: len(form.gradients)]).all(axis=0)
@@ -139,7 +144,12 @@ class Search:
         """Return a box around each root proved since the last call, and the box in which it is the only one."""
         none, proofs, self.proofs = self.waiting[:, :0], self.proofs, []
         roots = side_by_side([none, *(proof.roots for proof in proofs)])
-        return roots, side_by_side([none, *(proof.regions for proof in proofs)])
+        regions = side_by_side([none, *(proof.regions for proof in proofs)])
+        return self.symmetry.images(roots), self.symmetry.images(regions)
+
+    def left(self) -> tuple[Interval, Interval]:
+        """Return the undecided boxes and the waiting ones, each with all its images."""
+        return self.symmetry.images(self.undecided), self.symmetry.images(self.waiting)
 
 
 def _narrow_proofs(search: Search) -> tuple[Interval, Interval]:
@@ -162,25 +172,34 @@ def _each_once(roots: Interval, regions: Interval, bounds: Interval) -> tuple[In
     return roots[:, distinct], roots[:, doubtful]
 
 
-def all_roots(system: Enclosure, bounds: Interval, sizes: Array, most_boxes: int) -> Roots:
+def all_roots(
+    system: Enclosure, bounds: Interval, sizes: Array, most_boxes: int, symmetry: Permutations | None = None
+) -> Roots:
     """Find every root within finite bounds, which have an entry for each unknown, as its positive `sizes` have.
 
     A root within rounding error of the bounds is listed.
     """
-    search = Search(system, bounds[:, None], sizes)
+    search = Search(system, bounds[:, None], sizes, symmetry)
     search.finish(most_boxes)
     found, doubtful = _each_once(*_narrow_proofs(search), bounds)
-    undecided = side_by_side([search.undecided, doubtful, search.waiting])
+    undecided = side_by_side([doubtful, *search.left()])
     return Roots(found, undecided, search.count, bool(search.waiting.lower.size))
 
 
-def all_roots_at(system: Enclosure, values: Array, bounds: Interval, sizes: Array, most_boxes: int) -> list[Roots]:
+def all_roots_at(
+    system: Enclosure,
+    values: Array,
+    bounds: Interval,
+    sizes: Array,
+    most_boxes: int,
+    symmetry: Permutations | None = None,
+) -> list[Roots]:
     """Find every root at each of some values of a parameter, in one search. No box given or returned has its row."""
     distinct = np.unique(values)
     ends = (np.vstack([np.tile(end[:, None], len(distinct)), distinct]) for end in (bounds.lower, bounds.upper))
-    search = Search(system, Interval(*ends), np.append(sizes, 1.0))
+    search = Search(system, Interval(*ends), np.append(sizes, 1.0), symmetry)
     search.finish(most_boxes)
-    batches = (*_narrow_proofs(search), search.undecided, search.waiting)
+    batches = (*_narrow_proofs(search), *search.left())
     outcomes = []
     for value in values:
         roots, regions, undecided, waiting = (boxes[:-1, boxes[-1].holds(value)] for boxes in batches)

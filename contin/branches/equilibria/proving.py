@@ -59,7 +59,7 @@ class _Covering:
         self.equations = proof.RestEquations(setup.model, setup.equations.laws, varied=self.name)
         self.sizes = np.append(sizes[self.equations.variables], self.width)
         self.box = with_row(bounds[self.equations.variables, None], Interval(setup.lower, setup.upper))
-        self.search = Search(self.equations.system, self.box, self.sizes)
+        self.search = Search(self.equations.system, self.box, self.sizes, self.equations.symmetry)
         self.arcs = Arcs(self.equations.system, self.sizes)
         self.most_boxes = self.equations.most_boxes(proof.MOST_BOX_OPERATIONS, RANGE_BUDGET)
         self.spared = self._about_special_points()
@@ -138,7 +138,7 @@ class _Covering:
     def outcome(self) -> tuple[bool, Interval, list[Diagnostic]]:
         """Return whether the diagram is proved complete, the gaps, and what has to be said about them."""
         search, said = self.search, list[tuple[str, dict[str, Detail]]]()
-        left = side_by_side([search.waiting, search.undecided])
+        left = side_by_side(list(search.left()))
         stray = left[:, ~self._is_spared(left)]
         lacking = [with_row(self.arcs.root_at(arc, float(part.middle))[:-1], part) for arc, part in self.missing]
         unheld = side_by_side([exactly(np.empty((len(self.sizes), 0))), *lacking])
