@@ -80,10 +80,10 @@ class Arcs:
         np.minimum.at(self.spans.lower, self._arc, spans.lower)
         np.maximum.at(self.spans.upper, self._arc, spans.upper)
 
-    def root_at(self, arc: int, value: float) -> Interval:
-        """Return a narrow box around an arc's root at a value within its span, as a batch of one."""
-        tubes = np.flatnonzero((self._arc == arc) & self._regions[-1].holds(value))
-        return self._solved(self._roots[:, tubes[:1]], np.array([value]))
+    def roots_at(self, arcs: Array, values: Array) -> Interval:
+        """Return narrow boxes around the roots of some arcs, each at a value within its span."""
+        tubes = [np.argmax((self._arc == arc) & self._regions[-1].holds(value)) for arc, value in zip(arcs, values)]
+        return self._solved(self._roots[:, np.array(tubes, int)], values)
 
     def holding(self, points: Array, tolerance: float) -> Array:
         """Return for each column of `points` the arc whose root at that value is nearest, or else NO_ARC.

@@ -1,6 +1,7 @@
 """Which parts of the proved arcs of equilibria the followed branches of a diagram hold."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +11,18 @@ from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.numbering import write_out
 from contin.diagram.records import BranchRecord
 from contin.diagram.solutions import crossings
-from contin.intervals.arithmetic import Interval
+from contin.intervals.arithmetic import Interval, side_by_side
 from contin.intervals.tubes import Arcs, uncovered
 from contin.solutions.samples import take
 
 ON_AN_ARC = 1e-6  # relative: a computed point of a branch lies this near the exact root
+
+
+class Unmatched(NamedTuple):
+    """Parts of arcs that no branch holds."""
+
+    spans: Interval  # of the parameter
+    roots: Interval  # a batch of narrow boxes, each around the equilibrium in the middle of a part
 
 
 def equilibrium_branches(explorer: Explorer) -> list[BranchRecord]:
@@ -59,14 +67,14 @@ def _arcs_along(arcs: Arcs, lines: list[Array]) -> list[Array]:
     return np.split(held, np.cumsum([line.shape[1] for line in lines], dtype=int))[:-1]
 
 
-def unmatched(explorer: Explorer, arcs: Arcs) -> list[tuple[int, Interval]]:
-    """Return each part of an arc's span that no branch holds, with the number of the arc.
+def unmatched(explorer: Explorer, arcs: Arcs, chosen: Array) -> Unmatched:
+    """Return the parts of the arcs with the `chosen` numbers that no branch holds.
 
     A step of a branch holds the part of an arc between its two ends, if both are on that arc. A step that passes the
     end of a span is solved there too. So a branch that ends early, or jumps to a neighbour, leaves a part unmatched.
     """
     spans = arcs.spans
-    branches, values = equilibrium_branches(explorer), np.unique([spans.lower, spans.upper])
+    branches, values = equilibrium_branches(explorer), np.unique([spans.lower[chosen], spans.upper[chosen]])
     lines = [_stored_points(explorer, branch) for branch in branches]
     lines = [
         _with_solved_points(explorer, branch, line, held, values)
@@ -77,5 +85,7 @@ def unmatched(explorer: Explorer, arcs: Arcs) -> list[tuple[int, Interval]]:
         steps.append(np.array([held[:-1], line[-1, :-1], line[-1, 1:]])[:, held[:-1] == held[1:]])
     owners, first, last = np.hstack(steps)
     covers = Interval(np.minimum(first, last), np.maximum(first, last))
-    left = (uncovered(spans[arc], covers[owners == arc]) for arc in range(len(spans.lower)))
-    return [(arc, parts[k]) for arc, parts in enumerate(left) for k in range(len(parts.lower))]
+    left = [uncovered(spans[arc], covers[owners == arc]) for arc in chosen]
+    parts = side_by_side([spans[:0], *left])
+    roots = arcs.roots_at(np.repeat(chosen, [len(each.lower) for each in left]), parts.middle)
+    return Unmatched(parts, roots)

@@ -8,14 +8,14 @@ are left, and their values of the parameter are the gaps of the proof.
 import numpy as np
 
 from contin.arrays import Array
-from contin.branches.equilibria.matching import equilibrium_branches, points_of, unmatched
+from contin.branches.equilibria.matching import Unmatched, equilibrium_branches, points_of, unmatched
 from contin.branches.equilibria.search import follow_if_new, values_to_search
 from contin.census import proof
 from contin.census.bounds import Within, bounds_around, widest_bounds
 from contin.diagnostics import Detail, Diagnostic
 from contin.diagram.census import Completeness
 from contin.diagram.exploring.explorer import Explorer
-from contin.intervals.arithmetic import Interval, exactly, side_by_side, with_row
+from contin.intervals.arithmetic import Interval, side_by_side, with_row
 from contin.intervals.roots import Search, lies_within
 from contin.intervals.tubes import Arcs, merged
 from contin.systems.start.newton import Found
@@ -26,6 +26,7 @@ FOLD_GAP = 1e-6  # of the range, about each fold, where a narrow gap costs littl
 GAP_REACH = 0.1  # of each unknown's size: further from the special point, its gap is searched like any other place
 FIRST_MATCH = 4_000  # boxes, after which the tubes are first matched with the diagram
 MATCH_GROWTH = 3  # and again whenever their count has grown by this factor
+ARCS_MATCHED_EARLY, MOST_ARCS = 16, 2000  # that are compared with the diagram: during the search, and at its end
 RANGE_BUDGET = 20  # times that of a proof at one value
 
 
@@ -63,7 +64,8 @@ class _Covering:
         self.arcs = Arcs(self.equations.system, self.sizes)
         self.most_boxes = self.equations.most_boxes(proof.MOST_BOX_OPERATIONS, RANGE_BUDGET)
         self.spared = self._about_special_points()
-        self.missing: list[tuple[int, Interval]] = []  # the parts of arcs that no branch holds
+        self.missing = Unmatched(self.arcs.spans, self.box[:, :0])
+        self.unchecked = self.arcs.spans  # of the arcs that have not been compared with the diagram
         self._tried: set[tuple[float, ...]] = set()  # the equilibria from which the diagram was to grow
 
     def _about_special_points(self) -> Interval:
@@ -98,20 +100,25 @@ class _Covering:
     def _has_grown(self) -> bool:
         """Follow the branch through each part of an arc that has none, and return whether the diagram has grown."""
         known = len(self.explorer.branches)
-        for arc, part in self.missing:
-            (y,) = _points(self.arcs.root_at(arc, float(part.middle)))
+        for y in _points(self.missing.roots):
             if tuple(y) not in self._tried and self.explorer.has_budget():
                 self._tried.add(tuple(y))
                 follow_if_new(self.explorer, Found(y, regular=True))
         return len(self.explorer.branches) > known
 
     def _match(self) -> None:
-        """Take in the new tubes, and grow the diagram until it holds all arcs, or can grow no more."""
+        """Take in the new tubes, and grow the diagram until it holds all arcs, or can grow no more.
+
+        An unfinished search leaves its arcs in countless pieces, of which only the longest are worth comparing.
+        """
         roots, regions = self.search.take_proofs()
         is_wanted = ~(roots & self.box).is_empty.any(axis=0) & self.equations.may_rest(roots)
         self.arcs.add(roots[:, is_wanted], regions[:, is_wanted])
+        longest = np.argsort(-self.arcs.spans.width, kind="stable")
+        count = ARCS_MATCHED_EARLY if self.is_unfinished() else MOST_ARCS
+        self.unchecked = self.arcs.spans[longest[count:]]
         while True:
-            self.missing = unmatched(self.explorer, self.arcs)
+            self.missing = unmatched(self.explorer, self.arcs, longest[:count])
             if not self._has_grown():
                 break
         self.spared = self._about_special_points()
@@ -127,6 +134,8 @@ class _Covering:
             while self.is_unfinished() and search.count < next_match:
                 search.sweep(~self._is_spared(search.waiting), self.most_boxes)
             self._match()
+        if self.unchecked.lower.size and not self.is_unfinished():  # the last new branch has made it finish
+            self._match()
 
     def _where(self, boxes: Interval) -> str:
         """Return the hull of some boxes, over all cells, as the flags take it."""
@@ -140,20 +149,19 @@ class _Covering:
         search, said = self.search, list[tuple[str, dict[str, Detail]]]()
         left = side_by_side(list(search.left()))
         stray = left[:, ~self._is_spared(left)]
-        lacking = [with_row(self.arcs.root_at(arc, float(part.middle))[:-1], part) for arc, part in self.missing]
-        unheld = side_by_side([exactly(np.empty((len(self.sizes), 0))), *lacking])
-        gaps = merged(side_by_side([left, unheld])[-1])
+        unheld = with_row(self.missing.roots[:-1], self.missing.spans)
+        gaps = merged(side_by_side([left[-1], unheld[-1], self.unchecked]))
         share = float(gaps.width.sum()) / self.width
         unheld = unheld[:, ~self._is_spared(unheld)]
+        is_proved = share < MOST_GAPS and not (unheld.lower.size or self.unchecked.lower.size)
         if unheld.lower.size:
             said.append(("range-proof-unmatched", {"where": self._where(unheld)}))
         if self.is_unfinished():
             said.append(("range-proof-exhausted", {"boxes": search.count, "where": self._where(stray)}))
         elif stray.lower.size:
             said.append(("range-proof-undecided", {"where": self._where(stray)}))
-        elif share >= MOST_GAPS and not said:
+        elif not (is_proved or said):
             said.append(("range-proof-gaps", {"share": share}))
-        is_proved = share < MOST_GAPS and not unheld.lower.size
         return is_proved, gaps, [Diagnostic(code, details=details, lasting=False) for code, details in said]
 
 

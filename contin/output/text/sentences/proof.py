@@ -8,6 +8,6 @@ TEMPLATES = {
     "point. An equilibrium there is singular, or the equations have a kink, a jump, a pole or an end.",
     "range-proof-unmatched": "The diagram is not complete: equilibria are proved to exist near {where}, but no branch "
     "could be followed through them. Trace a narrower range there.",
-    "range-proof-gaps": "The gaps about special points add up to {share:.2g} of the range, which is too much for a "
-    "proof. Trace the range in parts.",
+    "range-proof-gaps": "The gaps about special points add up to {share:.2g} of the range, or cut it into too "
+    "many parts for a proof. Trace the range in parts.",
 }
