@@ -35,8 +35,12 @@ def populations(setup: Setup) -> Array:
     if setup.populations is None:
         model = setup.model
         system, values = Setup(model, setup.ranges).whole(), (setup.lower + setup.upper) / 2
+
+        def rates(time: float, y: Array) -> Array | None:
+            if setup.forced:
+                system.cells.shared[system.equations.shared.index("#t")] = time
+            return system.evaluate(np.append(y, values))
+
         with np.errstate(all="ignore"):
-            setup.populations = keep_their_sign(
-                lambda _, y: system.evaluate(np.append(y, values)), model.state("start", 1.0), setup.typical
-            )
+            setup.populations = keep_their_sign(rates, model.state("start", 1.0), setup.typical)
     return setup.populations
