@@ -55,9 +55,10 @@ def test_close_pairs_and_thin_isolas_are_all_found(seed):
         ({"equations": {"x": "max(-x, x - 4, p - 1.5 + x/4) - 0.2"}}, 2),
         ({"equations": {"x": "(1 + p)*delay(x, 1) - x^3"}}, 3),
         ({"equations": {"s": "(1 - 4*s)*i", "i": "(4*s - 1)*i"}, "start": {"s": "1 + p", "i": 1}}, 2),
+        ({"equations": {"x": "(2 + p)*x*(1 - x)"}, "time": "discrete"}, 2),
     ],
 )
-def test_kinks_delays_and_totals(entries, count):
+def test_kinks_delays_totals_and_maps(entries, count):
     model = contin.Model(**entries, parameters={"p": 0.5})
     diagram, data = proved(model, dict.fromkeys(model.variables, (-5, 5)), p=(0, 1))
     assert data["proved"]
@@ -77,6 +78,14 @@ def test_an_isola_that_is_not_followed_is_no_proof(monkeypatch):
     diagram, data = proved(model, {"x": (-5, 5)}, p=(0, 1))
     assert not data["proved"]
     assert any("not complete" in warning for warning in diagram.warnings)
+
+
+def test_a_line_of_equilibria_at_one_value_is_a_stated_gap():
+    model = contin.Model({"x": "(p - 0.25)*(x - 1)*(x - 2)"}, parameters={"p": 0.5}, start={"x": 1})
+    diagram, data = proved(model, {"x": (0, 3)}, p=(0, 1))
+    assert data["proved"]
+    assert any(lower <= 0.25 <= upper for lower, upper in data["gaps"])
+    assert any("not isolated" in warning for warning in diagram.warnings)
 
 
 def test_a_band_of_equilibria_is_no_proof():

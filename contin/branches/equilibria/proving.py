@@ -16,7 +16,7 @@ from contin.diagnostics import Detail, Diagnostic
 from contin.diagram.census import Completeness
 from contin.diagram.exploring.explorer import Explorer
 from contin.intervals.arithmetic import Interval, side_by_side, with_row
-from contin.intervals.roots import Search, lies_within
+from contin.intervals.roots import NARROWEST_BOX, Search, lies_within
 from contin.intervals.tubes import Arcs, merged
 from contin.systems.start.newton import Found
 
@@ -123,8 +123,17 @@ class _Covering:
                 break
         self.spared = self._about_special_points()
 
+    def _is_due(self) -> Array:
+        """Return which waiting boxes are still to be searched.
+
+        One whose parameter cannot be cut again is left as a gap. It may hold a whole line of equilibria, as where a
+        rate is zero at one value.
+        """
+        waiting = self.search.waiting
+        return ~self._is_spared(waiting) & (waiting[-1].width > NARROWEST_BOX * self.width)
+
     def is_unfinished(self) -> bool:
-        return not self._is_spared(self.search.waiting).all()
+        return bool(self._is_due().any())
 
     def cover(self) -> None:
         """Search and match in turn, since each new branch shows special points about which the search can stop."""
@@ -132,7 +141,7 @@ class _Covering:
         while self.is_unfinished() and search.count < self.most_boxes:
             next_match = min(self.most_boxes, max(FIRST_MATCH, MATCH_GROWTH * search.count))
             while self.is_unfinished() and search.count < next_match:
-                search.sweep(~self._is_spared(search.waiting), self.most_boxes)
+                search.sweep(self._is_due(), self.most_boxes)
             self._match()
         if self.unchecked.lower.size and not self.is_unfinished():  # the last new branch has made it finish
             self._match()
