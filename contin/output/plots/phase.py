@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 NULLCLINE_GRID = 160  # points along each axis, for the nullclines
 WINDOW_MARGIN = 0.35  # of the solutions' extent
 NULLCLINES = (COLOURS[1], COLOURS[2])
-MANIFOLD_COLOUR = "0.15"
+MANIFOLD_STYLE: Style = {"color": "0.15", "linewidth": 1.1, "zorder": 1.5}  # under the cycles onto which they wind
 
 
 def _states(solution: Solution) -> Array:
@@ -90,7 +90,7 @@ def draw_manifolds(axes: Axes, arms: Sequence[Arm]) -> list[Line2D]:
     keys = {}
     for arm in arms:
         label, style = ("stable manifold", "-") if arm.is_stable else ("unstable manifold", "--")
-        [keys[label]] = axes.plot(*arm.points.T, style, color=MANIFOLD_COLOUR, linewidth=1.1, label=label)
+        [keys[label]] = axes.plot(*arm.points.T, style, label=label, **MANIFOLD_STYLE)
     return [keys[label] for label in sorted(keys)]
 
 
