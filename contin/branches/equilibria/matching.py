@@ -67,14 +67,18 @@ def _arcs_along(arcs: Arcs, lines: list[Array]) -> list[Array]:
     return np.split(held, np.cumsum([line.shape[1] for line in lines], dtype=int))[:-1]
 
 
-def unmatched(explorer: Explorer, arcs: Arcs, chosen: Array) -> Unmatched:
+def unmatched(explorer: Explorer, arcs: Arcs, chosen: Array, gaps: Interval) -> Unmatched:
     """Return the parts of the arcs with the `chosen` numbers that no branch holds.
 
     A step of a branch holds the part of an arc between its two ends, if both are on that arc. A step that passes the
     end of a span is solved there too. So a branch that ends early, or jumps to a neighbour, leaves a part unmatched.
+    Steps are also solved at the ends of the allowed `gaps`, since an arc may end too near a fold for a solve.
     """
     spans = arcs.spans
-    branches, values = equilibrium_branches(explorer), np.unique([spans.lower[chosen], spans.upper[chosen]])
+    branches, values = (
+        equilibrium_branches(explorer),
+        np.unique(np.hstack([spans.lower[chosen], spans.upper[chosen], gaps.lower, gaps.upper])),
+    )
     lines = [_stored_points(explorer, branch) for branch in branches]
     lines = [
         _with_solved_points(explorer, branch, line, held, values)

@@ -118,10 +118,10 @@ class _Covering:
         count = ARCS_MATCHED_EARLY if self.is_unfinished() else MOST_ARCS
         self.unchecked = self.arcs.spans[longest[count:]]
         while True:
-            self.missing = unmatched(self.explorer, self.arcs, longest[:count])
+            self.spared = self._about_special_points()
+            self.missing = unmatched(self.explorer, self.arcs, longest[:count], self.spared[-1])
             if not self._has_grown():
                 break
-        self.spared = self._about_special_points()
 
     def _is_due(self) -> Array:
         """Return which waiting boxes are still to be searched.
