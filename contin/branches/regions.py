@@ -1,47 +1,35 @@
 """The regions into which the curves of a two-parameter diagram cut its plane, and what is stable in each.
 
-The curves that bound stability are drawn on a grid of pixels, and what they enclose is a region. A few diagrams in the
-first parameter, on lines that between them cross every region, then show what is stable there. So a colour changes only
-at a computed curve. Where the lines show that something is stable in only a part of a region, its verdict says so.
+The curves that bound stability are drawn on a grid of pixels, and what they enclose is a region. Diagrams on a few
+lines, which between them cross every region, then show what is stable there. So a colour changes only at a computed
+curve. Where the lines show that something is stable in only a part of a region, its verdict says so.
 """
 
 import contextlib
-import math
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from contin import effort
 from contin.arrays import Array
-from contin.branches.curves.kind import Curves
-from contin.branches.cycles.kind import Cycles
-from contin.branches.cycles.search import follow_beyond_folds
-from contin.branches.cycles.start import follow_cycle, forced_cycle, forcing_moves_the_state
-from contin.branches.equilibria.kind import Equilibria
-from contin.branches.equilibria.returns import follow_returns
-from contin.branches.equilibria.search import follow_beside
-from contin.branches.equilibria.start import carried_into, find_start
+from contin.branches.curves.lines import carried_line, complete_line, follow_the_start
 from contin.cores import one_blas_thread
+from contin.diagram.census import Transect
 from contin.diagram.default_axes import spans_decades
 from contin.diagram.exploring.agenda import Limits
-from contin.diagram.exploring.explorer import Explorer, KindRules
-from contin.diagram.exploring.numbering import write_out
 from contin.diagram.graph import BranchGraph
-from contin.diagram.solutions import crossings, setup_of
-from contin.diagram.stability import sort_of, stable_runs, stable_spans
+from contin.diagram.solutions import setup_of
+from contin.diagram.stability import stable_runs
 from contin.errors import ContinError
-from contin.systems.start.first_state import prepare
-from contin.systems.start.newton import Found
-from contin.systems.system import DENSE_UNKNOWNS
 
 PIXELS = 360  # along each axis: fine enough to hide behind a curve's line
-CLEARANCE = 2.5  # pixels from a curve, within which it is unclear on which side a pixel lies
+CLEARANCE = 2  # pixels from a curve, within which it is unclear on which side a pixel lies
 TIP = 8  # pixels about the end of a curve of sideband points, which stops just short of its pattern's onset
-CHECKING_LINES = 7  # evenly spaced, besides those that the regions need
-LINE_EFFORT, ALL_EFFORT = 2.0, 8.0  # for one line, and for all
-SOME = 0.02  # of a region's sampled pixels: what holds on fewer is taken for the blur of its edge
+BLURRED_PIXELS = 4  # what holds on no more of a region's sampled pixels is taken for the blur of its edge
+CHECKING_LINES = 7  # evenly spaced, for a map that holds no lines of its own, besides those that the regions need
+LINE_EFFORT, ALL_EFFORT = 2.0, 8.0  # for one line, and for all, at the usual budget
+LINE_BRANCHES = 100  # the most families on one line
 SORTS = (("equilibrium", "uniform state"), ("pattern",), ("cycle",))
 
 
@@ -58,6 +46,29 @@ class Regions(NamedTuple):
     edges: list[Array]  # of the pixels, along each parameter
     pixels: Array  # by second and first parameter: an index into `verdicts`, or -1 where nothing is known
     verdicts: list[Verdict]
+
+
+class Sampled(NamedTuple):
+    """Some pixels on the lines of a map, with what is stable at each."""
+
+    pixels: Array  # by sample: the pixel's index along each parameter
+    counts: Array  # by sample and sort
+    axes: Array  # by sample: the axis of its line
+
+    def verdict(self) -> Verdict:
+        """Return the least and the greatest counts, without the outliers at a region's edge."""
+        ordered = np.sort(self.counts, axis=0)
+        outliers = min(BLURRED_PIXELS, (len(ordered) - 1) // 2)
+        return Verdict(tuple(ordered[outliers].tolist()), tuple(ordered[-1 - outliers].tolist()))
+
+
+def pixel_edges(ranges: dict[str, tuple[float, float]]) -> list[Array]:
+    """Return the edges of the pixels along each parameter, in equal ratios if its range spans decades."""
+    return [(np.geomspace if spans_decades(*ends) else np.linspace)(*ends, PIXELS + 1) for ends in ranges.values()]
+
+
+def pixel_centres(ranges: dict[str, tuple[float, float]]) -> list[Array]:
+    return [(edges[:-1] + edges[1:]) / 2 for edges in pixel_edges(ranges)]
 
 
 def _walls(graph: BranchGraph, edges: list[Array]) -> Array:
@@ -81,85 +92,122 @@ def _walls(graph: BranchGraph, edges: list[Array]) -> Array:
     return walls
 
 
-def _rows_to_trace(clear: Array) -> list[int]:
-    """Return the rows of pixels on which to compute one-parameter diagrams, the most telling first.
+def _labelled(ground: Array) -> Array:
+    """Number the connected parts of a mask from 1, with 0 elsewhere.
 
-    `clear` has each pixel's region, and 0 near a curve. Rows are chosen greedily, to cross the regions not yet crossed
-    where these are widest. Some evenly spaced rows follow.
+    Runs of pixels in neighbouring rows are joined where they touch. scipy.ndimage does the same, but importing it takes
+    longer than all the lines of a small map.
     """
-    widths = np.array([np.bincount(row, minlength=clear.max() + 1)[1:] for row in clear])
-    shares = widths / np.maximum(widths.max(axis=0), 1)
-    left = widths.any(axis=0)  # the regions that no row crosses yet
-    rows: list[int] = []
-    central = np.hanning(PIXELS + 2)[1:-1] / PIXELS  # breaks ties
-    while left.any():
-        rows.append(int(np.argmax(shares[:, left].sum(axis=1) + central)))
-        left &= widths[rows[-1]] == 0
-    return list(dict.fromkeys([*rows, *np.linspace(0, PIXELS - 1, CHECKING_LINES + 2).astype(int)[1:-1].tolist()]))
+    begins = ground.copy()
+    begins[:, 1:] &= ~ground[:, :-1]
+    runs = np.cumsum(begins).reshape(ground.shape) * ground
+    touch = ground[:-1] & ground[1:] & (begins[:-1] | begins[1:])
+    parents = list(range(runs.max() + 1))
+
+    def root(run: int) -> int:
+        while parents[run] != run:
+            parents[run] = parents[parents[run]]
+            run = parents[run]
+        return run
+
+    for below, above in zip(runs[:-1][touch].tolist(), runs[1:][touch].tolist()):
+        parents[root(above)] = root(below)
+    labels = np.unique([root(run) for run in range(len(parents))], return_inverse=True)[1]
+    return np.asarray(labels[runs])
 
 
-def _states_on_curves(graph: BranchGraph, value: float) -> Iterator[Found]:
-    """Yield the equilibria at which curves that bound stability cross a line. Its first branch may not reach them."""
-    kind = Curves(setup_of(graph), graph.settings)
-    for branch in graph.families:
-        if stable_runs(branch) and not branch.samples.has_orbits:
-            for found in crossings(kind, branch, 1, value, []):
-                yield Found(found.coordinates(0, branch.classes)[:-1], regular=False)
+def _widened(mask: Array) -> Array:
+    """Return a mask of the pixels that lie within CLEARANCE of a given one, along each axis."""
+    for _ in range(2):
+        padded = np.pad(mask, ((CLEARANCE, CLEARANCE), (0, 0)))
+        mask = np.any([padded[shift : shift + PIXELS] for shift in range(2 * CLEARANCE + 1)], axis=0).T
+    return mask
 
 
-def _patience(graph: BranchGraph) -> float:
-    """Return the factor on the budgets. A pattern's step costs several times more where its sidebands are judged."""
-    return 3.0 if graph.model.space.endless else 1.0
-
-
-def _line(graph: BranchGraph, value: float) -> BranchGraph:
-    """Compute the diagram in the first parameter at one value of the second, within a small budget.
-
-    The model's start is carried to that value by continuation. The diagram goes one switch deeper than the curves do,
-    since what is stable beyond a curve is born on it.
-    """
-    (first, ends), (second, (lower, upper)) = graph.ranges.items()
-    model, settings = graph.model, graph.settings
-    if moving := forcing_moves_the_state(prepare(model, {first: ends})):
-        model = model.with_parameters({second: value})
-    else:
-        beyond = value + math.copysign(upper - lower, value - model.values[second])
-        model = carried_into(model, second, (min(value, beyond), max(value, beyond)), settings)
-    kinds: list[type[KindRules]] = [Equilibria, Cycles] if moving or graph.options.get("cycles") else [Equilibria]
-    depth = 1 + max(branch.depth for branch in graph.branches) + (Cycles in kinds)
-    limits = Limits(depth, 100, LINE_EFFORT * _patience(graph))
-    setup = prepare(model, {first: ends})
-    explorer = Explorer(setup, settings, kinds, limits)
-    with contextlib.closing(explorer.lookahead):
-        if moving:
-            follow_cycle(explorer, *forced_cycle(setup, settings))
-        else:
-            start = find_start(setup, settings, [])
-            explorer.follow_both_ways(start.defining, start.y, start.tangent, -start.tangent)
-        explorer.grow()
-        if not moving and model.unknowns <= DENSE_UNKNOWNS:
-            follow_returns(explorer)
-            for found in _states_on_curves(graph, value):
-                follow_beside(explorer, found)
-            if any(branch.type == "snic" for branch in graph.branches):
-                follow_beyond_folds(explorer)
-    return write_out(explorer, "trace")
-
-
-def _counts(line: BranchGraph, values: Array) -> Array:
-    """Count the stable states without negative populations on a line, by value and sort. Patterns count as one."""
+def _counts(transect: Transect, values: Array) -> Array:
+    """Count the stable states on a line, by value and sort. Patterns count as one."""
     counts = np.zeros((len(values), len(SORTS)), int)
-    for span in stable_spans(line):
-        sort = next(k for k, names in enumerate(SORTS) if sort_of(span.branch) in names)
-        counts[:, sort] += (span.lower < values) & (values < span.upper) & (not span.negative)
+    for name, lower, upper in transect.spans:
+        sort = next(k for k, names in enumerate(SORTS) if name in names)
+        counts[:, sort] += (lower < values) & (values < upper)
     counts[:, 1] = counts[:, 1] > 0
     return counts
 
 
-def _verdict(counts: Array) -> Verdict:
-    """Return the least and the greatest counts in a region's sampled pixels, without the outliers at its edge."""
-    least, most = (np.quantile(counts, share, axis=0, method="nearest").tolist() for share in (SOME, 1 - SOME))
-    return Verdict(tuple(least), tuple(most))
+class CutPlane:
+    """The plane of a map as pixels, cut into regions by the curves that bound stability."""
+
+    def __init__(self, graph: BranchGraph) -> None:
+        self.edges = pixel_edges(graph.ranges)
+        self.centres = pixel_centres(graph.ranges)
+        walls = _walls(graph, self.edges)
+        self.labels = _labelled(~walls)  # by second and first parameter: each pixel's region, and 0 on a curve
+        self.clear = self.labels * ~_widened(walls)  # the same, and 0 near a curve too
+
+    def pixels_on(self, axis: int, value: float) -> Array:
+        """Return the indices along both parameters of each pixel on a line."""
+        pixels = np.full((PIXELS, 2), np.searchsorted(self.edges[1 - axis][1:-1], value))
+        pixels[:, axis] = np.arange(PIXELS)
+        return pixels
+
+    def regions_at(self, pixels: Array) -> Array:
+        """Return the region of each of some pixels, or 0 if it is near a curve."""
+        return np.asarray(self.clear[pixels[:, 1], pixels[:, 0]])
+
+    def sampled(self, transects: list[Transect]) -> dict[int, Sampled]:
+        """Return what some lines show of each region that they cross."""
+        if not transects:
+            return {}
+        pixels = np.concatenate([self.pixels_on(each.axis, each.value) for each in transects])
+        counts = np.concatenate([_counts(each, self.centres[each.axis]) for each in transects])
+        axes = np.repeat([each.axis for each in transects], PIXELS)
+        regions = self.regions_at(pixels)
+        masks = {region: regions == region for region in sorted(set(regions.tolist()) - {0})}
+        return {region: Sampled(pixels[mask], counts[mask], axes[mask]) for region, mask in masks.items()}
+
+    def rows_across(self, crossed: Iterable[int] = ()) -> list[int]:
+        """Return rows of pixels that cross all regions but the `crossed` ones, the most telling first.
+
+        They are chosen greedily, to cross the regions that are left where these are widest.
+        """
+        count = self.clear.max() + 1
+        widths = np.array([np.bincount(row, minlength=count) for row in self.clear])
+        shares = widths / np.maximum(widths.max(axis=0), 1)
+        left = widths.any(axis=0)
+        left[[0, *crossed]] = False
+        rows: list[int] = []
+        central = np.hanning(PIXELS + 2)[1:-1] / PIXELS  # breaks ties
+        while left.any():
+            rows.append(int(np.argmax(shares[:, left].sum(axis=1) + central)))
+            left &= widths[rows[-1]] == 0
+        return rows
+
+
+def patience(graph: BranchGraph) -> float:
+    """Return the factor on the lines' budgets. A pattern's step costs more where its sidebands are judged."""
+    return 3.0 if graph.model.space.endless else 1.0
+
+
+def _traced_afresh(graph: BranchGraph, plane: CutPlane) -> Iterator[Transect]:
+    """Yield lines along the first parameter, within a small budget, for a map that holds none of its own.
+
+    They go one switch deeper than the curves do, since what is stable beyond a curve is born on it.
+    """
+    cycles = bool(graph.options.get("cycles"))
+    has_cycles = cycles or any(branch.samples.has_orbits and not branch.of_a_map for branch in graph.branches)
+    depth = 1 + max(branch.depth for branch in graph.branches) + has_cycles
+    limits = Limits(depth, LINE_BRANCHES, LINE_EFFORT * patience(graph))
+    evenly = np.linspace(0, PIXELS - 1, CHECKING_LINES + 2).astype(int)[1:-1].tolist()
+    began = effort.spent()
+    for row in dict.fromkeys([*plane.rows_across(), *evenly]):
+        if effort.spent() - began > ALL_EFFORT * patience(graph):
+            return
+        with contextlib.suppress(ContinError), np.errstate(all="ignore"), one_blas_thread():
+            line = carried_line(graph, float(plane.centres[1][row]), cycles, limits)
+            with contextlib.closing(line.explorer.lookahead):
+                follow_the_start(line)
+                complete_line(line, setup_of(graph), graph)
+            yield line.transect()
 
 
 def stable_regions(graph: BranchGraph) -> Regions | None:
@@ -170,29 +218,15 @@ def stable_regions(graph: BranchGraph) -> Regions | None:
     """
     from scipy import ndimage
 
-    if not graph.branches or not graph.complete:
+    if not (graph.branches or graph.transects) or not graph.complete:
         return None
-    edges = [
-        (np.geomspace if spans_decades(*ends) else np.linspace)(*ends, PIXELS + 1) for ends in graph.ranges.values()
-    ]
-    across, up = ((axis[:-1] + axis[1:]) / 2 for axis in edges)
-    open_ground = ~_walls(graph, edges)
-    labels = ndimage.label(open_ground)[0]
-    clear = labels * (ndimage.distance_transform_edt(open_ground) > CLEARANCE)
-    seen = defaultdict[int, list[Array]](list)  # by region, the counts on each line through it
-    began = effort.spent()
-    for row in _rows_to_trace(clear):
-        if effort.spent() - began > ALL_EFFORT * _patience(graph):
-            break
-        with contextlib.suppress(ContinError), np.errstate(all="ignore"), one_blas_thread():
-            counts = _counts(_line(graph, float(up[row])), across)
-            for label in np.unique(clear[row][clear[row] > 0]).tolist():
-                seen[label].append(counts[clear[row] == label])
-    if not seen:
+    plane = CutPlane(graph)
+    if not (seen := plane.sampled(list(graph.transects or _traced_afresh(graph, plane)))):
         return None
-    of_label = {label: _verdict(np.concatenate(counts)) for label, counts in seen.items()}
+    of_label = {label: sampled.verdict() for label, sampled in seen.items()}
     verdicts = sorted(set(of_label.values()), key=lambda verdict: (not any(verdict.most), verdict.most[::-1], verdict))
+    labels = plane.labels
     index = np.array([verdicts.index(of_label[k]) if k in of_label else -1 for k in range(labels.max() + 1)])
-    slivers = ~np.isin(labels, clear[clear > 0])  # they and the walls take the colour beside them
+    slivers = ~np.isin(labels, plane.clear[plane.clear > 0])  # they and the walls take the colour beside them
     nearest = ndimage.distance_transform_edt(slivers, return_distances=False, return_indices=True)
-    return Regions(edges, index[labels[tuple(nearest)]], verdicts)
+    return Regions(plane.edges, index[labels[tuple(nearest)]], verdicts)

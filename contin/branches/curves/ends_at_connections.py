@@ -4,6 +4,7 @@ Such a curve hugs a curve of connecting orbits, far closer than any mesh can tel
 saddle quantity is zero (Chow, Deng and Fiedler, 1990), and its last step is drawn straight to that point.
 """
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -79,12 +80,12 @@ def _close_last_end(
         branch.diagnostics.append(Diagnostic("joins-connections", place, {"type": form.type}))
 
 
-def end_at_loops(explorer: Explorer, follow: FollowConnection) -> None:
-    """Explain, by connecting orbits, the open ends of all new curves of autonomous cycles.
+def end_at_loops(explorer: Explorer, follow: FollowConnection, earlier: int) -> None:
+    """Explain, by connecting orbits, the open ends of new curves of autonomous cycles, after the `earlier` ones.
 
     `follow` follows the curve of a connecting orbit, unless that curve is known.
     """
-    for branch in explorer.branches:
+    for branch in itertools.islice(explorer.branches, earlier, None):
         if isinstance(branch.defining, AugmentedOrbitSystem) and branch.defining.inner.has_phase and not branch.stored:
             for _ in range(2):
                 if branch.ends[1] in OPEN_ENDS:

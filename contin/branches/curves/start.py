@@ -30,14 +30,23 @@ FEWEST_CURVE_ROWS = 5  # a curve whose point comes apart within so few steps is 
 class CurveStarter:
     """Follows, in two parameters, the curve of each special point of a one-parameter diagram.
 
-    That diagram lies on a line of the plane, at the model's own value of the second parameter. Each `follow_` method
-    for a single curve returns False if the curve is known already.
+    That diagram lies on a line of the plane, along the parameter `axis`, at a `value` of the other. By default it runs
+    along the first, at the model's own value of the second. Each `follow_` method for a single curve returns False if
+    the curve is known already.
     """
 
-    def __init__(self, explorer: Explorer) -> None:
+    def __init__(self, explorer: Explorer, axis: int = 0, value: float | None = None) -> None:
         self.explorer = explorer
         self.setup = explorer.setup
-        self.value = float(explorer.setup.values[1])  # of the second parameter
+        self.axis = axis
+        self.value = float(explorer.setup.values[1]) if value is None else value
+        self.across = np.eye(2)[1 - axis]  # the direction in which a curve leaves the line
+
+    def _in_the_plane(self, place: float) -> Array:
+        """Return both parameters at a place on the line."""
+        parameters = np.full(2, self.value)
+        parameters[self.axis] = place
+        return parameters
 
     def _follow_orbits(self, defining: DefiningSystem, y: object, forward: object, backward: object) -> bool:
         """Follow a curve of orbits both ways from y. Return False, and do nothing, if the curve is known."""
@@ -49,32 +58,37 @@ class CurveStarter:
         return True
 
     def follow_cycles(self, type: str, cycle: Cycle, synchronous: bool) -> bool:
-        """Follow the curve of a special cycle, or of a map's special fixed point. Return False if it is known."""
+        """Follow the curve of a special cycle, or of a map's special fixed point. Return False if it is known.
+
+        The cycle's parameter is that of the line.
+        """
         is_fixed_point = len(cycle.orbit.mesh) == 2
         settings = self.explorer.settings
         defining = AugmentedOrbitSystem(self.setup, settings, critical_of(type), synchronous, is_fixed_point)
         if defining.inner.system.size > defining.largest:
             self.explorer.note("curve-too-large", largest=defining.largest)
             return True
-        still = cycle.along_parameter(0.0)
-        return self._follow_orbits(defining, (cycle, self.value), (still, 1.0), (still, -1.0))
+        first, second = self._in_the_plane(cycle.parameter).tolist()
+        forward = cycle.along_parameter(self.across[0]), self.across[1]
+        backward = cycle.along_parameter(-self.across[0]), -self.across[1]
+        return self._follow_orbits(defining, (cycle._replace(parameter=first), second), forward, backward)
 
     def follow_connection(self, form: ConnectionType, connection: Connection, classes: Array) -> bool:
-        """Follow the curve of a connecting orbit, towards greater and smaller values of the second parameter."""
+        """Follow the curve of a connecting orbit, to both sides of the line."""
         defining = ConnectingOrbitSystem(self.setup, self.explorer.settings, form, classes)
-        return self._follow_orbits(defining, connection, connection.along([0.0, 1.0]), connection.along([0.0, -1.0]))
+        return self._follow_orbits(defining, connection, connection.along(self.across), connection.along(-self.across))
 
     def follow_equilibria(self, type: str, coordinates: Array, classes: Array, frequency: float | None) -> bool:
         """Follow the curve of a special equilibrium both ways. A map's fixed point is taken as a cycle of period 1."""
         if self.setup.discrete:
             synchronous = not classes.any() and self.setup.has_synchronous_cycles
             state = coordinates[:-2].reshape(1, len(classes), -1)[:, : 1 if synchronous else None]
-            return self.follow_cycles(type, Cycle(of_steps(state), 1.0, coordinates[-2]), synchronous)
+            return self.follow_cycles(type, Cycle(of_steps(state), 1.0, coordinates[self.axis - 2]), synchronous)
         start = CurvePoint(coordinates, frequency or 0.0)
         if type == "sideband":
             defining = SidebandSystem(self.setup, self.explorer.settings, classes)
             defining.allowance = ONE_BRANCH * self.explorer.limits.effort
-            onwards = np.eye(1, len(coordinates), len(coordinates) - 1)[0]
+            onwards = np.append(np.zeros(len(coordinates) - 2), self.across)
             self.explorer.follow_both_ways(defining, start, CurvePoint(onwards, 0.0), CurvePoint(-onwards, 0.0))
             return True
         with np.errstate(all="ignore"):
@@ -90,9 +104,9 @@ class CurveStarter:
         if isinstance(point, SpecialCycle):
             return self.follow_cycles(point.type, point.cycle, not point_class.defining.classes.any())
         if isinstance(point, SpecialConnection):
-            connection = point.connection._replace(parameters=np.append(point.connection.parameters, self.value))
+            connection = point.connection._replace(parameters=self._in_the_plane(point.connection.parameters[0]))
             return self.follow_connection(point.form, connection, point_class.defining.classes)
-        coordinates = np.append(point.coordinates, self.value)
+        coordinates = np.append(point.coordinates[:-1], self._in_the_plane(point.coordinates[-1]))
         sample = equilibrium_sample(coordinates, self.setup.variables, 2)
         cells = np.arange(self.setup.space.cells)
         if is_known(self.explorer, "curve", point.type, sample, cells):
@@ -102,7 +116,7 @@ class CurveStarter:
     def start(self, follow: Callable[[], bool], type: str, place: Place) -> None:
         """Follow a curve, unless `follow` says that it is known, and warn if there turns out to be none."""
         explorer = self.explorer
-        second = list(self.setup.ranges)[1]
+        second = list(self.setup.ranges)[1 - self.axis]
         count = len(explorer.branches)
         if not follow():
             return
@@ -115,17 +129,19 @@ class CurveStarter:
             explorer.branches.pop()
             explorer.diagnostics.append(Diagnostic("point-without-a-curve", place, {"type": type, "second": second}))
 
-    def follow_points_of(self, diagram: Explorer) -> None:
-        """Follow the curves of all special points of a one-parameter diagram, as far as the budget goes.
+    def follow_points_of(self, diagram: Explorer, chosen: list[PointClass] | None = None) -> None:
+        """Follow the curves of a one-parameter diagram's special points, all or some, as far as the budget goes.
 
         Points of equilibria come before those of cycles. If the diagram was costly, so that the budget may not reach
         all, the points with the fewest unstable directions come first.
         """
         explorer, setup = self.explorer, self.setup
-        setup.typical, setup.uniform_to_the_edge = diagram.setup.typical, diagram.setup.uniform_to_the_edge
+        earlier = 0 if chosen is None else len(explorer.branches)
+        if not earlier:
+            setup.typical, setup.uniform_to_the_edge = diagram.setup.typical, diagram.setup.uniform_to_the_edge
         hurries = effort.spent() - diagram.began > HURRY * explorer.limits.effort
         point_classes = sorted(
-            diagram.point_classes,
+            diagram.point_classes if chosen is None else chosen,
             key=lambda point_class: (point_class.unstable * hurries, point_class.defining.kind != "equilibrium"),
         )
         for point_class in point_classes:
@@ -138,4 +154,4 @@ class CurveStarter:
             else:
                 self.start(partial(self._follow, point_class), type, place)
                 explorer.grow()
-        end_at_loops(explorer, self.follow_connection)
+        end_at_loops(explorer, CurveStarter(explorer).follow_connection, earlier)

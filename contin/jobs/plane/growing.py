@@ -1,27 +1,23 @@
 """The work of `curve`: where its explorer begins, and in what order it goes on."""
 
 import contextlib
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from contin import effort
 from contin.bifurcations.types import POINT_TYPES
+from contin.branches.curves.lines import Line
 from contin.branches.curves.start import CurveStarter
-from contin.branches.cycles.start import (
-    cycle_on,
-)
+from contin.branches.cycles.start import cycle_on
 from contin.defining.connecting_orbit.system import connection_from, form_of
 from contin.diagnostics import Diagnostic
-from contin.diagram.exploring.account import close_account
 from contin.diagram.exploring.explorer import Explorer
-from contin.diagram.exploring.numbering import write_out
-from contin.diagram.exploring.remedies import for_the_plane
 from contin.diagram.records import Point, Solution, state_array
 from contin.diagram.solutions import adopt_sizes
 from contin.errors import InputError
 from contin.jobs.growing import explorer_for, go_on, grow_diagram
+from contin.jobs.plane.closing import close_map, hand_over
 from contin.jobs.request import Request
 from contin.jobs.sources import Source
 from contin.solutions.connecting_orbit import CONNECTION_TYPES
@@ -60,11 +56,18 @@ def _curve_through(explorer: Explorer, source: Source, start: Point | Solution) 
     starter.start(follow, type, setup.place(setup.values))
 
 
+def _for_the_first_line(request: Request) -> Request:
+    """Return the request for a map's first line. Stable states are sought across the plane, and here with --search."""
+    choices = request.choices
+    return request._replace(choices=choices._replace(connected=choices.connected or not choices.search))
+
+
 def grow_curves(explorer: Explorer, request: Request) -> None:
     """Compute a diagram in two parameters: first one in the first parameter alone, then the curves of its points.
 
     From a special point or a solution on a curve, only that curve is followed. The warnings of the one-parameter
-    diagram are kept, with the line of the plane on which they arose.
+    diagram are kept, with the line of the plane on which they arose. Unless only what is connected is wanted, other
+    lines of the plane then give the curves that miss the first.
     """
     model, source = explorer.setup.model, request.source
     (first, ends), (second, _) = request.varied.items()
@@ -81,14 +84,13 @@ def grow_curves(explorer: Explorer, request: Request) -> None:
             return
     diagram = explorer_for(request, model, {first: ends})
     with contextlib.closing(diagram.lookahead):
-        grow_diagram(diagram, request)
+        grow_diagram(diagram, _for_the_first_line(request))
     explorer.began += (effort.spent() - diagram.began) / 2  # so that the line never leaves the curves without a budget
-    close_account(diagram)
-    line = {second: model.values[second]}
-    for diagnostic in write_out(diagram, "trace").diagnostics:
-        if diagnostic.code != "model-file":  # the curves have those too
-            remedy = for_the_plane(diagnostic.remedy)
-            explorer.diagnostics.append(replace(diagnostic, remedy=remedy, line=line, lasting=False))
-    if not diagram.point_classes:
-        explorer.diagnostics.append(Diagnostic("no-point-on-the-line", line, {"second": second}, lasting=False))
+    line = Line(0, float(model.values[second]), diagram)
+    explorer.diagnostics += hand_over(line, explorer)
+    if not diagram.point_classes and request.choices.connected:
+        place = {second: line.value}
+        explorer.diagnostics.append(Diagnostic("no-point-on-the-line", place, {"second": second}, lasting=False))
     CurveStarter(explorer).follow_points_of(diagram)
+    if not request.choices.connected:
+        close_map(explorer, line, request)

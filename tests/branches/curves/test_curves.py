@@ -48,7 +48,7 @@ def hopf(growth):
     ],
 )
 def test_normal_forms_of_codimension_two(system, points, curves):
-    diagram = contin.curve(system, BOX)
+    diagram = contin.curve(system, BOX, connected=True)
     assert (found(diagram), sorted(branch.type for branch in diagram.branches), diagram.warnings) == (
         points,
         curves,
@@ -64,7 +64,7 @@ def test_a_transcritical_curve_goes_round_its_turning_points_once():
 
 
 def test_a_branch_point_that_the_second_parameter_destroys_is_reported():
-    diagram = contin.curve(model({"x": "p*x - x^3 + q"}, p=-1, q=0), BOX)
+    diagram = contin.curve(model({"x": "p*x - x^3 + q"}, p=-1, q=0), BOX, connected=True)
     assert diagram.branches == [] and "Changing q destroys" in diagram.warnings[0]
 
 
@@ -94,7 +94,9 @@ def test_the_sparse_path_gives_the_curves_of_the_compiled_one(monkeypatch):
 
     def job():
         space = {"shape": "interval", "length": 1, "cells": 8}
-        return contin.curve(model(rates, {"u": "A", "v": "B/A"}, space, A=2, B=2), B=(2, 6), A=(1.5, 2.5))
+        return contin.curve(
+            model(rates, {"u": "A", "v": "B/A"}, space, A=2, B=2), B=(2, 6), A=(1.5, 2.5), connected=True
+        )
 
     compiled = job()
     monkeypatch.setattr("contin.systems.system.DENSE_UNKNOWNS", 4)
