@@ -104,7 +104,7 @@ def _is_a_period(setup: Setup, y: Array, shift: Array) -> bool:
     return True
 
 
-def repetition_among(explorer: Explorer, known: Iterable[Array], y: Array) -> Diagnostic | None:
+def _repetition(explorer: Explorer, known: Iterable[Array], y: Array) -> Diagnostic | None:
     """Return a diagnostic if y is a shifted copy of a known equilibrium at its value. Such copies have no end."""
     setup = explorer.setup
     for shift in (y - other for other in known if other[-1] == y[-1]):
@@ -144,7 +144,7 @@ def follow_returns(explorer: Explorer) -> None:
         waiting = [other for other in waiting if not any(other is each for each in met)]
         if met:
             continue
-        if repetition := repetition_among(explorer, (each.y for each in range_ends), lift(continuation.y)):
+        if repetition := _repetition(explorer, (each.y for each in range_ends), lift(continuation.y)):
             explorer.diagnostics.append(repetition)
             continue
         if advice := advice_if_unresolved(explorer.setup, lift(continuation.y)):

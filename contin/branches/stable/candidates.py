@@ -18,6 +18,7 @@ from contin.diagram.exploring.numbering import write_out
 from contin.diagram.records import closed_orbit
 from contin.diagram.solutions import crossings
 from contin.dynamics.history import disturbed
+from contin.errors import InputError
 from contin.intervals.arithmetic import Interval
 from contin.intervals.roots import Roots
 from contin.solutions.orbit import DEGREE
@@ -35,6 +36,11 @@ class Candidates:
         varied = explorer.setup
         (name,) = varied.ranges
         self.model = replace(varied.model.with_parameters({name: value}), guess=None)
+        for table in ("start", "initial"):
+            try:
+                self.model.state(table, 1.0)
+            except InputError:  # its formulas are undefined at this value
+                self.model = self.model.with_state(table, varied.model.state("start", 1.0))
         self.setup = Setup(self.model, {}, tuple(varied.equations.laws), varied.restoring_rate)
         self.setup.typical, self.setup.populations = sizes, populations(varied)
         self.setup.uniform_to_the_edge = varied.uniform_to_the_edge

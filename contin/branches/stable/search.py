@@ -12,15 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from contin import effort, progress
+from contin.arrays import Array
 from contin.branches.cycles.start import follow_cycle, forcing_moves_the_state, orbit_through, taken_up
-from contin.branches.equilibria.returns import repetition_among
-from contin.branches.equilibria.search import follow_if_new, known_states, values_to_search
+from contin.branches.equilibria.search import follow_if_new, values_to_search
 from contin.branches.stable.candidates import Candidates
 from contin.branches.stable.values import between_changes, first_values, has_a_stable_state
 from contin.census import proof
 from contin.census.attractors import LimitSet
 from contin.census.bounds import Within, widest_bounds
-from contin.census.equilibria import SAME_EQUILIBRIUM
 from contin.census.fates import ESCAPED, Fate
 from contin.census.survey import is_inside, variable_sizes
 from contin.diagnostics import Diagnostic
@@ -30,7 +29,10 @@ from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.index import is_known
 from contin.errors import ComputationError
 from contin.intervals.roots import Roots
+from contin.model.angles import angle_periods
 from contin.solutions.cycle import Cycle
+from contin.solutions.orbit import Orbit
+from contin.solutions.samples import equilibrium_sample
 from contin.systems.start.newton import Found
 
 MOST_ROUNDS = 3  # each searches the stretches that the finds of the last have made
@@ -60,7 +62,15 @@ class StableSearch:
         self.explorer, self.asked, self.given, self.cycles, self.thorough = explorer, asked, given, cycles, thorough
         setup = explorer.setup
         self.sizes = np.maximum(variable_sizes(setup, None), setup.typical)
-        self.bounds = widest_bounds(setup, given, self.sizes)
+        self.periods = angle_periods(setup.model, setup.ranges)
+        self.centre = setup.model.state("start", 1.0).mean(axis=0)
+        turn = {
+            name: (middle - period / 2, middle + period / 2)
+            for name, middle, period in zip(setup.model.variables, self.centre, self.periods)
+            if period and setup.space.cells == 1
+        }
+        self.limits = {**turn, **given}
+        self.bounds = widest_bounds(setup, self.limits, self.sizes)
         self.sizes = np.minimum(self.sizes, self.bounds.magnitude)
         self.random = np.random.default_rng(0)
         self.rest_is_a_cycle = forcing_moves_the_state(setup)
@@ -113,7 +123,7 @@ class StableSearch:
     def _search_one(self, value: float, roots: Roots | None, is_whole: bool) -> None:
         """Search one value, follow what is new there, and enter it in the census."""
         explorer = self.explorer
-        candidates = Candidates(explorer, value, self.given, self.sizes)
+        candidates = Candidates(explorer, value, self.limits, self.sizes)
         if roots:
             candidates.add_roots(roots)
         is_proved = bool(roots and is_whole and roots.is_complete)
@@ -176,21 +186,26 @@ class StableSearch:
         is_wanted = found.kind in ("equilibrium", "cycle") and (self.cycles or is_forced_state)
         return bool(is_wanted and period and self._follow_cycle(found, period, value, allowance))
 
+    def _turns(self, states: Array) -> list[Array]:
+        """Return shifts of some states by whole turns of the angles: first to the start, and then to each branch."""
+        if not self.periods.any():
+            return [self.periods]
+        means = np.vstack([self.centre, *(branch.samples.states.mean(axis=1) for branch in self.explorer.branches)])
+        gaps = means - states.reshape(-1, len(self.periods)).mean(axis=0)
+        turns = np.round(gaps / np.where(self.periods > 0, self.periods, np.inf))
+        return [np.array(each) * self.periods for each in dict.fromkeys(map(tuple, turns.tolist()))]
+
     def _follow_equilibrium(self, found: LimitSet, value: float, allowance: float) -> bool:
-        """Grow the diagram from an equilibrium, unless it is known or repeats one. False if the budget forbids."""
-        explorer, y = self.explorer, np.append(found.points[0], value)
-        known = known_states(explorer, value, with_images=False).reshape(-1, len(y) - 1)
-        distances = [found.distance(state) for state in known]
-        if min(distances, default=np.inf) < SAME_EQUILIBRIUM:
+        """Grow the diagram from an equilibrium, unless it is known. Return False if the budget forbids that."""
+        explorer, setup = self.explorer, self.explorer.setup
+        cells = np.arange(setup.space.cells)
+        copies = [np.append(found.points[0] + np.tile(shift, len(cells)), value) for shift in self._turns(found.points)]
+        if any(is_known(explorer, "equilibrium", None, equilibrium_sample(y, setup.variables), cells) for y in copies):
             return True
-        if repetition := repetition_among(explorer, (np.append(state, value) for state in known), y):
-            if all(each.code != repetition.code for each in explorer.diagnostics):
-                explorer.diagnostics.append(repetition)
-            return True
-        if explorer.has_budget():
-            follow_if_new(explorer, Found(y, found.is_decided), allowance)
-            return True
-        return False
+        if not explorer.has_budget():
+            return False
+        follow_if_new(explorer, Found(copies[0], found.is_decided), allowance)
+        return True
 
     def _follow_cycle(self, found: LimitSet, period: float, value: float, allowance: float) -> bool:
         """Solve for a simulated cycle, and grow the diagram from it if it is new. Return whether a branch holds it."""
@@ -202,12 +217,14 @@ class StableSearch:
         if not first:
             explorer.note("find-not-solved", np.array([value]), period=period)
             return False
-        defining, cycle, _ = first
-        if is_known(explorer, "cycle", None, defining.sample_of(cycle), defining.classes):
+        defining, cycle, tangent = first
+        orbit = cycle.orbit
+        copies = [cycle._replace(orbit=Orbit(orbit.mesh, orbit.values + shift)) for shift in self._turns(orbit.values)]
+        if any(is_known(explorer, "cycle", None, defining.sample_of(each), defining.classes) for each in copies):
             return True
         if not explorer.has_budget():
             return False
         defining.allowance = allowance
-        follow_cycle(explorer, *first)
+        follow_cycle(explorer, defining, copies[0], tangent)
         explorer.grow()
         return True

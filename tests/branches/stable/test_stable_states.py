@@ -95,3 +95,14 @@ def test_the_census_is_stored(tmp_path):
 def test_a_parameter_may_have_the_name_of_an_option():
     model = contin.Model({"x": "within - x"}, parameters={"within": 1})
     assert contin.trace(model, within=(0, 2)).ranges == {"within": (0, 2)}
+
+
+@pytest.mark.parametrize(("rate", "count"), [("p - sin(x)", 1), ("p - sin(x) - 2*sin(2*x)", 2)])
+def test_a_state_is_not_added_again_a_whole_turn_away(rate, count):
+    diagram = contin.trace(contin.Model({"x": rate}, parameters={"p": 0}, start={"x": 0}), p=(0, 0.2))
+    assert len(diagram.branches) == count
+
+
+def test_a_start_that_is_undefined_at_a_searched_value_does_no_harm():
+    model = contin.Model({"x": "p - x^2"}, parameters={"p": 1}, start={"x": "sqrt(p)"})
+    assert [point.type for point in contin.trace(model, p=(-1, 2)).points] == ["fold"]
