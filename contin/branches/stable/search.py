@@ -35,6 +35,7 @@ from contin.solutions.orbit import Orbit
 from contin.solutions.samples import equilibrium_sample
 from contin.systems.start.newton import Found
 
+FEW_UNKNOWNS = 3  # up to here a proof is so cheap that it is also tried all over the range
 MOST_ROUNDS = 3  # each searches the stretches that the finds of the last have made
 OSCILLATION_BIRTHS = ("hopf", "period-doubling", "torus")  # the types of point that hint at other attractors
 FOUND_BRANCH = 0.1  # of the budget: the most that each direction of a find's branch may take
@@ -50,6 +51,7 @@ class Diligence(NamedTuple):
     last_resort: float  # at which a run is given up, if nothing stable is known at the value
 
 
+PROOF_ALONE = Diligence(box_operations=2e4, starts=0, effort=0.0, last_resort=0.0)
 USUAL = Diligence(box_operations=3e5, starts=6, effort=0.03, last_resort=2.0)
 AT_AN_ASKED_VALUE = Diligence(box_operations=5e6, starts=24, effort=0.15, last_resort=4.0)
 THOROUGH = Diligence(box_operations=5e6, starts=24, effort=0.6, last_resort=4.0)
@@ -72,6 +74,7 @@ class StableSearch:
         self.limits = {**turn, **given}
         self.bounds = widest_bounds(setup, self.limits, self.sizes)
         self.sizes = np.minimum(self.sizes, self.bounds.magnitude)
+        self.scanned: list[float] = []  # the values at which only the proof is tried
         self.random = np.random.default_rng(0)
         self.rest_is_a_cycle = forcing_moves_the_state(setup)
 
@@ -79,10 +82,19 @@ class StableSearch:
         """Search the asked values, the ends of the range and the stretches that are not yet searched."""
         explorer = self.explorer
         values = first_values(explorer, values_to_search(explorer.setup, self.asked) if self.thorough else self.asked)
-        for _ in range(MOST_ROUNDS):
-            if not self.search_at(values + between_changes(explorer, values)):
+        for round in range(MOST_ROUNDS):
+            values += between_changes(explorer, values, self.scanned)
+            if round == 0 and not explorer.census and self._has_cheap_proofs():
+                self.scanned = [value for value in values_to_search(explorer.setup, ()) if value not in values]
+                values += self.scanned
+            if not self.search_at(values):
                 return
             values = []
+
+    def _has_cheap_proofs(self) -> bool:
+        setup = self.explorer.setup
+        is_small = setup.model.unknowns <= FEW_UNKNOWNS and not setup.forced
+        return is_small and not proof.obstacle(setup.model, varied=list(setup.ranges))
 
     def search_at(self, values: list[float]) -> bool:
         """Search some values, and return whether the budget sufficed. If it did not, a diagnostic says so."""
@@ -110,6 +122,8 @@ class StableSearch:
         return [(value, None, False) for value in values]
 
     def _diligence(self, value: float) -> Diligence:
+        if value in self.scanned:
+            return PROOF_ALONE
         return THOROUGH if self.thorough else AT_AN_ASKED_VALUE if value in self.asked else USUAL
 
     def _may_oscillate(self, candidates: Candidates) -> bool:
@@ -132,7 +146,8 @@ class StableSearch:
             if found.is_stable:
                 self._follow(found, value)
         fates: Counter[Fate] = Counter()
-        if explorer.setup.space.shape != "line" and (not is_proved or self._may_oscillate(candidates)):
+        can_simulate = explorer.setup.space.shape != "line" and self._diligence(value).starts
+        if can_simulate and (not is_proved or self._may_oscillate(candidates)):
             fates.update(self._simulate(candidates))
         attractors = [fate for fate in fates if isinstance(fate, LimitSet) and fate.may_attract and fate not in listed]
         unfollowed = [found.kind for found in attractors if not self._follow(found, value)]

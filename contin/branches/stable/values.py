@@ -1,6 +1,6 @@
 """The values of the parameter at which stable states are sought."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -53,15 +53,16 @@ def searched_values(explorer: Explorer) -> list[float]:
     return [value for entry in explorer.census for value in entry.parameters.values()]
 
 
-def between_changes(explorer: Explorer, planned: Iterable[float] = ()) -> list[float]:
+def between_changes(explorer: Explorer, planned: Iterable[float], scanned: Collection[float]) -> list[float]:
     """Return the middle of each stretch between changes of stability that has not been searched, nor is `planned`.
 
+    The `scanned` values do not count, since nothing was simulated there.
     Lengths are measured on the diagram's axis, which is logarithmic if the range spans decades.
     """
     lower, upper = float(explorer.setup.lower[0]), float(explorer.setup.upper[0])
     forwards, backwards = (np.log, np.exp) if spans_decades(lower, upper) else (np.asarray, np.asarray)
     cuts = np.unique(np.clip([lower, upper, *_stable_intervals(explorer).ravel()], lower, upper))
-    searched = np.array([*searched_values(explorer), *planned])
+    searched = np.array([value for value in (*searched_values(explorer), *planned) if value not in scanned])
     length = forwards(upper) - forwards(lower)
     ranked = []
     for first, last in pairwise(cuts.tolist()):
