@@ -175,7 +175,7 @@ class Fates:
         run, fit_for = self._trajectory(start, elapsed)
         movement, verdicts, next_verdict = 0.0, 0, self._patience
         while elapsed < self._first_stage * 2**MOST_STAGES:
-            elapsed *= 2
+            elapsed = 2 * max(elapsed, run.time - self.model.first_time)  # a look ahead may have taken the run further
             if elapsed > fit_for:
                 run, fit_for = self._trajectory(start, elapsed)
             if self._pattern and isinstance(run, Flow):

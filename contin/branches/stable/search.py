@@ -36,6 +36,8 @@ from contin.solutions.samples import equilibrium_sample
 from contin.systems.start.newton import Found
 
 FEW_UNKNOWNS = 3  # up to here a proof is so cheap that it is also tried all over the range
+DECISIVE_ESCAPES = 2  # runs that grow without bound, after which a value gets only the usual effort
+SHARE_OF_THE_WORK = 0.1  # of the effort on the connected branches: the last resort at a value is no less
 MOST_ROUNDS = 3  # each searches the stretches that the finds of the last have made
 OSCILLATION_BIRTHS = ("hopf", "period-doubling", "torus")  # the types of point that hint at other attractors
 FOUND_BRANCH = 0.1  # of the budget: the most that each direction of a find's branch may take
@@ -52,7 +54,7 @@ class Diligence(NamedTuple):
 
 
 PROOF_ALONE = Diligence(box_operations=2e4, starts=0, effort=0.0, last_resort=0.0)
-USUAL = Diligence(box_operations=3e5, starts=6, effort=0.03, last_resort=2.0)
+USUAL = Diligence(box_operations=3e5, starts=6, effort=0.03, last_resort=0.4)
 AT_AN_ASKED_VALUE = Diligence(box_operations=5e6, starts=24, effort=0.15, last_resort=4.0)
 THOROUGH = Diligence(box_operations=5e6, starts=24, effort=0.6, last_resort=4.0)
 
@@ -75,6 +77,7 @@ class StableSearch:
         self.bounds = widest_bounds(setup, self.limits, self.sizes)
         self.sizes = np.minimum(self.sizes, self.bounds.magnitude)
         self.scanned: list[float] = []  # the values at which only the proof is tried
+        self._proportionate = SHARE_OF_THE_WORK * (effort.spent() - explorer.began)
         self.random = np.random.default_rng(0)
         self.rest_is_a_cycle = forcing_moves_the_state(setup)
 
@@ -165,7 +168,7 @@ class StableSearch:
     def _simulate(self, candidates: Candidates) -> Iterator[Fate]:
         """Yield the fate of each start, for as long as the effort allows.
 
-        Until something is known to be stable at the value, the effort is that of the last resort.
+        Until something is known to be stable at the value, or runs have escaped, the effort is that of the last resort.
         """
         diligence = self._diligence(candidates.value)
         if not (prepared := candidates.scout(diligence.starts, self.random)):
@@ -173,12 +176,17 @@ class StableSearch:
         scout, starts = prepared
         is_answered = has_a_stable_state(self.explorer, candidates.value)
         began = effort.spent()
+        last_resort = max(diligence.last_resort, self._proportionate)
+        escapes = 0
         for start in starts:
-            left = (diligence.effort if is_answered else diligence.last_resort) - (effort.spent() - began)
+            left = (diligence.effort if is_answered else last_resort) - (effort.spent() - began)
             if left <= 0:
                 return
             fate = scout.within_effort(start, left + diligence.effort)
-            is_answered = is_answered or (isinstance(fate, LimitSet) and fate.may_attract)
+            escapes += fate == ESCAPED
+            is_answered = (
+                is_answered or escapes >= DECISIVE_ESCAPES or (isinstance(fate, LimitSet) and fate.may_attract)
+            )
             yield fate
 
     def _is_within_given_bounds(self, found: LimitSet) -> bool:
