@@ -173,7 +173,7 @@ class CutPlane:
         count = self.clear.max() + 1
         widths = np.array([np.bincount(row, minlength=count) for row in self.clear])
         shares = widths / np.maximum(widths.max(axis=0), 1)
-        left = widths.any(axis=0)
+        left = np.asarray(widths.any(axis=0))
         left[[0, *crossed]] = False
         rows: list[int] = []
         central = np.hanning(PIXELS + 2)[1:-1] / PIXELS  # breaks ties
@@ -188,18 +188,17 @@ def patience(graph: BranchGraph) -> float:
     return 3.0 if graph.model.space.endless else 1.0
 
 
-def _traced_afresh(graph: BranchGraph, plane: CutPlane) -> Iterator[Transect]:
-    """Yield lines along the first parameter, within a small budget, for a map that holds none of its own.
+def _traced_afresh(graph: BranchGraph, plane: CutPlane, rows: list[int]) -> Iterator[Transect]:
+    """Yield lines along some rows of pixels, within a small budget, for a map that holds too few of its own.
 
     They go one switch deeper than the curves do, since what is stable beyond a curve is born on it.
     """
     cycles = bool(graph.options.get("cycles"))
     has_cycles = cycles or any(branch.samples.has_orbits and not branch.of_a_map for branch in graph.branches)
-    depth = 1 + max(branch.depth for branch in graph.branches) + has_cycles
+    depth = 1 + max((branch.depth for branch in graph.branches), default=0) + has_cycles
     limits = Limits(depth, LINE_BRANCHES, LINE_EFFORT * patience(graph))
-    evenly = np.linspace(0, PIXELS - 1, CHECKING_LINES + 2).astype(int)[1:-1].tolist()
     began = effort.spent()
-    for row in dict.fromkeys([*plane.rows_across(), *evenly]):
+    for row in dict.fromkeys(rows):
         if effort.spent() - began > ALL_EFFORT * patience(graph):
             return
         with contextlib.suppress(ContinError), np.errstate(all="ignore"), one_blas_thread():
@@ -221,7 +220,12 @@ def stable_regions(graph: BranchGraph) -> Regions | None:
     if not (graph.branches or graph.transects) or not graph.complete:
         return None
     plane = CutPlane(graph)
-    if not (seen := plane.sampled(list(graph.transects or _traced_afresh(graph, plane)))):
+    seen = plane.sampled(list(graph.transects))
+    rows = plane.rows_across(seen)
+    if not graph.transects:
+        rows += np.linspace(0, PIXELS - 1, CHECKING_LINES + 2).astype(int)[1:-1].tolist()
+    seen = plane.sampled(list(_traced_afresh(graph, plane, rows))) | seen
+    if not seen:
         return None
     of_label = {label: sampled.verdict() for label, sampled in seen.items()}
     verdicts = sorted(set(of_label.values()), key=lambda verdict: (not any(verdict.most), verdict.most[::-1], verdict))

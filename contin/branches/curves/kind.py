@@ -50,6 +50,7 @@ class Curves(KindRules):
         A curve of patterns ends where the pattern fades into a more symmetric state. Its defining system is singular
         there, so it may take that point for any type in FADING, and locates it roughly. Such a point is matched, with a
         wider tolerance, to the known double branch points and cusps of more symmetry, and is marked as final.
+        A curve of folds is singular at a degenerate pitchfork too, which it may take for a plain cusp just beside it.
         """
         for type in ("double-branch", "cusp") if point.type in FADING and defining.classes.any() else ():
             rough = type == point.type == "double-branch"  # then only a uniform state's point is trusted to match
@@ -57,6 +58,10 @@ class Curves(KindRules):
             point_class = explorer.nearest_class(replace(point, type=type), defining, just_passed, blur)
             if point_class and point_class.classes.max() < (1 if rough else defining.classes.max()):
                 point.final = True
+                return point_class
+        if point.type == "cusp" and not point.criticality:
+            point_class = explorer.nearest_class(replace(point, error=np.inf), defining, [], FADING_BLUR)
+            if point_class and point_class.point.criticality:
                 return point_class
         is_at_rest = point.type == "bogdanov-takens" and point.final  # where a symmetry makes the curve only touch it
         return explorer.nearest_class(point, defining, just_passed, FADING_BLUR if is_at_rest else 1.0)

@@ -27,6 +27,8 @@ from contin.diagram.graph import BranchGraph
 from contin.diagram.records import BranchRecord
 from contin.diagram.solutions import crossings
 from contin.diagram.stability import Span, runs_of, sort_of, stable_runs
+from contin.errors import InputError
+from contin.model.definition import Definition
 from contin.solutions.cycle import Cycle
 from contin.solutions.samples import Samples
 from contin.solutions.special_point import SpecialPoint
@@ -75,8 +77,11 @@ class Line:
         changes = []
         for branch in self.explorer.branches:
             counted = self._counted_rows(branch.samples)
+            marked = {mark.row for mark in branch.marks}
             for mark in branch.marks:
                 beside = [row for row in (mark.row - 1, mark.row + 1) if 0 <= row < len(counted)]
+                if branch.samples.unstable[mark.row]:  # the next point may be stable, and yet nothing between the two
+                    beside = [row for row in beside if row not in marked]
                 if counted[beside].any():
                     changes.append(mark.point_class)
         return list(dict.fromkeys(changes))
@@ -167,10 +172,21 @@ def populations_throughout(plane: Setup) -> Array:
         return keep_their_sign(rates, plane.model.state("start", 1.0), plane.typical)
 
 
+def _model_at(model: Definition, name: str, value: float) -> Definition:
+    """Return a model at another value of a parameter. It keeps its old start if that formula is undefined there."""
+    moved = model.with_parameters({name: value})
+    for table in ("start", "initial"):
+        try:
+            moved.state(table, 1.0)
+        except InputError:
+            moved = moved.with_state(table, model.state("start", 1.0))
+    return moved
+
+
 def empty_line(plane: Setup, graph: BranchGraph, axis: int, value: float, cycles: bool, limits: Limits) -> Line:
     """Return a line across a map, as yet without a branch. It has the map's totals and sizes."""
     names = list(plane.ranges)
-    model = plane.model.with_parameters({names[1 - axis]: value})
+    model = _model_at(plane.model, names[1 - axis], value)
     setup = Setup(model, {names[axis]: plane.ranges[names[axis]]}, tuple(plane.equations.laws), plane.restoring_rate)
     moving = forcing_moves_the_state(setup)
     setup.typical, setup.uniform_to_the_edge = plane.typical, plane.uniform_to_the_edge
@@ -183,7 +199,7 @@ def carried_line(graph: BranchGraph, value: float, cycles: bool, limits: Limits)
     (first, ends), (second, (lower, upper)) = graph.ranges.items()
     model, settings = graph.model, graph.settings
     if moving := forcing_moves_the_state(prepare(model, {first: ends})):
-        model = model.with_parameters({second: value})
+        model = _model_at(model, second, value)
     else:
         beyond = value + math.copysign(upper - lower, value - model.values[second])
         model = carried_into(model, second, (min(value, beyond), max(value, beyond)), settings)

@@ -3,6 +3,9 @@
 A curve that bounds stability closes on itself, ends on another, or leaves the plane. So the first lines run along the
 four edges, and form a net between them. More follow for regions that no line crosses, and for regions whose lines
 disagree. Where two lines cross, each takes up the stable states that only the other has.
+
+The lines are a check, and cost little beside the connected map until one meets a change of what is stable that no curve
+explains. From then on they have their whole budget, as they do if the user raises that or asks for a search.
 """
 
 import contextlib
@@ -48,6 +51,9 @@ NET = [(axis, index) for index in NET_PIXELS for axis in (1, 0)]
 KNOTS = {row: INNER if row in INNER else EDGES for row in NET_PIXELS}
 THOROUGH_COLUMNS = np.linspace(min(EDGES), max(EDGES), 13).astype(int).tolist()  # of every row, with --search
 SEARCH_EFFORT, SEARCH_SHARE = 0.06, 0.1  # that effort, or this share of the work before it if that is more
+# For lines that find nothing new: an effort, or a share of the connected map's if that is more. With the search, that
+# adds about 0.3 s or a third. A line that is begun is finished, since the telling ones are often the costly ones.
+CHECK_EFFORT, CHECK_SHARE = 0.25, 0.25
 NET_SHARE = 0.6  # of the lines' budget: the rest is kept for the regions that the net misses
 MOST_REFINEMENTS = 8  # lines through regions whose samples disagree
 MORE_BUDGET = 4  # the factor that a remedy suggests
@@ -94,14 +100,17 @@ class _Survey:
         self.populations = populations_throughout(explorer.setup)
         self.budget = explorer.limits.effort / USUAL_EFFORT
         self.allowed = ALL_EFFORT * patience(self.graph) * self.budget
+        self.allowed_for_a_check = max(CHECK_EFFORT, CHECK_SHARE * (effort.spent() - first.explorer.began))
+        self.is_a_check = self.budget <= 1 and not request.choices.search
         line_effort = LINE_EFFORT * patience(self.graph) * self.budget
         self.limits = Limits(explorer.limits.depth, LINE_BRANCHES, line_effort, line_effort)
         self.spent = 0.0  # on lines, and not on their curves
+        self.spent_on_search = 0.0  # the part of it that went to the search for stable states
         self.lines: dict[Course, Line] = {}  # without the first, which users often put at a degenerate value
         self.tried: set[Course] = set()
         self.seen: set[PointClass] = set(first.explorer.point_classes)
         self.diagnostics: list[Diagnostic] = []
-        self.is_cut_short = False
+        self.left: set[Course] = set()  # for want of budget
 
     def _is_on_a_curve(self, line: Line, point_class: PointClass) -> bool:
         """Return whether a point plainly lies on a known curve, which saves solving for that."""
@@ -123,6 +132,7 @@ class _Survey:
         del explorer.diagnostics[diagnostics:]
         if len(explorer.branches) > branches:
             self.graph = write_out(explorer, "curve", with_images=False)
+            self.is_a_check = False
 
     def _spread_from(self, source: Line) -> None:
         """Let the lines that cross one take up its stable states, and pass on what they gain."""
@@ -165,11 +175,16 @@ class _Survey:
         for line in self.lines.values():
             self._start_curves(line)
 
+    def _is_checked(self) -> bool:
+        """Return whether the lines have had what a check may take, and have met nothing that the curves leave out."""
+        return self.is_a_check and self.spent - self.spent_on_search > self.allowed_for_a_check
+
     def add(self, course: Course, share: float = 1.0) -> bool:
         """Trace a line and start its curves. Return False if more than this share of the budget was spent before."""
-        if self.spent > share * self.allowed or not self.explorer.has_budget():
-            self.is_cut_short = True
+        if self._is_checked() or self.spent > share * self.allowed or not self.explorer.has_budget():
+            self.left.add(course)
             return False
+        self.left.discard(course)
         self.tried.add(course)
         axis, index = course
         value = float(self.centres[1 - axis][index])
@@ -177,19 +192,30 @@ class _Survey:
             self._trace(course, value)
         return True
 
+    def cast_net(self) -> None:
+        """Trace the lines of the net that are still to do, as far as the budget goes."""
+        for course in NET:
+            if course not in self.tried:
+                self.add(course, NET_SHARE)
+
     def seek_stable_states(self) -> None:
         """Search knots of the net for stable states that no line holds: a few, or many with --search."""
         choices, began = self.request.choices, self.spent
         allowed = max(SEARCH_EFFORT, SEARCH_SHARE * (effort.spent() - self.explorer.began)) * self.budget
         for row, columns in KNOTS.items():
-            if self.spent - began > (self.allowed if choices.search else allowed) or not self.explorer.has_budget():
+            is_spent = self.spent_on_search > (self.allowed if choices.search else allowed)
+            if is_spent or (self.left and self._is_checked()) or not self.explorer.has_budget():
                 return
             if line := self.lines.get((0, row)):
                 with self._working_on(line.axis, line.value):
                     line.explorer.began = effort.spent()
                     search = StableSearch(line.explorer, (), choices.within or {}, choices.cycles, thorough=False)
                     search.search_at(self.centres[0][list(THOROUGH_COLUMNS if choices.search else columns)].tolist())
+                    if not choices.search:  # the census says how far it went, and only --search promises every knot
+                        notes = line.explorer.diagnostics
+                        notes[:] = [each for each in notes if each.code != "search-stopped"]
                     self._spread_from(line)
+                self.spent_on_search = self.spent - began
 
     def _sampled(self, plane: CutPlane) -> dict[int, Sampled]:
         return plane.sampled([line.transect() for line in self.lines.values()])
@@ -211,9 +237,16 @@ class _Survey:
     def refine(self) -> CutPlane:
         """Add lines until each region is crossed and its samples agree, and return the plane as it is then cut."""
         refinements = 0
+        is_net_cast = self.tried.issuperset(NET)
         while True:
             plane = CutPlane(self.graph)
             regions = self._sampled(plane)
+            if any(_disagreement(sampled) for sampled in regions.values()):
+                self.is_a_check = False
+            if not self.is_a_check and not is_net_cast:
+                is_net_cast = True
+                self.cast_net()
+                continue
             courses = [(0, row) for row in plane.rows_across(regions) if (0, row) not in self.tried]
             if not courses and refinements < MOST_REFINEMENTS:
                 refinements += 1
@@ -239,7 +272,7 @@ class _Survey:
             if pair := _disagreement(sampled):
                 place = self._place(sampled.pixels[list(pair)].sum(axis=0) // 2)
                 explorer.diagnostics.append(Diagnostic("region-in-part", place, lasting=False))
-        if self.is_cut_short:
+        if self.left:
             remedy = (Command("curve", {"budget": MORE_BUDGET * self.budget}),)
             if not explorer.has_room():
                 remedy = (Command("curve", {"max_branches": 2 * explorer.limits.max_branches}),)
@@ -256,8 +289,7 @@ def close_map(explorer: Explorer, first: Line, request: Request) -> None:
     """Add to a map the curves that bound stability and miss its `first` line, and the lines that colour it."""
     with contextlib.ExitStack() as cleanup:
         survey = _Survey(explorer, first, request, cleanup)
-        for course in NET:
-            survey.add(course, NET_SHARE)
+        survey.cast_net()
         if not explorer.setup.space.moving:  # a front is no state that a search could come upon
             survey.seek_stable_states()
         survey.account(survey.refine())

@@ -5,6 +5,7 @@ import pytest
 
 import contin
 from contin.branches.regions import stable_regions
+from contin.jobs.plane import closing
 from contin.output.text.words import verdict_words
 
 BOX = {"p": (-1, 1), "q": (-1, 1)}
@@ -116,3 +117,33 @@ def test_a_change_without_a_curve_is_a_warning():
 def test_lines_that_the_budget_leaves_are_a_warning():
     diagram = contin.curve(hopf(random_oval(0)), BOX, cycles=True, budget=0.002)
     assert any("of the lines across the map" in warning for warning in diagram.warnings)
+
+
+def test_the_folds_that_leave_a_degenerate_pitchfork_do_not_list_it_again():
+    model = contin.Model({"x": "p*x + (q - 0.3)*x^3 - x^5"}, parameters={"p": -1, "q": -1}, start={"x": 0})
+    diagram = contin.curve(model, p=(-2, 2), q=(-1.5, 1.5))
+    (cusp,) = diagram.points
+    assert (cusp.type, cusp.parameters) == ("cusp", pytest.approx({"p": 0, "q": 0.3}, abs=1e-8))
+    _, fold = diagram.branches
+    assert fold.parameters["p"] == pytest.approx(-((fold.parameters["q"] - 0.3) ** 2) / 4, abs=1e-7)
+    assert diagram.warnings == []
+
+
+@pytest.mark.parametrize("options", [{}, {"search": True}])
+def test_a_start_may_be_undefined_on_other_lines(options):
+    model = contin.Model({"x": "p + q/2 - x^2"}, parameters={"p": 0.5, "q": 0.1}, start={"x": "sqrt(p + q/2)"})
+    diagram = contin.curve(model, BOX, **options)
+    (fold,) = diagram.branches
+    assert fold.parameters["p"] == pytest.approx(-fold.parameters["q"] / 2, abs=1e-8)
+    assert diagram.warnings == []
+
+
+def test_lines_that_find_nothing_stop_early_and_every_region_still_has_its_colour(monkeypatch):
+    monkeypatch.setattr(closing, "CHECK_EFFORT", 0.0)
+    monkeypatch.setattr(closing, "CHECK_SHARE", 0.0)
+    diagram = contin.curve(hopf("(p - 0.5 + q/9)"), BOX)
+    assert len(diagram._graph.transects) == 1
+    assert any("of the lines across the map" in warning for warning in diagram.warnings)
+    check_map(diagram, "(p - 0.5 + q/9)", "hopf", (1, 0), (0, 0))
+    assert contin.curve(hopf("(p - 0.5 + q/9)"), BOX, budget=4).warnings == []
+    assert contin.curve(hopf(random_oval(0)), BOX).warnings == []  # the first of the lines meets the oval
