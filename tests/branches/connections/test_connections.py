@@ -76,7 +76,7 @@ def test_a_reactor_s_loop_passes_its_focus_and_meets_the_curves_of_its_neighbour
     model = contin.Model(rates, parameters={"D": 0.01, "B": 14}, start={"x": 0, "y": 0})
     end = contin.trace(model, D=(0.001, 0.3), cycles=True).points[-1]
     assert end.type == "homoclinic" and end.parameters["D"] == pytest.approx(0.10550707004, abs=1e-10)  # by shooting
-    diagram = contin.curve(model, D=(0.001, 0.3), B=(5, 22), cycles=True)
+    diagram = contin.curve(model, D=(0.001, 0.3), B=(5, 22), cycles=True, connected=True)
     (folds,) = [branch for branch in diagram.branches if branch.type == "cycle-fold"]
     assert {point.type for point in diagram.points if folds.id in point.branches} == {"bautin", "neutral-homoclinic"}
     assert "snic" in [branch.type for branch in diagram.branches] and not diagram.warnings

@@ -39,7 +39,7 @@ def test_the_hopf_point_its_curve_and_the_roots_are_hutchinson_s(seed):
     branch = diagram.branch(1)
     assert branch.eigenvalues[:, 0].real == pytest.approx(lambertw(-branch.parameters["r"]).real, abs=1e-9)
     assert values(contin.critical(model, "tau")) == pytest.approx([np.pi / 2], rel=1e-9)
-    curves = contin.curve(model, r=(1, 2), tau=(0.8, 1.3))
+    curves = contin.curve(model, r=(1, 2), tau=(0.8, 1.3), budget=2)
     (curve,) = [each for each in curves.branches if each.type == "hopf"]
     assert curve.parameters["r"] * curve.parameters["tau"] == pytest.approx(np.pi / 2, rel=1e-8)
     assert curves.warnings == [] and not curves.points
