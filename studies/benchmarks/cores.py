@@ -47,9 +47,11 @@ def diagrams() -> None:
         space={"shape": "ring", "size": 8},
     )
     field = brusselator(8).with_values(space={"shape": "rectangle", "length": [0.5, 0.3], "cells": [30, 20]})
-    _two_against_one("a ring of 8", lambda: contin.trace(ring(8), d2=(100, 600)), 7)
-    _two_against_one("a ring of 8, with cycles", lambda: contin.trace(cycling, B=(1, 5.8), cycles=True), 3)
-    _two_against_one("patterns on 30 × 20 cells", lambda: contin.trace(field, B=(2.5, 2.75)), 3)
+    _two_against_one("a ring of 8", lambda: contin.trace(ring(8), d2=(100, 600), connected=True), 7)
+    _two_against_one(
+        "a ring of 8, with cycles", lambda: contin.trace(cycling, B=(1, 5.8), cycles=True, connected=True), 3
+    )
+    _two_against_one("patterns on 30 × 20 cells", lambda: contin.trace(field, B=(2.5, 2.75), connected=True), 3)
 
 
 def sweep() -> None:

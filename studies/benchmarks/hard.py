@@ -46,8 +46,10 @@ def written_out(
 
 
 def patterned_step(model: contin.Model, **options: object):
-    steps = sum(b.steps for b in contin.trace(model, **options).branches if b.id == b.family and not b.uniform)
-    return lambda: seconds(lambda: contin.trace(model, **options)) / steps
+    steps = sum(
+        b.steps for b in contin.trace(model, **options, connected=True).branches if b.id == b.family and not b.uniform
+    )
+    return lambda: seconds(lambda: contin.trace(model, **options, connected=True)) / steps
 
 
 def eigenvalues_of(size: int):
@@ -62,12 +64,17 @@ def patterns(folder: Path) -> None:
     model = field(KLAUSMEIER, {"w": 0.07, "n": 6.5}, 100, 200, a=3.0)
     ours = patterned_step(model, a=(0.5, 3.5), max_branches=5)
     compare("Klausmeier, 200 cells, a step on a pattern, against numpy's `eigvals`", ours, eigenvalues_of(400), 3)
-    state = next(s.state for s in contin.trace(model, a=(0.5, 3.5), max_branches=2).at(a=2) if s.branch == 2)
+    state = next(
+        s.state for s in contin.trace(model, a=(0.5, 3.5), max_branches=2, connected=True).at(a=2) if s.branch == 2
+    )
     auto = Auto(folder, written_out(KLAUSMEIER, "a", 100, 200, unit=60), flat(state), [2.0])
     compare("the same, against AUTO", ours, lambda: auto.run("IPS=1, ICP=[1], DS=-0.5, IADS=0, MXBF=0, NMX=10") / 10, 3)
     last, pattern = auto.rows()[-1], model.with_values(a=2.0, start=state)
     assert_allclose(last[6:], flat(contin.trace(pattern, a=(last[4], 2.0), depth=0).at(a=last[4])[0].state)[:6], 1e-5)
-    row("Klausmeier, all 21 modes", f"{seconds(lambda: contin.trace(model, a=(0.5, 3.5), max_branches=200)):.0f} s")
+    row(
+        "Klausmeier, all 21 modes",
+        f"{seconds(lambda: contin.trace(model, a=(0.5, 3.5), max_branches=200, connected=True)):.0f} s",
+    )
 
     ours = patterned_step(field(LUGIATO_LEFEVER, {"u": 0.7, "v": -0.4}, 40, 160, F=1.0), F=(0.9, 1.3), max_branches=2)
     compare("Lugiato-Lefever, 160 cells, a step on a pattern, against `eigvals`", ours, eigenvalues_of(320), 3)
@@ -95,7 +102,7 @@ def large_cycle(folder: Path) -> None:
     steps += "DS=0.05, DSMAX=0.5, UZSTOP={1:[0.7]}"
 
     def job() -> contin.Diagram:
-        return contin.trace(model, l=(0.3, 0.7), cycles=True)
+        return contin.trace(model, l=(0.3, 0.7), cycles=True, connected=True)
 
     period = job().branches[1].period[-1]
     compare("Brusselator, 30 cells, a branch of cycles", lambda: seconds(job), lambda: auto.run(steps), 3)
@@ -121,7 +128,7 @@ def homoclinic(folder: Path) -> None:
         return total + sum(auto.run(f"{fixed}, DS={step}") for step in (0.02, -0.02))
 
     def job() -> contin.Diagram:
-        return contin.curve(model, p=(-1, 0.1), q=(-1.5, -0.5), cycles=True)
+        return contin.curve(model, p=(-1, 0.1), q=(-1.5, -0.5), cycles=True, connected=True)
 
     diagram = job()
     compare("a homoclinic curve, from the equilibrium on", lambda: seconds(job), theirs, 5)
@@ -141,7 +148,7 @@ def canard(folder: Path) -> None:
     steps += "DS=0.001, DSMIN=1e-9, DSMAX=0.1, NMX=20000, SP=['BP0','PD0','TR0'], THL={11:0}, UZSTOP={1:[0.9]}"
 
     def job() -> contin.Diagram:
-        return contin.trace(model, a=(0.9, 1.1), cycles=True)
+        return contin.trace(model, a=(0.9, 1.1), cycles=True, connected=True)
 
     period = job().branches[1].period[-1]
     compare(

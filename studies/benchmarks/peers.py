@@ -22,14 +22,14 @@ def holling(folder: Path) -> None:
         return [u * (10.5 - u / 2 - v / (2.3 + u)) + w - u, v * (547.8 * u / (2.3 + u) - 1 - 5 * v) + d2 * (z - v)]
 
     rates, model = fortran(patch(u, v, w, z) + patch(w, z, u, v), [u, v, w, z], [d2]), contin.load("holling-patches")
-    diagram = contin.trace(model, d2=(900, 1100))
+    diagram = contin.trace(model, d2=(900, 1100), connected=True)
     auto = Auto(folder, rates, [1, 33, 1, 33], [900])
     whole = "IPS=1, ICP=[1], DS=10, DSMAX=10, DSMIN=1e-6, MXBF=1, NMX=200, UZSTOP={1:[899,1100]}"
     auto.run(whole)
     assert_allclose(auto.rows()[auto.rows()[:, 2] == 1][0, 4], diagram.points[0].parameters["d2"], 1e-6)
     compare(
         "Holling patches, the whole diagram",
-        lambda: seconds(lambda: contin.trace(model, d2=(900, 1100))),
+        lambda: seconds(lambda: contin.trace(model, d2=(900, 1100), connected=True)),
         lambda: auto.run(whole),
         21,
     )
@@ -37,10 +37,10 @@ def holling(folder: Path) -> None:
     state = diagram.at(d2=1050)[1].state
     model, auto = model.with_values(d2=1050, start=state), Auto(folder, rates, flat(state), [1050])
     steps = "IPS=1, ICP=[1], DS=0.02, IADS=0, MXBF=0, NMX=20000"
-    ours = per_step(lambda: contin.trace(model, d2=(1050, 1460), max_step=1e-4))
+    ours = per_step(lambda: contin.trace(model, d2=(1050, 1460), max_step=1e-4, connected=True))
     compare("Holling patches, a step with stability", ours, lambda: auto.run(steps) / 20000)
     last = auto.rows()[-1]
-    assert_allclose(last[6:], flat(contin.trace(model, d2=(1050, 1460)).at(d2=last[4])[0].state), 1e-7)
+    assert_allclose(last[6:], flat(contin.trace(model, d2=(1050, 1460), connected=True).at(d2=last[4])[0].state), 1e-7)
 
 
 def fields(folder: Path) -> None:
@@ -67,7 +67,7 @@ def cycles(folder: Path) -> None:
     model, auto = contin.load("leslie-gower"), Auto(folder, rates, [0.023766891757776, 0.033766891757776], [0.26])
 
     def job() -> contin.Diagram:
-        return contin.trace(model, b=(0.19, 0.26), cycles=True, max_step=0.004)
+        return contin.trace(model, b=(0.19, 0.26), cycles=True, max_step=0.004, connected=True)
 
     (diagram := job()).save(folder / "stored")
     intervals = round(np.load(folder / "stored" / "branches.npz")["intervals_2"].mean())
@@ -77,7 +77,7 @@ def cycles(folder: Path) -> None:
 
     def ours() -> float:
         """AUTO restarts from the Hopf point, so the equilibria are left out here too."""
-        equilibria = seconds(lambda: contin.trace(model, b=(0.19, 0.26), max_step=0.004))
+        equilibria = seconds(lambda: contin.trace(model, b=(0.19, 0.26), max_step=0.004, connected=True))
         return (seconds(job) - equilibria) / diagram.branches[1].steps
 
     compare(
@@ -95,7 +95,7 @@ def curves(folder: Path) -> None:
     rates = [5 * z**2 - 2 * x**2 - 10 * x * y, q2 * z - y / 10 - 10 * x * y, 0.0675 * (z - k * s)]
     start = {"x": 0.001137, "y": 0.891483, "s": 0.062345}
     model = contin.Model(dict(zip("xys", rates)), parameters={"q2": 2.204678, "k": 0.4}, start=start)
-    state = contin.trace(model, q2=(0.5, 2.5)).at(q2=2.5)[0].state
+    state = contin.trace(model, q2=(0.5, 2.5), connected=True).at(q2=2.5)[0].state
     auto, found = Auto(folder, fortran(rates, [x, y, s], [q2, k]), flat(state), [2.5, 0.4]), []
 
     def theirs() -> float:
@@ -109,7 +109,7 @@ def curves(folder: Path) -> None:
         return total
 
     def job() -> contin.Diagram:
-        return contin.curve(model, q2=(0.5, 2.5), k=(0.1, 1.2))
+        return contin.curve(model, q2=(0.5, 2.5), k=(0.1, 1.2), connected=True)
 
     cusp = next(point for point in job().points if point.type == "cusp")
     compare("catalytic oscillator, fold and Hopf curves", lambda: seconds(job), theirs, 15)

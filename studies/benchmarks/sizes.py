@@ -47,12 +47,12 @@ def growth() -> None:
     jobs = [lambda n=n: contin.critical(ring(n), "d2") for n in (10_000, 1000)]
     compare("`critical` on a ring: 10,000 patches against 1,000", *(partial(seconds, job) for job in jobs), 3)
     _memory_row([_peak(job) for job in jobs])
-    jobs = [lambda n=n: contin.trace(ring(12), d2=(100, 900), max_branches=n) for n in (60, 6)]
+    jobs = [lambda n=n: contin.trace(ring(12), d2=(100, 900), max_branches=n, connected=True) for n in (60, 6)]
     compare("a ring of 12: 60 families of branches against 6", *(partial(seconds, job) for job in jobs), 3)
     _memory_row([_peak(job) for job in jobs])
 
     sides = 190, 60
-    jobs = [lambda n=n: contin.trace(_bratu_model(n), p=(6, 6.5)) for n in sides]
+    jobs = [lambda n=n: contin.trace(_bratu_model(n), p=(6, 6.5), connected=True) for n in sides]
     compare("a step of Bratu's problem: 190 × 190 cells against 60 × 60", *map(per_step, jobs), 3)
     _memory_row([_in_own_process(_memory_of_bratu, n) for n in sides])
     lines = [sparse.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(n, n)) for n in sides]
@@ -68,9 +68,9 @@ def _resident() -> int:
 
 def _memory_of_bratu(side: int) -> int:
     """Python's own count would miss SuperLU's factors."""
-    contin.trace(_bratu_model(26), p=(6, 6.5))
+    contin.trace(_bratu_model(26), p=(6, 6.5), connected=True)
     before = _resident()
-    contin.trace(_bratu_model(side), p=(6, 6.5))
+    contin.trace(_bratu_model(side), p=(6, 6.5), connected=True)
     return _resident() - before
 
 
@@ -130,7 +130,9 @@ def _bratu_model(side: int) -> contin.Model:
 
 def _bratu() -> None:
     np.testing.assert_allclose(
-        contin.trace(_bratu_model(300), p=(6, 7), max_step=0.15).points[0].parameters["p"], 6.808124423, 1e-4
+        contin.trace(_bratu_model(300), p=(6, 7), max_step=0.15, connected=True).points[0].parameters["p"],
+        6.808124423,
+        1e-4,
     )
 
 
