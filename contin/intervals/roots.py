@@ -28,6 +28,8 @@ BOXES_IN_A_BATCH = 8192  # enough to hide the cost of a call of numpy, and few e
 NARROWEST_BOX = 1e-11  # of each unknown's size: a narrower side is not cut again
 CUT_SHARE = 0.4871  # where a side is cut: off its middle, where symmetric equations have roots
 LENGTH_WEIGHT = 0.2  # of the longest side, beside an influence of 1 from each equation
+BRISK_CONTRACTION = 0.75  # of its width, to which a proof must shrink a box. The inflation alone gives two thirds
+LOCATED_ROOT = 1e-7  # of each unknown's size: the widest box that may stand for a root
 FEW_BOXES = 256  # a smaller batch costs no less, so its boxes are cut more than once
 OPERATION_CALLS = 2.0  # the effort of one operation on a batch, in small calls of numpy
 BOX_OPERATION = 1e-7  # and for each box in it
@@ -82,6 +84,10 @@ def lies_within(inner: Interval, outer: Interval) -> Array:
     return np.asarray(((outer.lower <= inner.lower) & (inner.upper <= outer.upper)).all(axis=0))
 
 
+def _is_narrow(boxes: Interval, sizes: Array) -> Array:
+    return np.asarray(boxes.width <= LOCATED_ROOT * (boxes.magnitude + sizes))
+
+
 class Search:
     """A search in progress. Each root in the first boxes has a proof, or an image in a `waiting` or `undecided` box."""
 
@@ -91,6 +97,18 @@ class Search:
         self.waiting, self.undecided = boxes, boxes[:, :0]
         self.proofs: list[Verified] = []  # in which a root on a face may occur several times
         self.count = 0  # of the boxes that have been examined
+
+    def _that_will_narrow(self, proof: Verified) -> Verified:
+        """Keep the proofs whose boxes contract briskly. A feeble contraction proves a root, but may never locate it.
+
+        A box over an interval of the parameter is as wide as its root moves, and is kept in any case.
+        """
+        n, regions = len(self.system.equations), proof.regions
+        is_sharp = (proof.roots.width <= BRISK_CONTRACTION * regions.width) | _is_narrow(regions, self.sizes)
+        is_kept = is_sharp[:n].all(axis=0) | (regions.width[n:] > 0).any(axis=0)
+        succeeded = proof.succeeded.copy()
+        succeeded[succeeded] = is_kept
+        return Verified(succeeded, regions[:, is_kept], proof.roots[:, is_kept])
 
     def _examine(self, boxes: Interval) -> Interval:
         """Contract a batch, take out the boxes that are decided, and return the halves of the others."""
@@ -107,7 +125,7 @@ class Search:
         noise = LEAST_INFLATION * (boxes.magnitude + self.sizes)
         is_contracting = (image.thickness <= (1.5 * boxes.width + noise)[: len(form.gradients)]).all(axis=0)
         promising = np.flatnonzero(is_open & is_contracting)
-        proof = verified(self.system, narrower[:, promising], self.sizes)
+        proof = self._that_will_narrow(verified(self.system, narrower[:, promising], self.sizes))
         is_open[promising[proof.succeeded]] = False
         self.proofs.append(proof)
         is_too_small = is_open & ~_can_be_cut(boxes, self.sizes).any(axis=0)
@@ -159,8 +177,8 @@ def _narrow_proofs(search: Search) -> tuple[Interval, Interval]:
         return tightened(search.system, roots), regions
 
 
-def _each_once(roots: Interval, regions: Interval, bounds: Interval) -> tuple[Interval, Interval]:
-    """Return the distinct roots within the bounds, and those that may or may not be among them."""
+def _each_once(roots: Interval, regions: Interval, bounds: Interval, sizes: Array) -> tuple[Interval, Interval]:
+    """Return the distinct roots within the bounds, and those that may be among them or are not located."""
     distinct: list[int] = []
     doubtful: list[int] = []
     for k in np.flatnonzero(~(roots & bounds[:, None]).is_empty.any(axis=0)).tolist():
@@ -168,7 +186,7 @@ def _each_once(roots: Interval, regions: Interval, bounds: Interval) -> tuple[In
         if (lies_within(root, regions[:, distinct]) | lies_within(found, regions[:, [k]])).any():
             continue
         is_apart = (root & found).is_empty.any(axis=0).all()
-        (distinct if is_apart else doubtful).append(k)
+        (distinct if is_apart and _is_narrow(root, sizes[:, None]).all() else doubtful).append(k)
     return roots[:, distinct], roots[:, doubtful]
 
 
@@ -181,7 +199,7 @@ def all_roots(
     """
     search = Search(system, bounds[:, None], sizes, symmetry)
     search.finish(most_boxes)
-    found, doubtful = _each_once(*_narrow_proofs(search), bounds)
+    found, doubtful = _each_once(*_narrow_proofs(search), bounds, sizes)
     undecided = side_by_side([doubtful, *search.left()])
     return Roots(found, undecided, search.count, bool(search.waiting.lower.size))
 
@@ -203,7 +221,7 @@ def all_roots_at(
     outcomes = []
     for value in values:
         roots, regions, undecided, waiting = (boxes[:-1, boxes[-1].holds(value)] for boxes in batches)
-        found, doubtful = _each_once(roots, regions, bounds)
+        found, doubtful = _each_once(roots, regions, bounds, sizes)
         undecided = side_by_side([undecided, doubtful, waiting])
         outcomes.append(Roots(found, undecided, search.count, bool(waiting.lower.size)))
     return outcomes

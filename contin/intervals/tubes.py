@@ -5,8 +5,6 @@ the root at one tube's end lies in another tube, the two hold the same curve. An
 """
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from contin.arrays import Array
 from contin.intervals.arithmetic import Interval, exactly, side_by_side, with_row
@@ -74,6 +72,9 @@ class Arcs:
             is_linked = lies_within(self._ends[:, ends], self._regions[:, first + tubes])
             links.append(np.array([first + tubes, ends])[:, is_linked])
         rows, columns = np.hstack(links)
+        from scipy.sparse import coo_array  # only here, since the import is slow and most jobs prove nothing
+        from scipy.sparse.csgraph import connected_components
+
         graph = coo_array((np.ones(len(rows), bool), (rows, columns)), shape=(count, count))
         arcs, self._arc = connected_components(graph, directed=False)
         self.spans = Interval(np.full(arcs, np.inf), np.full(arcs, -np.inf))

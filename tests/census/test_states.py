@@ -161,3 +161,11 @@ def test_a_time_limit_leaves_an_incomplete_result_without_a_proof(holling):
 def test_bad_options_are_refused(command, flags, words):
     status, _, errors = command("states", "holling-patches", *flags)
     assert status == 2 and words in errors
+
+
+def test_a_root_that_is_proved_in_a_wide_box_is_still_located():
+    """Krawczyk's operator proves this root in a box from -2.5 to 7.2, which it then hardly shrinks."""
+    model = contin.Model({"x": "p*(x - 1.75) - (x - 1.75)^3"}, parameters={"p": 1}, start={"x": 1.75})
+    assert contin.trace(model, p=(-1, 1)).warnings == []
+    found = contin.states(model.with_values(p=-0.5), samples=4)
+    assert found.proved and [each.state["x"] for each in found.solutions] == pytest.approx([1.75])

@@ -53,5 +53,5 @@ def test_a_sentence_of_format_1_goes_with_its_cause_too(tmp_path):
 def test_a_branch_that_goes_missing_without_a_word_is_warned_of(monkeypatch):
     assert contin.trace(HOPF, p=(-1, 1), cycles=True).warnings == []
     monkeypatch.setattr(Cycles, "examine", lambda *_: None)
-    (warning,) = contin.trace(HOPF, p=(-1, 1), cycles=True).warnings
+    (warning,) = contin.trace(HOPF, p=(-1, 1), cycles=True, connected=True).warnings
     assert "must have is not in the diagram" in warning

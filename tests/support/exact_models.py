@@ -151,7 +151,9 @@ def faults(family, seed):
         shares = np.array(exact.state(start)) / exact.p(start) * units["p"]
         model = model.with_values(start={name: f"{w / units[name]}*p" for name, w in zip(exact.equations, shares)})
     asked = [a + (b - a) * random.uniform(0.2, 0.8) for a, b in zip(marks, marks[1:])]
-    diagram = contin.trace(model, p=(low / units["p"], high / units["p"]), at={"p": np.divide(asked, units["p"])})
+    diagram = contin.trace(
+        model, p=(low / units["p"], high / units["p"]), at={"p": np.divide(asked, units["p"])}, connected=True
+    )
     yield from diagram.warnings
     found = sorted((point.parameters["p"] * units["p"], point.type) for point in diagram.points)
     slack = 1e-9 * np.abs(folds).max() if exact.signed else 0.0

@@ -18,7 +18,7 @@ from contin.diagram.exploring.remedies import going_on, simulating_beyond
 from contin.diagram.records import BranchRecord
 from contin.following.dispatch import branch_from
 from contin.following.iterator import BranchIterator
-from contin.solutions.coordinates import cycle_coordinates, stored_cycle_coordinates
+from contin.solutions.coordinates import cycle_tangent, stored_cycle_coordinates
 from contin.solutions.cycle import Cycle, EndOfFamily, SpecialCycle, stored_cycles
 from contin.solutions.samples import Bounds, Samples
 from contin.solutions.special_point import SpecialPoint
@@ -193,7 +193,9 @@ class Cycles(KindRules):
                 if not (solved := next(filter(None, tried), None)):
                     self._skip(explorer, point_class, "no nearby cycle converged")
                     continue
-                leaving = cycle_coordinates(defining.latest(solved)[0], defining.classes) - point.coordinates
+                # Differenced as an arriving branch's tangent is, since a constant variable's amplitude has a kink.
+                chord = defining.latest(solved)[0].moved_to(cycle.orbit.mesh).flat() - cycle.flat()
+                leaving = cycle_tangent(cycle, cycle.like(chord / np.abs(chord).max()), defining.classes)
             start = BranchStart(
                 defining, first, cycle.like(direction), leaving, defining.sample_of(cycle), tuple(shorter)
             )

@@ -4,8 +4,9 @@ A curve that bounds stability closes on itself, ends on another, or leaves the p
 four edges, and form a net between them. More follow for regions that no line crosses, and for regions whose lines
 disagree. Where two lines cross, each takes up the stable states that only the other has.
 
-The lines are a check, and cost little beside the connected map until one meets a change of what is stable that no curve
-explains. From then on they have their whole budget, as they do if the user raises that or asks for a search.
+Beyond the middle and the edges, the lines are a check that costs little beside the connected map, until one meets a
+change of what is stable that no curve explains. From then on they have their whole budget, as they do if the user
+raises that or asks for a search.
 """
 
 import contextlib
@@ -47,6 +48,7 @@ INNER = PIXELS // 2, 3 * PIXELS // 4, PIXELS // 4
 EDGES = PIXELS - 1 - CLEARANCE, CLEARANCE
 NET_PIXELS = INNER[0], *EDGES, *INNER[1:]
 NET = [(axis, index) for index in NET_PIXELS for axis in (1, 0)]
+FRAME = NET[:6]  # the middle and the edges, which are always traced: only a closed curve can miss them all
 # The knots of the net at which stable states are sought, by row and columns, as far as the effort for that goes.
 KNOTS = {row: INNER if row in INNER else EDGES for row in NET_PIXELS}
 THOROUGH_COLUMNS = np.linspace(min(EDGES), max(EDGES), 13).astype(int).tolist()  # of every row, with --search
@@ -177,11 +179,14 @@ class _Survey:
 
     def _is_checked(self) -> bool:
         """Return whether the lines have had what a check may take, and have met nothing that the curves leave out."""
-        return self.is_a_check and self.spent - self.spent_on_search > self.allowed_for_a_check
+        is_spent = self.spent - self.spent_on_search > self.allowed_for_a_check
+        return self.is_a_check and is_spent and self.tried.issuperset(FRAME)
 
     def add(self, course: Course, share: float = 1.0) -> bool:
         """Trace a line and start its curves. Return False if more than this share of the budget was spent before."""
-        if self._is_checked() or self.spent > share * self.allowed or not self.explorer.has_budget():
+        if self._is_checked():
+            return False
+        if self.spent > share * self.allowed or not self.explorer.has_budget():
             self.left.add(course)
             return False
         self.left.discard(course)
@@ -204,7 +209,7 @@ class _Survey:
         allowed = max(SEARCH_EFFORT, SEARCH_SHARE * (effort.spent() - self.explorer.began)) * self.budget
         for row, columns in KNOTS.items():
             is_spent = self.spent_on_search > (self.allowed if choices.search else allowed)
-            if is_spent or (self.left and self._is_checked()) or not self.explorer.has_budget():
+            if is_spent or (len(self.tried) < len(NET) and self._is_checked()) or not self.explorer.has_budget():
                 return
             if line := self.lines.get((0, row)):
                 with self._working_on(line.axis, line.value):

@@ -41,6 +41,8 @@ def simulated_words(graph: BranchGraph, entries: Sequence[CensusEntry], is_all: 
 def census_line(graph: BranchGraph) -> str:
     """Say in one line how stable states were sought."""
     census, proved = graph.census, sum(entry.proved for entry in graph.census)
+    if not census and graph.transects:
+        return f"Boundaries of stability were sought along {len(graph.transects) + 1} lines."
     if not census:
         return "Only what is connected to the start was followed." if graph.options.get("connected") else ""
     places = "1 value" if len(census) == 1 else f"{len(census)} values"
@@ -52,6 +54,8 @@ def census_line(graph: BranchGraph) -> str:
         ways.append(f"by simulation from {starts} starts" + (f" ({undecided} undecided)" if undecided else ""))
     line = f"Stable states were sought at {places} of {' and '.join(graph.ranges)}, "
     line += " and ".join(ways or ["among the uniform states"]) + "."
+    if graph.transects:
+        line += f" Boundaries were sought along {len(graph.transects) + 1} lines."
     if not graph.options.get("cycles") and any("cycle" in entry.attractors for entry in census):
         line += " --cycles follows the oscillations."
     return line

@@ -46,6 +46,12 @@ def delayed(g):
     return contin.Model({"x": rate}, parameters=FIRST_LINE, start={"x": 0})
 
 
+def forced(g):
+    """The forced cycle of x is stable, and y leaves it where g is positive, since cos(t) has no mean."""
+    rates = {"x": "2 + cos(t) - x", "y": f"({g}/4 + x/2 - 1)*(y - 3) - (y - 3)^2"}
+    return contin.Model(rates, parameters=FIRST_LINE, start={"x": 2, "y": 3}, period="2*pi")
+
+
 # Each with its options, the type of its boundary, and the stable equilibria and cycles outside it and inside.
 FAMILIES = {
     "hopf": (hopf, {}, "hopf", (1, 0), (0, 0)),
@@ -54,6 +60,7 @@ FAMILIES = {
     "pitchfork": (pitchfork, {}, "branch", (1, 0), (2, 0)),
     "flip": (flip, {}, "period-doubling", (1, 0), (0, 0)),
     "delayed": (delayed, {}, "hopf", (1, 0), (0, 0)),
+    "forced": (forced, {}, "cycle-branch", (0, 1), (0, 1)),
 }
 
 

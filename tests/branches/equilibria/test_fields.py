@@ -97,7 +97,7 @@ def test_a_simulated_pattern_starts_a_trace_wherever_it_lies():
 def test_both_patterns_leave_the_double_mode_of_a_square():
     space = {"shape": "rectangle", "length": [1, 1], "cells": [10, 10]}
     model = contin.Model({"u": "p*u - u^3 + laplace(u)"}, parameters={"p": 5}, start={"u": 0}, space=space)
-    diagram = contin.trace(model, p=(5, 12))
+    diagram = contin.trace(model, p=(5, 12), connected=True)
     assert diagram.points[0].multiplicity == 2
     assert sorted(solution.unstable for solution in diagram.at(p=12)) == [1] * 4 + [2] * 4 + [3]
     assert_counts_equal_a_dense_solvers(diagram)

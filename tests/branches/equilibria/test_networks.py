@@ -42,7 +42,7 @@ def assert_same_diagram(first, second):
 def test_relabelling_patches_leaves_the_diagram(graph, random):
     shuffled = nx.empty_graph(random.sample(list(graph), len(graph)))
     shuffled.add_edges_from(graph.edges)
-    assert_same_diagram(*(contin.trace(on(g), d2=(100, 500)) for g in (graph, shuffled)))
+    assert_same_diagram(*(contin.trace(on(g), d2=(100, 500), connected=True) for g in (graph, shuffled)))
 
 
 @given(st.sampled_from(GRAPHS), st.integers(-9, 9), st.integers(-9, 9))
@@ -51,13 +51,17 @@ def test_reordering_and_rescaling_variables_leaves_the_diagram(graph, a, b):
     rates = {"V": f"b*({RATES['v'].format(**parts)})", "U": f"a*({RATES['u'].format(**parts)})"}
     units = {"a": 10.0**a, "b": 10.0**b, "d2": 100}
     model = contin.Model(rates, parameters=units, start={"U": "1.2*a", "V": "30*b"}, space=graph)
-    assert_same_diagram(contin.trace(on(graph), d2=(100, 500)), contin.trace(model, d2=(100, 500)))
+    assert_same_diagram(
+        contin.trace(on(graph), d2=(100, 500), connected=True), contin.trace(model, d2=(100, 500), connected=True)
+    )
 
 
 @settings(max_examples=len(GRAPHS))
 @given(st.sampled_from(GRAPHS))
 def test_writing_a_network_out_leaves_the_diagram(graph):
-    assert_same_diagram(*(contin.trace(model, d2=(100, 500)) for model in (on(graph), written_out(graph))))
+    assert_same_diagram(
+        *(contin.trace(model, d2=(100, 500), connected=True) for model in (on(graph), written_out(graph)))
+    )
 
 
 @pytest.mark.parametrize(

@@ -30,8 +30,8 @@ def test_the_points_and_counts_of_a_field_agree_with_a_dense_solver(seed):
 def test_a_stretch_of_a_network_s_diagram_is_the_same_in_any_wider_range(below, above, start):
     rates = {"u": "2 - (b + 1)*u + u^2*v + 0.2*laplace(u)", "v": "b*u - u^2*v + 4*laplace(v)"}
     patches = model(rates, [2, "b/2"], {"shape": "path", "size": 2}, b=start)
-    narrow = contin.trace(patches.with_values(b=1.0), b=(0.5, 9))
-    wide = contin.trace(patches, b=(0.5 / 10**below, 9 * 10**above))
+    narrow = contin.trace(patches.with_values(b=1.0), b=(0.5, 9), connected=True)
+    wide = contin.trace(patches, b=(0.5 / 10**below, 9 * 10**above), connected=True)
     assert [b for b in values(wide) if 0.5 < b < 9] == pytest.approx(values(narrow), rel=1e-8)
 
 

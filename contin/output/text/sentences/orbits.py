@@ -6,7 +6,6 @@ TEMPLATES = {
     # Starting cycles.
     "cycles-not-followed": _UNFOLLOWED + " A simulation may find them: {remedy}",
     "cycles-on-the-line": _UNFOLLOWED,
-    "cycles-not-searched": "The search stopped short of cycles: it takes small, unforced, ordinary equations.",
     "find-not-solved": "At {place} a simulation settles on a cycle of the period {period:.6g}, whose branch could not "
     "be taken up. Use simulate there.",
     # Along a branch of cycles.
