@@ -29,6 +29,8 @@ JOBS = {  # each with its model, its ranges and its options
     "cusp": (model({"x": "p + q*x - x^3"}, [-1.3]), {"p": (-2, 2), "q": (-1, 2)}, {}),
     "takens": (model({"x": "y", "y": "p - q*x + x^2 - x*y"}, [-0.6, 0]), {"p": (-2, 2), "q": (-1, 2)}, {}),
 }
+JOBS = {name: (source, ranges, options | {"connected": True}) for name, (source, ranges, options) in JOBS.items()}
+JOBS["detached"] = (model({"x": "(4*p + 3*x - x^3)*(x - 5)*(x - 6)"}, [-2.2]), {"p": (-1.5, 2)}, {})
 
 
 def job(name):
@@ -56,7 +58,9 @@ def stopped_after(looks, name, monkeypatch):
         return job(name)(source, ranges, time_limit=looks - 0.5, **options)
 
 
-@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.reference] * (name == "map")) for name in JOBS])
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.reference] * (name in ("map", "detached"))) for name in JOBS]
+)
 def test_a_job_that_is_stopped_at_any_moment_goes_on_to_the_same_diagram(name, monkeypatch):
     monkeypatch.setattr("contin.diagram.exploring.findings.local_cores", lambda: 1)
     source, ranges, options = JOBS[name]
