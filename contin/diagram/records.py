@@ -110,6 +110,8 @@ class Point:
     eigenvalues, times, orbit
         Of a connecting orbit: the eigenvalues of the equilibrium that it leaves, which is `state`, rightmost first; and
         each variable at `times`. JSON holds an eigenvalue as its real and imaginary part.
+    sensitivity, elasticity : dict or None
+        If asked for: the derivative of the point's value by each other parameter, and the same in relative terms.
     family : int
         The id of the first of its symmetric images.
     copies : int
@@ -139,6 +141,8 @@ class Point:
     eigenvalues: tuple[complex, ...] | None = None
     times: Array | None = None
     orbit: State | None = None
+    sensitivity: Mapping[str, float] | None = None
+    elasticity: Mapping[str, float] | None = None
     family: int = 0
     copies: int = 1
 
