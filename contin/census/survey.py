@@ -184,6 +184,7 @@ class Survey:
             times=found.times,
             orbit=None if found.times is None else named_state(names, states, space.is_point),
             share=share,
+            average=dict(zip(names, states[:-1].mean(axis=(0, 1)).tolist())) if found.kind == "cycle" else None,
         )
 
     def _is_contradicted(self) -> bool:

@@ -38,6 +38,8 @@ def _add_job_command(commands: "argparse._SubParsersAction[_Parser]", name: str,
 
 def _add_vary_and_step_flags(parser: argparse.ArgumentParser, form: str, help: str) -> None:
     parser.add_argument("--vary", action="append", default=[], metavar=form, help=help)
+    through = "if a name of [define] is varied, such as R0: the parameter to solve for"
+    parser.add_argument("--through", action="append", metavar="NAME", help=through)
     group = parser.add_argument_group("for experts", "Steps are shares of each variable's size and of the range.")
     group.add_argument("--tolerance", type=float, metavar="X", help="of Newton's method (default 1e-10)")
     group.add_argument("--min-step", type=float, metavar="X", help="shortest step (default 1e-9)")
@@ -102,6 +104,9 @@ def parser() -> argparse.ArgumentParser:
 
     critical = _add_job_command(commands, "critical", "the nearest change of stability on each side of the start")
     _add_vary_and_step_flags(critical, "NAME[=LO:HI]", "the parameter; without a range, a millionfold each way")
+
+    for job in (trace, critical):
+        job.add_argument("--sensitivity", action="store_true", help="how each point moves with every other parameter")
 
     curve = _add_job_command(commands, "curve", "curves of special points in two parameters")
     _add_vary_and_step_flags(curve, "NAME=LO:HI", "given twice: the parameter to trace in, and then the second")

@@ -23,7 +23,7 @@ from contin.readers.text import as_count
 from contin.results.opening import AnyResult
 
 _OPTIONS = "depth cycles search positive max_branches budget time_limit tolerance min_step max_step max_steps"
-_OPTIONS += " samples seed connected prove"
+_OPTIONS += " samples seed connected prove sensitivity through"
 STORED_AS = {
     "trace": "diagram",
     "critical": "diagram",

@@ -188,6 +188,10 @@ class Solution:
         How many symmetric images it stands for, where there are too many to list.
     share : float or None
         In a result of `states`: the part of the starts that ends on it.
+    average : dict or None
+        Of a cycle: each variable's mean over space and time.
+    phase_lag : tuple of float, or None
+        Of a cycle on a network: the share of the period by which each patch follows the first.
 
     Examples
     --------
@@ -216,6 +220,8 @@ class Solution:
     orbit: State | None = None  # each variable, with a row for each of `times`
     copies: int = 1
     share: float | None = None
+    average: Mapping[str, float] | None = None
+    phase_lag: tuple[float, ...] | None = None
 
     def __repr__(self) -> str:
         what = self.type or f"{'stable' if self.stable else 'unstable'} {self.kind}"
@@ -285,6 +291,15 @@ class BranchRecord:
         logarithms.
         """
         return np.exp(self.samples.spectra) if self.of_a_map and self.kind == "equilibrium" else self.samples.spectra
+
+    @property
+    def growth(self) -> Array:
+        """The leading growth rate at each point: of a cycle its Floquet exponent, and of a map that for one step."""
+        spectra = self.samples.spectra
+        with np.errstate(all="ignore"):
+            if np.isfinite(self.period).any():
+                return np.log(np.fmax.reduce(np.abs(spectra), axis=1, initial=np.nan)) / self.period
+            return np.fmax.reduce(spectra.real, axis=1, initial=np.nan)
 
     @property
     def unstable(self) -> Array:

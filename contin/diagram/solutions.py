@@ -8,6 +8,7 @@ import numpy as np
 from contin.arrays import Array
 from contin.continuation.driver import BY_A_BOUND, ON_A_BOUND
 from contin.diagnostics import Diagnostic
+from contin.diagram.averages import mean_over_space_and_time, phase_lags
 from contin.diagram.exploring.negative import negative_rows
 from contin.diagram.graph import BranchGraph
 from contin.diagram.kind import Kind, Kinds
@@ -97,6 +98,9 @@ def _solution(setup: Setup, branch: BranchRecord, found: Samples) -> Solution:
     if found.has_orbits and not is_open(found.orbits[0]):
         moduli = np.abs(found.spectra[0])
         more |= {"period": float(found.periods[0]), "multipliers": tuple(moduli[np.isfinite(moduli)].tolist()) or None}
+        more["average"] = dict(zip(names, mean_over_space_and_time(found.orbits[0], branch.classes).tolist()))
+        if not (branch.is_point or setup.space.is_field):
+            more["phase_lag"] = tuple(phase_lags(found.orbits[0], branch.classes).tolist())
         if crests := crests_of(setup.space, found.orbits[0]):
             (length,) = setup.model.lengths(dict(zip(branch.varied, found.parameters[0])))
             more["speed"] = float(length / crests / found.periods[0])

@@ -1,7 +1,7 @@
 """The jobs whose result is a diagram: `trace`, `curve` and `critical`."""
 
 import contextlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -30,7 +30,7 @@ from contin.jobs.growing import explorer_for, grow_diagram
 from contin.jobs.options import DEFAULTS, Range
 from contin.jobs.plane.growing import grow_curves
 from contin.jobs.request import MAX_BRANCHES, Choices, Request, noting_given_options, request_for
-from contin.jobs.sources import ModelLike, StartLike, source_of
+from contin.jobs.sources import ModelLike, StartLike, in_own_quantities, source_of
 from contin.jobs.steady import made_steady
 from contin.json_values import Json
 from contin.model.definition import Definition
@@ -139,6 +139,8 @@ def trace(
     connected: bool = False,
     prove: bool = False,
     within: Mapping[str, Range] | None = None,
+    sensitivity: bool = False,
+    through: str | Sequence[str] | None = None,
     **named: Range,
 ) -> Diagram:
     """Compute the whole diagram over the range of one parameter.
@@ -152,7 +154,8 @@ def trace(
         A model, its file, or the name of a bundled one. A diagram, or its folder, is continued: what was computed is
         kept with its ids, and options that are not given stay. A simulation gives the state on which it settled.
     ranges : dict, optional
-        The parameter and its range, as in `{"d2": (900, 1100)}`. This form serves for any name.
+        The parameter and its range, as in `{"d2": (900, 1100)}`. This form serves for any name, also for one patch's
+        value, such as "r[2]".
     at : dict, optional
         Values of the parameter at which the solutions are wanted, as in `{"d2": [1010, 1100]}`.
     depth : int, optional
@@ -182,6 +185,10 @@ def trace(
     within : dict, optional
         The bounds of some variables, as in `{"u": (0, 100)}`, for the search and the proof. They hold in every patch.
         By default a population runs from 0, and other limits follow from the model's own sizes.
+    sensitivity : bool
+        Give each special point the derivative of its value by every other parameter.
+    through : str, optional
+        If a name of `define` is varied, such as R0: the parameter that is solved for, so as to give it each value.
     **named
         The range as a keyword, as in `d2=(900, 1100)`.
 
@@ -203,10 +210,11 @@ def trace(
         ranges,
         named,
         at=at,
-        choices=Choices(depth, cycles, search, positive, max_branches, connected, prove, within),
+        choices=Choices(depth, cycles, search, positive, max_branches, connected, prove, within, sensitivity),
         steps=Settings(tolerance, min_step, max_step, max_steps),
         budget=budget,
         time_limit=time_limit,
+        through=through,
     )
     return _finish(lambda: explorer_for(request, request.source.model, request.varied), grow_diagram, "trace", request)
 
@@ -233,6 +241,7 @@ def curve(
     time_limit: float | None = None,
     connected: bool = False,
     within: Mapping[str, Range] | None = None,
+    through: str | Sequence[str] | None = None,
     **named: Range,
 ) -> Diagram:
     """Trace in the first of two parameters, then follow each special point in both.
@@ -245,7 +254,7 @@ def curve(
         The two parameters and their ranges.
     start : Point, Solution or Simulation, optional
         From a special point, or from a solution on a curve, that curve alone is followed.
-    at, depth, cycles, search, positive, max_branches, budget, time_limit, connected, within : optional
+    at, depth, cycles, search, positive, max_branches, budget, time_limit, connected, within, through : optional
         As for `trace`. `at` may name either parameter.
     tolerance, min_step, max_step, max_steps : optional
         For experts, as for `trace`.
@@ -273,6 +282,7 @@ def curve(
         steps=Settings(tolerance, min_step, max_step, max_steps),
         budget=budget,
         time_limit=time_limit,
+        through=through,
     )
     return _finish(lambda: _curve_explorer(request), grow_curves, "curve", request)
 
@@ -307,6 +317,8 @@ def critical(
     max_steps: int = DEFAULTS.max_steps,
     start: StartLike = None,
     time_limit: float | None = None,
+    sensitivity: bool = False,
+    through: str | None = None,
     **named: Range,
 ) -> Diagram:
     """Find the nearest change of stability on each side of the model's start.
@@ -324,6 +336,8 @@ def critical(
         Begin at this equilibrium, and not at the model's start.
     time_limit : float, optional
         Stop after so many seconds, with an incomplete result.
+    sensitivity, through : optional
+        As for `trace`.
     **named
         The range as a keyword, as in `d2=(900, 1100)`.
 
@@ -339,9 +353,10 @@ def critical(
     """
     # A pair in `start` is the range of a parameter with that name.
     source = source_of(model, None if isinstance(start, tuple | list) else start)
-    newer = {"start": start, "time_limit": time_limit}
+    newer = {"start": start, "time_limit": time_limit, "sensitivity": sensitivity, "through": through}
+    named |= options.own_ranges(source.model, newer)
+    source = in_own_quantities(source, parameter, named, newer["through"])
     definition = source.model
-    named |= options.own_ranges(definition, newer)
     varied = options.critical_range(definition, parameter, named)
     settings = options.checked_settings(tolerance, min_step, max_step, max_steps)
     definition = made_steady(source, varied).model

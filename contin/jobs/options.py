@@ -33,7 +33,9 @@ def scalar_parameter(model: Definition, name: str) -> str:
     """Return the model's own spelling of a parameter, refusing one that differs between patches."""
     name = model.parameter(name)
     if not isinstance(model.values[name], float):
-        raise InputError(f"'{name}' differs between patches, so it cannot be varied. Vary a factor that multiplies it.")
+        raise InputError(
+            f"'{name}' differs between patches. Vary one patch's value, as {name}[1], or a factor of them all."
+        )
     return name
 
 

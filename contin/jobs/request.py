@@ -17,7 +17,7 @@ from contin.diagram.solutions import check_inside
 from contin.errors import InputError
 from contin.jobs import options
 from contin.jobs.options import Range
-from contin.jobs.sources import Source
+from contin.jobs.sources import Source, in_own_quantities
 from contin.jobs.states.request import checked_within
 from contin.jobs.steady import made_steady
 from contin.json_values import Json
@@ -26,7 +26,7 @@ from contin.readers.text import as_count, as_number
 
 DEEP_UNKNOWNS = 50  # up to here, switching has no limit of depth unless one is given
 MAX_BRANCHES = 200
-NEWER_CHOICES = ("connected", "prove", "within")  # a model may have a parameter of such a name, which then wins
+NEWER_CHOICES = ("connected", "prove", "within", "sensitivity")  # a parameter of such a name wins
 USUAL_EFFORT = 40.0  # with what one branch may add to it, this keeps a run within about a minute
 
 Arguments = ParamSpec("Arguments")
@@ -45,6 +45,7 @@ class Choices(NamedTuple):
     connected: bool = False
     prove: bool = False
     within: Within | None = None
+    sensitivity: bool = False
 
 
 class Request(NamedTuple):
@@ -160,12 +161,14 @@ def request_for(
     """Check the arguments of `trace` or `curve`, and gather them into a `Request`.
 
     A run goes on from a diagram if it has the same command and parameters, and no start of its own. It then inherits
-    that diagram's ranges and options. `named` holds ranges that were given as keywords. `newer` holds `budget` and
-    `time_limit`, either of which may instead be the range of a parameter of that name.
+    that diagram's ranges and options. `named` holds ranges that were given as keywords. `newer` holds `budget`,
+    `time_limit` and `through`, any of which may instead be the range of a parameter of that name.
     """
-    model, graph = source.model, source.graph
     newer |= {name: getattr(choices, name) for name in NEWER_CHOICES}
-    varied = _ranges(source, command, ranges, dict(named) | options.own_ranges(model, newer))
+    named = dict(named) | options.own_ranges(source.model, newer)
+    source = in_own_quantities(source, ranges, named, newer["through"])
+    model, graph = source.model, source.graph
+    varied = _ranges(source, command, ranges, named)
     choices = choices._replace(**{name: newer[name] for name in NEWER_CHOICES})
     goes_on = graph and graph.command == command and list(varied) == list(graph.ranges) and not source.start
     if graph and goes_on:
@@ -189,6 +192,7 @@ def request_for(
             bool(choices.connected) or choices.depth is not None or source.start is not None,
             bool(choices.prove),
             checked_within(source.model, choices.within) or None,
+            bool(choices.sensitivity),
         ),
         limits=limits,
         asked=_asked(model, varied, at) or (_asked_before(graph) if graph and goes_on else []),

@@ -18,6 +18,7 @@ from contin.output.store.layout import FILES, holds
 from contin.readers.changes import adjusted, changed
 from contin.readers.loading import bundled, read_model_file
 from contin.readers.model import Model, definition_of
+from contin.readers.reparametrising import with_varied
 from contin.readers.text import as_path
 from contin.results import opening
 from contin.results.diagram import Diagram, graph_of
@@ -127,6 +128,18 @@ def source_of(model: ModelLike, start: StartLike = None) -> Source:
     values = {definition.parameter(name): value for name, value in start.parameters.items()}
     definition = replace(definition.with_parameters(values), guess=state)
     return Source(definition, source.graph, None, start, _orbit_of(start, source.graph, definition))
+
+
+def in_own_quantities(source: Source, given: object, named: Mapping[str, object], through: object) -> Source:
+    """Return a source whose model has as parameters the patches' values and defined quantities that are to be varied.
+
+    `given` and `named` hold those names, as a job gets them. A diagram of other equations cannot be continued.
+    """
+    if not isinstance(through, str | list | tuple | None):
+        raise InputError(f"`through` names the parameter to solve for, as in through='beta', and not {brief(through)}.")
+    ranges = {given: None} if isinstance(given, str) else given if isinstance(given, Mapping) else {}
+    model = with_varied(source.model, {**ranges, **named}, through)
+    return source if model is source.model else source._replace(model=model, graph=None)
 
 
 def with_changes(source: Source, changes: Mapping[str, Json], freeze: Sequence[str]) -> Source:

@@ -269,10 +269,10 @@ class Definition:
             )
         if name in self.formulas.definitions:
             formula = self.formulas.definitions[name]
-            remedy = f"Use a parameter in it, or make it one with --set {name}=VALUE."
-            if formula not in walk(self.formulas.ingredients):
-                inside = ", ".join(sorted(names_in([formula]) & self.values.keys()))
-                remedy = f"No equation uses it. Use a parameter in it{': ' * bool(inside)}{inside}."
+            inside = ", ".join(sorted(names_in([formula]) & self.values.keys()))
+            remedy = f"To vary it, solve for a parameter in it with --through{': ' * bool(inside)}{inside}."
+            if formula in walk(self.formulas.ingredients):
+                remedy += f" Or make it a parameter, with --set {name}=VALUE."
             raise InputError(f"{model}: '{self.label(name)}' is a formula, not a parameter. {remedy}")
         if name not in self.values:
             raise InputError(

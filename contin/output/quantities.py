@@ -5,15 +5,17 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from contin.arrays import Array
+from contin.diagram.averages import time_weights
 from contin.diagram.default_axes import telling_variable
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import BranchRecord
 from contin.dynamics.history import History
-from contin.errors import InputError, brief, suggest
+from contin.errors import InputError, brief
 from contin.expressions.graph import OPERATIONS, TIME, Expr, apply, constant, substitute, symbol, walk
 from contin.expressions.operators import operators_in
 from contin.expressions.parser import Parser, Token
 from contin.model.definition import Definition
+from contin.readers.patch_values import patch_index
 
 
 def _root_mean_square(values: Array, axis: int, keepdims: bool) -> Array:
@@ -33,7 +35,7 @@ class _AxisParser(Parser):
     """The parser of formulas, extended by a patch's value, as in u[2], and by reductions over space."""
 
     def __init__(self, text: str, model: Definition) -> None:
-        super().__init__(text, [*model.variables, *model.values, *model.formulas.definitions, "period"])
+        super().__init__(text, [*model.variables, *model.values, *model.formulas.definitions, "period", "growth"])
         self.model, self.space = model, model.space
 
     def name(self, token: Token) -> Expr:
@@ -50,19 +52,19 @@ class _AxisParser(Parser):
             self.position += 1
         label = self.text[opening.column + 1 : self.next.column].strip()
         self.position += 1
-        if label in self.space.names:
-            return apply("patch", value, constant(self.space.names.index(label)))
-        if not (label.isdecimal() and len(label) < 10 and 1 <= int(label) <= self.space.cells):
-            names = self.space.names or [f"1 to {self.space.cells}"]
-            self.fail(opening, f"there is no patch {brief(label)}. {suggest(label, names)}")
-        return apply("patch", value, constant(int(label) - 1))
+        if (own := f"{token.text}[{label}]") in self.model.values:
+            return symbol(own)
+        try:
+            return apply("patch", value, constant(patch_index(self.space, label)))
+        except InputError as error:
+            self.fail(opening, str(error))
 
     def call(self, token: Token) -> Expr:
         """Parse a call. With one argument, max and min reduce over space; with more they are the usual ones."""
-        if token.text in _OVER_SPACE:
+        if token.text in (*_OVER_SPACE, "average"):
             position, args = self.position, self.bracketed()
             if len(args) == 1:
-                return apply(f"over {token.text}", args[0])
+                return apply("average" if token.text == "average" else f"over {token.text}", args[0])
             self.position = position
         return super().call(token)
 
@@ -89,10 +91,11 @@ class Quantity:
             raise InputError("An axis cannot show laplace or another operator. Use a difference, such as u[1] - u[2].")
         self.label = text
 
-    def _values(self, state: Array, extra: Mapping[str, float | Array]) -> Array:
+    def _values(self, state: Array, extra: Mapping[str, float | Array], weights: Array | None = None) -> Array:
         """Evaluate the expression for each row of `state`, which is by row, cell and variable.
 
         `extra` gives the names whose values differ between rows, such as the time and the varied parameters.
+        If the rows are of one orbit, `weights` are their shares of its period.
         """
         model = self.model
         names = model.environment() | dict(extra) | dict(zip(model.variables, np.moveaxis(state, -1, 0)))
@@ -101,6 +104,9 @@ class Quantity:
             args = [known[arg] for arg in node.args]
             if node.op == "patch":
                 known[node] = np.broadcast_to(args[0], state.shape[:2])[:, [int(args[1])]]
+            elif node.op == "average":
+                values = np.broadcast_to(args[0], np.broadcast_shapes(np.shape(args[0]), (len(state), 1)))
+                known[node] = values if weights is None else (weights @ values)[None]
             elif node.op.startswith("over "):
                 known[node] = _OVER_SPACE[node.op[5:]](np.broadcast_to(args[0], state.shape[:2]), 1, keepdims=True)
             else:
@@ -116,8 +122,11 @@ class Quantity:
             times, states = history.times, history.series[:, :1]
         else:
             times, states = history.snapshot_times, history.snapshots
+        if any(node.op == "average" for node in self.nodes):
+            raise InputError("average(...) is over a cycle of a diagram. A settled simulation has the key `average`.")
         values = np.full(len(history.times), np.nan)
-        extra: dict[str, float | Array] = {TIME.value: times[:, None], "period": np.nan, **self.model.values}
+        extra: dict[str, float | Array] = {TIME.value: times[:, None], "period": np.nan, "growth": np.nan}
+        extra |= self.model.values
         with np.errstate(all="ignore"):
             values[np.searchsorted(history.times, times)] = self._values(states, extra)
         return values
@@ -129,13 +138,16 @@ class Quantity:
         """
         samples = branch.samples
         extra = {name: values[:, None] for name, values in branch.parameters.items()}
-        if "period" not in self.model.values:
-            extra["period"] = branch.period[:, None]
+        for name, values in (("period", branch.period), ("growth", branch.growth)):
+            if name not in self.model.values:
+                extra[name] = values[:, None]
         with np.errstate(all="ignore"):
             if samples.orbits[0] is None:
                 return self._values(samples.states[:, branch.classes], extra)[None]
             rows = (
-                self._values(orbit.values[:, branch.classes], {name: v[k] for name, v in extra.items()})
+                self._values(
+                    orbit.values[:, branch.classes], {name: v[k] for name, v in extra.items()}, time_weights(orbit)
+                )
                 for k, orbit in enumerate(samples.orbits)
             )
             return np.transpose([(row.min(), row.max()) for row in rows])

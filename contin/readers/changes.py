@@ -13,8 +13,10 @@ from contin.expressions.graph import TIME, names_in
 from contin.json_values import Json
 from contin.model.definition import Definition
 from contin.model.origin import Origin
+from contin.readers.patch_values import patch_index, patch_value
 from contin.readers.spaces.table import changed_space
 from contin.readers.tables import TIMES, read_tables
+from contin.readers.text import as_number
 
 _NETWORK_KEYS = {"space", "space.shape", "space.file", "space.edges", "space.directed"}
 
@@ -44,8 +46,8 @@ def _found_file(name: str, origin: Origin) -> str:
 def _write_change(model: Definition, tables: dict[str, Json], name: str, value: object) -> None:
     """Make one change in `tables`, replacing the inner table that it touches rather than editing it.
 
-    `name` may be a parameter, a time such as "until", a whole table such as "space", or an entry such as "space.size".
-    Setting a defined quantity, or the time itself, turns it into a parameter with that value.
+    `name` may be a parameter or one patch's value of it, a time such as "until", a whole table such as "space", or an
+    entry such as "space.size". Setting a defined quantity, or the time itself, turns it into a parameter.
     """
     table, _, key = name.partition(".")
     own = [*model.values, *model.variables, *model.formulas.definitions]
@@ -58,6 +60,15 @@ def _write_change(model: Definition, tables: dict[str, Json], name: str, value: 
         tables.pop("period", None)
     elif name not in own and name in ("period", *TIMES):
         tables[name] = value
+    elif name not in own and (parts := patch_value(name)):
+        parameter, given = model.parameter(parts.parameter), tables["parameters"]
+        is_unchanged = given[parameter] is model.tables["parameters"][parameter]
+        values = np.resize(model.values[parameter] if is_unchanged else given[parameter], model.space.cells).tolist()
+        try:
+            values[patch_index(model.space, parts.label)] = as_number(value)
+        except InputError as error:
+            raise InputError(f"{model.origin.name}: in {brief(name)}, {error}") from None
+        tables["parameters"] = given | {parameter: values}
     elif name in model.formulas.definitions:
         tables["define"] = {other: text for other, text in tables["define"].items() if other != name}
         tables["parameters"] = tables.get("parameters", {}) | {name: value}

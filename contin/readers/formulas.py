@@ -21,6 +21,7 @@ from contin.model.origin import Origin
 from contin.model.space import SIDES, Side, Space
 from contin.readers.data_tables import table_function
 from contin.readers.events import read_event, read_underway
+from contin.readers.patch_values import patch_value, with_patch_values
 from contin.readers.spaces.operators import as_the_equations_use_it, check_operators
 from contin.readers.spaces.patch_table import by_patch
 from contin.readers.spaces.table import read_space
@@ -41,7 +42,8 @@ def _check_names(tables: Mapping[str, Any], origin: Origin) -> None:
     for table in ("parameters", "define", "equations", "constraints"):
         for name in tables.get(table, {}):
             with origin.at(table, name):
-                if not isinstance(name, str) or not re.fullmatch(NAME, name):
+                is_of_a_patch = table == "parameters" and patch_value(name)
+                if not is_of_a_patch and not (isinstance(name, str) and re.fullmatch(NAME, name)):
                     raise InputError("this cannot be a name. Use letters, digits and _, and begin with a letter.")
                 if owner.setdefault(name, table) != table:
                     raise InputError(f"this name is in [{owner[name]}] too. Rename one of them.")
@@ -220,7 +222,11 @@ def read_formulas(tables: Mapping[str, Any], origin: Origin) -> tuple[Formulas, 
     """Return the formulas of a model and the values of its parameters, from its tables."""
     _check_names(tables, origin)
     values, space = _values(tables, origin)
+    with origin.at("parameters"):
+        indicators, by_their_patches = with_patch_values(values, space)
+    values |= indicators
     reader, listed = _Reader(tables, origin, space), [name for name, v in values.items() if isinstance(v, np.ndarray)]
+    reader.meanings |= by_their_patches
     reader.changing += listed
     definitions = reader.define(tables.get("define", {}))
     rates, constraints = (reader.table(name, tables.get(name, {})) for name in ("equations", "constraints"))

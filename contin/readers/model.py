@@ -17,6 +17,7 @@ from contin.readers.changes import changed, frozen
 from contin.readers.functions.reader import function_tables
 from contin.readers.functions.tracing import UserFunction
 from contin.readers.loading import read_model_file
+from contin.readers.patch_values import INDICATOR
 from contin.readers.tables import read_tables
 from contin.readers.toml import as_toml
 
@@ -171,7 +172,7 @@ class Model:
     @property
     def parameters(self) -> Mapping[str, Json]:
         """The value of each parameter: a number, or a tuple with one for each patch."""
-        values = self._definition.values.items()
+        values = [(name, v) for name, v in self._definition.values.items() if not name.startswith(INDICATOR)]
         return _Parameters({name: v if isinstance(v, float) else tuple(v.tolist()) for name, v in values})
 
     def with_values(self, values: Mapping[str, Json] | None = None, /, **more: object) -> "Model":

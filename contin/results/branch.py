@@ -107,5 +107,10 @@ class Branch:
         """The twelve rightmost eigenvalues, or the largest multipliers of a cycle or a map, padded with nan."""
         return self._record.eigenvalues
 
+    @property
+    def growth(self) -> Array:
+        """The leading growth rate at each point, whose negative is the resilience. Of a cycle, its Floquet exponent."""
+        return self._record.growth
+
     def __repr__(self) -> str:
         return f"<Branch {self.id}: {self.type or self.kind}, {self.steps} steps, ends {' and '.join(self.ends)}>"

@@ -115,14 +115,15 @@ class StableSearch:
         """Return each value with the roots that interval arithmetic finds, and whether they are of the whole space."""
         setup = self.explorer.setup
         (name,) = setup.ranges
-        for is_whole in (True, False) if values and not setup.forced else ():
-            if not proof.obstacle(setup.model, not is_whole, varied=[name]):
+        found: dict[float, tuple[Roots | None, bool]] = dict.fromkeys(values, (None, False))
+        for is_whole in (True, False)[: setup.space.cells]:
+            left = [value for value, (roots, _) in found.items() if not (roots and roots.is_complete)]
+            if left and not setup.forced and not proof.obstacle(setup.model, not is_whole, varied=[name]):
                 model, laws = setup.model, setup.equations.laws
-                most = sum(self._diligence(value).box_operations for value in values)
-                found = proof.enumerated_at(model, name, values, laws, self.bounds, self.sizes, not is_whole, most)
-                if not is_whole or setup.space.cells == 1 or all(roots.is_complete for roots in found):
-                    return [(value, roots, is_whole) for value, roots in zip(values, found)]
-        return [(value, None, False) for value in values]
+                most = sum(self._diligence(value).box_operations for value in left)
+                lists = proof.enumerated_at(model, name, left, laws, self.bounds, self.sizes, not is_whole, most)
+                found |= {value: (roots, is_whole) for value, roots in zip(left, lists)}
+        return [(value, *found[value]) for value in values]
 
     def _diligence(self, value: float) -> Diligence:
         if value in self.scanned:

@@ -82,6 +82,8 @@ def _record(entry: Mapping[str, Json]) -> dict[str, Json]:
     state = {name: values if values.ndim else float(values) for name, values in state.items()}
     for key in entry.keys() & {"minimum", "maximum"}:
         fields[key] = {name: np.array(v, float) if isinstance(v, list) else v for name, v in entry[key].items()}
+    if "phase_lag" in entry:
+        fields["phase_lag"] = tuple(np.array(entry["phase_lag"], float).tolist())
     if "eigenvalues" in entry:
         fields["eigenvalues"] = tuple(complex(*parts) for parts in entry["eigenvalues"])
     if "orbit" in entry:

@@ -32,6 +32,7 @@ from contin.systems.evolution.spectrum import NEUTRAL
 
 ZERO_PARAMETER = 1e-13  # of the range: a smaller value is printed as 0
 ZERO_STATE = 1e-14  # likewise, of a variable's size
+ZERO_MEAN = 1e-8  # and of a mean over a cycle, which has the error of its mesh
 CLEAR_MOVE = 1e-6  # relative: the mesh's error may move a stiff cycle's parameter so far, to either side
 NOTHING_FOUND = "nothing that was found"
 MOST_STRETCHES = 10  # with more, like ones are listed together
@@ -204,6 +205,14 @@ def _state(solution: Solution, typical: Array) -> str:
             parts.append(f"{name} = {', '.join(f'{number:.10g}' for number in np.atleast_1d(value))}")
     if len(solution.state) > 6:
         parts.append("...")
+    if solution.average:
+        means = (
+            f"{name} = {0 if abs(mean) < ZERO_MEAN * size else mean:.6g}"
+            for (name, mean), size in zip(solution.average.items(), typical[:6])
+        )
+        parts.append(f"on average {', '.join(means)}")
+    if solution.phase_lag and len(solution.phase_lag) <= 6 and any(solution.phase_lag):
+        parts.append(f"patches lag by {', '.join(f'{lag:.4g}' for lag in solution.phase_lag)} of the period")
     if solution.copies > 1:
         parts.append(f"{solution.copies} copies")
     return "; ".join(parts)
