@@ -103,7 +103,11 @@ class Setup:
 
     def with_values(self, values: Mapping[str, float]) -> "Setup":
         """Return this setup with other values of parameters that are not varied."""
-        other = Setup(self.model.with_parameters(values), self.ranges, tuple(self.equations.laws), self.restoring_rate)
+        return self.with_model(self.model.with_parameters(values))
+
+    def with_model(self, model: Definition) -> "Setup":
+        """Return this setup for a model that differs only in the values of parameters that are not varied."""
+        other = Setup(model, self.ranges, tuple(self.equations.laws), self.restoring_rate)
         other.typical, other.uniform_to_the_edge = self.typical, self.uniform_to_the_edge
         return other
 

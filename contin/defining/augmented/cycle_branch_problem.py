@@ -5,6 +5,8 @@ of G along the left null vector w is replaced by w . G_p, with p across the curv
 as that part of G stays zero by itself. All else is as in cycle_problem.py.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from contin.arrays import Array
@@ -16,9 +18,18 @@ from contin.defining.augmented.cycle_problem import (
     SECOND_PARAMETER,
     CycleCurveProblem,
 )
+from contin.defining.periodic_orbit import PeriodicOrbitSystem
 from contin.normal_forms.cycle import null_vector
+from contin.solutions.cycle import Cycle
 
 CYCLE_UNFOLDED = 1e-6  # in scaled units: the branch point has come apart once so much of G is left
+
+
+def left_null_vector(defining: PeriodicOrbitSystem, cycle: Cycle, values: Mapping[str, float]) -> Array:
+    """Return w for the collocation equations at a branch point, where other parameters have these values."""
+    equations = defining.equations_at(cycle, values)
+    sizes = np.resize(defining.sizes(cycle), equations.size)
+    return null_vector(equations.factorised(sizes, 1.0), equations.values.shape, left=True).ravel()
 
 
 class BranchCurveProblem(CycleCurveProblem):
@@ -29,9 +40,7 @@ class BranchCurveProblem(CycleCurveProblem):
 
     def _left_and_slope(self, y: Array) -> tuple[Array, float]:
         """Return w, with the sign that it had, and w . G_p."""
-        equations = self.defining.equations_at(self.cycle(y), {self.second: y[SECOND_PARAMETER]})
-        sizes = np.resize(self.defining.sizes(self.template), equations.size)
-        left = null_vector(equations.factorised(sizes, 1.0), equations.values.shape, left=True).ravel()
+        left = left_null_vector(self.defining, self.cycle(y), {self.second: y[SECOND_PARAMETER]})
         left /= np.linalg.norm(left * self.scale[ORBIT_NODES])
         if self.left is not None:
             left *= np.sign(left @ self.left)

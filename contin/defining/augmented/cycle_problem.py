@@ -24,6 +24,7 @@ import numpy as np
 
 from contin.arrays import TINY, Array
 from contin.collocation.end_of_family import nearness_to_an_end
+from contin.collocation.equations import Multipliers
 from contin.collocation.problem import PeriodicOrbitProblem
 from contin.defining.augmented.cycle_condition import CriticalMultipliers
 from contin.defining.periodic_orbit import LARGEST_DELAYED_LU, PeriodicOrbitSystem
@@ -46,6 +47,29 @@ CYCLE_CURVE_NOISE = 1e-7  # the least error of a test function, since the point 
 LARGEST_WATCHED_COEFFICIENT = 40  # unknowns at one time, up to which the normal form is computed at every step
 
 
+def modes_of_multipliers(defining: PeriodicOrbitSystem, problem: PeriodicOrbitProblem) -> Array:
+    """Return the number of the spatial mode to which each of a problem's multipliers belongs."""
+    count = len(problem.weights) - 1
+    if not problem.modes.size:
+        return np.zeros(count, int)
+    return (np.arange(count) + defining.has_phase) // defining.width
+
+
+def watched_logs(problem: PeriodicOrbitProblem, found: Multipliers) -> Array:
+    """Return the logarithms of some multipliers, with finite values in place of the extreme and the unknown ones."""
+    moduli = np.fmax(found.logs.real, max(problem.smallest_watched, -EXTREME_LOG)).clip(max=EXTREME_LOG)
+    return moduli + 1j * np.nan_to_num(found.logs.imag)
+
+
+def critical_value(critical: CriticalMultipliers, problem: PeriodicOrbitProblem, logs: Array, modes: Array) -> float:
+    """Return g from the `watched_logs`. The first call settles which multipliers are the critical ones."""
+    if not critical.is_settled:
+        critical.settle(logs, modes)
+    # A multiplier that is too small to be watched must not pass for the critical one's partner.
+    known = np.where(logs.real > problem.smallest_watched, logs, -EXTREME_LOG)
+    return critical.value(known[modes == critical.mode])
+
+
 class CycleCurveProblem:
     """The stepper's `Problem` for such a curve. It stores the mesh with each point.
 
@@ -61,9 +85,7 @@ class CycleCurveProblem:
         self.probe = defining.problem(cycle, {second: value})
         self.template = cycle
         self.weights = self.inner.weights[:-1]
-        self.modes = np.zeros(len(self.weights), int)  # of each multiplier
-        if self.inner.modes.size:
-            self.modes = (np.arange(len(self.weights)) + defining.has_phase) // defining.width
+        self.modes = modes_of_multipliers(defining, self.inner)
         self.scale = defining.scale(cycle)
         self.row = np.cos(np.arange(len(self.scale)) ** 2.0) / self.scale  # any row that cuts the surface will do
         self.coefficient = Coefficient(0.0, 0.0)
@@ -88,13 +110,8 @@ class CycleCurveProblem:
         found = problem.multipliers(y[CYCLE_UNKNOWNS], self.critical.aim if is_simple and not with_all else None)
         if found is None:
             return np.nan
-        moduli = np.fmax(found.logs.real, max(problem.smallest_watched, -EXTREME_LOG)).clip(max=EXTREME_LOG)
-        self.logs, self.error = moduli + 1j * np.nan_to_num(found.logs.imag), found.error
-        if not self.critical.is_settled:
-            self.critical.settle(self.logs, self.modes)
-        # A multiplier that is too small to be watched must not pass for the critical one's partner.
-        known = np.where(moduli > problem.smallest_watched, self.logs, -EXTREME_LOG)
-        return self.critical.value(known[self.modes == self.critical.mode])
+        self.logs, self.error = watched_logs(problem, found), found.error
+        return critical_value(self.critical, problem, self.logs, self.modes)
 
     def _conditions(self, y: Array) -> Array:
         """Return the equations beyond the cycle's own, at a point beside the last evaluated one."""

@@ -125,13 +125,17 @@ class AugmentedEquilibriumSystem(DefiningSystem[CurvePoint]):
         return bool(abs(value[0]) < ON_THE_AXIS * self.rate), bool(np.abs(drive).max() > TRANSVERSAL * self.rate)
 
     def vector(self, y: Array, auxiliary: float) -> Array:
-        """Return the curve's unknowns, from a vector of the whole space and the auxiliary number."""
-        small = self.system.restrict(y)
-        return np.concatenate([small[:-2], [auxiliary] * self.auxiliary, small[-2:]])
+        """Return the curve's unknowns, from a vector of the whole space and the auxiliary number.
+
+        If only one parameter is varied, as for the sensitivity of a single point, the place of the second holds a 1.
+        """
+        state, parameters = np.split(self.system.restrict(y), [self.system.size])
+        return np.concatenate([state, [auxiliary] * self.auxiliary, parameters, np.ones(2 - len(parameters))])
 
     def lift(self, vector: Array) -> Array:
-        """Return the state on the whole space and the two parameters, from the curve's unknowns."""
-        return self.system.lift(np.concatenate([vector[: self.system.size], vector[-2:]]))
+        """Return the state on the whole space and the varied parameters, from the curve's unknowns."""
+        parameters = vector[-2:][: len(self.setup.ranges)]
+        return self.system.lift(np.concatenate([vector[: self.system.size], parameters]))
 
     def _expansion(self, system: System, mode: Array | None = None, oscillating: bool = False) -> GeneralExpansion:
         places = self.lift(np.arange(self.system.size + self.auxiliary + 2))
@@ -153,7 +157,7 @@ class AugmentedEquilibriumSystem(DefiningSystem[CurvePoint]):
         matrix = evolution_of(system).characteristic(system.restrict(self.lift(y)), mode)
         return alignment(condition, matrix) < JORDAN_ALIGNMENT
 
-    def _condition(self, y: Array, units: Array, across: Array) -> BifurcationCondition:
+    def condition(self, y: Array, units: Array, across: Array) -> BifurcationCondition:
         """Return the equations that are added to f = 0. `across` is a direction of the parameters across the curve."""
         system, setup = self.system, self.setup
         if self.unfolds:
@@ -168,7 +172,7 @@ class AugmentedEquilibriumSystem(DefiningSystem[CurvePoint]):
     def _problem(self, y: Array, units: Array, across: Array) -> CurveProblem:
         """Return the stepper's problem, in its compiled form where the system is a small flow."""
         system, spectrum, borders = self.system, self.spectrum, 2 + self.auxiliary
-        condition = self._condition(y, units, across)
+        condition = self.condition(y, units, across)
         quotient, expanded = (
             self._expansion(system),
             self._expansion(self.form_system, oscillating=self.form == LYAPUNOV),

@@ -1,5 +1,7 @@
 """The defining system of homoclinic and heteroclinic orbits: their continuation, and solving for one from a guess."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from contin.arrays import Array
@@ -10,7 +12,7 @@ from contin.defining.base import DefiningSystem
 from contin.defining.connecting_orbit.problem import TEST_FUNCTIONS, ConnectionProblem, spectrum_at
 from contin.defining.connecting_orbit.truncation import refitted
 from contin.solutions.connecting_orbit import Connection, ConnectionType
-from contin.solutions.orbit import Orbit
+from contin.solutions.orbit import DEGREE, Orbit
 from contin.solutions.samples import Bounds, Samples, join, take
 from contin.systems.start.newton import damped_newton
 from contin.systems.system import Setup, System
@@ -42,6 +44,16 @@ def connection_from(
         reached = damped_newton(system, np.append(values[-1], parameters))
         ends.append(reached.y[: system.size] if reached else values[-1])
     return Connection(orbit.mesh, values, np.array(ends), float(duration), parameters.copy())
+
+
+def connection_of_point(
+    system: System, type: str, times: Array, orbit: Mapping[str, Array], left: Array, parameters: Array
+) -> Connection:
+    """Return a connection from a result's point: each variable at `times` and the state `left`, on the whole space."""
+    values = np.stack([np.reshape(each, (len(times), -1)) for each in orbit.values()], -1)
+    cells = system.structure.first
+    on_its_mesh = Orbit(times[::DEGREE] / times[-1], values[:, cells])
+    return connection_from(system, type, on_its_mesh, left[cells], times[-1], parameters)
 
 
 def continuation_for(

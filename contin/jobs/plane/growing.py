@@ -10,7 +10,7 @@ from contin.bifurcations.types import POINT_TYPES
 from contin.branches.curves.lines import Line
 from contin.branches.curves.start import CurveStarter
 from contin.branches.cycles.start import cycle_on
-from contin.defining.connecting_orbit.system import connection_from, form_of
+from contin.defining.connecting_orbit.system import connection_of_point, form_of
 from contin.diagnostics import Diagnostic
 from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.records import Point, Solution, state_array
@@ -21,7 +21,6 @@ from contin.jobs.plane.closing import close_map, hand_over
 from contin.jobs.request import Request
 from contin.jobs.sources import Source
 from contin.solutions.connecting_orbit import CONNECTION_TYPES
-from contin.solutions.orbit import DEGREE, Orbit
 from contin.systems.start.first_state import classes_at, prepare
 
 
@@ -39,13 +38,11 @@ def _curve_through(explorer: Explorer, source: Source, start: Point | Solution) 
     coordinates = np.append(state_array(start.state), setup.values)
     starter = CurveStarter(explorer)
     if start.orbit and start.times is not None and type in CONNECTION_TYPES:
-        values = np.stack([np.reshape(each, (len(start.times), -1)) for each in start.orbit.values()], -1)
-        classes = np.arange(setup.space.cells) * bool(np.ptp(values, axis=1).any())
+        by_cell = np.reshape(list(start.orbit.values()), (-1, setup.space.cells))
+        is_even = not np.ptp(by_cell, axis=1).any()
+        classes = np.zeros(setup.space.cells, int) if is_even else np.arange(setup.space.cells)
         system = setup.system(classes)
-        cells = slice(classes.max() + 1)
-        orbit = Orbit(start.times[::DEGREE] / start.times[-1], values[:, cells])
-        state = state_array(start.state)[cells]
-        connection = connection_from(system, type, orbit, state, start.times[-1], setup.values)
+        connection = connection_of_point(system, type, start.times, start.orbit, state_array(start.state), setup.values)
         follow = partial(starter.follow_connection, form_of(system, type, connection), connection, classes)
     elif source.cycle:
         single = prepare(setup.model, dict(list(setup.ranges.items())[:1]))

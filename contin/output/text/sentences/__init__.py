@@ -12,10 +12,11 @@ Each module of this package maps codes to templates for `str.format`. A template
 from collections.abc import Iterable
 
 from contin.diagnostics import STORED_TEXT, Command, Diagnostic, Place
-from contin.output.text.sentences import diagram, equilibria, fronts, maps, orbits, proof, states
+from contin.output.text.sentences import diagram, equilibria, fronts, maps, orbits, proof, sensitivity, states
 
 TEMPLATES = {STORED_TEXT: "{text}"} | diagram.TEMPLATES | equilibria.TEMPLATES | fronts.TEMPLATES | orbits.TEMPLATES
 TEMPLATES |= maps.TEMPLATES | proof.TEMPLATES | states.TEMPLATES
+TEMPLATES |= sensitivity.TEMPLATES
 RESULT = "DIR"  # stands for the stored result in a command, until the command line knows its folder
 SIMULATION = "run"  # the folder in which a remedy's first command stores its result for the second
 
