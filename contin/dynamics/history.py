@@ -397,8 +397,10 @@ class Recorder(Recording[Flow]):
         outcome = judge(FlowLaunch(self.model, self.flow), scale, self.until - self.model.first_time)
         if not drifting:
             return outcome, ()
-        if outcome.extremes is not None:
-            extremes = np.where(np.isin(self.model.variables, drifting), history.series[-1, 1:], outcome.extremes)
-            outcome = outcome._replace(extremes=extremes)
+        if outcome.extremes is not None and outcome.average is not None:
+            drifts = np.isin(self.model.variables, drifting)
+            extremes = np.where(drifts, history.series[-1, 1:], outcome.extremes)
+            average = np.where(drifts, history.snapshots[-1].mean(axis=0), outcome.average)
+            outcome = outcome._replace(extremes=extremes, average=average)
         names = ", ".join(map(self.model.label, drifting))
         return outcome, (f"The outcome leaves out what only accumulates: {names}.",)

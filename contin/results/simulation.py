@@ -60,6 +60,16 @@ class Simulation(Result):
         return self._history.outcome.period
 
     @property
+    def average(self) -> dict[str, float] | None:
+        """Each variable's mean over space, and over one period of a periodic outcome; None unless steady or periodic.
+
+        A variable that only accumulates has its mean over space at the end.
+        """
+        history = self._history
+        means = history.snapshots[-1].mean(axis=0) if self.outcome == "steady" else history.outcome.average
+        return None if means is None else dict(zip(history.model.variables, means.tolist()))
+
+    @property
     def lyapunov_exponent(self) -> float | None:
         """The largest Lyapunov exponent, or None if the outcome was clear without it."""
         return self._history.outcome.exponent
@@ -162,7 +172,7 @@ class Simulation(Result):
         least, greatest = (dict(zip(history.model.variables, row.tolist())) for row in extremes)
         result = {"time": self.time, "outcome": self.outcome, "period": self.period}
         result |= {"lyapunov_exponent": self.lyapunov_exponent, "minimum": least, "maximum": greatest}
-        result |= {"front": self.front, "speed": self.speed}
+        result |= {"average": self.average, "front": self.front, "speed": self.speed}
         result |= {"warnings": self.warnings, "complete": self.complete, "state": self.state}
         return plain({key: value for key, value in result.items() if value is not None})
 
@@ -267,5 +277,7 @@ def read_simulation(header: Mapping[str, Json], arrays: Mapping[str, Array]) -> 
     extremes = np.array([[header[key][name] for name in model.variables] for key in ("minimum", "maximum")], float)
     if outcome.period and not np.array_equal(extremes, series[-1, 1:]):  # else they are those of the last state
         outcome = outcome._replace(extremes=extremes)
+    if outcome.period and "average" in header:
+        outcome = outcome._replace(average=np.array([header["average"][name] for name in model.variables], float))
     warnings = tuple(header["warnings"])
     return Simulation(History(model, times, series, snapshot_times, snapshots, outcome, warnings, header["complete"]))

@@ -5,5 +5,6 @@ launch        trajectories from the neighbours of a run's last state
 shooting      the cycle on which a run lies
 multipliers   the stability of that cycle
 extremes      its least and greatest values
+average       its mean over space and time
 disturbance   the push that takes a run off an unstable solution
 """

@@ -7,6 +7,7 @@ on a plane across the orbit, which leaves out the trivial multiplier 1.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.polynomial import polyder, polyval
 
 from contin.arrays import TINY, Array
 from contin.dynamics.judging.launch import Launch
@@ -14,13 +15,15 @@ from contin.dynamics.judging.multipliers import Linearisation
 
 SURVEY_SAMPLES = 64  # of one period, from which the size of the orbit and the place of the section are taken
 ODD_PHASE = 0.382  # of the interval between two samples, so that none falls on a jump at a round time
-BESIDE_THE_SECTION = 2e-3  # of the orbit's size: the spacing of the three states through which a parabola is laid
+BESIDE_THE_SECTION = 2e-3  # of the orbit's size: the reach of the five states through which a quartic is laid
 RARE = 1e-4  # of its variable's size: an unknown that stays below this all along the orbit is measured absolutely
 CLOSING_ERRORS = 1e3  # times the error of one step: what a whole period may gather
 WIDEST_CLOSING = 1e-4  # of the orbit's size: a wider gap is never put down to that error
 MOST_SHOTS = 12  # iterations of the chord method
 FARTHEST_CYCLE = 0.05  # of the orbit's size: a cycle that lies further off is not where the run is
 PERIOD_DIVISORS = (2, 3, 5, 7)  # the numbers of turns after which a slow spiral may close sooner than after one
+_SECTION_NODES = np.linspace(-1.0, 1.0, 5)
+_QUARTIC = np.linalg.inv(np.vander(_SECTION_NODES, increasing=True))  # from values at those nodes to coefficients
 
 
 class SolvedCycle(NamedTuple):
@@ -35,8 +38,9 @@ class SolvedCycle(NamedTuple):
 class ReturnMap:
     """The map from a displacement of the launch's point to its displacement one period later, both in `units`.
 
-    If `spacing` is 0, the period is fixed. Otherwise the trajectory is sampled that long before and after the period
-    too, and the parabola through the three points is cut with the section. `lag` is how late the last return was.
+    If `spacing` is 0, the period is fixed. Otherwise the trajectory is sampled up to that long before and after the
+    period too, and the quartic through the five points is cut with the section. A parabola would not do: the error of
+    its slope, times the shear of a centre's orbits, can pass for growth. `lag` is how late the last return was.
     """
 
     def __init__(self, launch: Launch, units: Array, period: float, spacing: float = 0.0) -> None:
@@ -61,16 +65,14 @@ class ReturnMap:
     def __call__(self, start: Array) -> Array:
         if not self.spacing:
             return self.displacements(start, np.array([self.period]))[0]
-        early, middle, late = self.displacements(start, self.period + self.spacing * np.arange(-1, 2))
-        slope, bend = (late - early) / 2, (late + early) / 2 - middle
+        curve = _QUARTIC @ self.displacements(start, self.period + self.spacing * _SECTION_NODES)
         if self.normal is None:
-            self.normal = slope
-        share = 0.0
-        for _ in range(4):  # Newton's method on the parabola
-            height = self.normal @ (middle + share * slope + share**2 * bend)
-            share -= height / (self.normal @ (slope + 2 * share * bend))
+            self.normal = curve[1]
+        height, share = curve @ self.normal, 0.0
+        for _ in range(4):  # Newton's method on the quartic
+            share -= polyval(share, height) / polyval(share, polyder(height))
         self.lag = share * self.spacing
-        return middle + share * slope + share**2 * bend
+        return polyval(share, curve)
 
 
 class _Survey(NamedTuple):

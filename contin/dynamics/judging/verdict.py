@@ -11,6 +11,7 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.dynamics.flow import Breakdown
+from contin.dynamics.judging.average import average_of
 from contin.dynamics.judging.extremes import extremes_of
 from contin.dynamics.judging.launch import Launch
 from contin.dynamics.judging.multipliers import Linearisation
@@ -41,6 +42,7 @@ class Outcome(NamedTuple):
     instability: Instability | None = None  # why the outcome is undecided, if that is the reason
     is_judged: bool = True  # False if the stability of a steady or periodic outcome could not be found
     neutral: int = 0  # the number of a steady state's exponents on the imaginary axis
+    average: Array | None = None  # of a cycle: each variable's mean over space and one period
 
 
 def _by_multipliers(outcome: Outcome, linearisation: Linearisation, interval: float) -> Outcome:
@@ -98,4 +100,4 @@ def confirm_periodic(launch: Launch, scale: Array, duration: float, period: floa
     if cycle is None:
         return Outcome("undecided")
     outcome = _by_multipliers(Outcome("periodic", float(cycle.period)), cycle.linearisation, period)
-    return outcome if outcome.instability else outcome._replace(extremes=extremes_of(cycle))
+    return outcome if outcome.instability else outcome._replace(extremes=extremes_of(cycle), average=average_of(cycle))
