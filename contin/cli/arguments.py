@@ -145,7 +145,8 @@ def parser() -> argparse.ArgumentParser:
     for axis in "xy":
         plot.add_argument(f"--{axis}lim", metavar="LO:HI", help=f"the limits of the {axis} axis")
     plot.add_argument("--log", choices=("x", "y", "xy", "none"), help="the logarithmic axes (default: as suits)")
-    plot.add_argument("--iterates", action="store_true", help="of a map: the orbit diagram, behind the branches")
+    plot.add_argument("--iterates", action="store_true", help="the orbit diagram, behind the branches")
+    plot.add_argument("--sensitivity", action="store_true", help="the elasticities of a point, or of that of --point")
 
     views = ("series", "phase", "space-time", "snapshot", "animation")
     view.add_argument("--view", choices=views, help="of a simulation; --y then names a variable")

@@ -16,7 +16,7 @@ from contin.readers.text import as_count
 from contin.readers.toml import as_toml
 from contin.results.diagram import graph_of
 
-_PLOT_FLAGS = "x y graph point at branch phase view time markers labels xlim ylim log iterates"
+_PLOT_FLAGS = "x y graph point at branch phase view time markers labels xlim ylim log iterates sensitivity"
 
 
 def _target(arguments: Namespace, what: str) -> Path:
@@ -76,6 +76,9 @@ def plot(arguments: Namespace) -> str:
         _refuse_other_flags(arguments, result, "graph")
         file = _target(arguments, "graph")
         result.plot_graph(file=file)
+    elif arguments.sensitivity:
+        _refuse_other_flags(arguments, result, "sensitivity", "point")
+        result.plot_sensitivity(arguments.point, file=file)
     elif arguments.phase:
         _refuse_other_flags(arguments, result, "phase", "at", "xlim", "ylim")
         name, (value,) = values.numbers("--at", arguments.at or "", "NAME=VALUE", ",", 1)

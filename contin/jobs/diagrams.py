@@ -30,6 +30,7 @@ from contin.jobs.growing import explorer_for, grow_diagram
 from contin.jobs.options import DEFAULTS, Range
 from contin.jobs.plane.growing import grow_curves
 from contin.jobs.request import MAX_BRANCHES, Choices, Request, noting_given_options, request_for
+from contin.jobs.sensitivity import with_sensitivities
 from contin.jobs.sources import ModelLike, StartLike, in_own_quantities, source_of
 from contin.jobs.steady import made_steady
 from contin.json_values import Json
@@ -86,6 +87,8 @@ def _finish(
                 leave_out_negative(explorer)
             graph = replace(write_out(explorer, command), options=chosen)
             graph = with_grid_errors(graph, explorer.setup, effort.spent() - explorer.began)
+            if request.choices.sensitivity:
+                graph = with_sensitivities(graph)
             diagnostics = [*graph.diagnostics, *doubts_about_fronts(graph)]
             solutions = [
                 found for name, value in asked for found in solutions_at(graph, KINDS, name, value, diagnostics)
@@ -365,6 +368,9 @@ def critical(
     try:
         with options.engine_running(definition, options.checked_time_limit(newer["time_limit"])):
             explorer = critical_explorer(definition, varied, settings)
+            graph = write_out(explorer, "critical", with_images=False)
+            if newer["sensitivity"]:
+                graph = with_sensitivities(graph)
     except progress.OutOfTime as interruption:
         return _stopped(_empty_graph(definition, "critical", varied, settings), interruption)
-    return Diagram(with_grid_errors(write_out(explorer, "critical", with_images=False), explorer.setup, 0.0))
+    return Diagram(with_grid_errors(graph, explorer.setup, 0.0))

@@ -25,6 +25,7 @@ from contin.diagram.stability import (
 )
 from contin.model.frames import SPEED
 from contin.output.text.census import census_line, entries_between, proof_line, simulated_words
+from contin.output.text.sensitivity import sensitivity_table
 from contin.output.text.sentences import sentences
 from contin.output.text.table import Page, Table
 from contin.output.text.words import copies_of, descriptions, family_ids, front_words, listing, point_words
@@ -296,9 +297,8 @@ def summary(graph: BranchGraph, everything: bool = False) -> Page:
     heading = f"{graph.model.heading}: {ranges}"
     points = [point for point in graph.points if point.family == point.id]
     if graph.command == "critical":
-        return Page(
-            [heading, _points(graph, points) if points else _nothing_found(graph)], sentences(graph.diagnostics)
-        )
+        found = _points(graph, points) if points else _nothing_found(graph)
+        return Page([heading, found, sensitivity_table(graph, points)], sentences(graph.diagnostics))
     shown, branches = (points, graph.families) if everything else _most_important(graph, points)
     hidden_points = [point for point in points if point not in shown]
     hidden_branches = [branch for branch in graph.families if branch not in branches]
@@ -309,6 +309,7 @@ def summary(graph: BranchGraph, everything: bool = False) -> Page:
         _branches(graph, branches),
         _left_out(graph, hidden_points, hidden_branches),
         _solutions(graph, everything),
+        sensitivity_table(graph, shown),
         proof_line(graph),
         census_line(graph),
     ]
