@@ -268,6 +268,11 @@ class Recording(Generic[TrajectoryType]):
         history = _warned(history, note)
         return _warned(history, f"The run ends on {again}. Try another start.") if again else history
 
+    def run_unjudged(self) -> History:
+        """Integrate to the end and return the record, with no outcome. Raises Breakdown if the end is not reached."""
+        history = self._integrate()
+        return replace(history, warnings=(*self.model.origin.warnings, *self._grid_warnings(history)))
+
     def run(self) -> History:
         """Integrate to the end, classify the outcome, and return the record.
 

@@ -1,12 +1,16 @@
 """The jobs at fixed parameters: dispersion relations and simulation."""
 
 import math
+import time
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from contin.arrays import TINY, Array
+from contin.diagram.ramps.jumps import course_of
+from contin.diagram.ramps.ramp import Ramp
 from contin.dynamics.delayed import DelayRecorder
 from contin.dynamics.flow import Breakdown
 from contin.dynamics.front import FrontRecorder
@@ -14,18 +18,23 @@ from contin.dynamics.generations import MapRecorder
 from contin.dynamics.history import LARGE, Recorder, Recording, initial_state
 from contin.dynamics.judging.verdict import Outcome
 from contin.dynamics.record import History, before
-from contin.errors import ComputationError, InputError
+from contin.errors import ComputationError, ContinError, InputError, Interrupted
 from contin.jobs import options
 from contin.jobs.containment import contained
+from contin.jobs.diagrams import trace
 from contin.jobs.fronts import ahead_of_its_front, with_doubts_at_the_end
 from contin.jobs.pace import Hopeless, Pace
 from contin.jobs.sources import ModelLike, Source, StartLike, source_of
 from contin.jobs.steady import made_steady, refuse_negative_delays
 from contin.jobs.timing import timed
 from contin.model.definition import Definition, Underway
+from contin.output.text.sentences.ramps import ramp_warnings
 from contin.readers.changes import with_event_variables
+from contin.readers.ramps import checked_ramp, with_ramp
 from contin.readers.text import as_number
+from contin.results.diagram import graph_of
 from contin.results.dispersion import Dispersion
+from contin.results.passage import Passage
 from contin.results.simulation import Simulation
 from contin.stability.growth import growth_of_modes
 
@@ -35,6 +44,7 @@ FINEST_STEP_TOLERANCE = 1e-13  # a tolerance that rounding error can still meet
 COARSEST_STEP_TOLERANCE = 1e-2  # beyond this the estimate of the error is itself wrong
 LONGEST_RUN = 1e150  # a time whose square is still a number
 BLOW_UP_FACTOR = 1e3  # times its median: a variable that ends above this is why the run broke down
+MOST_CYCLING_UNKNOWNS = 50  # beyond this, cycles would cost a ramp's diagram far more than the run itself
 
 
 def dispersion(model: ModelLike, /) -> Dispersion:
@@ -62,9 +72,10 @@ def dispersion(model: ModelLike, /) -> Dispersion:
         return Dispersion(growth_of_modes(ahead_of_its_front(definition) if definition.space.moving else definition))
 
 
-def _unfinished(history: History, reason: str) -> Simulation:
+def _unfinished(history: History, reason: str, ramp: Ramp | None = None) -> Simulation:
     warnings = (*history.disturbances, reason)
-    return Simulation(replace(history, outcome=Outcome("undecided"), warnings=warnings, complete=False))
+    history = replace(history, outcome=Outcome("undecided"), warnings=warnings, complete=False)
+    return Simulation(history, Passage(ramp) if ramp else None)
 
 
 def _is_unchanged(source: Source) -> bool:
@@ -121,7 +132,7 @@ def _prepared(source: Source, until: object) -> tuple[Definition, float]:
     return with_event_variables(model), end
 
 
-def _breakdown(history: History, cause: str) -> ComputationError:
+def _breakdown(history: History, cause: str, ramp: Ramp | None) -> ComputationError:
     """Make the error for a run that could not go on. It names its cause, or the variable that blew up."""
     model, sizes = history.model, np.abs(history.snapshots).max(axis=1)
     growth = sizes[-1] / (np.median(sizes[:-1], axis=0) + TINY) if len(sizes) > 1 else np.zeros(1)
@@ -129,7 +140,7 @@ def _breakdown(history: History, cause: str) -> ComputationError:
     if not cause and growth.max() > BLOW_UP_FACTOR:
         what = f"{model.variables[int(np.argmax(growth))]} blows up"
     reason = f"{model.origin.name}: {what} at t = {history.times[-1]:.7g}. Stop before then, or check the equations."
-    return ComputationError(reason, result=_unfinished(history, reason))
+    return ComputationError(reason, result=_unfinished(history, reason, ramp))
 
 
 def _recorder(model: Definition, end: float, tolerance: float, earlier: History | None) -> Recording[Any]:
@@ -178,6 +189,37 @@ def _checked_tolerance(model: Definition, given: object) -> float:
     return as_number(given)
 
 
+def _prepared_with_ramp(source: Source, until: object, given: object) -> tuple[Definition, Ramp]:
+    """Return the model as it is to be run with a ramp, from the state that belongs to the ramp's first value."""
+    name, values = checked_ramp(source.model, given)
+    model, end = _prepared(source._replace(model=source.model.with_parameters({name: values[0]})), until)
+    if end <= model.first_time:
+        raise InputError(f"The ramp begins at t = {model.first_time:g}, and needs a later time to run until.")
+    ramp = Ramp(name, values, model.first_time, end)
+    return with_ramp(model, initial_state(model), name, ramp.formula), ramp
+
+
+def _over_its_diagram(history: History, ramp: Ramp, model: Definition, tolerance: float, seconds: float) -> Simulation:
+    """Return a ramped run with the diagram of `model` over the ramp's range, and with its jumps on that diagram."""
+    if seconds <= 0:
+        return _unfinished(history, "The time limit passed before the diagram was made. Give a longer one.", ramp)
+    ranges = {ramp.parameter: (min(ramp.values), max(ramp.values))}
+    limit = seconds if seconds < math.inf else None
+    try:
+        diagram = trace(Source(model), ranges, cycles=model.unknowns <= MOST_CYCLING_UNKNOWNS, time_limit=limit)
+    except KeyboardInterrupt:
+        reason = "The run's diagram was interrupted, so no jumps were sought."
+        raise Interrupted(_unfinished(history, reason, ramp)) from None
+    except ContinError as error:
+        reason = f"The run has no diagram, so no jumps were sought. {error}"
+        return Simulation(replace(history, warnings=(*history.warnings, reason)), Passage(ramp))
+    course = course_of(history, ramp, graph_of(diagram))
+    warnings = [*history.warnings, *ramp_warnings(course, ramp, tolerance)]
+    warnings += [f"In the ramp's diagram: {each}" for each in diagram.warnings if each not in history.warnings]
+    history = replace(history, warnings=tuple(warnings), complete=diagram.complete)
+    return Simulation(history, Passage(ramp, graph_of(diagram), tuple(course.jumps)))
+
+
 @timed
 def simulate(
     model: ModelLike,
@@ -187,6 +229,7 @@ def simulate(
     tolerance: float | None = None,
     start: StartLike = None,
     time_limit: float | None = None,
+    ramp: Mapping[str, Sequence[float]] | None = None,
 ) -> Simulation:
     """Integrate in time, and name what the state settles on.
 
@@ -205,6 +248,9 @@ def simulate(
         Begin at this state of a diagram, slightly disturbed; or at the end of this simulation.
     time_limit : float, optional
         Stop after so many seconds, with an incomplete result.
+    ramp : dict, optional
+        A parameter and its values, as in `{"c": (1, 3, 2)}`. It moves on straight lines through them, at equal times
+        from the start to `until`. The result has the `diagram` over their range and its `jumps`, and names no outcome.
 
     Returns
     -------
@@ -223,34 +269,44 @@ def simulate(
     """
     with contained():
         source = source_of(model, start)
-        definition, end = _prepared(source, until)
+        drift = None
+        if ramp is None:
+            definition, end = _prepared(source, until)
+        else:
+            definition, drift = _prepared_with_ramp(source, until, ramp)
+            end = drift.end
         step_tolerance = _checked_tolerance(definition, tolerance)
         seconds = options.checked_time_limit(time_limit)
-        earlier = source.history if start is None and _is_unchanged(source) else None
+        deadline = time.monotonic() + seconds
+        earlier = source.history if start is None and not drift and _is_unchanged(source) else None
         recorder = _recorder(definition, end, step_tolerance, earlier)
         if seconds == math.inf:
             recorder.watch_pace = Pace(end, definition.unknowns)
         try:
             with options.engine_running(definition, seconds):
-                history = recorder.run()
+                history = recorder.run_unjudged() if drift else recorder.run()
                 if recorder.earlier and history.outcome.instability:  # one run would have been disturbed on its way
                     earlier = history
                     recorder = _recorder(history.model, end, step_tolerance, None)
                     history = recorder.run()
                 elif recorder.earlier:
                     history = replace(history, warnings=(*history.warnings, *recorder.earlier.disturbances))
-                return Simulation(with_doubts_at_the_end(history))
+                if not drift:
+                    return Simulation(with_doubts_at_the_end(history))
         except KeyboardInterrupt as interruption:
             reason = f"{options.why_stopped(interruption)}. To go on: contin simulate DIR --until {_in_full(end)}"
             if tolerance is not None:
                 reason += f" --tolerance {_in_full(step_tolerance)}"
-            return options.unfinished(_unfinished(_so_far(recorder, earlier), reason), interruption)
+            if drift:
+                reason = f"{options.why_stopped(interruption)}, so no jumps were sought. Run the whole ramp again."
+            return options.unfinished(_unfinished(_so_far(recorder, earlier), reason, drift), interruption)
         except Hopeless as duration:
             history = _so_far(recorder, earlier)
             reason = (
                 f"{definition.origin.name}: at its present pace the run would take {duration} to reach t = {end:g}, so "
                 f"it was stopped at t = {history.end:.7g}. Give an earlier --until, or a --time-limit."
             )
-            raise ComputationError(reason, result=_unfinished(history, reason)) from None
+            raise ComputationError(reason, result=_unfinished(history, reason, drift)) from None
         except Breakdown as breakdown:
-            raise _breakdown(recorder.history(), str(breakdown)) from None
+            raise _breakdown(recorder.history(), str(breakdown), drift) from None
+        return _over_its_diagram(history, drift, source.model, step_tolerance, deadline - time.monotonic())

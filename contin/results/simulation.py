@@ -8,21 +8,27 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from contin.arrays import Array
+from contin.diagram.ramps.jumps import Jump
 from contin.diagram.records import named_state, plain
 from contin.dynamics.history import History
 from contin.dynamics.judging.verdict import Outcome
+from contin.errors import InputError
 from contin.json_values import Json
 from contin.output.export.spreadsheets import Columns
 from contin.output.plots import canvas
 from contin.output.plots import simulation as plot_simulation
+from contin.output.plots.ramp import draw_ramp
 from contin.output.quantities import Quantity
 from contin.output.store.folder import Contents
 from contin.output.store.model import model_entry, read_model
+from contin.output.text.sentences.ramps import jump_table
 from contin.output.text.table import Page, Table
 from contin.output.text.words import front_words
 from contin.readers.model import Model, model_of
 from contin.readers.text import as_path
 from contin.results.base import PathLike, Result
+from contin.results.diagram import Diagram
+from contin.results.passage import Passage, end_of, read_passage
 from contin.systems.fronts.kinds import Front, front_of
 
 if TYPE_CHECKING:
@@ -41,8 +47,9 @@ class Simulation(Result):
     (10.0, (10001, 2))
     """
 
-    def __init__(self, history: History) -> None:
+    def __init__(self, history: History, passage: Passage | None = None) -> None:
         self._history = history
+        self._passage = passage
 
     @property
     def model(self) -> Model:
@@ -51,7 +58,7 @@ class Simulation(Result):
 
     @property
     def outcome(self) -> str:
-        """One of "steady", "periodic", "quasi-periodic", "chaotic" and "undecided"."""
+        """One of "steady", "periodic", "quasi-periodic", "chaotic" and "undecided". A ramped run is "undecided"."""
         return self._history.outcome.name
 
     @property
@@ -68,6 +75,16 @@ class Simulation(Result):
         history = self._history
         means = history.snapshots[-1].mean(axis=0) if self.outcome == "steady" else history.outcome.average
         return None if means is None else dict(zip(history.model.variables, means.tolist()))
+
+    @property
+    def jumps(self) -> list[Jump] | None:
+        """Where the state of a ramped run jumps, in order of time. None if there is no `diagram`."""
+        return list(self._passage.jumps) if self._passage and self._passage.graph else None
+
+    @cached_property
+    def diagram(self) -> Diagram | None:
+        """The diagram over the range of the ramp. None without a ramp, or if a warning says why there is none."""
+        return Diagram(self._passage.graph) if self._passage and self._passage.graph else None
 
     @property
     def lyapunov_exponent(self) -> float | None:
@@ -173,6 +190,7 @@ class Simulation(Result):
         result = {"time": self.time, "outcome": self.outcome, "period": self.period}
         result |= {"lyapunov_exponent": self.lyapunov_exponent, "minimum": least, "maximum": greatest}
         result |= {"average": self.average, "front": self.front, "speed": self.speed}
+        result |= self._passage.entries() if self._passage else {}
         result |= {"warnings": self.warnings, "complete": self.complete, "state": self.state}
         return plain({key: value for key, value in result.items() if value is not None})
 
@@ -189,10 +207,10 @@ class Simulation(Result):
 
         Parameters
         ----------
-        view : {"series", "phase", "space-time", "snapshot"}, optional
-            By default, the one that suits the space.
+        view : {"series", "phase", "space-time", "snapshot", "ramp"}, optional
+            By default, the one that suits the space; or for a ramped run "ramp", which draws it over its diagram.
         variable : str, optional
-            The one to show; in a series, also a defined name or an expression.
+            The one to show; in a series or a ramp, also a defined name or an expression.
         time : float, optional
             Of a snapshot. By default, the end.
         ax : matplotlib Axes, optional
@@ -208,7 +226,7 @@ class Simulation(Result):
         --------
         >>> axes = contin.simulate("lotka-volterra", until=20).plot("phase", file="orbit.png")
         """
-        return self._picture(lambda axes: plot_simulation.draw(self._history, axes, view, variable, time), ax, file)
+        return self._picture(lambda axes: self._draw(axes, view, variable, time), ax, file)
 
     def animate(self, file: PathLike, variable: str | None = None) -> None:
         """Write the snapshots as an animation.
@@ -228,20 +246,33 @@ class Simulation(Result):
             plot_simulation.animate(self._history, as_path(file), variable)
 
     def _reworded(self, change: Callable[[str], str]) -> "Simulation":
-        return Simulation(replace(self._history, warnings=tuple(map(change, self._history.warnings))))
+        return Simulation(replace(self._history, warnings=tuple(map(change, self._history.warnings))), self._passage)
 
     def _contents(self) -> Contents:
         header = {"model": model_entry(self._history.model)} | {k: v for k, v in self.to_dict().items() if k != "state"}
-        return Contents("simulation", header, {name: getattr(self._history, name) for name in _ARRAYS}, self.complete)
+        arrays = {name: getattr(self._history, name) for name in _ARRAYS}
+        more_header, more_arrays = self._passage.stored_diagram() if self._passage else ({}, {})
+        return Contents("simulation", header | more_header, arrays | more_arrays, self.complete)
 
     def _columns(self) -> Columns:
-        return plot_simulation.series_columns(self._history)
+        columns = plot_simulation.series_columns(self._history)
+        if self._passage:
+            columns[self._passage.ramp.parameter] = self._passage.ramp.at(self.times)
+        return columns
 
     def _added(self, text: str) -> Columns:
         return {text: self.evaluate(text)}
 
-    def _draw(self, axes: "Axes") -> None:
-        plot_simulation.draw(self._history, axes)
+    def _draw(
+        self, axes: "Axes", view: str | None = None, variable: str | None = None, time: float | None = None
+    ) -> None:
+        passage = self._passage
+        if passage and (view == "ramp" or (view is None and time is None)):
+            draw_ramp(self._history, passage.ramp, passage.graph, passage.jumps, axes, variable)
+        elif view == "ramp":
+            raise InputError("This run has no ramp to draw. Simulate with --ramp NAME=FROM:TO, or choose another view.")
+        else:
+            plot_simulation.draw(self._history, axes, view, variable, time)
 
     def _page(self) -> Page:
         detail = f", with period {self.period:.8g}" if self.period else ""
@@ -260,14 +291,26 @@ class Simulation(Result):
             [self._history.model.label(name), *(f"{v:.8g}" for v in row)]
             for name, row in zip(self._history.model.variables, values.T)
         ]
-        return Page([heading, Table(["variable", *columns], rows)], self.warnings)
+        state = Table(["variable", *columns], rows)
+        if not self._passage:
+            return Page([heading, state], self.warnings)
+        ramp = self._passage.ramp
+        course = " to ".join(f"{value:.8g}" for value in ramp.values)
+        heading = f"{title}\n{ramp.parameter} moves from {course}, between t = {ramp.begin:.8g} and {ramp.end:.8g}."
+        jumps: list[str | Table] = []
+        if self.jumps is not None:
+            jumps = [jump_table(self.jumps, ramp) if self.jumps else "No jump was found."]
+        ending = f"At t = {self.time:.8g}, where {ramp.parameter} = {ramp.at(self.time):.8g}:"
+        return Page([heading, *jumps, ending, state], self.warnings)
 
     def __repr__(self) -> str:
         return f"<Simulation to t = {self.time:.8g}: {self.outcome}>"
 
 
 def history_of(simulation: Simulation) -> History:
-    return simulation._history
+    """Return the record from which another job goes on. Of a ramped run, that is its last moment."""
+    passage = simulation._passage
+    return end_of(simulation._history, passage.ramp) if passage else simulation._history
 
 
 def read_simulation(header: Mapping[str, Json], arrays: Mapping[str, Array]) -> Simulation:
@@ -280,4 +323,5 @@ def read_simulation(header: Mapping[str, Json], arrays: Mapping[str, Array]) -> 
     if outcome.period and "average" in header:
         outcome = outcome._replace(average=np.array([header["average"][name] for name in model.variables], float))
     warnings = tuple(header["warnings"])
-    return Simulation(History(model, times, series, snapshot_times, snapshots, outcome, warnings, header["complete"]))
+    history = History(model, times, series, snapshot_times, snapshots, outcome, warnings, header["complete"])
+    return Simulation(history, read_passage(header, arrays))

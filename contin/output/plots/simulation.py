@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
 
-VIEWS = ("series", "phase", "space-time", "snapshot")
+VIEWS = ("series", "phase", "space-time", "snapshot", "ramp")  # the last is drawn by `ramp`
 MOST_FRAMES = 60
 
 
