@@ -1,30 +1,32 @@
 """The result of `sweep`."""
 
-import math
-from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from contin.arrays import Array
+from contin.errors import InputError
 from contin.json_values import Json
-from contin.output.plots import canvas
+from contin.output.export.spreadsheets import Columns
 from contin.output.store import journal
 from contin.output.store.folder import Contents
 from contin.output.store.model import read_model
-from contin.output.text.table import Page, Table
+from contin.output.sweeps import critical, simulated
+from contin.output.sweeps.grid import Grid
+from contin.output.text.table import Page
 from contin.readers.model import Model, model_of
 from contin.results.base import PathLike, Result
 
 if TYPE_CHECKING:
+    import pandas
     from matplotlib.axes import Axes
 
 MOST_SWEEP_WARNINGS = 20  # the rest are only counted
 
 
 class Sweep(Result):
-    """Critical values of one parameter over a grid of others. Print it for a table.
+    """Critical values of one parameter, or outcomes of simulations, over a grid. Print it for a table.
 
     Examples
     --------
@@ -33,15 +35,13 @@ class Sweep(Result):
     """
 
     def __init__(self, plan: Mapping[str, Json], records: journal.Records) -> None:
-        self._plan = {key: plan[key] for key in ("model", "parameter", "settings", "over")}
-        self._records = records
-        self._model = read_model(plan["model"])
-        [self._name] = plan["parameter"]
+        self._plan = {key: plan[key] for key in ("model", "parameter", "settings", "over", "until") if key in plan}
+        self._grid = Grid(read_model(plan["model"]), self._plan, records)
 
     @property
     def model(self) -> Model:
         """The model, with the values that the job used."""
-        return model_of(self._model)
+        return model_of(self._grid.model)
 
     @property
     def over(self) -> dict[str, Array]:
@@ -51,19 +51,14 @@ class Sweep(Result):
     @property
     def complete(self) -> bool:
         """False if some grid points are still to be done."""
-        return len(self._records) == math.prod(map(len, self._plan["over"].values()))
-
-    def _finished_grid_points(self) -> Iterator[tuple[dict[str, float], dict[str, Json]]]:
-        """Yield the parameter values and the record of each finished grid point, in the grid's order."""
-        for index in sorted(self._records):
-            yield journal.values_at(self._plan["over"], index), self._records[index]
+        return len(self._grid.records) == self._grid.size
 
     @property
     def points(self) -> list[dict[str, Json]]:
-        """Every change of stability, in the order of the grid, as `--json` prints it."""
+        """Every change of stability, or each simulation's outcome, in the order of the grid, as `--json` prints it."""
         return [
             p | {"parameters": values | p["parameters"]}
-            for values, record in self._finished_grid_points()
+            for values, record in self._grid.finished()
             for p in record["points"]
         ]
 
@@ -72,30 +67,31 @@ class Sweep(Result):
         """The grid points that could not be computed: their `parameters`, and the `reason`."""
         return [
             {"parameters": values, "reason": record["error"]}
-            for values, record in self._finished_grid_points()
+            for values, record in self._grid.finished()
             if "error" in record
         ]
 
-    def _critical_values(self, choose: Callable[[list[float]], float]) -> Array:
-        """Return an array over the grid of the critical value that `choose` picks, or nan if there is none."""
-        values = np.full([len(axis) for axis in self._plan["over"].values()], np.nan)
-        for index, record in self._records.items():
-            if record["points"]:
-                values.flat[index] = choose([point["parameters"][self._name] for point in record["points"]])
-        return values
+    @property
+    def unchanged(self) -> list[dict[str, Json]]:
+        """The grid points with no change of stability: `parameters`, whether `stable`, and the `range` followed."""
+        return [
+            {"parameters": values} | record["unchanged"]
+            for values, record in self._grid.finished()
+            if "unchanged" in record
+        ]
 
     @property
     def values(self) -> Array:
         """The critical value nearest the model's own, with an axis for each parameter of `over`; nan where none."""
-        return self._critical_values(
-            lambda found: min(found, key=lambda value: abs(value - self._model.values[self._name]))
-        )
+        if self._grid.is_simulated:
+            raise InputError("A sweep of simulations has no critical values. Use its `points`, or `to_frame()`.")
+        return critical.nearest_values(self._grid)
 
     @property
     def warnings(self) -> list[str]:
         """Messages about what went wrong or was left undone, and at which grid points."""
         noted = []
-        for values, record in self._finished_grid_points():
+        for values, record in self._grid.finished():
             noted += [(values, text) for text in record["warnings"]]
             if "error" in record:
                 noted.append((values, record["error"]))
@@ -123,48 +119,50 @@ class Sweep(Result):
         >>> contin.sweep("holling-patches", "d2", over={"d1": [0.8]}).to_dict()["failures"]
         []
         """
-        return {"points": self.points, "failures": self.failures, "warnings": self.warnings, "complete": self.complete}
+        unchanged = {} if self._grid.is_simulated else {"unchanged": self.unchanged}
+        rest = {"failures": self.failures, "warnings": self.warnings, "complete": self.complete}
+        return {"points": self.points} | unchanged | rest
 
-    def _columns(self) -> dict[str, Json]:
-        """Return the table: a row for each change of stability, and one for each grid point that has none."""
-        rows = []
-        for values, record in self._finished_grid_points():
-            note = record.get("error") or " ".join(record["warnings"])
-            for point in record["points"] or [{}]:
-                critical = point.get("parameters", {}).get(self._name)
-                details = [point.get(key) for key in ("type", "laplacian", "frequency")]
-                rows.append([*values.values(), critical, *details, note])
-        fixed = ("type", "laplacian", "frequency", "note")
-        names = [f"{name}_" if name in fixed else name for name in (*self._plan["over"], self._name)] + list(fixed)
-        return {name: [row[k] for row in rows] for k, name in enumerate(names)}
+    def to_frame(self) -> "pandas.DataFrame":
+        """Give the table that `export` writes. It needs pandas.
 
-    def _draw(self, axes: "Axes") -> None:
-        """Draw the lowest and highest critical values over one parameter, or a heat map over two.
+        Returns
+        -------
+        pandas.DataFrame
+            With a row for each grid point, or for each change of stability where there are two.
 
-        Any further parameters are held at their first values.
+        Examples
+        --------
+        >>> list(contin.sweep("holling-patches", "d2", over={"d1": [0.8]}).to_frame().columns)[:3]
+        ['d1', 'd2', 'type']
         """
-        from matplotlib.colors import LogNorm
+        try:
+            import pandas
+        except ImportError:
+            raise InputError("to_frame needs pandas. Install it with: pip install pandas") from None
+        return pandas.DataFrame(self._columns())
 
-        (name, x), *others = self.over.items()
-        title, label = self._model.title, f"critical {self._name}"
-        if not others:
-            lowest, highest = self._critical_values(min), self._critical_values(max)
-            axes.plot(x, lowest, ".-", color=canvas.COLOURS[0])
-            axes.plot(x, np.where(highest > lowest, highest, np.nan), ".-", color=canvas.COLOURS[1])
+    def _columns(self) -> Columns:
+        return simulated.columns(self._grid) if self._grid.is_simulated else critical.columns(self._grid)
+
+    def _draw(self, axes: "Axes", variable: str | None = None) -> None:
+        if self._grid.is_simulated:
+            simulated.draw(self._grid, axes, variable)
+        elif variable is not None:
+            raise InputError("A sweep of critical values shows no variable. Leave it out.")
         else:
-            values = self.values.reshape(len(x), len(others[0][1]), -1)[:, :, 0]
-            finite = values[np.isfinite(values)]
-            norm = LogNorm() if len(finite) and finite.max() > 30 * finite.min() > 0 else None
-            shown = axes.pcolormesh(x, others[0][1], values.T, shading="nearest", norm=norm, rasterized=True)
-            axes.figure.colorbar(shown, ax=axes, label=f"{label}; blank where there is none")
-            title += "".join(f", {other} = {axis[0]:g}" for other, axis in others[1:])
-        canvas.finish(axes, title, name, others[0][0] if others else label)
+            critical.draw(self._grid, axes)
 
-    def plot(self, *, ax: "Axes | None" = None, file: PathLike | None = None) -> "Axes":
-        """Draw the critical values: as a line over one parameter, or as a heat map over two.
+    def plot(self, *, variable: str | None = None, ax: "Axes | None" = None, file: PathLike | None = None) -> "Axes":
+        """Draw the sweep.
+
+        Critical values are a line over one parameter, or a heat map over two. Simulations are an orbit diagram over
+        one, or a map of outcomes over two. Any further parameters are held at their first values.
 
         Parameters
         ----------
+        variable : str, optional
+            The one that an orbit diagram shows. By default, the first.
         ax : matplotlib Axes, optional
             Where to draw. By default, a new figure.
         file : path, optional
@@ -178,21 +176,15 @@ class Sweep(Result):
         --------
         >>> axes = contin.sweep("holling-patches", "d2", over={"d1": [0.8, 1.0]}).plot(file="sweep.png")
         """
-        return self._picture(self._draw, ax, file)
+        return self._picture(lambda axes: self._draw(axes, variable), ax, file)
 
     def _contents(self) -> Contents:
-        return Contents("sweep", self._plan, journal.packed(self._records), self.complete)
+        return Contents("sweep", self._plan, journal.packed(self._grid.records), self.complete)
 
     def _page(self) -> Page:
-        columns = dict(list(self._columns().items())[:-3])
-        rows = [[f"{v:.10g}" if isinstance(v, float) else v or "none" for v in row] for row in zip(*columns.values())]
-        kinds = Counter(
-            "failed" if "error" in r else "with a change of stability" if r["points"] else "with none"
-            for r in self._records.values()
-        )
-        heading = f"{self._model.heading}: critical {self._name}"
-        tally = "Grid points: " + ", ".join(f"{count} {kind}" for kind, count in kinds.items()) + "."
-        return Page([heading, Table(list(columns), rows, 25), tally], self.warnings)
+        parts = simulated.summary(self._grid) if self._grid.is_simulated else critical.summary(self._grid)
+        return Page(parts, self.warnings)
 
     def __repr__(self) -> str:
-        return f"<Sweep of {self._name} over {', '.join(self._plan['over'])}: {len(self._records)} grid points>"
+        what = "simulations" if self._grid.is_simulated else self._grid.varied
+        return f"<Sweep of {what} over {', '.join(self._grid.over)}: {len(self._grid.records)} grid points>"

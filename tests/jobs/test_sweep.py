@@ -9,7 +9,7 @@ import pytest
 
 import contin
 from contin import progress
-from contin.jobs import workers
+from contin.jobs.sweep import workers
 
 D1 = np.linspace(0.2, 1.2, 60)
 
@@ -107,7 +107,7 @@ def test_a_scheduler_without_workers_is_waited_for_but_not_in_silence(holling, m
     from distributed import Client
 
     from contin import progress
-    from contin.jobs import workers
+    from contin.jobs.sweep import workers
 
     monkeypatch.setattr(workers, "_IDLE_SECONDS", 0.1)
     with Client(processes=False, n_workers=0, dashboard_address=None) as client:

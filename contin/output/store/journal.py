@@ -49,6 +49,7 @@ def same_plan(first: Mapping[str, Json], second: Mapping[str, Json]) -> bool:
     """Say whether two sweeps compute the same things. The order of the axes counts, since it numbers the grid."""
     return (
         first["parameter"] == second["parameter"]
+        and first.get("until") == second.get("until")
         and first["settings"] == second["settings"]
         and first["model"]["tables"] == second["model"]["tables"]
         and list(first["over"].items()) == list(second["over"].items())

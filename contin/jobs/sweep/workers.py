@@ -20,18 +20,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from contin import progress
-from contin.continuation.workspace import Settings
-from contin.diagram.exploring.numbering import write_out
-from contin.diagram.records import entry_of
 from contin.errors import ComputationError, ContinError, InputError
-from contin.jobs import options
-from contin.jobs.diagrams import critical_explorer
-from contin.jobs.options import Range
+from contin.jobs.sweep.grid_points import at_grid_point, critical_record, simulation_record
+from contin.json_values import Json
 from contin.model.definition import Definition
 from contin.output.store.journal import Record
 from contin.output.store.model import read_model
-from contin.output.text.sentences import sentences
-from contin.readers.changes import changed
 
 if TYPE_CHECKING:
     from distributed import Client, Future, as_completed
@@ -55,9 +49,9 @@ _PAUSE_SECONDS = 0.01  # between two looks at a cluster's results
 
 
 @functools.lru_cache(maxsize=4)
-def _unpacked(task: str) -> tuple[Definition, dict[str, Range], Settings]:
+def _unpacked(task: str) -> tuple[Definition, dict[str, Json]]:
     entry = json.loads(task)
-    return read_model(entry["model"]), entry["parameter"], Settings(**entry["settings"])
+    return read_model(entry["model"]), entry
 
 
 def _failure(grid_point: GridPoint, reason: str) -> Record:
@@ -65,24 +59,17 @@ def _failure(grid_point: GridPoint, reason: str) -> Record:
 
 
 def compute(task: str, grid_points: list[GridPoint], function_model: Definition | None = None) -> list[Record]:
-    """Run `critical` at some grid points, and return a record for each. A failure at one is noted in its record.
+    """Do the task at some grid points, and return a record for each. A failure at one is noted in its record.
 
     `function_model` replaces the task's model if that is a Python function, which JSON cannot hold.
     """
-    base, parameter, settings = _unpacked(task)
+    base, entry = _unpacked(task)
+    record_of = critical_record if entry["parameter"] else simulation_record
     base = function_model or base
     records: list[Record] = []
     for index, values in grid_points:
         try:
-            model = changed(base, values)
-            with options.engine_running(model):
-                explorer = critical_explorer(model, options.critical_range(model, parameter, {}), settings, False)
-            graph = write_out(explorer, "critical", with_images=False)
-            left_out = ["id", "branches", "family"]
-            if model.unknowns > 50:  # large states would swamp the result
-                left_out.append("state")
-            points = [{k: v for k, v in entry_of(point).items() if k not in left_out} for point in graph.points]
-            records.append({"index": index, "points": points, "warnings": sentences(graph.diagnostics)})
+            records.append({"index": index} | record_of(at_grid_point(base, values), entry))
         except (ContinError, ArithmeticError, ValueError, MemoryError) as error:
             records.append(_failure((index, values), str(error) or type(error).__name__))
     return records
@@ -167,7 +154,7 @@ def run_locally(
     batch_size = max(1, min(int(_BATCH_SECONDS / seconds_each), remaining // (8 * workers)))
     batches = _Batches(grid_points, batch_size)
     done: queue.SimpleQueue[list[Record]] = queue.SimpleQueue()
-    command = [sys.executable, "-P", "-c", _HELPER, str(Path(__file__).parents[2])]
+    command = [sys.executable, "-P", "-c", _HELPER, str(Path(__file__).parents[3])]
     helpers = [
         subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
         for _ in range(min(workers - 1, int(remaining * seconds_each / _ALONE_SECONDS)))
