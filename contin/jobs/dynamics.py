@@ -214,7 +214,8 @@ def _over_its_diagram(history: History, ramp: Ramp, model: Definition, tolerance
         reason = f"The run has no diagram, so no jumps were sought. {error}"
         return Simulation(replace(history, warnings=(*history.warnings, reason)), Passage(ramp))
     course = course_of(history, ramp, graph_of(diagram))
-    warnings = [*history.warnings, *ramp_warnings(course, ramp, tolerance)]
+    step_error = tolerance if model.formulas.images is None else None
+    warnings = [*history.warnings, *ramp_warnings(course, ramp, step_error)]
     warnings += [f"In the ramp's diagram: {each}" for each in diagram.warnings if each not in history.warnings]
     history = replace(history, warnings=tuple(warnings), complete=diagram.complete)
     return Simulation(history, Passage(ramp, graph_of(diagram), tuple(course.jumps)))

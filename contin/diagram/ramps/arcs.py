@@ -4,7 +4,7 @@ States are compared by their profiles: the mean, least and greatest value of eac
 same for all symmetric images and translations of a pattern, and a run records it at every time.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,9 +12,28 @@ from contin.arrays import Array
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import BranchRecord, Point
 from contin.diagram.stability import SAME_END, runs_of, stable_steps
-from contin.dynamics.record import History
+from contin.model.definition import Definition
 
 LEAST_EXTENT = 0.03  # of its size: a variable that moves less is measured by this, lest a start's disturbance count
+
+
+class RecordedRun(Protocol):
+    """What the comparison needs of a simulation's record, which is a `History` of the package `dynamics`."""
+
+    @property
+    def model(self) -> Definition: ...
+
+    @property
+    def times(self) -> Array: ...
+
+    @property
+    def series(self) -> Array: ...
+
+    @property
+    def snapshot_times(self) -> Array: ...
+
+    @property
+    def snapshots(self) -> Array: ...
 
 
 class Arc(NamedTuple):
@@ -33,11 +52,11 @@ def _profiles(states: Array) -> Array:
     return np.stack([states.mean(axis=1), states.min(axis=1), states.max(axis=1)], axis=1)
 
 
-def _scaled_run(history: History, graph: BranchGraph) -> tuple[Array, Array]:
+def _scaled_run(history: RecordedRun, graph: BranchGraph) -> tuple[Array, Array]:
     """Return the run's profiles of the diagram's variables, and their units: the range that each variable covers."""
     model = history.model
     profiles = history.series[..., [model.variables.index(name) for name in graph.model.variables]]
-    profiles[:, 0] *= (model.space.cells if model.space.is_field else 1) / np.prod(model.lengths()) / model.space.cells
+    profiles[:, 0] /= np.prod(model.lengths()) if model.space.is_field else model.space.cells  # from total to mean
     sizes = np.maximum(np.abs(profiles).max(axis=(0, 1)), graph.typical)
     units = np.maximum(np.ptp(profiles, axis=(0, 1)), LEAST_EXTENT * sizes)
     return profiles / units, units
@@ -64,7 +83,7 @@ def _distances(branch: BranchRecord, rows: Array, places: Array, run: Array, uni
     return distances
 
 
-def arcs_beside(history: History, values: Array, graph: BranchGraph) -> list[Arc]:
+def arcs_beside(history: RecordedRun, values: Array, graph: BranchGraph) -> list[Arc]:
     """Return the arcs of a diagram that are stable somewhere, beside a run whose parameter has these values."""
     run, units = _scaled_run(history, graph)
     arcs = []

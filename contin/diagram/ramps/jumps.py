@@ -13,10 +13,9 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.diagram.graph import BranchGraph
-from contin.diagram.ramps.arcs import Arc, arcs_beside
+from contin.diagram.ramps.arcs import Arc, RecordedRun, arcs_beside
 from contin.diagram.ramps.ramp import Ramp
 from contin.diagram.records import Point, State, named_state
-from contin.dynamics.record import History
 
 ON_AN_ARC = 0.05  # a run this near follows an arc, and a smaller jump is not told from the lag behind it
 OFF_AN_ARC = 0.25  # a run this far has left its arc, wherever it is going
@@ -86,7 +85,7 @@ def _first(flags: Array, start: int) -> int | None:
 class _Comparison:
     """A run beside the arcs of a diagram. Its integers are indices of the run's times."""
 
-    def __init__(self, history: History, ramp: Ramp, graph: BranchGraph) -> None:
+    def __init__(self, history: RecordedRun, ramp: Ramp, graph: BranchGraph) -> None:
         self.history = history
         self.ramp = ramp
         self.values = ramp.at(history.times)
@@ -121,9 +120,12 @@ class _Comparison:
         return named_state(history.model.variables, history.snapshots[row], history.model.space.is_point)
 
     def crossing_time(self, excess: Array, k: int) -> float:
-        """Return the time at which `excess` turns positive, just before the time k. A map has only whole times."""
-        times = self.history.times
-        if self.history.model.formulas.images is not None or excess[k - 1] > 0:
+        """Return the time at which `excess` turns positive, just before the time k.
+
+        A map has only whole times, and an event may lie between two samples, so for those it is the time k itself.
+        """
+        times, formulas = self.history.times, self.history.model.formulas
+        if formulas.images is not None or formulas.events or excess[k - 1] > 0:
             return float(times[k])
         return float(np.interp(0.0, excess[k - 1 : k + 1], times[k - 1 : k + 1]))
 
@@ -154,7 +156,7 @@ def _merges(old: Arc, new: Arc, point: Point | None) -> bool:
     return point.family in old.ends and point.family in {each.family for each in new.points}
 
 
-def course_of(history: History, ramp: Ramp, graph: BranchGraph) -> Course:
+def course_of(history: RecordedRun, ramp: Ramp, graph: BranchGraph) -> Course:
     """Return the jumps of a ramped run, by the rule in this module's docstring."""
     run = _Comparison(history, ramp, graph)
     jumps: list[Jump] = []

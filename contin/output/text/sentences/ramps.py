@@ -11,8 +11,15 @@ from contin.output.text.table import Table
 MOST_SHOWN_VARIABLES = 3  # in a row of the table of jumps
 
 
-def ramp_warnings(course: Course, ramp: Ramp, tolerance: float) -> list[str]:
-    """Return the doubts about the jumps of a run whose steps have this relative error."""
+def _shown(value: float, ramp: Ramp) -> str:
+    """Return a value of the parameter as text. One that is lost in the rounding of the ramp's range is 0."""
+    return "0" if abs(value) < math.ulp(max(ramp.values) - min(ramp.values)) else f"{value:.8g}"
+
+
+def ramp_warnings(course: Course, ramp: Ramp, tolerance: float | None) -> list[str]:
+    """Return the doubts about the jumps of a run whose steps have this relative error; None for a map."""
+    floor = "the integrator's tolerance" if tolerance else "rounding error"
+    advice = " Compare a run with another --tolerance." if tolerance else ""
     warnings = []
     if not course.has_followed:
         warnings.append(
@@ -25,14 +32,15 @@ def ramp_warnings(course: Course, ramp: Ramp, tolerance: float) -> list[str]:
                 f"The jump at t = {jump.time:.6g} leads to no other stable solution of the diagram. The ramp may be "
                 "too fast, or the diagram may lack what the run goes to."
             )
-        if growth > -math.log(tolerance):
+        if growth > -math.log(tolerance or math.ulp(1.0)):
             warnings.append(
-                f"The jump at t = {jump.time:.6g} grew from a disturbance below the integrator's tolerance, so its "
-                "delay may be set by that. Any noise would shorten it. Compare a run with another --tolerance."
+                f"The jump at t = {jump.time:.6g} grew from a disturbance below {floor}, so its delay may be set by "
+                f"that. Any noise would shorten it.{advice}"
             )
     if point := course.overdue:
+        value = point.parameters[ramp.parameter]
         warnings.append(
-            f"The run has passed the {point.type} point at {ramp.parameter} = {point.parameters[ramp.parameter]:.8g}, "
+            f"The run has passed the {point.type} point at {ramp.parameter} = {_shown(value, ramp)}, "
             "and has not jumped by its end. Ramp further or more slowly; or if it lies exactly on an unstable "
             "solution, change [initial]."
         )
@@ -55,7 +63,7 @@ def jump_table(jumps: Sequence[Jump], ramp: Ramp) -> Table:
             f"{jump.parameters[ramp.parameter]:.6g}",
             _solution_words(jump.from_kind, jump.before),
             _solution_words(jump.to_kind, jump.after),
-            "none" if jump.threshold is None else f"{jump.type} at {jump.threshold:.8g}",
+            "none" if jump.threshold is None else f"{jump.type} at {_shown(jump.threshold, ramp)}",
             "" if jump.delay is None else f"{jump.delay:.4g}",
         ]
         for jump in jumps
