@@ -28,7 +28,7 @@ TRANSIENT_ITERATES = 600  # at each value, these are discarded
 DRAWN_ITERATES = 160  # and these are drawn
 FLOW_PARAMETER_VALUES = 150  # fewer for a flow, each of whose oscillations takes dozens of steps
 TRANSIENT_OSCILLATIONS = 100
-DRAWN_OSCILLATIONS = 16
+DRAWN_OSCILLATIONS = 32
 DRAWING_TOLERANCE = 1e-7  # of a step: far finer than a pixel
 MOST_DRAWN_NUMBERS = 20_000_000  # in all iterates together, which bounds the time that a large map takes
 
