@@ -100,7 +100,8 @@ def _orbit_samples(history: History, tolerance: float, warnings: list[str]) -> d
 def _outcome_entry(run: Simulation) -> dict[str, Json]:
     """Describe what a run settles on. If it is neither steady nor periodic, its extremes are of its second half."""
     entry, history = run.to_dict(), history_of(run)
-    point = {"parameters": {}} | {key: entry.get(key) for key in ("outcome", "period", "minimum", "maximum", "average")}
+    point: dict[str, Json] = {"parameters": {}}
+    point |= {key: entry.get(key) for key in ("outcome", "period", "minimum", "maximum", "average")}
     if run.outcome not in ("steady", "periodic"):
         late = history.series[len(history.series) // 2 :]
         point["minimum"] = dict(zip(history.model.variables, np.min(late[:, 1], axis=0).tolist()))
