@@ -29,6 +29,7 @@ nav:
   - tutorial.md
   - Gallery:
       - gallery/harvest.md
+      - gallery/epidemic.md
       - gallery/neuron.md
       - gallery/gene-switch.md
       - gallery/basins.md
@@ -50,6 +51,7 @@ nav:
       - python.md
       - reference.md
       - points-and-warnings.md
+      - sensitivity.md
       - stored-format.md
       - coming-from.md
   - Background:

@@ -17,7 +17,9 @@ STARTS = [  # u1, v1, u2, v2
 def run(words: list[str] | None = None) -> Study:
     study = Study("beddington", __doc__, words)
     own, cross = contin.load("beddington-patches"), contin.load("beddington-cross")
-    study.report("d2crit", 10.11330832, contin.critical(own, "d2").points[0].parameters["d2"])
+    (threshold,) = contin.critical(own, "d2", sensitivity=True).points
+    study.report("d2crit", 10.11330832, threshold.parameters["d2"])
+    study.report_elasticities("d2crit", threshold)
     study.report("m2crit", 34.62, contin.critical(cross, "m2").points[0].parameters["m2"])
     study.report(
         "self diffusion alone, d2 = 11: stable", False, contin.dispersion(own.with_values(d2=11)).fastest.growth < 0

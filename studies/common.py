@@ -23,6 +23,11 @@ class Study:
             + "".join(f"{value:>24.12g}" if isinstance(value, float) else f"{value!s:>24}" for value in (paper, ours))
         )
 
+    def report_elasticities(self, label: str, point) -> None:
+        """Report a special point's elasticities, the largest first. No paper prints them."""
+        for name, value in sorted(point.elasticity.items(), key=lambda item: -abs(item[1])):
+            self.report(f"elasticity of {label} to {name}", "-", value)
+
     def figure(self, rows: int, columns: int):
         figure = Figure((5.2 * columns, 3.6 * rows), layout="constrained")
         return figure, figure.subplots(rows, columns, squeeze=False).ravel()

@@ -16,7 +16,9 @@ TABLE_1 = {  # d2: u1, u2, v1, v2
 
 def run(words: list[str] | None = None) -> Study:
     study, model = Study("holling", __doc__, words), contin.load("holling-patches")
-    study.report("d2crit", 1008.357143, contin.critical(model, "d2").points[0].parameters["d2"])
+    (threshold,) = contin.critical(model, "d2", sensitivity=True).points
+    study.report("d2crit", 1008.357143, threshold.parameters["d2"])
+    study.report_elasticities("d2crit", threshold)
     diagram = contin.trace(model, d2=(900, 1100))
     for d2, printed in TABLE_1.items():
         state = max(diagram.at(d2=d2), key=lambda solution: solution.state["u"][0]).state

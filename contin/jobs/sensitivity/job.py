@@ -17,6 +17,7 @@ from contin.jobs.sensitivity.derivative import Derivatives, NoDerivative, Parame
 from contin.jobs.sensitivity.equilibria import SpecialEquilibrium
 from contin.jobs.sensitivity.orbits import SpecialConnectingOrbit, SpecialOrbit
 from contin.output.text.words import listing
+from contin.readers.patch_values import INDICATOR, patch_index, patch_value
 from contin.solutions.cycle import Cycle, stored_cycle
 from contin.solutions.orbit import Orbit, of_steps
 from contin.systems import partition
@@ -29,20 +30,22 @@ Outcome = float | NoDerivative
 
 
 def _parameters(graph: BranchGraph) -> Iterator[Parameter]:
-    """Yield every parameter that is not varied, with an entry for each patch where its values are listed."""
-    model = graph.model
+    """Yield each of the user's parameters that is not varied, with an entry for each patch where values are listed.
+
+    A patch whose value is a parameter of its own, as r[2] may be, makes no use of its entry in the list.
+    """
+    model, space = graph.model, graph.model.space
+    unused = {(own.parameter, patch_index(space, own.label)) for name in model.values if (own := patch_value(name))}
     for name, value in model.values.items():
+        if name in graph.ranges or name.startswith(INDICATOR):
+            continue
         if isinstance(value, float):
-            found = [Parameter(name, name, None, value, abs(value) or 1.0)]
-        else:
-            largest = float(np.abs(value).max()) or 1.0
-            keys = [f"{name}[{model.space.name(cell)}]" for cell in range(len(value))]
-            found = [
-                Parameter(key, name, cell, own, abs(own) or largest)
-                for cell, (key, own) in enumerate(zip(keys, value.tolist()))
-                if key not in model.values
-            ]
-        yield from (parameter for parameter in found if parameter.key not in graph.ranges)
+            yield Parameter(name, name, None, value, abs(value) or 1.0)
+            continue
+        largest = float(np.abs(value).max()) or 1.0
+        for cell, entry in enumerate(value.tolist()):
+            if (name, cell) not in unused:
+                yield Parameter(f"{name}[{space.name(cell)}]", name, cell, entry, abs(entry) or largest)
 
 
 def _trunk(graph: BranchGraph, point: Point) -> tuple[BranchRecord, int]:
