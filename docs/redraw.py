@@ -21,7 +21,12 @@ from PIL import Image
 from contin.cli.main import main
 
 DOCS = Path(__file__).resolve().parent
-PAGES = [DOCS.parent / "README.md", DOCS / "tutorial.md", DOCS / "sensitivity.md", *sorted((DOCS / "gallery").glob("*.md"))]
+PAGES = [
+    DOCS.parent / "README.md",
+    DOCS / "tutorial.md",
+    DOCS / "sensitivity.md",
+    *sorted((DOCS / "gallery").glob("*.md")),
+]
 STUDIES = ("holling", "beddington", "segel_jackson", "leslie_gower", "plankton")
 BLOCK = re.compile(r"```(\w+)\n(.*?)```", re.DOTALL)
 COLOURS = 256  # of a stored picture, which keeps it small

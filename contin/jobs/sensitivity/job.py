@@ -23,7 +23,7 @@ from contin.solutions.orbit import Orbit, of_steps
 from contin.systems import partition
 from contin.systems.system import Setup
 
-AT_ZERO = 1e-9  # of the parameter's scale: a point this near zero has no relative change, and so no elasticity
+NO_ELASTICITY = 1e-9  # of the parameter's scale: a point this near zero has no relative change, and so no elasticity
 SAME_PERIOD = 0.1  # relative: a branch whose period at a point is this near the point's own does not double it
 
 Outcome = float | NoDerivative
@@ -145,7 +145,7 @@ def with_sensitivities(graph: BranchGraph) -> BranchGraph:
         slopes = {each.key: slope for each in parameters if isinstance(slope := outcomes[each.key], float)}
         (value,) = point.parameters.values()
         elasticity = {}
-        if abs(value) > AT_ZERO * setup.parameter_floors()[0]:
+        if abs(value) > NO_ELASTICITY * setup.parameter_floors()[0]:
             known = (each for each in parameters if each.key in slopes)
             elasticity = {each.key: slopes[each.key] * each.value / value + 0.0 for each in known}  # never -0.0
         points.append(replace(point, sensitivity=slopes, elasticity=elasticity))
