@@ -70,6 +70,17 @@ def test_a_run_that_lies_on_an_unstable_state_says_so():
     assert run.jumps == [] and "has not jumped" in run.warnings[0]
 
 
+def test_a_ramp_that_outruns_the_state_says_so(cubic):
+    run = contin.simulate(cubic, 3, ramp={"c": (-1, 1)})
+    assert run.jumps == [] and "passed the fold" in run.warnings[0]
+
+
+def test_the_past_of_a_delay_equation_has_the_first_value(tmp_path):
+    file = tmp_path / "past.toml"
+    file.write_text('parameters.c = 1\nequations.x = "c - delay(x, 1)"\ninitial.x = "c"\nhistory.x = "c + t"\n')
+    assert contin.simulate(file, 1, ramp={"c": (2, 3)}).state["x"] == pytest.approx(3, rel=1e-6)
+
+
 def test_a_smooth_exchange_of_stability_is_no_jump():
     model = contin.Model({"x": "x*(c - x)"}, parameters={"c": 1}, start={"x": 1})
     assert contin.simulate(model, 2000, ramp={"c": (1, -1)}).jumps == []

@@ -14,7 +14,9 @@ from contin.diagram.records import BranchRecord, Point
 from contin.diagram.stability import SAME_END, runs_of, stable_steps
 from contin.model.definition import Definition
 
-LEAST_EXTENT = 0.03  # of its size: a variable that moves less is measured by this, lest a start's disturbance count
+LEAST_COVERED_RANGE = (
+    0.03  # of its size: a variable that moves less is measured by this, lest a start's disturbance count
+)
 
 
 class RecordedRun(Protocol):
@@ -58,7 +60,7 @@ def _scaled_run(history: RecordedRun, graph: BranchGraph) -> tuple[Array, Array]
     profiles = history.series[..., [model.variables.index(name) for name in graph.model.variables]]
     profiles[:, 0] /= np.prod(model.lengths()) if model.space.is_field else model.space.cells  # from total to mean
     sizes = np.maximum(np.abs(profiles).max(axis=(0, 1)), graph.typical)
-    units = np.maximum(np.ptp(profiles, axis=(0, 1)), LEAST_EXTENT * sizes)
+    units = np.maximum(np.ptp(profiles, axis=(0, 1)), LEAST_COVERED_RANGE * sizes)
     return profiles / units, units
 
 

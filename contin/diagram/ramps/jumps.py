@@ -1,9 +1,9 @@
 """Finding where a ramped run jumps, by comparing it with the diagram over the ramp's range.
 
 The run follows an arc from when it comes near a stable solution of it. It departs when it is nearer to a stable
-solution of another arc, or is far from its own; and it lands when it is near a stable solution again. That is a jump
-unless the run has kept close to the new arc all along, as it does where two branches exchange their stability.
-Distances are shares of the range that each variable covers in the run.
+solution of another arc, or is far from its own where that is not stable; and it lands when it is near a stable solution
+again. That is a jump unless the run has kept close to the new arc all along, as it does where two branches exchange
+their stability. Distances are shares of the range that each variable covers in the run.
 """
 
 from dataclasses import dataclass
@@ -17,8 +17,8 @@ from contin.diagram.ramps.arcs import Arc, RecordedRun, arcs_beside
 from contin.diagram.ramps.ramp import Ramp
 from contin.diagram.records import Point, State, named_state
 
-ON_AN_ARC = 0.05  # a run this near follows an arc, and a smaller jump is not told from the lag behind it
-OFF_AN_ARC = 0.25  # a run this far has left its arc, wherever it is going
+FOLLOWING_DISTANCE = 0.05  # a run this near follows an arc, and a smaller jump is not told from the lag behind it
+DEPARTED_DISTANCE = 0.25  # a run that has gone so much further since its arc was stable has left it
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -28,7 +28,7 @@ class Jump:
     Attributes
     ----------
     time : float
-        When the state is a quarter of its range from the solution that it followed, or else nearer to another.
+        When the state has gone a quarter of its range from the solution that it followed, or is nearer to another.
     parameters : dict
         The ramped parameter's value then.
     before, after : dict
@@ -73,6 +73,7 @@ class Course(NamedTuple):
     jumps: list[Jump]
     growths: list[float]  # for each jump, the logarithm of the growth of a disturbance during its delay
     has_followed: bool  # whether it was ever near a stable solution
+    has_arrived: bool  # whether it is near one at its end
     overdue: Point | None  # a point that it has passed, and after which it has not jumped by the end
 
 
@@ -101,7 +102,7 @@ class _Comparison:
 
     def passed(self, arc: Arc, since: int, until: int) -> tuple[int, Point | None]:
         """Return when a run was last on a stable solution of its arc, and the point at which that has since ended."""
-        held = (arc.is_stable & (arc.distance < ON_AN_ARC))[since : until + 1]
+        held = (arc.is_stable & (arc.distance < FOLLOWING_DISTANCE))[since : until + 1]
         last = since + int(np.flatnonzero(held).max(initial=0))
         losses = np.flatnonzero(arc.is_stable[last:until] & ~arc.is_stable[last + 1 : until + 1])
         if not len(losses):
@@ -125,7 +126,7 @@ class _Comparison:
         A map has only whole times, and an event may lie between two samples, so for those it is the time k itself.
         """
         times, formulas = self.history.times, self.history.model.formulas
-        if formulas.images is not None or formulas.events or excess[k - 1] > 0:
+        if formulas.images is not None or formulas.events or not -np.inf < excess[k - 1] <= 0:
             return float(times[k])
         return float(np.interp(0.0, excess[k - 1 : k + 1], times[k - 1 : k + 1]))
 
@@ -162,16 +163,20 @@ def course_of(history: RecordedRun, ramp: Ramp, graph: BranchGraph) -> Course:
     jumps: list[Jump] = []
     growths: list[float] = []
     if not run.arcs:
-        return Course(jumps, growths, False, None)
-    is_near = run.to_stable.min(axis=0) < ON_AN_ARC
+        return Course(jumps, growths, False, False, None)
+    is_near = run.to_stable.min(axis=0) < FOLLOWING_DISTANCE
     since, end = _first(is_near, 0), len(history.times) - 1
     while since is not None:
         old = run.nearest(since)
         others = run.to_others(old)
-        excess = old.distance - np.clip(others, ON_AN_ARC, OFF_AN_ARC)
+        lag = old.distance[np.maximum.accumulate(np.where(old.is_stable, np.arange(end + 1), 0))]  # when last stable
+        farthest = np.where(old.is_stable, np.inf, lag + DEPARTED_DISTANCE)
+        excess = old.distance - np.clip(others, FOLLOWING_DISTANCE, farthest)
         if (departure := _first(excess > 0, since + 1)) is None:
-            is_overdue = not old.is_stable[end] and others[end] > ON_AN_ARC
-            return Course(jumps, growths, True, run.passed(old, since, end)[1] if is_overdue else None)
+            is_overdue = not old.is_stable[end] and others[end] > FOLLOWING_DISTANCE
+            return Course(
+                jumps, growths, True, bool(is_near[end]), run.passed(old, since, end)[1] if is_overdue else None
+            )
         left, point = run.passed(old, since, departure)
         landing = _first(is_near, departure)
         new = None if landing is None else run.nearest(landing)
@@ -181,10 +186,10 @@ def course_of(history: RecordedRun, ramp: Ramp, graph: BranchGraph) -> Course:
             new = None
         else:
             arrived = landing or end
-            was_behind = ((new.distance - old.distance)[left:departure] > ON_AN_ARC).any()
+            was_behind = ((new.distance - old.distance)[left:departure] > FOLLOWING_DISTANCE).any()
             is_jump = bool(was_behind) and not _merges(old, new, point)
         if is_jump:
             jumps.append(run.jump(old, new, point, run.crossing_time(excess, departure), left, arrived))
             growths.append(float(old.growth[left:departure] @ np.diff(history.times[left : departure + 1])))
         since = landing
-    return Course(jumps, growths, bool(is_near.any()), None)
+    return Course(jumps, growths, bool(is_near.any()), bool(is_near[end]), None)

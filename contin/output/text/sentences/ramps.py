@@ -44,6 +44,11 @@ def ramp_warnings(course: Course, ramp: Ramp, tolerance: float | None) -> list[s
             "and has not jumped by its end. Ramp further or more slowly; or if it lies exactly on an unstable "
             "solution, change [initial]."
         )
+    elif course.has_followed and not course.has_arrived:
+        warnings.append(
+            "The run ends away from the stable solutions of its diagram, so a jump may be unfinished or missed. For a "
+            "slower ramp, give a later --until."
+        )
     return warnings
 
 
