@@ -20,6 +20,7 @@ from contin.dynamics.generations import Generations, MapRecorder
 from contin.dynamics.history import Recorder, Recording, Trajectory
 from contin.dynamics.judging.verdict import Outcome
 from contin.dynamics.outcome import STEADY_DISTANCE
+from contin.errors import ComputationError
 from contin.expressions.graph import evaluate
 from contin.intervals.arithmetic import Interval
 from contin.model.definition import Definition
@@ -213,6 +214,8 @@ class Fates:
             fate, needed = self._followed(start)
         except Breakdown:
             return ESCAPED
+        except ComputationError:  # as where no state near the start meets the constraints
+            return UNDECIDED
         self._patience = max(self._patience, needed)
         return fate
 

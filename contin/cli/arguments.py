@@ -112,9 +112,10 @@ def parser() -> argparse.ArgumentParser:
     _add_vary_and_step_flags(curve, "NAME=LO:HI", "given twice: the parameter to trace in, and then the second")
     _add_diagram_flags(curve)
 
-    sweep = _add_job_command(commands, "sweep", "critical on a grid of other parameters, in parallel")
+    sweep = _add_job_command(commands, "sweep", "critical, or a simulation, on a grid of parameters, in parallel")
     _add_vary_and_step_flags(sweep, "NAME[=LO:HI]", "the parameter whose critical value is wanted")
     sweep.add_argument("--over", action="append", required=True, metavar="NAME=LO:HI:N", help="an axis of the grid")
+    sweep.add_argument("--until", metavar="T", help="in place of --vary: simulate each grid point up to this time")
     sweep.add_argument("--workers", type=int, metavar="N", help="local processes (default: one for each core)")
     sweep.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
 
@@ -127,6 +128,8 @@ def parser() -> argparse.ArgumentParser:
 
     simulate = _add_job_command(commands, "simulate", "time integration, and what it settles on")
     simulate.add_argument("--until", metavar="T", help="the time at which to stop (default: the model file's)")
+    ramp = "move a parameter on straight lines through these values, and report where the state jumps"
+    simulate.add_argument("--ramp", metavar="NAME=V1:V2[:V3...]", help=ramp)
     simulate.add_argument("--tolerance", type=float, metavar="X", help="of a step (default 1e-8; 1e-6 if large)")
 
     plot = _add_viewing_command(commands, "plot", "a picture of a stored result, as PNG, SVG or PDF")
@@ -148,7 +151,7 @@ def parser() -> argparse.ArgumentParser:
     plot.add_argument("--iterates", action="store_true", help="the orbit diagram, behind the branches")
     plot.add_argument("--sensitivity", action="store_true", help="the elasticities of a point, or of that of --point")
 
-    views = ("series", "phase", "space-time", "snapshot", "animation")
+    views = ("series", "phase", "space-time", "snapshot", "animation", "ramp")
     view.add_argument("--view", choices=views, help="of a simulation; --y then names a variable")
     plot.add_argument("--time", type=float, metavar="T", help="of a simulation's snapshot (default: its end)")
 

@@ -109,15 +109,15 @@ def run_job(arguments: Namespace) -> AnyResult:
     if arguments.command == "states":
         return contin.states(source, **options)
     if arguments.command == "simulate":
-        return contin.simulate(source, arguments.until, **options)
-    if not arguments.vary and (arguments.command in ("critical", "sweep") or not source.graph):
+        ramp = arguments.ramp and dict([values.numbers("--ramp", arguments.ramp, "NAME=V1:V2", ":")])
+        return contin.simulate(source, arguments.until, ramp=ramp, **options)
+    if arguments.command == "sweep":
+        where = {"out": arguments.out, "workers": arguments.workers, "scheduler": arguments.scheduler}
+        parameter = _critical_parameter(arguments.vary) if arguments.vary else None
+        return contin.sweep(source, parameter, values.grid(arguments.over), until=arguments.until, **where, **options)
+    if not arguments.vary and (arguments.command == "critical" or not source.graph):
         raise InputError(f"{arguments.command} needs --vary, with a parameter and its range. See its --help.")
     if arguments.command == "critical":
         return contin.critical(source, _critical_parameter(arguments.vary), **options)
-    if arguments.command == "sweep":
-        where = {"out": arguments.out, "workers": arguments.workers, "scheduler": arguments.scheduler}
-        return contin.sweep(
-            source, _critical_parameter(arguments.vary), values.grid(arguments.over), **where, **options
-        )
     job = contin.trace if arguments.command == "trace" else contin.curve
     return job(source, values.ranges(arguments.vary), at=values.asked(arguments.at), **options)

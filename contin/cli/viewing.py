@@ -69,6 +69,9 @@ def plot(arguments: Namespace) -> str:
             result.animate(file, arguments.y)
         else:
             result.plot(arguments.view, arguments.y, time=arguments.time, file=file)
+    elif isinstance(result, contin.Sweep):
+        _refuse_other_flags(arguments, result, "y")
+        result.plot(variable=arguments.y, file=file)
     elif not isinstance(result, contin.Diagram):
         _refuse_other_flags(arguments, result)
         result.plot(file=file)

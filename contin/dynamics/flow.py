@@ -247,7 +247,8 @@ class Flow:
         nearly constant on each side of it.
         """
         rates = self.dynamics.rates
-        hop = HOP * abs(self.time)
+        if not (hop := HOP * abs(self.time)):  # not even a first step can be taken
+            raise Breakdown
         span = min(hop, until - self.time)
         before = rates(self.time, self.y)
         y = self.y + span * before

@@ -32,7 +32,7 @@ def test_patterns_on_a_field(shape, length, cells):
     model = contin.Model(
         rates, parameters={"p": 1}, start={"u": 0}, space={"shape": shape, "length": length, "cells": cells}
     )
-    diagram, n = contin.trace(model, p=(1, 15)), np.max(cells)
+    diagram, n = contin.trace(model, p=(1, 15), connected=True), np.max(cells)
     assert values(diagram) == pytest.approx([(2 * n * np.sin(np.pi / 2 / n)) ** 2]) and len(diagram.branches) == 3
     assert contin.dispersion(model).fastest.growth == pytest.approx(1)
 

@@ -172,7 +172,11 @@ class StableSearch:
         Until something is known to be stable at the value, or runs have escaped, the effort is that of the last resort.
         """
         diligence = self._diligence(candidates.value)
-        if not (prepared := candidates.scout(diligence.starts, self.random)):
+        try:
+            prepared = candidates.scout(diligence.starts, self.random)
+        except ComputationError:  # the model cannot be simulated here, and the census shows no starts
+            return
+        if not prepared:
             return
         scout, starts = prepared
         is_answered = has_a_stable_state(self.explorer, candidates.value)

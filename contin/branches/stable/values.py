@@ -11,7 +11,7 @@ from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.stability import SLIVER
 
 MOST_SEARCHED_STRETCHES = 8  # in one round. The widest come first, and those in which nothing is known to be stable
-BEFORE_A_JUMP = 0.02  # of the range: so far before a subcritical loss of stability, its attractor may be there already
+BEFORE_A_LOSS = 0.02  # of the range: so far before a subcritical loss of stability, its attractor may be there already
 
 
 def _stable_intervals(explorer: Explorer) -> Array:
@@ -34,7 +34,7 @@ def has_a_stable_state(explorer: Explorer, value: float) -> bool:
 def _before_jumps(explorer: Explorer) -> list[float]:
     """Return a value on the stable side of each subcritical Hopf point, where the state has a rival."""
     setup, values = explorer.setup, []
-    step = BEFORE_A_JUMP * float(setup.upper[0] - setup.lower[0])
+    step = BEFORE_A_LOSS * float(setup.upper[0] - setup.lower[0])
     for each in explorer.point_classes:
         if each.point.type == "hopf" and each.point.criticality == "subcritical" and not each.unstable:
             beside = (float(each.point.coordinates[-1]) + sign * step for sign in (-1, 1))

@@ -19,7 +19,7 @@ from contin.diagram.solutions import crossings
 from contin.solutions.samples import Samples, take
 
 ERRORS_APART = 10.0  # two solutions that lie further apart than so many times their error are different
-AT_A_ROW = 1e-11  # of a parameter's range: a stored point this near the solution's value needs no solve
+AT_A_ROW = 1e-11  # of a parameter's size: a stored point this near the solution's value needs no solve
 STEP_REACH = 1.5  # in lengths of a step: the curve lies no further from the step's first point
 
 
@@ -30,10 +30,17 @@ class Match(NamedTuple):
     solution: Samples  # as solved on that branch
 
 
+def _slack(explorer: Explorer, values: Array) -> Array:
+    """Return AT_A_ROW as a share of each range. It is smaller towards the low end of one that spans many decades."""
+    setup = explorer.setup
+    sizes = np.maximum(np.abs(values), setup.parameter_floors())
+    return AT_A_ROW * np.minimum(1.0, sizes / (setup.upper - setup.lower))
+
+
 def _steps_near(explorer: Explorer, branch: FollowedBranch, values: Array) -> Iterator[tuple[int, int]]:
     """Yield the steps that pass these values of the parameters, each with the parameter that changes most in it."""
     offsets = (branch.samples.parameters - values) / (explorer.setup.upper - explorer.setup.lower)
-    offsets[np.abs(offsets) < AT_A_ROW] = 0.0
+    offsets[np.abs(offsets) < _slack(explorer, values)] = 0.0
     chords = np.abs(np.diff(offsets, axis=0))
     columns, rows = chords.argmax(axis=1), np.arange(len(chords))
     passes = offsets[rows, columns] * offsets[rows + 1, columns] <= 0
@@ -52,10 +59,11 @@ def matches_on(
     kind, record = explorer.kinds[branch.defining.kind], record_of(explorer, branch)
     wanted, scale = kind.coordinates_of(solution, classes)
     error, varied = max(error, kind.error_of(solution, classes)), len(explorer.setup.ranges)
+    slack = _slack(explorer, solution.parameters[0])
     for row, column in _steps_near(explorer, branch, solution.parameters[0]):
         marks = {mark - row: () for mark in record.marks if mark in (row, row + 1)}
         step = replace(record, samples=take(branch.samples, [row, row + 1]), marks=marks, ends=("", ""))
-        for found in crossings(kind, step, column, solution.parameters[0, column], [], AT_A_ROW):
+        for found in crossings(kind, step, column, solution.parameters[0, column], [], slack[column]):
             coordinates = kind.coordinates_of(found, branch.defining.classes)[0]
             if len(coordinates) != len(wanted):  # a loop that has shrunk to a point
                 continue

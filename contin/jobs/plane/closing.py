@@ -45,13 +45,15 @@ Course = tuple[int, int]  # of a line: its axis, and the index of its pixels alo
 # The net, in the order of tracing: the middle, the edges and the quarters. An edge is often a singular limit of the
 # model, so its line keeps a little inside.
 INNER = PIXELS // 2, 3 * PIXELS // 4, PIXELS // 4
-EDGES = PIXELS - 1 - CLEARANCE, CLEARANCE
-NET_PIXELS = INNER[0], *EDGES, *INNER[1:]
+EDGE_PIXELS = PIXELS - 1 - CLEARANCE, CLEARANCE
+NET_PIXELS = INNER[0], *EDGE_PIXELS, *INNER[1:]
 NET = [(axis, index) for index in NET_PIXELS for axis in (1, 0)]
 FRAME = NET[:6]  # the middle and the edges, which are always traced: only a closed curve can miss them all
 # The knots of the net at which stable states are sought, by row and columns, as far as the effort for that goes.
-KNOTS = {row: INNER if row in INNER else EDGES for row in NET_PIXELS}
-THOROUGH_COLUMNS = np.linspace(min(EDGES), max(EDGES), 13).astype(int).tolist()  # of every row, with --search
+KNOTS = {row: INNER if row in INNER else EDGE_PIXELS for row in NET_PIXELS}
+THOROUGH_COLUMNS = (
+    np.linspace(min(EDGE_PIXELS), max(EDGE_PIXELS), 13).astype(int).tolist()
+)  # of every row, with --search
 SEARCH_EFFORT, SEARCH_SHARE = 0.06, 0.1  # that effort, or this share of the work before it if that is more
 # For lines that find nothing new: an effort, or a share of the connected map's if that is more. With the search, that
 # adds about 0.3 s or a third. A line that is begun is finished, since the telling ones are often the costly ones.

@@ -102,3 +102,8 @@ def test_a_state_is_not_added_again_a_whole_turn_away(rate, count):
 def test_a_start_that_is_undefined_at_a_searched_value_does_no_harm():
     model = contin.Model({"x": "p - x^2"}, parameters={"p": 1}, start={"x": "sqrt(p)"})
     assert [point.type for point in contin.trace(model, p=(-1, 2)).points] == ["fold"]
+
+
+def test_known_branches_are_recognised_at_the_low_end_of_many_decades():
+    model = contin.Model({"x": "x - x^3 - p"}, parameters={"p": 0.5}, start={"x": -1.2})
+    assert len(contin.trace(model, p=(1e-16, 0.75)).branches) == 2
