@@ -18,7 +18,7 @@ FOLD = 2 / 27**0.5
 
 @given(st.floats(-0.99, -0.51), st.floats(-0.49, 0.99))
 def test_an_extended_diagram_is_that_of_one_run(lower, upper):
-    first = contin.trace(S_CURVE, p=(lower, upper), connected=True)
+    first = contin.trace(S_CURVE, p=(lower, upper))
     wider = contin.trace(first, p=(-1, 1), at={"p": 0})
     assert values(wider) == pytest.approx([-FOLD, FOLD], rel=1e-9) and len(wider.branches) == 1
     assert sorted(s.state["x"] for s in wider.solutions) == pytest.approx([-1, 0, 1], abs=1e-9)

@@ -24,7 +24,7 @@ from contin.systems import partition
 from contin.systems.system import Setup
 
 NO_ELASTICITY = 1e-9  # of the parameter's scale: a point this near zero has no relative change, and so no elasticity
-SAME_PERIOD = 0.1  # relative: a branch whose period at a point is this near the point's own does not double it
+UNDOUBLED_PERIOD = 0.1  # relative: a branch whose period at a point is this near the point's own does not double it
 
 Outcome = float | NoDerivative
 
@@ -55,7 +55,7 @@ def _trunk(graph: BranchGraph, point: Point) -> tuple[BranchRecord, int]:
         branch, row = place
         if point.period is None:
             return branch.samples.has_orbits, branch.classes.max()
-        return not abs(branch.samples.periods[row] / point.period - 1) < SAME_PERIOD, branch.classes.max()
+        return not abs(branch.samples.periods[row] / point.period - 1) < UNDOUBLED_PERIOD, branch.classes.max()
 
     return min((graph.row_of(replace(point, branches=(number,))) for number in point.branches), key=rank)
 

@@ -22,7 +22,7 @@ from contin.solutions.connecting_orbit import Connection
 from contin.solutions.cycle import Cycle
 from contin.systems.system import Setup, System
 
-STORED_ERROR = 1e-4  # in scaled units: a stored orbit that Newton's method would move further is not the point
+STORED_ORBIT_ERROR = 1e-4  # in scaled units: a stored orbit that Newton's method would move further is not the point
 
 
 class SpecialOrbit(PointSystem):
@@ -143,5 +143,5 @@ def _residual(problem: PeriodicOrbitProblem | ConnectionProblem, y: Array) -> Ar
 
 def _check_stored(system: PointSystem, residual: Array) -> None:
     """Raise NoDerivative unless the stored orbit solves the equations, which have this residual there."""
-    if not np.abs(system.solve(residual) / system.scale).max() < STORED_ERROR:
+    if not np.abs(system.solve(residual) / system.scale).max() < STORED_ORBIT_ERROR:
         raise NoDerivative("sensitivity-no-system")

@@ -149,8 +149,8 @@ def test_lines_that_find_nothing_stop_early_and_every_region_still_has_its_colou
     monkeypatch.setattr(closing, "CHECK_EFFORT", 0.0)
     monkeypatch.setattr(closing, "CHECK_SHARE", 0.0)
     diagram = contin.curve(hopf("(p - 0.5 + q/9)"), BOX)
-    assert len(diagram._graph.transects) == 1
-    assert any("of the lines across the map" in warning for warning in diagram.warnings)
+    assert len(diagram._graph.transects) == len(closing.FRAME) and diagram.warnings == []
+    assert f"along {len(closing.FRAME) + 1} lines" in " ".join(str(diagram).split())
     check_map(diagram, "(p - 0.5 + q/9)", "hopf", (1, 0), (0, 0))
     assert contin.curve(hopf("(p - 0.5 + q/9)"), BOX, budget=4).warnings == []
     assert contin.curve(hopf(random_oval(0)), BOX).warnings == []  # the first of the lines meets the oval
