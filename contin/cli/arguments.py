@@ -162,6 +162,8 @@ def parser() -> argparse.ArgumentParser:
         help="default: by --out, or csv. excel is CSV that Excel reads as Unicode",
     )
 
+    long = "a long table: a row for each special point, for each step and patch, or for each time and patch"
+    export.add_argument("--table", choices=("points", "states", "orbits"), help=long)
     add = "a defined name or an expression, as one more column; may be repeated"
     export.add_argument("--add", action="append", default=[], metavar="EXPRESSION", help=add)
     _add_viewing_command(commands, "report", "a stored diagram as an interactive web page")

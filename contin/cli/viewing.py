@@ -117,8 +117,9 @@ def report(arguments: Namespace) -> str:
 
 
 def export(arguments: Namespace) -> str:
-    file = _target(arguments, arguments.format or "csv")
-    contin.open(arguments.folder).export(file, arguments.format, add=arguments.add)
+    format = arguments.format or "csv"
+    file = _target(arguments, long if (long := f"{format} {arguments.table}") in DEFAULT_NAMES else format)
+    contin.open(arguments.folder).export(file, arguments.format, add=arguments.add, table=arguments.table)
     return f"Wrote {file}"
 
 

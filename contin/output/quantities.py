@@ -91,8 +91,8 @@ class Quantity:
             raise InputError("An axis cannot show laplace or another operator. Use a difference, such as u[1] - u[2].")
         self.label = text
 
-    def _values(self, state: Array, extra: Mapping[str, float | Array], weights: Array | None = None) -> Array:
-        """Evaluate the expression for each row of `state`, which is by row, cell and variable.
+    def _evaluated(self, state: Array, extra: Mapping[str, float | Array], weights: Array | None = None) -> Array:
+        """Evaluate the expression on `state`, which is by row, cell and variable. Axes that do not matter may be short.
 
         `extra` gives the names whose values differ between rows, such as the time and the varied parameters.
         If the rows are of one orbit, `weights` are their shares of its period.
@@ -111,7 +111,22 @@ class Quantity:
                 known[node] = _OVER_SPACE[node.op[5:]](np.broadcast_to(args[0], state.shape[:2]), 1, keepdims=True)
             else:
                 known[node] = OPERATIONS[node.op](*args) if args else names.get(node.value, node.value)
-        result = np.asarray(known[self.nodes[-1]], float)
+        return np.asarray(known[self.nodes[-1]], float)
+
+    def in_each_cell(self, state: Array, known: Mapping[str, object]) -> Array:
+        """Evaluate the expression by row and cell. `known` gives some names one value, or one for each row."""
+        if any(node.op == "average" for node in self.nodes):
+            raise InputError(
+                "average(...) is over a whole cycle, and this table has single states. Leave out the table."
+            )
+        own = self.model.values.keys() & {"period", "growth"}
+        extra = {name: np.asarray(values, float).reshape(-1, 1) for name, values in known.items() if name not in own}
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(self._evaluated(state, extra), state.shape[:2])
+
+    def _values(self, state: Array, extra: Mapping[str, float | Array], weights: Array | None = None) -> Array:
+        """Evaluate the expression for each row, as `_evaluated` does, and take the greatest value over the cells."""
+        result = self._evaluated(state, extra, weights)
         if result.ndim and result.shape[-1] > 1 and not self.label.startswith("greatest"):
             self.label = f"greatest {self.label}"
         return np.broadcast_to(result, np.broadcast_shapes(result.shape, (len(state), 1))).max(axis=1)

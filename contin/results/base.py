@@ -14,6 +14,7 @@ from contin.output.text.table import Page
 from contin.readers.text import as_path
 
 if TYPE_CHECKING:
+    import pandas
     from matplotlib.axes import Axes
 
 
@@ -39,6 +40,17 @@ class Result:
     def _added(self, text: str) -> Columns:
         """Return the further columns that a user's name or expression gives."""
         raise InputError("Columns can be added only to the table of a diagram or a simulation.")
+
+    def _long_table(self, table: str, add: Sequence[str]) -> Columns:
+        """Return the long table of this name, with a further column for each expression."""
+        raise InputError(f"A {type(self).__name__.lower()} has only one table. Name none.")
+
+    def _table(self, table: str | None, add: Sequence[str]) -> Columns:
+        """Return the usual table or a long one, with the further columns."""
+        add = [add] if isinstance(add, str) else list(add)
+        if table is not None:
+            return self._long_table(table, add)
+        return {**self._columns(), **{name: values for text in add for name, values in self._added(text).items()}}
 
     def _draw(self, axes: "Axes") -> None:
         """Draw the picture that is stored with the result."""
@@ -82,7 +94,9 @@ class Result:
         views = self._contents()._replace(table=self._writers()["csv"], picture=lambda: png(self._draw))
         return write_result(as_path(folder), views)
 
-    def export(self, file: PathLike, format: str | None = None, *, add: Sequence[str] = ()) -> None:
+    def export(
+        self, file: PathLike, format: str | None = None, *, add: Sequence[str] = (), table: str | None = None
+    ) -> None:
         """Write the result's table to one file.
 
         Parameters
@@ -92,6 +106,9 @@ class Result:
             By default, the file's ending. "excel" is CSV that Excel reads as Unicode.
         add : list of str, optional
             For a diagram or a simulation: defined names, or expressions, to add as columns.
+        table : {"points", "states", "orbits"}, optional
+            A long table in place of the usual one: with a row for each special point, for each step and patch, or for
+            each time and patch.
 
         Examples
         --------
@@ -102,10 +119,39 @@ class Result:
         if format not in writers:
             what = type(self).__name__.lower()
             raise InputError(f"{path}: a {what} has no format {brief(format)}. {suggest(format, writers)}")
-        if add and format not in TABLE_FORMATS:
-            raise InputError(f"{path}: columns can be added only to a table. {suggest('', TABLE_FORMATS)}")
-        added = {name: v for text in ([add] if isinstance(add, str) else add) for name, v in self._added(text).items()}
-        write_file(path, TABLE_FORMATS[format]({**self._columns(), **added}) if added else writers[format]())
+        if not add and table is None:
+            write_file(path, writers[format]())
+        elif format in TABLE_FORMATS:
+            write_file(path, TABLE_FORMATS[format](self._table(table, add)))
+        else:
+            what = "columns can be added" if add else "a long table can be written"
+            raise InputError(f"{path}: {what} only to a table. {suggest('', TABLE_FORMATS)}")
+
+    def to_frame(self, table: str | None = None, *, add: Sequence[str] = ()) -> "pandas.DataFrame":
+        """Give the table that `export` writes. It needs pandas.
+
+        Parameters
+        ----------
+        table, add : optional
+            As for `export`.
+
+        Returns
+        -------
+        pandas.DataFrame
+
+        Examples
+        --------
+        >>> diagram = contin.trace("holling-patches", d2=(900, 1100))
+        >>> list(diagram.to_frame().columns)[:4]
+        ['branch', 'd2', 'u[1]', 'u[2]']
+        >>> list(diagram.to_frame(table="states").columns)[:7]
+        ['branch', 'kind', 'step', 'd2', 'patch', 'u', 'v']
+        """
+        try:
+            import pandas
+        except ImportError:
+            raise InputError("to_frame needs pandas. Install it, or use export('table.csv').") from None
+        return pandas.DataFrame(self._table(table, add)).infer_objects()
 
     def __str__(self) -> str:
         return self._page().text()

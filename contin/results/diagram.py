@@ -13,7 +13,8 @@ from contin.diagram.records import Point, Solution
 from contin.diagram.solutions import solutions_at
 from contin.errors import ComputationError, InputError
 from contin.json_values import Json
-from contin.output.export.formats import FORMATS, branch_columns, frame, network
+from contin.output.export.formats import FORMATS, branch_columns, network
+from contin.output.export.long_tables import diagram_table
 from contin.output.export.spreadsheets import Columns
 from contin.output.quantities import added_columns
 from contin.output.report.page import write_report
@@ -30,7 +31,6 @@ from contin.results.diagram_pictures import DiagramPictures
 
 if TYPE_CHECKING:
     import networkx
-    import pandas
     from matplotlib.axes import Axes
 
 
@@ -209,13 +209,18 @@ class Diagram(DiagramPictures):
     def _added(self, text: str) -> Columns:
         return added_columns(self._graph, text)
 
+    def _long_table(self, table: str, add: Sequence[str]) -> Columns:
+        return diagram_table(self._graph, table, add)
+
     def _draw(self, axes: "Axes") -> None:
         self.plot(ax=axes)
 
     def _writers(self) -> dict[str, Callable[[], bytes]]:
         return super()._writers() | {format: partial(write, self._graph) for format, write in FORMATS.items()}
 
-    def export(self, file: PathLike, format: str | None = None, *, add: Sequence[str] = ()) -> None:
+    def export(
+        self, file: PathLike, format: str | None = None, *, add: Sequence[str] = (), table: str | None = None
+    ) -> None:
         """Write the diagram to one file, for other programs.
 
         Parameters
@@ -225,6 +230,9 @@ class Diagram(DiagramPictures):
             By default, the file's ending.
         add : list of str, optional
             Defined names, or expressions, to add as columns of a table.
+        table : {"points", "states", "orbits"}, optional
+            A long table in place of the usual one: with a row for each special point, for each step and patch, or for
+            each time and patch.
 
         Examples
         --------
@@ -233,7 +241,7 @@ class Diagram(DiagramPictures):
         """
         if not self._graph.branches:
             raise InputError("The diagram has no branches to export. Its warnings say why.")
-        super().export(file, format, add=add)
+        super().export(file, format, add=add, table=table)
 
     def report(self, file: PathLike) -> None:
         """Write a web page on which the diagram can be explored. It needs plotly to write, and no network to view.
@@ -264,22 +272,6 @@ class Diagram(DiagramPictures):
         [1, 2, 3]
         """
         return self._graph.as_dict(self.warnings)
-
-    def to_frame(self) -> "pandas.DataFrame":
-        """Give the branches as a table. It needs pandas.
-
-        Returns
-        -------
-        pandas.DataFrame
-            With a row for each computed point.
-
-        Examples
-        --------
-        >>> diagram = contin.trace("holling-patches", d2=(900, 1100))
-        >>> list(diagram.to_frame().columns)[:4]
-        ['branch', 'd2', 'u[1]', 'u[2]']
-        """
-        return frame(self._graph)
 
     def _page(self) -> Page:
         return summary(self._graph)

@@ -1,6 +1,6 @@
 """The result of `simulate`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -14,6 +14,7 @@ from contin.dynamics.history import History
 from contin.dynamics.judging.verdict import Outcome
 from contin.errors import InputError
 from contin.json_values import Json
+from contin.output.export.long_tables import simulation_table
 from contin.output.export.spreadsheets import Columns
 from contin.output.plots import canvas
 from contin.output.plots import simulation as plot_simulation
@@ -259,6 +260,11 @@ class Simulation(Result):
         if self._passage:
             columns[self._passage.ramp.parameter] = self._passage.ramp.at(self.times)
         return columns
+
+    def _long_table(self, table: str, add: Sequence[str]) -> Columns:
+        ramp = self._passage and self._passage.ramp
+        ramped = {ramp.parameter: ramp.at(self._history.snapshot_times)} if ramp else {}
+        return simulation_table(self._history, ramped, table, add)
 
     def _added(self, text: str) -> Columns:
         return {text: self.evaluate(text)}

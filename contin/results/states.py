@@ -1,6 +1,6 @@
 """The result of `states`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +9,7 @@ from contin.arrays import Array
 from contin.census.survey import Census
 from contin.diagram.records import Solution, entry_of, named_state, plain, state_array
 from contin.json_values import Json
+from contin.output.export.long_tables import solutions_table
 from contin.output.export.spreadsheets import Columns
 from contin.output.plots.states import draw_states
 from contin.output.store.folder import Contents
@@ -128,6 +129,9 @@ class States(Result):
                 values = [np.reshape(each, (len(solution.times), -1)) for each in solution.orbit.values()]
                 arrays |= {f"times_{k}": solution.times, f"orbit_{k}": np.stack(values, axis=-1)}
         return Contents("states", header | self._summary(), arrays, self.complete)
+
+    def _long_table(self, table: str, add: Sequence[str]) -> Columns:
+        return solutions_table(self._census.model, self.solutions, table, add)
 
     def _columns(self) -> Columns:
         model, solutions = self._census.model, self.solutions

@@ -19,7 +19,6 @@ from contin.readers.model import Model, model_of
 from contin.results.base import PathLike, Result
 
 if TYPE_CHECKING:
-    import pandas
     from matplotlib.axes import Axes
 
 MOST_SWEEP_WARNINGS = 20  # the rest are only counted
@@ -122,25 +121,6 @@ class Sweep(Result):
         unchanged = {} if self._grid.is_simulated else {"unchanged": self.unchanged}
         rest = {"failures": self.failures, "warnings": self.warnings, "complete": self.complete}
         return {"points": self.points} | unchanged | rest
-
-    def to_frame(self) -> "pandas.DataFrame":
-        """Give the table that `export` writes. It needs pandas.
-
-        Returns
-        -------
-        pandas.DataFrame
-            With a row for each grid point, or for each change of stability where there are two.
-
-        Examples
-        --------
-        >>> list(contin.sweep("holling-patches", "d2", over={"d1": [0.8]}).to_frame().columns)[:3]
-        ['d1', 'd2', 'type']
-        """
-        try:
-            import pandas
-        except ImportError:
-            raise InputError("to_frame needs pandas. Install it with: pip install pandas") from None
-        return pandas.DataFrame(self._columns())
 
     def _columns(self) -> Columns:
         return simulated.columns(self._grid) if self._grid.is_simulated else critical.columns(self._grid)

@@ -22,7 +22,7 @@ class Ramp(NamedTuple):
         return np.linspace(self.begin, self.end, len(self.values))
 
     def at(self, times: Array | float) -> Array:
-        return np.interp(times, self.corners, self.values)
+        return np.asarray(np.interp(times, self.corners, self.values))
 
     def last_passage(self, value: float, before: float) -> float | None:
         """Return the latest time, up to `before`, at which the parameter moves through a value; or None."""

@@ -11,7 +11,6 @@ import numpy as np
 from contin.arrays import Array
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import BranchRecord, entry_of, plain
-from contin.errors import InputError
 from contin.output.export.auto_table import auto_table
 from contin.output.store.folder import archive
 from contin.output.text.json_text import strict_json
@@ -19,7 +18,6 @@ from contin.output.text.sentences import sentences
 
 if TYPE_CHECKING:
     import networkx
-    import pandas
 
 WIDEST_STATE = 50  # a table holds the whole state up to this many unknowns, and its extremes and mean beyond
 
@@ -114,14 +112,6 @@ def branch_columns(graph: BranchGraph) -> dict[str, Array]:
         for name, values in columns:
             pieces.setdefault(name, []).append(values)
     return {name: np.concatenate(values) for name, values in pieces.items()}
-
-
-def frame(graph: BranchGraph) -> pandas.DataFrame:
-    try:
-        import pandas
-    except ImportError:
-        raise InputError("to_frame needs pandas. Install it, or use export('table.csv').") from None
-    return pandas.DataFrame(branch_columns(graph))
 
 
 def _json(graph: BranchGraph) -> bytes:

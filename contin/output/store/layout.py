@@ -52,6 +52,11 @@ DEFAULT_NAMES = {
     "excel": "export-excel.csv",
     **{format: f"export.{format}" for format in ("csv", "xlsx", "json", "graphml", "npz", "mat")},
 }
+DEFAULT_NAMES |= {  # of the long tables
+    f"{format} {table}": DEFAULT_NAMES[format].replace(".", f"-{table}.")
+    for format in ("csv", "excel", "xlsx")
+    for table in ("points", "states", "orbits")
+}
 
 
 def holds(folder: Path, kind: str) -> bool:
