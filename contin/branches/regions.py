@@ -15,7 +15,7 @@ from contin import effort
 from contin.arrays import Array
 from contin.branches.curves.lines import carried_line, complete_line, follow_the_start
 from contin.cores import one_blas_thread
-from contin.diagram.census import Transect
+from contin.diagram.census import StateName, Transect
 from contin.diagram.default_axes import spans_decades
 from contin.diagram.exploring.agenda import Limits
 from contin.diagram.graph import BranchGraph
@@ -38,6 +38,8 @@ class Verdict(NamedTuple):
 
     least: tuple[int, ...]
     most: tuple[int, ...]
+    names: tuple[StateName, ...] = ()  # of the states that are stable in it
+    contrasted: bool = False  # whether a population is absent from some stable state of the map
 
 
 class Regions(NamedTuple):
@@ -54,12 +56,19 @@ class Sampled(NamedTuple):
     pixels: Array  # by sample: the pixel's index along each parameter
     counts: Array  # by sample and sort
     axes: Array  # by sample: the axis of its line
+    holds: dict[StateName, Array]  # by sample: whether a state of this name is stable
 
-    def verdict(self) -> Verdict:
+    def _outliers(self) -> int:
+        return min(BLURRED_PIXELS, (len(self.counts) - 1) // 2)
+
+    def verdict(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """Return the least and the greatest counts, without the outliers at a region's edge."""
-        ordered = np.sort(self.counts, axis=0)
-        outliers = min(BLURRED_PIXELS, (len(ordered) - 1) // 2)
-        return Verdict(tuple(ordered[outliers].tolist()), tuple(ordered[-1 - outliers].tolist()))
+        ordered, outliers = np.sort(self.counts, axis=0), self._outliers()
+        return tuple(ordered[outliers].tolist()), tuple(ordered[-1 - outliers].tolist())
+
+    def names(self) -> tuple[StateName, ...]:
+        """Return the names of the states that are stable on more than those outliers."""
+        return tuple(sorted(name for name, holds in self.holds.items() if holds.sum() > self._outliers()))
 
 
 def pixel_edges(ranges: dict[str, tuple[float, float]]) -> list[Array]:
@@ -128,7 +137,7 @@ def _counts(transect: Transect, values: Array) -> Array:
     """Count the stable states on a line, by value and sort. Patterns count as one."""
     counts = np.zeros((len(values), len(SORTS)), int)
     for name, lower, upper in transect.spans:
-        sort = next(k for k, names in enumerate(SORTS) if name in names)
+        sort = next(k for k, names in enumerate(SORTS) if StateName.from_text(name).sort in names)
         counts[:, sort] += (lower < values) & (values < upper)
     counts[:, 1] = counts[:, 1] > 0
     return counts
@@ -163,7 +172,16 @@ class CutPlane:
         axes = np.repeat([each.axis for each in transects], PIXELS)
         regions = self.regions_at(pixels)
         masks = {region: regions == region for region in sorted(set(regions.tolist()) - {0})}
-        return {region: Sampled(pixels[mask], counts[mask], axes[mask]) for region, mask in masks.items()}
+        holds: dict[StateName, Array] = {}
+        for k, transect in enumerate(transects):
+            values = self.centres[transect.axis]
+            for text, lower, upper in transect.spans:
+                flags = holds.setdefault(StateName.from_text(text), np.zeros(len(pixels), bool))
+                flags[k * PIXELS : (k + 1) * PIXELS] |= (lower < values) & (values < upper)
+        return {
+            region: Sampled(pixels[mask], counts[mask], axes[mask], {name: each[mask] for name, each in holds.items()})
+            for region, mask in masks.items()
+        }
 
     def rows_across(self, crossed: Iterable[int] = ()) -> list[int]:
         """Return rows of pixels that cross all regions but the `crossed` ones, the most telling first.
@@ -227,7 +245,8 @@ def stable_regions(graph: BranchGraph) -> Regions | None:
     seen = plane.sampled(list(_traced_afresh(graph, plane, rows))) | seen
     if not seen:
         return None
-    of_label = {label: sampled.verdict() for label, sampled in seen.items()}
+    contrasted = any(name.absent for sampled in seen.values() for name in sampled.names())
+    of_label = {label: Verdict(*sampled.verdict(), sampled.names(), contrasted) for label, sampled in seen.items()}
     verdicts = sorted(set(of_label.values()), key=lambda verdict: (not any(verdict.most), verdict.most[::-1], verdict))
     labels = plane.labels
     index = np.array([verdicts.index(of_label[k]) if k in of_label else -1 for k in range(labels.max() + 1)])

@@ -14,6 +14,7 @@ from contin.diagram.graph import BranchGraph
 from contin.diagram.records import BranchRecord
 from contin.diagram.solutions import setup_of
 from contin.errors import ContinError
+from contin.systems.evolution.spectrum import NEUTRAL
 
 SAME_END = 1e-8  # relative: ends of stable stretches that are this near belong to one point
 SLIVER = 0.005  # of the range: in a crowded diagram, what is stable on less than this recedes
@@ -51,6 +52,15 @@ def stable_steps(branch: BranchRecord) -> Array:
 def stable_runs(branch: BranchRecord) -> list[slice]:
     """Return the rows of each longest stable part of a branch."""
     return [rows for rows, stable in runs_of(stable_steps(branch)) if stable]
+
+
+def is_neutral(branch: BranchRecord, rows: slice | Array) -> bool:
+    """Say whether the leading eigenvalues lie on the imaginary axis in nearly all these rows, as a centre's do."""
+    if branch.kind != "equilibrium":
+        return False
+    leading = branch.samples.spectra[rows, 0]
+    on_axis = np.abs(leading.real) <= NEUTRAL * np.abs(leading)
+    return bool(np.count_nonzero(on_axis) > max(2, 0.9 * len(leading)))
 
 
 def negative_steps(graph: BranchGraph) -> dict[int, Array]:

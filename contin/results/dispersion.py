@@ -11,6 +11,8 @@ from contin.output.export.spreadsheets import Columns
 from contin.output.plots import canvas
 from contin.output.store.folder import Contents
 from contin.output.store.model import model_entry, read_model
+from contin.output.text.heading import heading_of
+from contin.output.text.rounding import cleaned
 from contin.output.text.table import Page, Table
 from contin.readers.model import Model, model_of
 from contin.results.base import PathLike, Result
@@ -161,14 +163,24 @@ class Dispersion(Result):
     def _page(self) -> Page:
         """Give the verdict, and a table of the 15 fastest modes or, on the infinite line, of a sample of all."""
         fastest = self.fastest
-        state = ", ".join(f"{k} = {v:.10g}" for k, v in self.to_dict()["state"].items())
-        neutral = abs(fastest.growth) <= NEUTRAL * fastest.frequency + NO_GROWTH
+        values = self.to_dict()["state"]
+        starts = abs(self._growth.model.state("start", 1.0)).max(axis=0)
+        sizes = [start or starts.max() for start in starts]
+        state = ", ".join(f"{k} = {float(cleaned(v, size)):.10g}" for (k, v), size in zip(values.items(), sizes))
+
+        def is_neutral(mode: Mode) -> bool:
+            return abs(mode.growth) <= NEUTRAL * mode.frequency + NO_GROWTH
+
+        def cells(mode: Mode) -> list[str]:
+            return [f"{value:.10g}" for value in (mode._replace(growth=0.0) if is_neutral(mode) else mode)]
+
+        neutral = is_neutral(fastest)
         verdict = "neutrally stable" if neutral else "unstable" if fastest.growth > 0 else "stable"
-        heading = f"{self._growth.model.heading}\nThe uniform state {state} is {verdict}.{self._spreading_words()}"
+        heading = f"{heading_of(self._growth.model)}\nThe uniform state {state} is {verdict}.{self._spreading_words()}"
         shown = sorted(sorted(self.modes, key=lambda mode: -mode.growth)[:15])
         if self._growth.model.space.shape == "line":
             shown = sorted({*self.modes[::14], fastest})
-        rows = [[*(f"{value:.10g}" for value in mode), "fastest" if mode == fastest else ""] for mode in shown]
+        rows = [[*cells(mode), "fastest" if mode == fastest else ""] for mode in shown]
         rest = ""
         if len(rows) < len(self.modes):
             rest = f"These are {len(rows)} of {len(self.modes)} modes; --json lists them all."

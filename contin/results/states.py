@@ -14,6 +14,7 @@ from contin.output.export.spreadsheets import Columns
 from contin.output.plots.states import draw_states
 from contin.output.store.folder import Contents
 from contin.output.store.model import model_entry, read_model
+from contin.output.text.heading import heading_of
 from contin.output.text.summary import solution_words
 from contin.output.text.table import Page, Table
 from contin.readers.model import Model, model_of
@@ -151,7 +152,7 @@ class States(Result):
         census = self._census
         bounds = ", ".join(f"{name}={lower:.10g}:{upper:.10g}" for name, (lower, upper) in census.within.items())
         proof = "proved complete" if self.proved else "not proved complete"
-        heading = f"{census.model.heading}\nWithin {bounds}, the list of equilibria is {proof}."
+        heading = f"{heading_of(census.model)}\nWithin {bounds}, the list of equilibria is {proof}."
         heading += f"\nShares are of {self.samples} starts, spread evenly over those bounds."
         sizes = np.abs(list(census.within.values())).max(axis=1)
         rows = []

@@ -24,7 +24,7 @@ def test_what_happens_among_unstable_branches_is_counted_until_it_is_asked_for(r
 
 
 def test_the_stretches_count_the_stable_states():
-    assert "-0.3849002 to 0.3849002  2 equilibria on 1" in str(
+    assert "-0.3849002 to 0.3849002  bistable: 2 equilibria on 1" in str(
         contin.trace(scalar("p + x - x^3", -1, p=-0.5), p=(-1, 1))
     )
 
@@ -57,7 +57,10 @@ def test_the_user_chooses_what_is_drawn(pitchfork, tmp_path):
 def test_the_map_of_a_cusp_has_two_states_inside_the_wedge():
     graph = contin.curve(scalar("p + q*x - x^3", -1, p=-0.5, q=0.8), p=(-1, 1), q=(-0.5, 1.5))._graph
     (p, q), pixels, verdicts = stable_regions(graph)
-    assert [verdict_words(graph, verdict) for verdict in verdicts] == ["stable: 1 equilibrium", "stable: 2 equilibria"]
+    assert [verdict_words(graph, verdict) for verdict in verdicts] == [
+        "stable: 1 equilibrium",
+        "bistable: 2 equilibria",
+    ]
     margin = 4 * q[:-1, None] ** 3 - 27 * p[:-1] ** 2
     assert (pixels == (margin > 0))[np.abs(margin) > 0.5].all()
 

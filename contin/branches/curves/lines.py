@@ -15,7 +15,7 @@ from contin.branches.equilibria.kind import Equilibria
 from contin.branches.equilibria.returns import follow_returns
 from contin.branches.equilibria.search import follow_beside, follow_if_new
 from contin.branches.equilibria.start import carried_into, find_start
-from contin.diagram.census import Transect
+from contin.diagram.census import StateName, Transect
 from contin.diagram.default_axes import spans_decades
 from contin.diagram.exploring.agenda import Limits
 from contin.diagram.exploring.explorer import Explorer, KindRules
@@ -24,6 +24,7 @@ from contin.diagram.exploring.negative import negative_rows
 from contin.diagram.exploring.numbering import record_of
 from contin.diagram.exploring.point_classes import PointClass
 from contin.diagram.graph import BranchGraph
+from contin.diagram.naming import timing, vanishing
 from contin.diagram.records import BranchRecord
 from contin.diagram.solutions import crossings
 from contin.diagram.stability import Span, runs_of, sort_of, stable_runs
@@ -34,7 +35,7 @@ from contin.solutions.samples import Samples
 from contin.solutions.special_point import SpecialPoint
 from contin.systems.start.first_state import prepare
 from contin.systems.start.newton import Found
-from contin.systems.start.populations import keep_their_sign
+from contin.systems.start.populations import keep_their_sign, populations
 from contin.systems.system import DENSE_UNKNOWNS, Setup
 
 CHORD_ERROR = 2e-3  # of an axis: how far a curve may lie from the straight line between two of its points
@@ -68,8 +69,19 @@ class Line:
                         self._spans.append(Span(float(values[rows].min()), float(values[rows].max()), record, False))
         return self._spans
 
+    def _name(self, span: Span) -> StateName:
+        """Return what kind of state is stable on a span, who is absent from it, and how its patches oscillate."""
+        branch, setup = span.branch, self.explorer.setup
+        values = branch.samples.parameters[:, 0]
+        rows = np.flatnonzero(branch.stable & (span.lower <= values) & (values <= span.upper))
+        absent = np.asarray(vanishing(branch, setup.typical, rows).all(axis=0))
+        if absent.any():
+            absent &= populations(setup)
+        names = tuple(name for name, is_absent in zip(branch.variables, absent) if is_absent)
+        return StateName(sort_of(branch), timing(branch, rows), names)
+
     def transect(self) -> Transect:
-        spans = tuple((sort_of(span.branch), span.lower, span.upper) for span in self.spans())
+        spans = tuple((self._name(span).text(), span.lower, span.upper) for span in self.spans())
         return Transect(self.axis, self.value, spans)
 
     def changes_of_stability(self) -> list[PointClass]:

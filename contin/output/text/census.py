@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 
 from contin.diagram.census import CensusEntry
 from contin.diagram.graph import BranchGraph
-from contin.output.text.words import listing
+from contin.output.text.lists import listing
+from contin.output.text.rounding import parameter_text
 
 ATTRACTOR_WORDS = {
     "equilibrium": "an equilibrium",
@@ -22,7 +23,7 @@ def entries_between(graph: BranchGraph, lower: float, upper: float) -> list[Cens
 
 def _at(graph: BranchGraph, entries: Iterable[CensusEntry]) -> str:
     name = next(iter(graph.ranges))
-    return f"{name} = " + listing((f"{entry.parameters[name]:.5g}" for entry in entries), 3)
+    return f"{name} = " + listing((parameter_text(graph, entry.parameters[name], 5) for entry in entries), 3)
 
 
 def simulated_words(graph: BranchGraph, entries: Sequence[CensusEntry], is_all: bool) -> list[str]:

@@ -10,12 +10,15 @@ import numpy as np
 from contin.arrays import Array
 from contin.bifurcations.types import POINT_TYPES
 from contin.diagram.graph import BranchGraph
+from contin.diagram.naming import timing
 from contin.diagram.records import BranchRecord, Point, Solution
 from contin.diagram.stability import (
     CROWD,
+    SAME_END,
     SLIVER,
     Span,
     Stretch,
+    is_neutral,
     share_of_range,
     sort_of,
     stability_changes,
@@ -25,25 +28,26 @@ from contin.diagram.stability import (
 )
 from contin.model.frames import SPEED
 from contin.output.text.census import census_line, entries_between, proof_line, simulated_words
+from contin.output.text.heading import heading_of
+from contin.output.text.opening import Opening, opening
+from contin.output.text.presence import presence_words
+from contin.output.text.rounding import ZERO_MEAN, cleaned, parameter_text
 from contin.output.text.sensitivity import sensitivity_table
 from contin.output.text.sentences import sentences
 from contin.output.text.table import Page, Table
-from contin.output.text.words import copies_of, descriptions, family_ids, front_words, listing, point_words
-from contin.systems.evolution.spectrum import NEUTRAL
+from contin.output.text.words import (
+    coexistence_word,
+    copies_of,
+    descriptions,
+    family_ids,
+    front_words,
+    listing,
+    point_words,
+)
 
-ZERO_PARAMETER = 1e-13  # of the range: a smaller value is printed as 0
-ZERO_STATE = 1e-14  # likewise, of a variable's size
-ZERO_MEAN = 1e-8  # and of a mean over a cycle, which has the error of its mesh
 CLEAR_MOVE = 1e-6  # relative: the mesh's error may move a stiff cycle's parameter so far, to either side
 NOTHING_FOUND = "nothing that was found"
 MOST_STRETCHES = 10  # with more, like ones are listed together
-
-
-def _digits(graph: BranchGraph, value: float, count: int = 10) -> str:
-    """Format a value of the first parameter, showing rounding error about zero as 0."""
-    lower, upper = next(iter(graph.ranges.values()))
-    is_zero = lower * upper <= 0 and abs(value) < ZERO_PARAMETER * min(upper - lower, 10)
-    return f"{0 if is_zero else value:.{count}g}"
 
 
 def _stable_side(branch: BranchRecord, row: int, step: int) -> str:
@@ -59,10 +63,10 @@ def _stable_side(branch: BranchRecord, row: int, step: int) -> str:
     return "above" if move > 0 else "below"
 
 
-def _stable_beside(graph: BranchGraph, point: Point) -> str:
-    """Say which branches are stable just below and just above a special point."""
+def _stable_beside(graph: BranchGraph, twins: list[Point]) -> str:
+    """Say which branches are stable just below and just above some special points at one value."""
     sides: dict[str, dict[str, None]] = {"below": {}, "above": {}}
-    for number in point.branches:
+    for point, number in ((twin, number) for twin in twins for number in twin.branches):
         branch = graph.branch(number)
         for row in (row for row, points in branch.marks.items() if point.id in points):
             for step in (-1, 1):
@@ -71,6 +75,27 @@ def _stable_beside(graph: BranchGraph, point: Point) -> str:
     if graph.command == "critical":
         return " and ".join(f"{side} this value" for side in sides if sides[side])
     return "; ".join(f"{side}: {listing(ids)}" for side, ids in sides.items() if ids) or "none"
+
+
+def _twins(graph: BranchGraph, points: list[Point]) -> list[list[Point]]:
+    """Group the points at which the same happens at the same value, as it does at images under x to -x."""
+
+    def is_same_place(one: Point, other: Point) -> bool:
+        return all(
+            math.isclose(one.parameters[name], other.parameters[name], rel_tol=SAME_END, abs_tol=SAME_END**2 * (b - a))
+            for name, (a, b) in graph.ranges.items()
+        )
+
+    groups: list[list[Point]] = []
+    by_words: dict[str, list[list[Point]]] = {}
+    for point in points:
+        alike = by_words.setdefault(point_words(point, graph), [])
+        if group := next((group for group in alike if is_same_place(group[0], point)), None):
+            group.append(point)
+        else:
+            alike.append([point])
+            groups.append(alike[-1])
+    return groups
 
 
 def _points(graph: BranchGraph, points: list[Point]) -> Table:
@@ -85,36 +110,47 @@ def _points(graph: BranchGraph, points: list[Point]) -> Table:
     if in_one_parameter:
         head.append("the state is stable" if is_critical else "stable branches there")
     rows = []
-    for point in sorted(points, key=lambda point: tuple(point.parameters.values())):
-        row = [family_ids(graph.points, point.id)]
-        row += [_digits(graph, value, 13 if is_critical else 10) for value in point.parameters.values()]
+    for twins in sorted(_twins(graph, points), key=lambda twins: tuple(twins[0].parameters.values())):
+        point = twins[0]
+        row = [listing((family_ids(graph.points, number) for number in sorted(twin.id for twin in twins)), 4)]
+        digits = 13 if is_critical else 10
+        row += [parameter_text(graph, value, digits, name) for name, value in point.parameters.items()]
         if on_a_grid:
             error = point.grid_error
             row.append("not known" if error is None else f"{error:.1e}" if error else "0")
-        row.append(point_words(point))
+        row.append(point_words(point, graph))
         if in_one_parameter:
-            row.append(_stable_beside(graph, point))
+            row.append(_stable_beside(graph, twins))
         rows.append(row)
     return Table(head, rows, len(rows))
 
 
-def _stable_states(graph: BranchGraph, spans: Iterable[Span], counted: bool = True) -> str:
-    """Say what kinds of state are stable, and on which branches, as in "2 equilibria on 1, 3"."""
-    groups: dict[tuple[str, bool], list[int]] = {}
+def _stable_states(graph: BranchGraph, spans: Iterable[Span], names: dict[int, str], counted: bool = True) -> str:
+    """Say what kinds of state are stable, and on which branches, as in "2 equilibria (all present) on 1, 3"."""
+    groups: dict[tuple[str, str], list[int]] = {}
     for span in sorted(spans, key=lambda span: span.branch.id):
-        groups.setdefault((sort_of(span.branch), span.negative), []).append(span.branch.id)
+        name = "negative, so not feasible" if span.negative else names[span.branch.id]
+        groups.setdefault((sort_of(span.branch), name), []).append(span.branch.id)
     parts = []
-    for (sort, negative), families in groups.items():
+    for (sort, name), families in groups.items():
         several = "equilibria" if sort == "equilibrium" else f"{sort}s"
         words = several if sort == "pattern" or not counted else f"{len(families)} {several}" if families[1:] else sort
         ids = listing(family_ids(graph.branches, family) for family in dict.fromkeys(families))
-        parts.append(f"{words} on {ids}, negative" if negative else f"{words} on {ids}")
+        parts.append(f"{words} ({name}) on {ids}" if name else f"{words} on {ids}")
     return "; ".join(parts)
+
+
+def _attractors(graph: BranchGraph, stretch: Stretch) -> int:
+    """Count the stable states of a stretch with their images, but for centres and those with a negative population."""
+    branches = (span.branch for span in stretch.stable if not span.negative)
+    return sum(copies_of(graph, branch) for branch in branches if not is_neutral(branch, branch.stable))
 
 
 def _stretches(graph: BranchGraph) -> Table:
     """Make the table of what is stable on each interval of the parameter, unless that says nothing new."""
-    parts = stretches(graph)
+    parts, presence = stretches(graph), presence_words(graph)
+    stable = (branch for branch in graph.families if branch.stable.any())
+    names = {each.id: ", ".join(filter(None, [timing(each, each.stable), presence[each.id]])) for each in stable}
 
     def likeness(stretch: Stretch) -> object:
         """Return the key by which neighbouring intervals are merged into one row.
@@ -131,12 +167,16 @@ def _stretches(graph: BranchGraph) -> Table:
     rows = []
     has_news = False  # whether simulation has met something that the table of branches cannot show
     for group in (list(group) for _, group in groupby(parts, likeness)):
-        if len(texts := {_stable_states(graph, stretch.stable) for stretch in group}) > 1:
+        if len(texts := {_stable_states(graph, stretch.stable, names) for stretch in group}) > 1:
             texts = {
-                "each on a part: " + _stable_states(graph, (span for part in group for span in part.stable), False)
+                "each on a part: "
+                + _stable_states(graph, (span for part in group for span in part.stable), names, False)
             }
-        lower, upper = _digits(graph, group[0].lower, 7), _digits(graph, group[-1].upper, 7)
+        lower, upper = parameter_text(graph, group[0].lower, 7), parameter_text(graph, group[-1].upper, 7)
         (followed,) = texts
+        counts = [_attractors(graph, stretch) for stretch in group]
+        if together := coexistence_word(min(counts), max(counts)):
+            followed = f"{together}{',' if followed.startswith('each') else ':'} {followed}"
         simulated = simulated_words(graph, entries_between(graph, group[0].lower, group[-1].upper), not followed)
         has_news = has_news or bool(simulated)
         if lower != "0" or upper != "0":  # between two roundings of zero there is nothing
@@ -145,20 +185,11 @@ def _stretches(graph: BranchGraph) -> Table:
     return Table(head, rows if len(rows) > 2 or has_news else [])
 
 
-def is_neutral(branch: BranchRecord, rows: slice) -> bool:
-    """Say whether the leading eigenvalues lie on the imaginary axis in nearly all these rows, as a centre's do."""
-    if branch.kind != "equilibrium":
-        return False
-    leading = branch.samples.spectra[rows, 0]
-    on_axis = np.abs(leading.real) <= NEUTRAL * np.abs(leading)
-    return bool(np.count_nonzero(on_axis) > max(2, 0.9 * len(leading)))
-
-
 def _stable_ranges(graph: BranchGraph, branch: BranchRecord) -> str:
     values = branch.samples.parameters[:, 0]
     spans = []
     for rows in stable_runs(branch):
-        span = " to ".join(_digits(graph, end, 6) for end in (values[rows].min(), values[rows].max()))
+        span = " to ".join(parameter_text(graph, end, 6) for end in (values[rows].min(), values[rows].max()))
         spans.append(f"neutral, {span}" if is_neutral(branch, rows) else span)
     return listing(spans, 3) or "nowhere"
 
@@ -170,13 +201,15 @@ def _count(number: int) -> str:
 def _end(graph: BranchGraph, branch: BranchRecord, end: str, row: int) -> str:
     if row in branch.marks:
         return f"point {branch.marks[row][0]}"
-    where = ", ".join(f"{name} = {_digits(graph, values[row], 6)}" for name, values in branch.parameters.items())
+    where = ", ".join(
+        f"{name} = {parameter_text(graph, values[row], 6, name)}" for name, values in branch.parameters.items()
+    )
     return "closed loop" if end == "closed-loop" else where if end == "range" else f"{end} at {where}"
 
 
-def _branches(graph: BranchGraph, branches: list[BranchRecord]) -> Table:
+def _branches(graph: BranchGraph, branches: list[BranchRecord], texts: dict[int, str]) -> Table:
     """Make the table of families: what each is, where it is stable, and how it ends."""
-    rows, texts = [], descriptions(graph)
+    rows = []
     for branch in branches:
         copies = copies_of(graph, branch)
         ends = dict.fromkeys(_end(graph, branch, end, row) for end, row in zip(branch.ends, (0, branch.steps)))
@@ -199,9 +232,12 @@ def _state(solution: Solution, typical: Array) -> str:
     for (name, value), size in zip(solution.state.items(), typical[:6]):
         if name == SPEED and solution.speed is not None:
             continue
-        value = np.where(np.abs(value) < ZERO_STATE * size, 0.0, value)
+        value = cleaned(value, size)
         if solution.orbit or np.size(value) > 6:
-            parts.append(f"{name} from {np.min(solution.minimum[name]):.6g} to {np.max(solution.maximum[name]):.6g}")
+            least, most = cleaned([np.min(solution.minimum[name]), np.max(solution.maximum[name])], size)
+            if solution.orbit and -ZERO_MEAN * most < least < 0:  # the mesh's error, where a variable comes near zero
+                least = 0.0
+            parts.append(f"{name} from {least:.6g} to {most:.6g}" if least or most else f"{name} = 0")
         else:
             parts.append(f"{name} = {', '.join(f'{number:.10g}' for number in np.atleast_1d(value))}")
     if len(solution.state) > 6:
@@ -257,16 +293,19 @@ def _nothing_found(graph: BranchGraph) -> str:
     return f"Stability does not change: the state is {verdict} wherever it was followed."
 
 
-def _most_important(graph: BranchGraph, points: list[Point]) -> tuple[list[Point], list[BranchRecord]]:
+def _most_important(
+    graph: BranchGraph, points: list[Point], first: list[Point]
+) -> tuple[list[Point], list[BranchRecord]]:
     """Choose the points and branches for a short summary.
 
-    They are the points that bound the widest stable stretches, and the stable branches. If nothing is stable, they are
-    the first ones.
+    They are the `first` points, those that bound the widest stable stretches, and the stable branches. If nothing is
+    stable, they are the earliest ones.
     """
     if not (branches := [branch for branch in graph.families if stable_runs(branch)]):
         return points[:CROWD], graph.families[:CROWD]
     widely = widely_stable(graph, branches) if len(branches) > CROWD // 2 else branches
-    return [graph.point(family) for family in stability_changes(graph)][:CROWD], widely[: 2 * CROWD]
+    changes = list(dict.fromkeys([*first, *map(graph.point, stability_changes(graph))]))
+    return [point for twins in _twins(graph, changes)[:CROWD] for point in twins], widely[: 2 * CROWD]
 
 
 def _left_out(graph: BranchGraph, points: list[Point], branches: list[BranchRecord]) -> str:
@@ -294,19 +333,23 @@ def summary(graph: BranchGraph, everything: bool = False) -> Page:
     ranges = " and ".join(
         f"{graph.model.label(name)} from {lower:.10g} to {upper:.10g}" for name, (lower, upper) in graph.ranges.items()
     )
-    heading = f"{graph.model.heading}: {ranges}"
+    heading = f"{heading_of(graph.model)}: {ranges}"
     points = [point for point in graph.points if point.family == point.id]
     if graph.command == "critical":
         found = _points(graph, points) if points else _nothing_found(graph)
         return Page([heading, found, sensitivity_table(graph, points)], sentences(graph.diagnostics))
-    shown, branches = (points, graph.families) if everything else _most_important(graph, points)
+    texts, start = descriptions(graph), Opening("", [])
+    if len(graph.ranges) == 1 and graph.branches:
+        start = opening(graph, texts[graph.branches[0].family].partition(" (")[0])
+    shown, branches = (points, graph.families) if everything else _most_important(graph, points, start.points)
     hidden_points = [point for point in points if point not in shown]
     hidden_branches = [branch for branch in graph.families if branch not in branches]
     parts: list[str | Table] = [
         heading,
+        start.text,
         _points(graph, shown) if shown else "No point changes what is stable." if points else _nothing_found(graph),
         _stretches(graph) if len(graph.ranges) == 1 else "",
-        _branches(graph, branches),
+        _branches(graph, branches, texts),
         _left_out(graph, hidden_points, hidden_branches),
         _solutions(graph, everything),
         sensitivity_table(graph, shown),

@@ -9,18 +9,29 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.bifurcations.types import POINT_TYPES
-from contin.branches.regions import Verdict
+from contin.branches.regions import SORTS, Verdict
+from contin.diagram.census import StateName
 from contin.diagram.default_axes import pattern_strength, telling_variable
 from contin.diagram.graph import BranchGraph
+from contin.diagram.naming import invasion_at, timing
 from contin.diagram.records import BranchRecord, Point
 from contin.model.space import Space
+from contin.output.text.lists import listing as listing
+from contin.output.text.presence import (
+    absent_words,
+    called,
+    invasion_words,
+    presence_words,
+    present_words,
+    vanished_words,
+)
+from contin.output.text.rounding import cleaned, parameter_text
 from contin.solutions.travelling_wave import crests_of
 from contin.systems.fronts.kinds import front_of
 from contin.systems.partition import cluster
 
 _ONSET = {"supercritical": " gently", "subcritical": " with a jump"}
 SAME_LEVEL = 1e-6  # of a pattern's height: cells that differ by less are described as equal
-VANISHED_SHARE = 1e-11  # of its size: a variable that stays below this is zero
 UNIFORM_SPREAD = 1e-8  # of its size: a variable whose cells differ by less is uniform
 NOTABLE_SHARE = 0.01  # of the strongest pattern: a variable with less of one is not described
 LONGEST_NAME = 40  # characters in a legend's entry
@@ -31,20 +42,14 @@ def _counted(count: int, noun: str) -> str:
     return f"{count} {noun}s" if count > 1 else f"{count} {noun}"
 
 
-def listing(items: Iterable[object], most: int = 8) -> str:
-    """Join items with commas. If there are over `most`, the last ones are only counted."""
-    texts = [str(item) for item in items]
-    return (
-        ", ".join(texts) if len(texts) <= most else f"{', '.join(texts[: most - 1])} and {len(texts) - most + 1} more"
-    )
-
-
 def _is_saddle_focus(eigenvalues: Array) -> bool:
     """Test Shilnikov's condition for chaos: the eigenvalues nearest the imaginary axis are a complex pair."""
     return bool(eigenvalues[np.argmin(np.abs(eigenvalues.real))].imag)
 
 
-def _what_happens(point: Point) -> str:
+def _what_happens(point: Point, graph: BranchGraph | None) -> str:
+    if graph and (invasion := invasion_at(graph, point)):
+        return invasion_words(graph.model, invasion)
     onset = _ONSET.get(point.criticality or "", "")
     if point.type == "hopf" and point.frequency:
         kind = "oscillating patterns" if point.laplacian else "oscillations"
@@ -58,8 +63,8 @@ def _what_happens(point: Point) -> str:
     return POINT_TYPES[point.type].happens
 
 
-def point_words(point: Point) -> str:
-    """Name a special point and say what happens there, as in "fold: ..."."""
+def point_words(point: Point, graph: BranchGraph | None = None) -> str:
+    """Name a special point and say what happens there, as in "fold: ...". Its diagram shows who invades."""
     if point.type == "cusp" and point.criticality:
         return "cusp: a branch point changes between supercritical and subcritical"
     name, qualities = POINT_TYPES[point.type].noun, [point.criticality] if point.criticality else []
@@ -69,7 +74,7 @@ def point_words(point: Point) -> str:
         qualities.append(f"{point.multiplicity}-fold")
     if qualities:
         name += f" ({', '.join(qualities)})"
-    return f"{name}: {happens}" if (happens := _what_happens(point)) else name
+    return f"{name}: {happens}" if (happens := _what_happens(point, graph)) else name
 
 
 def _pattern_on_patches(space: Space, name: str, values: Array) -> str:
@@ -87,7 +92,7 @@ def _pattern_on_patches(space: Space, name: str, values: Array) -> str:
     return f"{name} " + text.replace(" in ", " in patches " if len(groups[0]) > 1 else " in patch ", 1)
 
 
-def _pattern_on_field(space: Space, name: str, values: Array) -> str:
+def _pattern_on_field(space: Space, name: str, values: Array, is_fixed: bool = False) -> str:
     """Describe a variable's pattern by counting its stripes, regions, peaks or half waves.
 
     A cell is high if it lies above the middle of the variable's range. Between fixed ends, the waves are counted about
@@ -105,30 +110,13 @@ def _pattern_on_field(space: Space, name: str, values: Array) -> str:
     if space.periodic:
         count = int(np.count_nonzero(high != np.roll(high, 1))) // 2
         return f"{_counted(count, 'peak')} of {name}"
-    if name in space.fixed:  # its waves are sines about the value at the edges
+    if is_fixed:  # its waves are sines about the value at the edges
         change = values - (3 * values[0] - values[1]) / 2
         high = change[np.abs(change) >= NOTABLE_SHARE * np.abs(change).max()] > 0
         count = 1 + int(np.count_nonzero(high[1:] != high[:-1]))
         return f"{_counted(count, 'half wave')}, {name} {'rising' if high[0] else 'falling'} from x = 0"
     count = int(np.count_nonzero(high[1:] != high[:-1]))
     return f"{_counted(count, 'half wave')}, {name} {'high' if high[0] else 'low'} at x = 0"
-
-
-def _vanished(graph: BranchGraph, branch: BranchRecord) -> str:
-    """Name the variables that are zero all along a branch, or return "" if there are none.
-
-    They are called "absent", as species are, unless one of them is negative on a branch that has no negative
-    population.
-    """
-    names, least, most = graph.model.variables, branch.minimum, branch.maximum
-    limits = dict(zip(names, VANISHED_SHARE * graph.typical))
-    zero = [name for name in names if max(-least[name].min(), most[name].max()) < limits[name]]
-    meaningful = [other for other in graph.families if not other.negative]
-    signed = any(other.minimum[name].min() < -limits[name] for name in zero for other in meaningful)
-    if not zero:
-        return ""
-    which = "all" if len(zero) == len(names) > 1 else listing(zero, 4)
-    return f"{which} zero" if signed else f"{which} absent"
 
 
 def _pattern(graph: BranchGraph, branch: BranchRecord, variable: int) -> str:
@@ -143,7 +131,10 @@ def _pattern(graph: BranchGraph, branch: BranchRecord, variable: int) -> str:
     k = variable if spread[:, variable].max() > NOTABLE_SHARE * spread.max() else int(np.argmax(spread.max(axis=0)))
     preferred = branch.stable & (spread[:, k] > NOTABLE_SHARE * spread[:, k].max())
     values = states[int(np.argmax(spread[:, k] * (preferred if preferred.any() else 1))), branch.classes, k]
-    return (_pattern_on_field if space.is_field else _pattern_on_patches)(space, graph.model.variables[k], values)
+    name = called(graph.model, [graph.model.variables[k]])
+    if space.is_field and graph.model.variables[k] in space.fixed:
+        return _pattern_on_field(space, name, values, is_fixed=True)
+    return (_pattern_on_field if space.is_field else _pattern_on_patches)(space, name, values)
 
 
 def copies_of(graph: BranchGraph, branch: BranchRecord) -> int:
@@ -165,8 +156,8 @@ def _fronts_along(graph: BranchGraph, branch: BranchRecord) -> str:
     return front_words(filter(None, kinds)) or "travelling states"
 
 
-def _branch_words(graph: BranchGraph, branch: BranchRecord, variable: int) -> str:
-    """Say what kind of solutions a branch holds, as in "cycles, in step" or "2 peaks of u"."""
+def _branch_words(graph: BranchGraph, branch: BranchRecord, variable: int, presence: str) -> str:
+    """Say what kind of solutions a branch holds, as in "cycles, in phase" or "2 peaks of u"."""
     if branch.type:
         return POINT_TYPES[branch.type].plural
     space = graph.model.space
@@ -175,10 +166,12 @@ def _branch_words(graph: BranchGraph, branch: BranchRecord, variable: int) -> st
     elif space.moving:
         shape = "travelling states" if branch.kind == "cycle" else _fronts_along(graph, branch)
     elif branch.kind == "cycle":
-        shape = "cycles" + ("" if branch.is_point else ", in step" if branch.uniform else ", out of step")
+        shape = ", ".join(filter(None, ["cycles", timing(branch)]))
     else:
         shape = _pattern(graph, branch, variable)
-    return ", ".join(filter(None, [shape, _vanished(graph, branch)])) or "equilibria"
+    if branch.negative:
+        presence = vanished_words(graph, branch)
+    return ", ".join(filter(None, [shape, presence])) or "equilibria"
 
 
 def _landmark(graph: BranchGraph, branch: BranchRecord, variable: int, digits: int) -> str:
@@ -189,12 +182,14 @@ def _landmark(graph: BranchGraph, branch: BranchRecord, variable: int, digits: i
 
     rows = np.flatnonzero(branch.stable) if branch.stable.sum() > 2 else np.arange(branch.steps + 1)
     row, name = rows[len(rows) // 2], graph.model.variables[variable]
-    where = ", ".join(f"{parameter} = {short(values[row])}" for parameter, values in branch.parameters.items())
+    place = {key: float(parameter_text(graph, values[row], 17, key)) for key, values in branch.parameters.items()}
+    where = ", ".join(f"{parameter} = {short(value)}" for parameter, value in place.items())
     if branch.type:
         return f"through {where}"
     if branch.kind == "cycle":
         return f"period {short(branch.period[row])} at {where}"
-    return f"{name} {'=' if branch.uniform else 'up to'} {short(branch.maximum[name][row])} at {where}"
+    greatest = float(cleaned(branch.maximum[name][row], graph.typical[variable]))
+    return f"{name} {'=' if branch.uniform else 'up to'} {short(greatest)} at {where}"
 
 
 def descriptions(graph: BranchGraph) -> dict[int, str]:
@@ -203,7 +198,10 @@ def descriptions(graph: BranchGraph) -> dict[int, str]:
     Families with the same words get a landmark each, with more digits if that is needed to tell them apart.
     """
     variable = telling_variable(graph)
-    words = texts = {branch.id: _branch_words(graph, branch, variable) for branch in graph.families}
+    presence = presence_words(graph) if len(graph.ranges) == 1 else {}
+    words = texts = {
+        branch.id: _branch_words(graph, branch, variable, presence.get(branch.id, "")) for branch in graph.families
+    }
     for digits in (3, 6, 10):
         counts = Counter(texts.values())
         texts = {
@@ -233,15 +231,37 @@ def branch_names(graph: BranchGraph) -> dict[int, str]:
     }
 
 
+def _state_words(graph: BranchGraph, name: StateName, contrasted: bool) -> str:
+    """Say how a stable state of a map oscillates, and who is present in it."""
+    presence = present_words(graph.model) if contrasted else ""
+    if name.absent:
+        presence = absent_words(graph.model, name.absent)
+    return ", ".join(filter(None, [name.timing, presence]))
+
+
+def coexistence_word(least: int, most: int) -> str:
+    """Return "bistable" or "multistable" if at least two states are stable together throughout, and otherwise ""."""
+    if least < 2:
+        return ""
+    return "bistable" if most == 2 else "multistable"
+
+
 def verdict_words(graph: BranchGraph, verdict: Verdict) -> str:
-    """Say what is stable in a region of a two-parameter map."""
+    """Say what is stable in a region of a two-parameter map, as in "stable: 1 equilibrium (I absent)"."""
     still = ("equilibrium", "equilibria") if graph.model.space.is_point else ("uniform state", "uniform states")
+    nouns = (still, ("", "patterns"), ("cycle", "cycles"))
     parts = []
-    for least, most, (one, several) in zip(*verdict, (still, ("", "patterns"), ("cycle", "cycles"))):
+    for least, most, (one, several), sorts in zip(verdict.least, verdict.most, nouns, SORTS):
         count = f"{most}" if least in (0, most) else f"{least} to {most}"
         words = f"{count} {one if most == 1 else several}" if one else several
+        names = [_state_words(graph, name, verdict.contrasted) for name in verdict.names if name.sort in sorts]
+        if any(names):
+            words += f" ({'; '.join(filter(None, names))})"
         if most:
             parts.append(words if least else f"{words} in part")
     if not parts:
         return "nothing stable was found" if graph.options.get("cycles") else "no stable equilibrium"
-    return "stable: " + ", ".join(parts)
+    # Patterns are not counted, nor are the symmetric images of a cycle that is not in phase.
+    has_images = any(name.sort == "pattern" or name.timing not in ("", "in phase") for name in verdict.names)
+    together = "" if has_images else coexistence_word(sum(verdict.least), sum(verdict.most))
+    return f"{together or 'stable'}: " + ", ".join(parts)
