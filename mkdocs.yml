@@ -48,6 +48,7 @@ nav:
   - Reference:
       - models.md
       - commands.md
+      - pictures.md
       - python.md
       - reference.md
       - points-and-warnings.md

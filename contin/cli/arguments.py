@@ -82,6 +82,19 @@ def _add_viewing_command(
     return parser
 
 
+def _add_style_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that say how any picture looks."""
+    group = parser.add_argument_group("the look of any picture")
+    group.add_argument("--size", metavar="SIZE", help="for print: column, page, or centimetres such as 12 or 8.5x6")
+    group.add_argument("--font-size", type=float, metavar="POINTS", help="of the type (default: 8 with --size)")
+    group.add_argument("--title", metavar="TEXT", help="in place of the model's; '' for none")
+    for axis in "xy":
+        group.add_argument(f"--{axis}label", metavar="TEXT", help=f"the label of the {axis} axis")
+    group.add_argument("--legend", metavar="PLACE", help="right, below, inside, a corner such as upper-left, or none")
+    group.add_argument("--colours", metavar="C1,C2", help="names or codes, used in the order of the legend")
+    group.add_argument("--math", action="store_true", help="set text between dollar signs as mathematics")
+
+
 def parser() -> argparse.ArgumentParser:
     """Build the parser for all commands.
 
@@ -154,6 +167,7 @@ def parser() -> argparse.ArgumentParser:
     views = ("series", "phase", "space-time", "snapshot", "animation", "ramp")
     view.add_argument("--view", choices=views, help="of a simulation; --y then names a variable")
     plot.add_argument("--time", type=float, metavar="T", help="of a simulation's snapshot (default: its end)")
+    _add_style_flags(plot)
 
     export = _add_viewing_command(commands, "export", "a stored result as data for other programs")
     export.add_argument(

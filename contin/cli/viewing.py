@@ -17,6 +17,7 @@ from contin.readers.toml import as_toml
 from contin.results.diagram import graph_of
 
 _PLOT_FLAGS = "x y graph point at branch phase view time markers labels xlim ylim log iterates sensitivity"
+_STYLE_FLAGS = ("size", "font_size", "title", "xlabel", "ylabel", "legend", "colours", "math")
 
 
 def _target(arguments: Namespace, what: str) -> Path:
@@ -62,36 +63,37 @@ def _refuse_other_flags(arguments: Namespace, result: object, *allowed: str) -> 
 def plot(arguments: Namespace) -> str:
     """Draw a stored result. Its kind and the flags choose the picture, and flags that do not apply are refused."""
     result, file = contin.open(arguments.folder), _target(arguments, "plot")
+    style = {flag: getattr(arguments, flag) for flag in _STYLE_FLAGS}
     if isinstance(result, contin.Simulation):
         _refuse_other_flags(arguments, result, "y", "view", "time")
         if arguments.view == "animation":
             file = _target(arguments, "animation")
-            result.animate(file, arguments.y)
+            result.animate(file, arguments.y, style=style)
         else:
-            result.plot(arguments.view, arguments.y, time=arguments.time, file=file)
+            result.plot(arguments.view, arguments.y, time=arguments.time, file=file, style=style)
     elif isinstance(result, contin.Sweep):
         _refuse_other_flags(arguments, result, "y")
-        result.plot(variable=arguments.y, file=file)
+        result.plot(variable=arguments.y, file=file, style=style)
     elif not isinstance(result, contin.Diagram):
         _refuse_other_flags(arguments, result)
-        result.plot(file=file)
+        result.plot(file=file, style=style)
     elif arguments.graph:
         _refuse_other_flags(arguments, result, "graph")
         file = _target(arguments, "graph")
-        result.plot_graph(file=file)
+        result.plot_graph(file=file, style=style)
     elif arguments.sensitivity:
         _refuse_other_flags(arguments, result, "sensitivity", "point")
-        result.plot_sensitivity(arguments.point, file=file)
+        result.plot_sensitivity(arguments.point, file=file, style=style)
     elif arguments.phase:
         _refuse_other_flags(arguments, result, "phase", "at", "xlim", "ylim")
         name, (value,) = values.numbers("--at", arguments.at or "", "NAME=VALUE", ",", 1)
         xlim, ylim = values.ends("--xlim", arguments.xlim), values.ends("--ylim", arguments.ylim)
         file = _target(arguments, "phase")
-        result.plot_phase({name: value}, xlim=xlim, ylim=ylim, file=file)
+        result.plot_phase({name: value}, xlim=xlim, ylim=ylim, file=file, style=style)
     elif arguments.point is not None or arguments.at:
         _refuse_other_flags(arguments, result, "y", "point", "at", "branch")
         file = _target(arguments, "solution")
-        result.plot_solution(_chosen_solution(result, arguments), arguments.y, file=file)
+        result.plot_solution(_chosen_solution(result, arguments), arguments.y, file=file, style=style)
     else:
         _refuse_other_flags(
             arguments, result, "x", "y", "branch", "markers", "labels", "xlim", "ylim", "log", "iterates"
@@ -107,6 +109,7 @@ def plot(arguments: Namespace) -> str:
             log=arguments.log,
             iterates=arguments.iterates,
             file=file,
+            style=style,
         )
     return f"Wrote {file}"
 

@@ -69,6 +69,8 @@ class Model:
         Jumps in a simulation, such as `{"spike": {"when": "v - 30", "set": {"v": -65}}}`.
     time : {"continuous", "discrete"}, optional
         With "discrete" the model is a map, and `equations` give each variable's next value.
+    labels : dict, optional
+        What pictures and messages call each name, such as `{"n": "prey density"}`.
 
     Examples
     --------
@@ -92,6 +94,7 @@ class Model:
         tables: Mapping[str, Json] | None = None,
         events: Mapping[str, Json] | None = None,
         time: str | None = None,
+        labels: NamedEntries | None = None,
     ) -> None:
         given: dict[str, object] = {
             "parameters": parameters,
@@ -107,6 +110,7 @@ class Model:
             "title": title or None,
             "source": source or None,
             "time": time,
+            "labels": labels,
         }
         self._hold(read_tables({key: value for key, value in given.items() if value is not None}, Origin()))
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Protocol, TypeVar, cast
 from contin.errors import InputError, brief, suggest
 from contin.output.export.spreadsheets import TABLE_FORMATS, Columns
 from contin.output.plots.canvas import Drawing, picture, png
+from contin.output.plots.look import StyleOptions
 from contin.output.store.files import write_file
 from contin.output.store.folder import Contents, write_result
 from contin.output.text.table import Page
@@ -164,8 +165,8 @@ class Result:
         printer.text(str(self))
 
     @staticmethod
-    def _picture(draw: Drawing, ax: "Axes | None", file: PathLike | None) -> "Axes":
-        return picture(draw, ax, file)
+    def _picture(draw: Drawing, ax: "Axes | None", file: PathLike | None, style: StyleOptions | None) -> "Axes":
+        return picture(draw, ax, file, style)
 
 
 def reworded(result: SomeResult, change: Callable[[str], str]) -> SomeResult:

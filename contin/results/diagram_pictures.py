@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import Point, Solution
 from contin.output.plots.graph import draw_graph
+from contin.output.plots.look import StyleOptions
 from contin.output.plots.map import draw
 from contin.output.plots.phase import draw_phase
 from contin.output.plots.sensitivity import draw_sensitivity
@@ -34,6 +35,7 @@ class DiagramPictures(Result):
         x: str | None = None,
         ax: "Axes | None" = None,
         file: PathLike | None = None,
+        style: StyleOptions | None = None,
         branches: Iterable[int] | None = None,
         markers: str | Iterable[str | int] = "stability",
         labels: str | Iterable[str | int] | None = None,
@@ -54,6 +56,9 @@ class DiagramPictures(Result):
             Where to draw. By default, a new figure.
         file : path, optional
             Write the picture to this PNG, SVG or PDF file.
+        style : dict, optional
+            How it looks: "size", "font_size", "title", "xlabel", "ylabel", "legend", "colours", "math" and "name", as
+            in `{"size": "column", "title": ""}`. The manual's page on pictures explains each.
         branches : list of int, optional
             The ids of those to draw. By default, all.
         markers, labels : str or list, optional
@@ -88,7 +93,7 @@ class DiagramPictures(Result):
             log=log,
             iterates=iterates,
         )
-        return self._picture(lambda axes: draw(self._graph, axes, view), ax, file)
+        return self._picture(lambda axes: draw(self._graph, axes, view), ax, file, style)
 
     def plot_phase(
         self,
@@ -99,6 +104,7 @@ class DiagramPictures(Result):
         ylim: tuple[float, float] | None = None,
         ax: "Axes | None" = None,
         file: PathLike | None = None,
+        style: StyleOptions | None = None,
         **named: float,
     ) -> "Axes":
         """Draw the phase plane of a model with two variables: its flow, nullclines, solutions and manifolds.
@@ -113,6 +119,9 @@ class DiagramPictures(Result):
             Where to draw. By default, a new figure.
         file : path, optional
             Write the picture to this PNG, SVG or PDF file.
+        style : dict, optional
+            How it looks: "size", "font_size", "title", "xlabel", "ylabel", "legend", "colours", "math" and "name", as
+            in `{"size": "column", "title": ""}`. The manual's page on pictures explains each.
         **named
             The value as a keyword.
 
@@ -124,13 +133,17 @@ class DiagramPictures(Result):
         --------
         >>> axes = contin.trace("leslie-gower", b=(0.19, 0.26)).plot_phase(b=0.22, file="plane.png")
         """
+        if style is not None and not isinstance(style, Mapping) and "style" in self._graph.ranges:
+            named, style = {"style": style}, None  # the model's own parameter
         solutions, given = self.at(value, **named), {**(value or {}), **named}
         values = {self._graph.model.parameter(name): as_number(number) for name, number in given.items()}
         return self._picture(
-            lambda axes: draw_phase(self._graph, values, solutions, axes, View(xlim=xlim, ylim=ylim)), ax, file
+            lambda axes: draw_phase(self._graph, values, solutions, axes, View(xlim=xlim, ylim=ylim)), ax, file, style
         )
 
-    def plot_graph(self, *, ax: "Axes | None" = None, file: PathLike | None = None) -> "Axes":
+    def plot_graph(
+        self, *, ax: "Axes | None" = None, file: PathLike | None = None, style: StyleOptions | None = None
+    ) -> "Axes":
         """Draw which families of branches meet at which points.
 
         Parameters
@@ -139,6 +152,9 @@ class DiagramPictures(Result):
             Where to draw. By default, a new figure.
         file : path, optional
             Write the picture to this PNG, SVG or PDF file.
+        style : dict, optional
+            How it looks: "size", "font_size", "title", "xlabel", "ylabel", "legend", "colours", "math" and "name", as
+            in `{"size": "column", "title": ""}`. The manual's page on pictures explains each.
 
         Returns
         -------
@@ -149,10 +165,15 @@ class DiagramPictures(Result):
         >>> diagram = contin.trace("holling-patches", d2=(900, 1100))
         >>> axes = diagram.plot_graph(file="graph.png")
         """
-        return self._picture(lambda axes: draw_graph(self._graph, axes), ax, file)
+        return self._picture(lambda axes: draw_graph(self._graph, axes), ax, file, style)
 
     def plot_sensitivity(
-        self, point: int | None = None, *, ax: "Axes | None" = None, file: PathLike | None = None
+        self,
+        point: int | None = None,
+        *,
+        ax: "Axes | None" = None,
+        file: PathLike | None = None,
+        style: StyleOptions | None = None,
     ) -> "Axes":
         """Draw the elasticities of a special point, in a diagram that was computed with `sensitivity=True`.
 
@@ -164,6 +185,9 @@ class DiagramPictures(Result):
             Where to draw. By default, a new figure.
         file : path, optional
             Write the picture to this PNG, SVG or PDF file.
+        style : dict, optional
+            How it looks: "size", "font_size", "title", "xlabel", "ylabel", "legend", "colours", "math" and "name", as
+            in `{"size": "column", "title": ""}`. The manual's page on pictures explains each.
 
         Returns
         -------
@@ -174,7 +198,7 @@ class DiagramPictures(Result):
         >>> threshold = contin.critical("holling-patches", "d2", sensitivity=True)
         >>> axes = threshold.plot_sensitivity(file="elasticities.png")
         """
-        return self._picture(partial(draw_sensitivity, self._graph, point), ax, file)
+        return self._picture(partial(draw_sensitivity, self._graph, point), ax, file, style)
 
     def plot_solution(
         self,
@@ -183,6 +207,7 @@ class DiagramPictures(Result):
         *,
         ax: "Axes | None" = None,
         file: PathLike | None = None,
+        style: StyleOptions | None = None,
     ) -> "Axes":
         """Draw a pattern on its network or field, or the orbit of a cycle.
 
@@ -196,6 +221,9 @@ class DiagramPictures(Result):
             Where to draw. By default, a new figure.
         file : path, optional
             Write the picture to this PNG, SVG or PDF file.
+        style : dict, optional
+            How it looks: "size", "font_size", "title", "xlabel", "ylabel", "legend", "colours", "math" and "name", as
+            in `{"size": "column", "title": ""}`. The manual's page on pictures explains each.
 
         Returns
         -------
@@ -206,4 +234,4 @@ class DiagramPictures(Result):
         >>> diagram = contin.trace("holling-patches", d2=(900, 1100))
         >>> axes = diagram.plot_solution(diagram.at(d2=1100)[1], "u", file="pattern.png")
         """
-        return self._picture(lambda axes: draw_solution(self._graph, solution, variable, axes), ax, file)
+        return self._picture(lambda axes: draw_solution(self._graph, solution, variable, axes), ax, file, style)

@@ -9,6 +9,7 @@ from contin.arrays import Array
 from contin.json_values import Json
 from contin.output.export.spreadsheets import Columns
 from contin.output.plots import canvas
+from contin.output.plots.look import StyleOptions
 from contin.output.store.folder import Contents
 from contin.output.store.model import model_entry, read_model
 from contin.output.text.heading import heading_of
@@ -121,11 +122,10 @@ class Dispersion(Result):
         axes.axhline(0, color="0.6", linewidth=0.8)
         style = "-" if space.shape == "line" else "o"
         oscillates = growth.exponents.imag[shown] != 0
-        for label, chosen, colour in zip(("stationary", "oscillating"), (~oscillates, oscillates), canvas.COLOURS):
+        for label, chosen, colour in zip(("stationary", "oscillating"), (~oscillates, oscillates), canvas.palette()):
             if chosen.any():
                 values = np.where(chosen, rates[shown], np.nan)
-                axes.plot(x[shown], values, style, color=colour, markersize=4, label=label)
-        axes.legend(frameon=False)
+                canvas.add_keys(axes.plot(x[shown], values, style, color=colour, markersize=4, label=label))
         canvas.finish(
             axes,
             self._growth.model.title,
@@ -133,7 +133,9 @@ class Dispersion(Result):
             "growth rate",
         )
 
-    def plot(self, *, ax: "Axes | None" = None, file: PathLike | None = None) -> "Axes":
+    def plot(
+        self, *, ax: "Axes | None" = None, file: PathLike | None = None, style: StyleOptions | None = None
+    ) -> "Axes":
         """Draw the growth rate against the mode.
 
         Parameters
@@ -142,6 +144,9 @@ class Dispersion(Result):
             Where to draw. By default, a new figure.
         file : path, optional
             Write the picture to this PNG, SVG or PDF file.
+        style : dict, optional
+            How it looks: "size", "font_size", "title", "xlabel", "ylabel", "legend", "colours", "math" and "name", as
+            in `{"size": "column", "title": ""}`. The manual's page on pictures explains each.
 
         Returns
         -------
@@ -151,7 +156,7 @@ class Dispersion(Result):
         --------
         >>> axes = contin.dispersion("segel-jackson").plot(file="modes.png")
         """
-        return self._picture(self._draw, ax, file)
+        return self._picture(self._draw, ax, file, style)
 
     def _contents(self) -> Contents:
         header = {"model": model_entry(self._growth.model), "fastest": self.fastest._asdict()} | self._spreading()

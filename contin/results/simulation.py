@@ -18,6 +18,7 @@ from contin.output.export.long_tables import simulation_table
 from contin.output.export.spreadsheets import Columns
 from contin.output.plots import canvas
 from contin.output.plots import simulation as plot_simulation
+from contin.output.plots.look import StyleOptions
 from contin.output.plots.ramp import draw_ramp
 from contin.output.quantities import Quantity
 from contin.output.store.folder import Contents
@@ -203,6 +204,7 @@ class Simulation(Result):
         time: float | None = None,
         ax: "Axes | None" = None,
         file: PathLike | None = None,
+        style: StyleOptions | None = None,
     ) -> "Axes":
         """Draw the run.
 
@@ -218,6 +220,9 @@ class Simulation(Result):
             Where to draw. By default, a new figure.
         file : path, optional
             Write the picture to this PNG, SVG or PDF file.
+        style : dict, optional
+            How it looks: "size", "font_size", "title", "xlabel", "ylabel", "legend", "colours", "math" and "name", as
+            in `{"size": "column", "title": ""}`. The manual's page on pictures explains each.
 
         Returns
         -------
@@ -227,9 +232,9 @@ class Simulation(Result):
         --------
         >>> axes = contin.simulate("lotka-volterra", until=20).plot("phase", file="orbit.png")
         """
-        return self._picture(lambda axes: self._draw(axes, view, variable, time), ax, file)
+        return self._picture(lambda axes: self._draw(axes, view, variable, time), ax, file, style)
 
-    def animate(self, file: PathLike, variable: str | None = None) -> None:
+    def animate(self, file: PathLike, variable: str | None = None, *, style: StyleOptions | None = None) -> None:
         """Write the snapshots as an animation.
 
         Parameters
@@ -238,13 +243,15 @@ class Simulation(Result):
             Its name ends in `.gif`.
         variable : str, optional
             The one to show.
+        style : dict, optional
+            How it looks, as in `plot`.
 
         Examples
         --------
         >>> contin.simulate("holling-patches", until=10).animate("run.gif", "u")
         """
         with canvas.drawing():
-            plot_simulation.animate(self._history, as_path(file), variable)
+            plot_simulation.animate(self._history, as_path(file), variable, style)
 
     def _reworded(self, change: Callable[[str], str]) -> "Simulation":
         return Simulation(replace(self._history, warnings=tuple(map(change, self._history.warnings))), self._passage)

@@ -11,6 +11,7 @@ from contin.diagram.records import Solution, entry_of, named_state, plain, state
 from contin.json_values import Json
 from contin.output.export.long_tables import solutions_table
 from contin.output.export.spreadsheets import Columns
+from contin.output.plots.look import StyleOptions
 from contin.output.plots.states import draw_states
 from contin.output.store.folder import Contents
 from contin.output.store.model import model_entry, read_model
@@ -98,7 +99,9 @@ class States(Result):
         """
         return {"solutions": [_entry(each, each.kind == "cycle") for each in self.solutions]} | self._summary()
 
-    def plot(self, *, ax: "Axes | None" = None, file: PathLike | None = None) -> "Axes":
+    def plot(
+        self, *, ax: "Axes | None" = None, file: PathLike | None = None, style: StyleOptions | None = None
+    ) -> "Axes":
         """Draw the basins, the nullclines and the saddles' manifolds; or, unless there are two unknowns, the shares.
 
         Parameters
@@ -107,6 +110,9 @@ class States(Result):
             Where to draw. By default, a new figure.
         file : path, optional
             Write the picture to this PNG, SVG or PDF file.
+        style : dict, optional
+            How it looks: "size", "font_size", "title", "xlabel", "ylabel", "legend", "colours", "math" and "name", as
+            in `{"size": "column", "title": ""}`. The manual's page on pictures explains each.
 
         Returns
         -------
@@ -116,7 +122,7 @@ class States(Result):
         --------
         >>> axes = contin.states(contin.Model({"x": "y", "y": "x - x^3 - y"}), samples=20).plot(file="basins.png")
         """
-        return self._picture(self._draw, ax, file)
+        return self._picture(self._draw, ax, file, style)
 
     def _draw(self, axes: "Axes") -> None:
         draw_states(self._census, axes)

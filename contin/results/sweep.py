@@ -9,6 +9,7 @@ from contin.arrays import Array
 from contin.errors import InputError
 from contin.json_values import Json
 from contin.output.export.spreadsheets import Columns
+from contin.output.plots.look import StyleOptions
 from contin.output.store import journal
 from contin.output.store.folder import Contents
 from contin.output.store.model import read_model
@@ -133,7 +134,14 @@ class Sweep(Result):
         else:
             critical.draw(self._grid, axes)
 
-    def plot(self, *, variable: str | None = None, ax: "Axes | None" = None, file: PathLike | None = None) -> "Axes":
+    def plot(
+        self,
+        *,
+        variable: str | None = None,
+        ax: "Axes | None" = None,
+        file: PathLike | None = None,
+        style: StyleOptions | None = None,
+    ) -> "Axes":
         """Draw the sweep.
 
         Critical values are a line over one parameter, or a heat map over two. Simulations are an orbit diagram over
@@ -147,6 +155,9 @@ class Sweep(Result):
             Where to draw. By default, a new figure.
         file : path, optional
             Write the picture to this PNG, SVG or PDF file.
+        style : dict, optional
+            How it looks: "size", "font_size", "title", "xlabel", "ylabel", "legend", "colours", "math" and "name", as
+            in `{"size": "column", "title": ""}`. The manual's page on pictures explains each.
 
         Returns
         -------
@@ -156,7 +167,7 @@ class Sweep(Result):
         --------
         >>> axes = contin.sweep("holling-patches", "d2", over={"d1": [0.8, 1.0]}).plot(file="sweep.png")
         """
-        return self._picture(lambda axes: self._draw(axes, variable), ax, file)
+        return self._picture(lambda axes: self._draw(axes, variable), ax, file, style)
 
     def _contents(self) -> Contents:
         return Contents("sweep", self._plan, journal.packed(self._grid.records), self.complete)

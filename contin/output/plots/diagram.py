@@ -5,20 +5,23 @@ A family of branches that is nowhere stable, and any stretch with a negative pop
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from contin.arrays import Array
-from contin.diagram.default_axes import spans_decades
+from contin.diagram.default_axes import invading_variable, spans_decades
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import BranchRecord
-from contin.diagram.stability import negative_steps, runs_of, stable_steps, widely_stable
+from contin.diagram.stability import CROWD, negative_steps, runs_of, stable_steps, widely_stable
 from contin.errors import InputError, brief
-from contin.output.plots.canvas import COLOURS, Style, drawable, finish, line_key
+from contin.output.plots.canvas import COLOURS, LONE_KEY, Style, drawable, finish, line_key, sheet
+from contin.output.plots.colours import family_colours
 from contin.output.plots.iterates import draw_iterates
+from contin.output.plots.layout import BRANCH_KEY
 from contin.output.plots.markers import Spot, show_points
+from contin.output.plots.names import shown
 from contin.output.plots.view import View, chosen_branches, log_axes, set_limits
 from contin.output.quantities import Quantity, default_quantity
 from contin.output.text.words import branch_names
@@ -27,12 +30,15 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
 
-MOST_KEYS = 28  # families in the legend
+__all__ = ["draw_diagram", "family_colours", "prominent"]
+
 SAME_LINE = 1e-9  # relative: symmetric copies of a branch whose plotted values agree to this are drawn once
 FLAT_LINE = 1e-8  # a line that varies by less than this share shows only rounding error
 DIVERGENCE_SHOWN = 30  # times the largest variable's size: a branch that runs off to infinity is shown so far
 FAINT_ROOM = 0.6  # of the height of the rest: how far faint lines may widen the picture
 FAINT_STYLE: Style = {"color": "0.55", "alpha": 0.55, "zorder": 1}
+BRIEFLY_STABLE_STYLE: Style = {"color": "0.6", "zorder": 2.5}  # a stable stretch of a family without a colour
+CROWDED_STYLE: Style = {"linewidth": 0.5, "alpha": 0.5}  # what is unstable recedes among very many special points
 STYLE_BY_STABILITY: dict[bool, Style] = {
     True: {"linestyle": "-", "linewidth": 2.0, "zorder": 3},
     False: {"linestyle": "--", "linewidth": 0.9},
@@ -45,17 +51,8 @@ class Line(NamedTuple):
     branch: BranchRecord
     stable: bool
     faint: bool
+    negative: bool
     values: Array  # by axis and point, with nan between stretches
-
-
-def family_colours(families: Sequence[BranchRecord]) -> dict[int, str]:
-    """Give each family a colour. If the palette is too short, the first is black and the rest a gradient."""
-    if len(families) <= len(COLOURS):
-        return {branch.family: colour for branch, colour in zip(families, COLOURS)}
-    from matplotlib import colormaps, colors
-
-    gradient = map(colors.to_hex, colormaps["turbo"](np.linspace(0.06, 0.97, len(families) - 1)))
-    return {branch.family: colour for branch, colour in zip(families, ["#000000", *gradient])}
 
 
 def prominent(graph: BranchGraph, negative: Mapping[int, Array]) -> list[BranchRecord]:
@@ -68,23 +65,59 @@ def prominent(graph: BranchGraph, negative: Mapping[int, Array]) -> list[BranchR
     return widely_stable(graph, stable) if len(stable) > len(COLOURS) else stable or graph.families
 
 
-def _lines(branch: BranchRecord, values: Array, faint: Array) -> Iterator[Line]:
-    """Split a branch into at most four lines: stable or unstable, and faint or not.
+def _lines(branch: BranchRecord, values: Array, negative: Array, is_prominent: bool) -> Iterator[Line]:
+    """Split a branch into at most four lines: stable or unstable, and negative or not.
 
-    `values` is by axis, edge and point; a branch of cycles has two edges, its least and greatest values. `faint` has a
-    flag for each step.
+    `values` is by axis, edge and point; a branch of cycles has two edges, its least and greatest values. `negative` has
+    a flag for each step.
     """
-    runs = runs_of(stable_steps(branch) + 2 * faint)  # a run's code has one bit for stable, and one for faint
+    runs = runs_of(stable_steps(branch) + 2 * negative)  # a run's code has one bit for stable, and one for negative
     padded = np.pad(values, ((0, 0), (0, 0), (0, 1)), constant_values=np.nan)  # so that row -1 lifts the pen
     for code in sorted({code for _, code in runs}, key=lambda code: (code // 2, -code)):
         rows = [row for run, own in runs if own == code for row in (*range(run.start, run.stop), -1)]
         points = drawable(padded[:, :, rows].reshape(2, -1)[:, :-1])
-        yield Line(branch, stable=bool(code % 2), faint=code > 1, values=points)
+        is_stable, is_negative = bool(code % 2), code > 1
+        yield Line(branch, is_stable, is_negative or not (is_prominent or is_stable), is_negative, points)
 
 
 def _heights(lines: Iterable[Line]) -> Array:
     values = np.concatenate([line.values[1] for line in lines] or [np.zeros(0)])
     return values[np.isfinite(values)]
+
+
+def _stable_cycles(lines: Iterable[Line]) -> Array:
+    return _heights(line for line in lines if line.stable and line.branch.kind == "cycle")
+
+
+def _widen(axes: Axes, heights: Array) -> None:
+    """Widen the vertical limits so that they take in some heights, with a margin."""
+    scale = axes.yaxis.get_transform()
+    heights = heights[heights > 0] if axes.get_yscale() == "log" else heights
+    if len(heights):
+        values, (lower, upper) = scale.transform(heights), scale.transform(np.array(axes.get_ylim()))
+        margin = 0.03 * (max(upper, values.max()) - min(lower, values.min()))
+        ends = np.array([min(lower, values.min() - margin), max(upper, values.max() + margin)])
+        axes.set_ylim(*scale.inverted().transform(ends))
+
+
+def _places(lines: list[Line]) -> dict[int, Array]:
+    """Return the points of each family that are not faint, as rows, in shares of the extent of all."""
+    parts: dict[int, list[Array]] = {}
+    for line in lines:
+        if not line.faint and (is_drawn := np.isfinite(line.values).all(axis=0)).any():
+            parts.setdefault(line.branch.family, []).append(line.values.T[is_drawn])
+    places = {family: np.concatenate(own) for family, own in parts.items()}
+    extent = np.ptp(np.concatenate([*places.values()] or [np.zeros((1, 2))]), axis=0)
+    return {family: points / np.where(extent > 0, extent, 1) for family, points in places.items()}
+
+
+def _style(line: Line, colours: Mapping[int, str], is_crowded: bool) -> Style:
+    style = STYLE_BY_STABILITY[line.stable]
+    if line.faint:
+        return style | FAINT_STYLE | {"linewidth": 0.5 if is_crowded else 0.7}
+    if line.branch.family not in colours:
+        return style | BRIEFLY_STABLE_STYLE
+    return style | {"color": colours[line.branch.family]} | (CROWDED_STYLE if is_crowded and not line.stable else {})
 
 
 def _keep_in_view(axes: Axes, graph: BranchGraph, lines: list[Line]) -> None:
@@ -121,7 +154,8 @@ def _usual_log_axes(graph: BranchGraph, view: View, lines: list[Line]) -> str:
     """Name the axes that are logarithmic by default, as in "xy".
 
     The parameter's axis is if its range spans decades. The vertical one is if a quarter of the stable states would
-    otherwise lie on the axis, provided that nothing is negative and hardly anything is zero.
+    otherwise lie on the axis, provided that nothing is negative, hardly anything is zero, and no stable cycle reaches
+    zero.
     """
     logarithmic = ""
     if view.x is None and spans_decades(*next(iter(graph.ranges.values()))):
@@ -130,25 +164,21 @@ def _usual_log_axes(graph: BranchGraph, view: View, lines: list[Line]) -> str:
     stable = _heights(line for line in lines if line.stable)
     if len(stable) and len(heights) and spans_decades(np.quantile(stable, 0.25), heights.max()):
         zero = FLAT_LINE * heights.max(initial=0)
-        if heights.min() > -zero and np.quantile(heights, 0.05) > zero:
+        if heights.min() > -zero and np.quantile(heights, 0.05) > zero and (_stable_cycles(lines) > zero).all():
             logarithmic += "y"
     return logarithmic
 
 
 def _legend_keys(graph: BranchGraph, lines: list[Line], colours: Mapping[int, str]) -> list[Line2D]:
-    """Make the legend's entries: the families, unless there are too many, and the meaning of each line style."""
+    """Make the legend's entries: the families, and the meaning of each line style."""
     names, families = branch_names(graph), dict.fromkeys(line.branch.family for line in lines if not line.faint)
-    keys = [
-        line_key(names[family], colours[family])
-        for family in families
-        if len(graph.families) > 1 and len(families) <= MOST_KEYS
-    ]
-    keys += [line_key("stable", linewidth=2), line_key("unstable", style="--", linewidth=0.9)]
+    role = BRANCH_KEY if len(graph.families) > 1 else LONE_KEY
+    keys = [line_key(names[family], colours[family], linewidth=2, gid=role) for family in families if family in colours]
+    if any(family not in colours for family in families):
+        keys.append(line_key("others, briefly stable", BRIEFLY_STABLE_STYLE["color"], linewidth=2))
+    keys += [line_key("solid: stable", linewidth=2), line_key("dashed: unstable", style="--", linewidth=0.9)]
     if faint := [line for line in lines if line.faint]:
-        words = {
-            "negative" if line.branch.negative else "hardly stable" if line.stable else "nowhere stable"
-            for line in faint
-        }
+        words = {"negative" if line.negative else "other unstable branches" for line in faint}
         keys.append(line_key(", ".join(sorted(words)), "0.55", "--", linewidth=0.7, alpha=0.55))
     return keys
 
@@ -159,11 +189,11 @@ def draw_diagram(graph: BranchGraph, axes: Axes, view: View) -> None:
     Symmetric copies that these axes cannot tell apart are drawn once, but all their special points are kept.
     """
     across = Quantity(view.x or next(iter(graph.ranges)), graph.model)
-    up = Quantity(view.y or default_quantity(graph), graph.model)
+    up = Quantity(view.y or invading_variable(graph) or default_quantity(graph), graph.model)
     negative = negative_steps(graph)
     branches = chosen_branches(graph, view)
-    shown = prominent(graph, negative) if view.branches is None else list({b.family: b for b in branches}.values())
-    colours = family_colours(shown)
+    coloured = prominent(graph, negative) if view.branches is None else list({b.family: b for b in branches}.values())
+    families = {branch.family for branch in coloured}
     lines: list[Line] = []
     spots: list[Spot] = []
     drawn: dict[int, list[Array]] = {}  # by family
@@ -175,23 +205,26 @@ def draw_diagram(graph: BranchGraph, axes: Axes, view: View) -> None:
             continue
         if not any(np.allclose(values, other, rtol=SAME_LINE, atol=0, equal_nan=True) for other in others):
             others.append(values)
-            lines += _lines(branch, values, negative[branch.family] | (branch.family not in colours))
+            lines += _lines(branch, values, negative[branch.family], branch.family in families)
     if branches and not any(drawn.values()) and view.y is not None:
         raise InputError(f"{brief(view.y)} has no value anywhere on this diagram. Choose another expression.")
+    earlier_limits = np.array(axes.get_ylim()) if sheet().earlier else None
+    colours = family_colours(coloured, _places(lines), {str(line.get_color()).upper() for line in axes.lines})
     for line in lines:
-        style = STYLE_BY_STABILITY[line.stable] | (
-            FAINT_STYLE | {"linewidth": 0.7} if line.faint else {"color": colours[line.branch.family]}
-        )
+        style = _style(line, colours, is_crowded=len(spots) > CROWD)
         axes.plot(*line.values, label=f"branch {line.branch.id}, {'stable' if line.stable else 'unstable'}", **style)
-    for axis in log_axes(view, _usual_log_axes(graph, view, lines)):
+    for axis in log_axes(view, "" if sheet().earlier else _usual_log_axes(graph, view, lines)):
         axes.set(**{f"{axis}scale": "log"})
     if view.iterates:
         draw_iterates(graph, axes, across, up)
     else:
         _keep_in_view(axes, graph, lines)
+        _widen(axes, _stable_cycles(lines))
+    if earlier_limits is not None:
+        _widen(axes, earlier_limits)
     set_limits(axes, view)
-    height = graph.model.label(up.label)
+    height = shown(graph.model, up.label)
     if any(line.branch.samples.has_orbits for line in lines) and "period" not in up.label:
         height += " (for cycles, least and greatest)"
-    finish(axes, graph.model.title, graph.model.label(across.label), height)
+    finish(axes, graph.model.title, shown(graph.model, across.label), height)
     show_points(axes, graph, view, spots, _legend_keys(graph, lines, colours), with_values=view.x is None)

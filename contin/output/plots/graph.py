@@ -9,8 +9,9 @@ import numpy as np
 
 from contin.diagram.graph import BranchGraph
 from contin.output.export.formats import branch_segments
-from contin.output.plots.canvas import COLOURS, finish, line_key, literal
+from contin.output.plots.canvas import COLOURS, finish, line_key, literal, palette
 from contin.output.plots.markers import Spot, show_points
+from contin.output.plots.names import shown
 from contin.output.plots.view import View
 from contin.output.text.words import branch_names
 
@@ -46,15 +47,15 @@ def draw_graph(graph: BranchGraph, axes: Axes) -> None:
         passes.update(spans)
         c, d = np.array([0.8 * a[0] + 0.2 * b[0], lift]), np.array([0.2 * a[0] + 0.8 * b[0], lift])
         curve = (1 - share) ** 3 * a + 3 * share * (1 - share) * ((1 - share) * c + share * d) + share**3 * b
-        axes.plot(*curve.T, "-" if stable else "--", color=COLOURS[lane % len(COLOURS)], linewidth=2 if stable else 1.1)
+        axes.plot(
+            *curve.T, "-" if stable else "--", color=palette()[lane % len(COLOURS)], linewidth=2 if stable else 1.1
+        )
     spots = [Spot(graph.point(n), *place[n]) for n in nodes if isinstance(n, int)]
     keys = [line_key("stable", linewidth=2), line_key("unstable", style="--")]
     x_stride = 1 + len(values) // 25
     y_stride = 1 + len(families) // 25
-    axes.set_xticks(
-        range(0, len(values), x_stride), [f"{value:.6g}" for value in values[::x_stride]], rotation=60, fontsize=8
-    )
+    axes.set_xticks(range(0, len(values), x_stride), [f"{value:.6g}" for value in values[::x_stride]], rotation=60)
     labels = [literal(name) for name in branch_names(graph).values()][::y_stride]
-    axes.set_yticks(range(0, len(families), y_stride), labels, fontsize=8)
-    finish(axes, graph.model.title, f"{name}, in order, not to scale", "")
+    axes.set_yticks(range(0, len(families), y_stride), labels)
+    finish(axes, graph.model.title, f"{shown(graph.model, name)}, in order, not to scale", "")
     show_points(axes, graph, View(markers="all"), spots, keys)

@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import itertools
-import textwrap
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from contin.bifurcations.types import POINT_TYPES
 from contin.branches.regions import Regions, stable_regions
 from contin.diagram.default_axes import spans_decades
 from contin.diagram.graph import BranchGraph
-from contin.diagram.stability import runs_of, stable_steps
-from contin.output.plots.canvas import COLOURS, Style, finish, line_key
+from contin.diagram.stability import runs_of, stable_runs, stable_steps
+from contin.output.plots.canvas import COLOURS, Style, finish, line_key, literal, palette
 from contin.output.plots.diagram import draw_diagram
 from contin.output.plots.markers import Spot, show_points
+from contin.output.plots.names import shown
+from contin.output.plots.shading import fill_regions
 from contin.output.plots.view import View, chosen_branches, log_axes, set_limits
 from contin.output.text.words import verdict_words
 
@@ -30,30 +29,21 @@ CURVE_COLOURS |= {"homoclinic": "#5b2a86", "heteroclinic": "#8c510a", "snic": "#
 
 def region_colours(regions: Regions) -> list[str]:
     """Give each kind of region a shade. One in which nothing is known to be stable stays white."""
-    shades = itertools.cycle(SHADES)
+    shades = itertools.cycle(palette(SHADES))
     return [next(shades) if any(verdict.most) else "#ffffff" for verdict in regions.verdicts]
 
 
 def _shade(graph: BranchGraph, axes: Axes) -> list[Artist]:
     """Shade the regions between the curves by what is stable in them, and return their entries for the legend."""
-    from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
     if not (regions := stable_regions(graph)):
         return []
     colours = region_colours(regions)
-    values = np.ma.masked_less(regions.pixels, 0)
-    axes.pcolormesh(
-        *regions.edges,
-        values,
-        cmap=ListedColormap(colours),
-        vmin=-0.5,
-        vmax=len(colours) - 0.5,
-        zorder=0,
-        rasterized=True,
-    )
+    curves = [branch.samples.parameters[rows] for branch in graph.families for rows in stable_runs(branch)]
+    fill_regions(axes, regions, curves, colours)
     return [
-        Patch(facecolor=colour, edgecolor="0.7", linewidth=0.5, label=textwrap.fill(verdict_words(graph, verdict), 32))
+        Patch(facecolor=colour, edgecolor="0.7", linewidth=0.5, label=literal(verdict_words(graph, verdict)))
         for colour, verdict in zip(colours, regions.verdicts)
     ]
 
@@ -64,7 +54,6 @@ def draw_map(graph: BranchGraph, axes: Axes, view: View) -> None:
     A curve is solid where it bounds stability, that is, where no other eigenvalue is unstable. One curve of each
     symmetric family is drawn, since the others lie on top of it.
     """
-    shades = _shade(graph, axes)
     keys: dict[str, Artist] = {}
     spots: list[Spot] = []
     for branch in {branch.family: branch for branch in chosen_branches(graph, view)[::-1] if branch.type}.values():
@@ -89,7 +78,8 @@ def draw_map(graph: BranchGraph, axes: Axes, view: View) -> None:
         if lower > 0 or axis not in logarithmic:
             axes.set(**{f"{axis}lim": (lower, upper)})
     set_limits(axes, view)
-    finish(axes, graph.model.title, *graph.ranges)
+    shades = _shade(graph, axes)
+    finish(axes, graph.model.title, *(shown(graph.model, name) for name in graph.ranges))
     show_points(axes, graph, view, spots, shades + [keys[type] for type in sorted(keys)])
 
 

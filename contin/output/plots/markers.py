@@ -12,8 +12,9 @@ from contin.arrays import Array
 from contin.bifurcations.types import POINT_TYPES
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import Point
-from contin.diagram.stability import stability_changes
-from contin.output.plots.canvas import Style, figure_of, legend_beside, line_key
+from contin.diagram.stability import CROWD, stability_changes
+from contin.output.plots.canvas import Style, add_keys, line_key, sheet
+from contin.output.plots.layout import figure_of, panel_size
 from contin.output.plots.view import View, chosen_points
 
 if TYPE_CHECKING:
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from matplotlib.transforms import Bbox
 
 MOST_LABELS = 60
+MARKER_GAP = 0.2  # inches: in a crowd, markers that contin chooses stand so far apart
+LABELS_PER_SQUARE_INCH = 0.8  # of the panel, for the labels that contin chooses
 FEW_LABELS = 7  # up to so many labels have room for their parameter values too
 MARKER_SIZE = 5.5  # this and the next two are in points
 LABEL_DISTANCES = 5, 12  # how far from its marker a label may stand
@@ -92,6 +95,7 @@ def label_points(axes: Axes, spots: Sequence[Spot], with_values: bool) -> None:
     lines = [path for path in paths if len(path) > 1]
     markers = [np.asarray(path.vertices)[0] for path in paths if len(path) == 1]
     taken = [Bbox([centre - radius, centre + radius]) for centre in markers]
+    taken += [text.get_window_extent() for text in axes.texts]
     for point, x, y in spots[:MOST_LABELS]:
         pixel, value = axes.transData.transform((x, y)), next(iter(point.parameters.values()))
         if not frame.padded(1).contains(*pixel):
@@ -104,7 +108,7 @@ def label_points(axes: Axes, spots: Sequence[Spot], with_values: bool) -> None:
             textcoords="offset points",
             ha="center",
             va="center",
-            fontsize=8,
+            fontsize="small",
             zorder=6,
             annotation_clip=False,
             in_layout=False,
@@ -124,21 +128,52 @@ def label_points(axes: Axes, spots: Sequence[Spot], with_values: bool) -> None:
             _draw_leader_line(axes, (x, y), box)
 
 
+def _thinned(axes: Axes, spots: Sequence[Spot]) -> list[Spot]:
+    """Keep each spot in view that stands clear of those before it, up to a crowd."""
+    axes.autoscale_view()
+    shares = (axes.transScale + axes.transLimits).transform([spot[1:] for spot in spots])
+    places = shares * panel_size(axes)
+    kept: list[int] = []
+    for k in np.flatnonzero((np.abs(shares - 0.5) <= 0.5).all(axis=1)):
+        if len(kept) < CROWD and (np.linalg.norm(places[kept] - places[k], axis=1) >= MARKER_GAP).all():
+            kept.append(int(k))
+    return [spots[k] for k in kept]
+
+
 def show_points(
     axes: Axes, graph: BranchGraph, view: View, spots: Sequence[Spot], keys: Sequence[Artist], with_values: bool = False
 ) -> None:
     """Add the chosen markers, the legend and the labels.
 
-    Points that bound the widest stable stretches get their labels first. Of several points of one type at one place,
-    only the first is shown.
+    Points at which the first branch changes its stability get their labels first, and then those that bound the widest
+    stable stretches. Of several points of one type at one place, only the first is shown. A crowd of markers that
+    the user did not choose is thinned, and the legend says so.
     """
     marked = chosen_points(graph, view.markers)
     labelled = marked if view.labels is None else chosen_points(graph, view.labels)
     places: dict[tuple[str, str], Spot] = {}
     shares = stability_changes(graph)
-    for spot in sorted(spots, key=lambda spot: (-round(shares.get(spot.point.family, 0), 6), spot.point.id)):
+    on_first_branch = {number for branch in graph.branches[:1] for ids in branch.marks.values() for number in ids}
+
+    def rank(spot: Spot) -> tuple[bool, float, int]:
+        share = round(shares.get(spot.point.family, 0), 6)
+        return not (share and spot.point.id in on_first_branch), -share, spot.point.id
+
+    for spot in sorted(spots, key=rank):
         if spot.point.id in marked | labelled and np.isfinite(spot[1:]).all():
             places.setdefault((spot.point.type, f"{spot.x:.7g} {spot.y:.6g}"), spot)
-    legend_beside(axes, [*keys, *mark_points(axes, [spot for spot in places.values() if spot.point.id in marked])])
-    once = {spot.point.id: spot for spot in places.values()}  # a doubled cycle may pass its point at another height
-    label_points(axes, [spot for spot in once.values() if spot.point.id in labelled], with_values)
+    shown = [spot for spot in places.values() if spot.point.id in marked]
+    notes = []
+    if isinstance(view.markers, str) and view.markers == "stability":
+        if len(shown) > CROWD:
+            shown = _thinned(axes, shown)
+        families = {spot.point.family for spot in spots if spot.point.family in shares}
+        count = len(families & {spot.point.family for spot in shown})
+        if len(shares) > CROWD and count < len(families):
+            notes.append(line_key(f"{count} of {len(families)} changes marked", style=""))
+    add_keys([*keys, *mark_points(axes, shown), *notes])
+    named = shown if view.labels is None else [spot for spot in places.values() if spot.point.id in labelled]
+    named = list({spot.point.id: spot for spot in named}.values())  # a doubled cycle may pass its point twice
+    if view.labels is None:
+        named = named[: max(FEW_LABELS + 1, int(LABELS_PER_SQUARE_INCH * np.prod(panel_size(axes))))]
+    sheet().last_steps.append(lambda: label_points(axes, named, with_values))

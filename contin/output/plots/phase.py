@@ -13,7 +13,8 @@ from contin.diagram.graph import BranchGraph
 from contin.diagram.records import Solution, state_array
 from contin.diagram.solutions import setup_of
 from contin.errors import InputError
-from contin.output.plots.canvas import COLOURS, Style, finish, legend_beside, line_key
+from contin.output.plots.canvas import Style, add_keys, finish, line_key, palette
+from contin.output.plots.names import shown
 from contin.output.plots.view import View, checked_limits
 from contin.output.text.words import UNIFORM_SPREAD
 from contin.systems.start.populations import populations
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
 
 NULLCLINE_GRID = 160  # points along each axis, for the nullclines
 WINDOW_MARGIN = 0.35  # of the solutions' extent
-NULLCLINES = (COLOURS[1], COLOURS[2])
 MANIFOLD_STYLE: Style = {"color": "0.15", "linewidth": 1.1, "zorder": 1.5}  # under the cycles onto which they wind
 
 
@@ -73,9 +73,10 @@ def without_poles(rate: Array) -> Array:
 def draw_nullclines(axes: Axes, setup: Setup, x: Array, y: Array, rates: Sequence[Array]) -> list[Line2D]:
     """Draw where each variable does not change, from its rates on a grid. Return the legend's keys."""
     keys = []
-    for name, rate, colour in zip(setup.model.variables, rates, NULLCLINES):
+    for name, rate, colour in zip(setup.model.variables, rates, palette()[1:]):
+        label = shown(setup.model, name)
         axes.contour(x, y, rate, [0.0], colors=colour, linewidths=1.3)
-        keys.append(line_key(f"{name} unchanged" if setup.discrete else f"{name}' = 0", colour))
+        keys.append(line_key(f"{label} unchanged" if setup.discrete or label != name else f"{name}' = 0", colour))
     return keys
 
 
@@ -100,11 +101,11 @@ def draw_solution(axes: Axes, solution: Solution, is_map: bool) -> Line2D:
     style: Style
     if solution.period and is_map:
         label = f"{stability} cycle"
-        style = {"color": COLOURS[0], "linestyle": "", "marker": "o", "markersize": 5, "zorder": 5}
+        style = {"color": palette()[0], "linestyle": "", "marker": "o", "markersize": 5, "zorder": 5}
         style |= {"fillstyle": "full" if solution.stable else "none"}
     elif solution.period:
         label = f"{stability} cycle"
-        style = {"color": COLOURS[0], "linestyle": "-" if solution.stable else "--", "linewidth": 2.0}
+        style = {"color": palette()[0], "linestyle": "-" if solution.stable else "--", "linewidth": 2.0}
     else:
         label = "saddle" if solution.unstable == 1 else f"{stability} equilibrium"
         style = {"color": "black", "linestyle": "", "marker": "o", "markersize": 7, "zorder": 5}
@@ -148,5 +149,9 @@ def draw_phase(
         plane = Plane(setup.system(np.zeros(setup.space.cells, int)), [value], lower, upper)
         keys += draw_manifolds(axes, arms_of(plane, solutions))
     axes.set(xlim=windows[0], ylim=windows[1])
-    legend_beside(axes, [*keys, *marks.values()])
-    finish(axes, ": ".join(filter(None, [graph.model.title, f"{parameter} = {value:g}"])), *names)
+    add_keys([*keys, *marks.values()])
+    finish(
+        axes,
+        ": ".join(filter(None, [graph.model.title, f"{shown(graph.model, parameter)} = {value:g}"])),
+        *(shown(graph.model, name) for name in names),
+    )

@@ -13,8 +13,9 @@ from contin.diagram.graph import BranchGraph
 from contin.diagram.ramps.jumps import Jump
 from contin.diagram.ramps.ramp import Ramp
 from contin.dynamics.record import History
-from contin.output.plots.canvas import drawable, finish, legend_beside, line_key
+from contin.output.plots.canvas import add_keys, drawable, finish, line_key
 from contin.output.plots.diagram import draw_diagram
+from contin.output.plots.names import shown
 from contin.output.plots.view import View
 from contin.output.quantities import Quantity, default_quantity
 
@@ -48,8 +49,7 @@ def draw_ramp(
             if str(line.get_label()).startswith("branch"):
                 line.set_alpha(DIAGRAM_ALPHA)
     else:
-        finish(axes, model.title, model.label(ramp.parameter), quantity.label)
-    legend = axes.get_legend()
+        finish(axes, model.title, shown(model, ramp.parameter), shown(model, quantity.label))
     keys = {}
     for (early, late), slope in zip(pairwise(ramp.corners), np.sign(np.diff(ramp.values))):
         word, colour = LEGS[int(slope)]
@@ -65,4 +65,4 @@ def draw_ramp(
         lower, upper = axes.get_ylim()
         margin = axes.margins()[1] * np.ptp(heights) + TINY
         axes.set_ylim(min(lower, heights.min() - margin), max(upper, heights.max() + margin))
-    legend_beside(axes, [*keys.values(), *filter(None, legend.legend_handles if legend else [])])
+    add_keys(list(keys.values()))

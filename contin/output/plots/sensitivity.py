@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 from contin.bifurcations.types import POINT_TYPES
 from contin.diagram.graph import BranchGraph
 from contin.errors import InputError
-from contin.output.plots.canvas import COLOURS, finish, literal
+from contin.output.plots.canvas import finish, literal, palette
+from contin.output.plots.names import shown
 from contin.output.text.sensitivity import ranked_parameters
 
 if TYPE_CHECKING:
@@ -29,15 +30,16 @@ def draw_sensitivity(graph: BranchGraph, point_id: int | None, axes: Axes) -> No
         raise InputError("There is no sensitivity to draw. Choose a special point that has some in the table.")
     ((varied, value),) = point.parameters.items()
     names = ranked_parameters(point)
-    shown = names[:MOST_BARS]
-    lengths = [(point.elasticity or point.sensitivity or {})[name] for name in shown]
-    bars = axes.barh(range(len(shown)), lengths, color=[COLOURS[length < 0] for length in lengths], height=0.7)
-    axes.bar_label(bars, [f"{length:.3g}" for length in lengths], padding=3, fontsize=8)
-    axes.set_yticks(range(len(shown)), [literal(graph.model.label(name)) for name in shown])
+    largest = names[:MOST_BARS]
+    lengths = [(point.elasticity or point.sensitivity or {})[name] for name in largest]
+    bars = axes.barh(range(len(largest)), lengths, color=[palette()[length < 0] for length in lengths], height=0.7)
+    axes.bar_label(bars, [f"{length:.3g}" for length in lengths], padding=3, fontsize="small")
+    axes.set_yticks(range(len(largest)), [literal(shown(graph.model, name)) for name in largest])
     axes.invert_yaxis()
     axes.axvline(0, color="0.3", linewidth=0.8)
     axes.use_sticky_edges = False
     axes.margins(x=0.12)
+    varied = shown(graph.model, varied)
     quantity = f"elasticity: % change of {varied} for 1% more" if point.elasticity else f"derivative of {varied}"
-    which = f"the {len(shown)} largest of {len(names)}" if len(names) > len(shown) else ""
+    which = f"the {len(largest)} largest of {len(names)}" if len(names) > len(largest) else ""
     finish(axes, f"Point {point.id}: {POINT_TYPES[point.type].noun} at {varied} = {value:.7g}", quantity, which)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -12,7 +13,10 @@ import numpy as np
 from contin.arrays import TINY, Array
 from contin.dynamics.history import History
 from contin.errors import InputError, brief, suggest
-from contin.output.plots.canvas import COLOURS, drawable, figure_of, finish, legend_beside, line_key, new_axes
+from contin.output.plots.canvas import COLOURS, add_keys, compose, drawable, finish, line_key, new_axes, palette
+from contin.output.plots.layout import figure_of
+from contin.output.plots.look import StyleOptions, look_of
+from contin.output.plots.names import shown
 from contin.output.plots.solution import chosen_variable, draw_space_time, draw_state
 from contin.output.quantities import Quantity
 from contin.output.store.files import write_file
@@ -52,12 +56,12 @@ def _series(history: History, axes: Axes, variable: str | None) -> None:
     for label, values in list(series_columns(history).items())[1:]:
         name = label.removeprefix("total(").rstrip(")").partition("[")[0]
         if name in history.model.variables and variable in (None, name) and len(keys) < 14:
-            colour = COLOURS[len(keys) % len(COLOURS)]
+            colour = palette()[len(keys) % len(COLOURS)]
             style: Literal["-", "--"] = "-" if len(keys) < len(COLOURS) else "--"
             axes.plot(history.times, values, linewidth=1, color=colour, linestyle=style)
-            keys.append(line_key(label, colour, style))
-    legend_beside(axes, keys)
-    finish(axes, history.model.title, "t", "")
+            keys.append(line_key(shown(history.model, label), colour, style))
+    add_keys(keys)
+    finish(axes, history.model.title, shown(history.model, "t"), "")
 
 
 def _phase(history: History, axes: Axes, k: int) -> None:
@@ -67,9 +71,9 @@ def _phase(history: History, axes: Axes, k: int) -> None:
         raise InputError("A phase portrait needs two variables. Use the view 'series'.")
     x, y = history.series[:, 0, 0], history.series[:, 0, k or 1]
     axes.plot(x, y, color="0.75", linewidth=0.6)
-    axes.plot(x[len(x) // 2 :], y[len(x) // 2 :], color=COLOURS[0], linewidth=0.9)
-    axes.plot(x[-1], y[-1], "o", color=COLOURS[1])
-    finish(axes, history.model.title, word + names[0], word + names[k or 1])
+    axes.plot(x[len(x) // 2 :], y[len(x) // 2 :], color=palette()[0], linewidth=0.9)
+    axes.plot(x[-1], y[-1], "o", color=palette()[1])
+    finish(axes, history.model.title, *(shown(history.model, word + names[j]) for j in (0, k or 1)))
 
 
 def _space_time(history: History, axes: Axes, k: int) -> None:
@@ -92,9 +96,9 @@ def draw(
         quantity = Quantity(variable, history.model)
         values = quantity.over_time(history)
         axes.plot(
-            history.times[np.isfinite(values)], drawable(values[np.isfinite(values)]), color=COLOURS[0], linewidth=1
+            history.times[np.isfinite(values)], drawable(values[np.isfinite(values)]), color=palette()[0], linewidth=1
         )
-        finish(axes, history.model.title, "t", quantity.label)
+        finish(axes, history.model.title, shown(history.model, "t"), shown(history.model, quantity.label))
         return
     space, k = history.model.space, chosen_variable(history.model, variable)
     if space.shape == "rectangle" or time is not None:
@@ -117,7 +121,7 @@ def draw(
             raise InputError(f"There is no view {brief(view)}. {suggest(view, VIEWS)}")
 
 
-def animate(history: History, path: Path, variable: str | None) -> None:
+def animate(history: History, path: Path, variable: str | None, style: StyleOptions | None = None) -> None:
     """Write evenly chosen snapshots as a GIF, all on one scale so that they can be compared."""
     from PIL import Image
 
@@ -126,12 +130,13 @@ def animate(history: History, path: Path, variable: str | None) -> None:
     k, frames = chosen_variable(history.model, variable), []
     for row in np.unique(np.linspace(0, len(history.snapshots) - 1, MOST_FRAMES).astype(int)):
         axes, buffer = new_axes(), io.BytesIO()
-        draw(history, axes, "snapshot", variable, float(history.snapshot_times[row]))
+        time = float(history.snapshot_times[row])
+        compose(partial(draw, history, view="snapshot", variable=variable, time=time), axes, look_of(style))
         if coloured := [*axes.images, *axes.collections]:
             coloured[-1].set_clim(history.series[:, 1, k].min(), history.series[:, 2, k].max())
         else:
-            shown = history.series[:, 1:, k if variable else slice(None)]
-            axes.set_ylim(min(shown.min(), 0), max(shown.max(), TINY))
+            values = history.series[:, 1:, k if variable else slice(None)]
+            axes.set_ylim(min(values.min(), 0), max(values.max(), TINY))
         figure_of(axes).savefig(buffer, format="png", dpi=70)
         frames.append(Image.open(buffer).convert("RGB"))
     buffer = io.BytesIO()

@@ -13,13 +13,17 @@ from contin.diagram.records import Point, Solution, closed_orbit, state_array
 from contin.errors import InputError, brief, suggest
 from contin.model.definition import Definition
 from contin.model.space import Space
-from contin.output.plots.canvas import COLOURS, finish, legend_beside, literal
+from contin.output.plots.canvas import COLOURS, add_keys, finish, literal, palette
+from contin.output.plots.layout import NARROW_PANEL, panel_size
+from contin.output.plots.names import shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.cm import ScalarMappable
 
 MOST_PATCH_LINES = 8  # more patches are drawn as an image
+DOT_AREA = 520  # square points for each square inch of the panel, which all patches share
+FEW_DOTS = 17  # fewer patches get no larger dots
 
 
 def chosen_variable(model: Definition, variable: str | None) -> int:
@@ -50,24 +54,41 @@ def patch_places(space: Space) -> Array:
     return np.array([layout[cell] for cell in range(space.cells)])
 
 
-def _draw_network(space: Space, values: Array, axes: Axes) -> ScalarMappable:
+def site_places(model: Definition) -> Array | None:
+    """Return each patch's x and y, if the model has them as parameters with a value for each patch."""
+    for names in ("xy", "XY"):
+        columns = [np.asarray(model.values.get(name, 0.0)) for name in names]
+        if all(column.shape == (model.space.cells,) for column in columns):
+            return np.column_stack(columns)
+    return None
+
+
+def _draw_network(model: Definition, values: Array, axes: Axes) -> ScalarMappable:
     """Draw the links, and the patches as dots coloured by their values. Return the dots, for a colour bar."""
     from matplotlib.collections import LineCollection
 
-    places, links = patch_places(space), space.edges[0]
+    space, sites = model.space, site_places(model)
+    places, links = patch_places(space) if sites is None else sites, space.edges[0]
     if len(links.here) < 100_000:
         widths = 2 * links.weight / links.weight.max(initial=TINY) * min(1, 60 / space.cells) + 0.1
         lines = np.stack([places[links.here], places[links.there]], 1)
         axes.add_collection(LineCollection(list(lines), colors="0.7", linewidths=widths, zorder=1))
-    dots = axes.scatter(places[:, 0], places[:, 1], c=values, s=min(700, 12_000 / space.cells), zorder=2)
+    area = DOT_AREA * min(panel_size(axes)) ** 2 / max(space.cells, FEW_DOTS) / (1 if sites is None else 3)
+    dots = axes.scatter(places[:, 0], places[:, 1], c=values, s=area, zorder=2)
+    has_room = panel_size(axes)[0] >= NARROW_PANEL
     for cell in range(space.cells if space.cells <= 30 else 0):
-        text = literal(f"{space.name(cell)}: {values[cell]:.4g}")
-        axes.annotate(text, places[cell], (0, 17), textcoords="offset points", ha="center", fontsize=8)
-    margin = 0.15 * max(np.ptp(places, axis=0).max(), 1.0)
+        text = literal(f"{space.name(cell)}: {values[cell]:.4g}" if has_room else space.name(cell))
+        axes.annotate(
+            text, places[cell], (0, area**0.5 / 2 + 3), textcoords="offset points", ha="center", fontsize="small"
+        )
+    margin = (
+        0.15 * max(np.ptp(places, axis=0).max(), 1.0) if sites is None else 0.08 * (np.ptp(sites, axis=0).max() or 1.0)
+    )
     axes.set_xlim(places[:, 0].min() - margin, places[:, 0].max() + margin)
     axes.set_ylim(places[:, 1].min() - margin, places[:, 1].max() + margin)
     axes.set_aspect("equal")
-    axes.set_axis_off()
+    if sites is None:
+        axes.set_axis_off()
     return dots
 
 
@@ -81,27 +102,27 @@ def draw_state(
     """
     space, k, lengths = model.space, chosen_variable(model, variable), model.lengths(values)
     if space.is_point:
-        axes.bar([literal(name) for name in model.variables], state[0], color=COLOURS[0])
+        axes.bar([literal(shown(model, name)) for name in model.variables], state[0], color=palette()[0])
         finish(axes, title, "", "")
     elif space.shape == "interval":
         for j in [k] if variable else range(min(len(model.variables), len(COLOURS))):
             axes.plot(
                 space.position(0) * lengths[0],
                 state[:, j],
-                color=COLOURS[j % 7],
-                label=" " + literal(model.variables[j]),
+                color=palette()[j % 7],
+                label=literal(shown(model, model.variables[j])),
             )
-        legend_beside(axes, list(axes.lines))
-        finish(axes, title, "x", "")
+        add_keys(list(axes.lines))
+        finish(axes, title, shown(model, "x"), "")
     else:
-        shown: ScalarMappable
+        image: ScalarMappable
         if space.is_field:
             extent = (0, lengths[0], 0, lengths[1])
-            shown = axes.imshow(state[:, k].reshape(space.grid[::-1]), origin="lower", extent=extent)
+            image = axes.imshow(state[:, k].reshape(space.grid[::-1]), origin="lower", extent=extent)
         else:
-            shown = _draw_network(space, state[:, k], axes)
-        axes.figure.colorbar(shown, ax=axes, label=model.variables[k])
-        finish(axes, title, "x", "y")
+            image = _draw_network(model, state[:, k], axes)
+        axes.figure.colorbar(image, ax=axes, label=literal(shown(model, model.variables[k])))
+        finish(axes, title, shown(model, "x"), shown(model, "y"))
 
 
 def draw_space_time(
@@ -111,16 +132,16 @@ def draw_space_time(
 
     `states` is by time, cell and variable. The times may be uneven, so each row of the image takes the nearest state.
     """
-    space, shown = model.space, states[:, :, k]
+    space, image = model.space, states[:, :, k]
     if space.shape == "rectangle":
-        shown = shown.reshape(-1, *space.grid[::-1])[:, space.grid[1] // 2]
+        image = image.reshape(-1, *space.grid[::-1])[:, space.grid[1] // 2]
     even = np.searchsorted((times[:-1] + times[1:]) / 2, np.linspace(times[0], times[-1], len(times)))
     across = (0, model.lengths(values)[0]) if space.is_field else (0.5, space.cells + 0.5)
     extent = (*across, times[0], max(times[-1], np.nextafter(times[0], np.inf)))
-    image = axes.imshow(shown[even], origin="lower", aspect="auto", extent=extent, interpolation="nearest")
-    axes.figure.colorbar(image, ax=axes, label=model.variables[k])
+    image = axes.imshow(image[even], origin="lower", aspect="auto", extent=extent, interpolation="nearest")
+    axes.figure.colorbar(image, ax=axes, label=literal(shown(model, model.variables[k])))
     label = "x, along the middle" if space.shape == "rectangle" else "x" if space.is_field else "patch"
-    finish(axes, title, label, "t")
+    finish(axes, title, shown(model, label), shown(model, "t"))
 
 
 def _draw_cycle(graph: BranchGraph, cycle: Solution | Point, variable: str | None, axes: Axes, title: str) -> None:
@@ -138,18 +159,18 @@ def _draw_cycle(graph: BranchGraph, cycle: Solution | Point, variable: str | Non
         times = np.asarray(cycle.times)
         orbit = np.stack([values.reshape(len(times), -1) for values in (cycle.orbit or {}).values()], -1)
     if space.is_point and variable is None and len(names) > 1:
-        axes.plot(orbit[:, 0, 0], orbit[:, 0, 1], color=COLOURS[0])
-        finish(axes, title, names[0], names[1])
+        axes.plot(orbit[:, 0, 0], orbit[:, 0, 1], color=palette()[0])
+        finish(axes, title, shown(graph.model, names[0]), shown(graph.model, names[1]))
         return
     k = chosen_variable(graph.model, variable)
     if space.is_field or space.cells > MOST_PATCH_LINES:
         draw_space_time(graph.model, times, orbit, k, axes, title, cycle.parameters)
         return
     for cell in range(space.cells):
-        axes.plot(times, orbit[:, cell, k], color=COLOURS[cell % 7], label=" " + literal(space.name(cell)))
+        axes.plot(times, orbit[:, cell, k], color=palette()[cell % 7], label=literal(f"patch {space.name(cell)}"))
     if space.cells > 1:
-        axes.legend(title="patch", frameon=False)
-    finish(axes, title, "t", names[k])
+        add_keys(axes.lines[-space.cells :])
+    finish(axes, title, shown(graph.model, "t"), shown(graph.model, names[k]))
 
 
 def draw_solution(graph: BranchGraph, solution: Solution | Point, variable: str | None, axes: Axes) -> None:

@@ -11,7 +11,8 @@ from contin.census.manifolds import Plane
 from contin.census.survey import NO_SOLUTION, Census
 from contin.diagram.records import Solution
 from contin.output.plots.basins import NO_START, Basins
-from contin.output.plots.canvas import COLOURS, finish, legend_beside, line_key
+from contin.output.plots.canvas import add_keys, finish, line_key, palette
+from contin.output.plots.names import shown
 from contin.output.plots.phase import (
     NULLCLINE_GRID,
     arms_of,
@@ -79,25 +80,26 @@ def _draw_basins(census: Census, axes: Axes, walls: list[Array], fill: bool) -> 
     from matplotlib.colors import to_rgba_array
 
     ends = np.where(census.ends < len(BASIN_COLOURS), census.ends, NO_SOLUTION)
-    palette = to_rgba_array([*BASIN_COLOURS, OTHER_ENDS_COLOUR])  # NO_SOLUTION is the last index
+    colours = palette(BASIN_COLOURS)
+    inks = to_rgba_array([*colours, OTHER_ENDS_COLOUR])  # NO_SOLUTION is the last index
     dots = np.arange(len(ends))
     if fill:
         basins = Basins(census.starts, ends, walls, *_bounds(census))
         pixels = basins.pixels()
-        image = palette[pixels]
+        image = inks[pixels]
         image[..., 3] = np.where(pixels == NO_START, 0.0, BASIN_OPACITY)
         left, right, bottom, top = _bounds(census).T.ravel()
         axes.imshow(image, extent=(left, right, bottom, top), origin="lower", aspect="auto", zorder=0)
         dots = np.concatenate([dots[:0], *basins.mixed()])
     area = min(LARGEST_DOT, BASIN_INK / max(1, len(ends)))
     x, y = census.starts[dots].T
-    axes.scatter(x, y, s=area, color=palette[ends[dots]], linewidths=0, zorder=1)
+    axes.scatter(x, y, s=area, color=inks[ends[dots]], linewidths=0, zorder=1)
     keys = []
     for end in np.unique(ends).tolist():
         colour, label = OTHER_ENDS_COLOUR, "other starts"
         if end != NO_SOLUTION:
             solution = census.solutions[end]
-            colour, label = BASIN_COLOURS[end], f"basin of {_label(end + 1, solution)}, {solution.share:.0%}"
+            colour, label = colours[end], f"basin of {_label(end + 1, solution)}, {solution.share:.0%}"
             axes.annotate(str(end + 1), tuple(solution.state.values()), (6, 6), textcoords="offset points", zorder=6)
         keys.append(line_key(label, colour, "", marker="s"))
     return keys
@@ -120,7 +122,9 @@ def _draw_dynamics(census: Census, setup: Setup, axes: Axes) -> list[Line2D]:
     keys += draw_manifolds(axes, arms)
     walls = [arm.points for arm in arms if arm.is_stable]
     cycles = [] if setup.discrete else _repelling_cycles(census, plane, walls)
-    lines = [axes.plot(*cycle.T, "--", color=COLOURS[0], linewidth=2.0, label="unstable cycle")[0] for cycle in cycles]
+    lines = [
+        axes.plot(*cycle.T, "--", color=palette()[0], linewidth=2.0, label="unstable cycle")[0] for cycle in cycles
+    ]
     return _draw_basins(census, axes, walls + cycles, fill=True) + keys + lines[:1]
 
 
@@ -133,19 +137,19 @@ def _draw_plane(census: Census, axes: Axes) -> None:
         if solution.orbit is None or solution.period:
             mark = draw_solution(axes, solution, setup.discrete)
         else:
-            mark = axes.plot(*solution.orbit.values(), ".", markersize=1.5, color=COLOURS[0], label=solution.kind)[0]
+            mark = axes.plot(*solution.orbit.values(), ".", markersize=1.5, color=palette()[0], label=solution.kind)[0]
         if not (solution.stable or solution.unstable):
             mark.set(label=f"undecided {solution.kind}", color="0.55")
         marks[mark.get_label()] = mark
     xlim, ylim = _frame(census).T
     axes.set(xlim=xlim, ylim=ylim)
-    legend_beside(axes, [*keys, *marks.values()])
-    finish(axes, model.title, *model.variables)
+    add_keys([*keys, *marks.values()])
+    finish(axes, model.title, *(shown(model, name) for name in model.variables))
 
 
 def _draw_shares(census: Census, axes: Axes) -> None:
-    shown = [(k, each) for k, each in enumerate(census.solutions, 1) if each.share or each.stable][:MOST_BARS]
-    axes.barh([_label(*pair) for pair in shown], [each.share or 0.0 for _, each in shown], color=COLOURS[0])
+    listed = [(k, each) for k, each in enumerate(census.solutions, 1) if each.share or each.stable][:MOST_BARS]
+    axes.barh([_label(*pair) for pair in listed], [each.share or 0.0 for _, each in listed], color=palette()[0])
     axes.invert_yaxis()
     axes.set_xlim(0, 1)
     finish(axes, census.model.title, f"share of {len(census.ends)} starts", "solution")

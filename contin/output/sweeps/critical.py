@@ -9,7 +9,7 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.json_values import Json
-from contin.output.plots import canvas
+from contin.output.plots import canvas, names
 from contin.output.store.journal import Record
 from contin.output.sweeps.grid import SHOWN_GRID_ROWS, Grid, fill, finish, named_columns, note_of, plane, shade, tally
 from contin.output.text.table import Table
@@ -82,17 +82,16 @@ def draw(grid: Grid, axes: Axes) -> None:
     from matplotlib.colors import LogNorm
 
     x, *others = grid.over.values()
-    label = f"critical {grid.varied}"
+    label = f"critical {names.shown(grid.model, grid.varied)}"
     keys = shade(grid, axes, grid.array(_kind, ""), UNCHANGED_SHADES)
     if not others:
         lowest, highest = _chosen_values(grid, min), _chosen_values(grid, max)
-        axes.plot(x, lowest, ".-", color=canvas.COLOURS[0])
-        axes.plot(x, np.where(highest > lowest, highest, np.nan), ".-", color=canvas.COLOURS[1])
+        axes.plot(x, lowest, ".-", color=canvas.palette()[0])
+        axes.plot(x, np.where(highest > lowest, highest, np.nan), ".-", color=canvas.palette()[1])
     else:
         values = plane(nearest_values(grid))
         if len(finite := values[np.isfinite(values)]):
             norm = LogNorm() if finite.max() > LOGARITHMIC_SPREAD * finite.min() > 0 else None
             axes.figure.colorbar(fill(grid, axes, values, {"norm": norm}), ax=axes, label=canvas.literal(label))
-    if keys:  # below the axes, since the colour bar is beside them
-        axes.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=len(keys), frameon=False)
+    canvas.add_keys(keys)
     finish(grid, axes, label)

@@ -14,6 +14,7 @@ from contin.arrays import Array
 from contin.json_values import Json
 from contin.model.definition import Definition
 from contin.output.plots import canvas
+from contin.output.plots.names import shown
 from contin.output.store.journal import Record, Records, values_at
 
 if TYPE_CHECKING:
@@ -129,4 +130,5 @@ def finish(grid: Grid, axes: Axes, height: str) -> None:
         if isinstance(values[0], int):
             axis.set_major_locator(MaxNLocator(integer=True))
     held = [f"{name} = {grid.over[name][0]:g}" for name in names[2:]]
-    canvas.finish(axes, ", ".join(filter(None, [grid.model.title, *held])), names[0], [*names, height][1])
+    labels = [*(shown(grid.model, name) for name in names), height]
+    canvas.finish(axes, ", ".join(filter(None, [grid.model.title, *held])), *labels[:2])

@@ -10,6 +10,7 @@ from contin.dynamics.orbit_samples import sampling_of
 from contin.errors import InputError, brief, suggest
 from contin.json_values import Json
 from contin.output.plots import canvas
+from contin.output.plots.names import shown
 from contin.output.store.journal import Record
 from contin.output.sweeps.grid import SHOWN_GRID_ROWS, Grid, finish, named_columns, note_of, shade, tally
 from contin.output.text.table import Table
@@ -63,6 +64,10 @@ def summary(grid: Grid) -> list[str | Table]:
     return [heading, Table(names, rows, SHOWN_GRID_ROWS), tally(map(_outcome, grid.records.values()))]
 
 
+def _outcome_colours() -> dict[str, str]:
+    return dict(zip(OUTCOME_COLOURS, canvas.palette(list(OUTCOME_COLOURS.values()))))
+
+
 def _draw_orbit_diagram(grid: Grid, axes: Axes, variable: str | None) -> None:
     """Draw each run's samples of one variable over the parameter, in the colour of its outcome."""
     model, variables = grid.model, _variables(grid)
@@ -75,13 +80,13 @@ def _draw_orbit_diagram(grid: Grid, axes: Axes, variable: str | None) -> None:
         dots[_outcome(record)] += [(value, sample) for sample in record.get("samples", {}).get(name, [])]
     width = float(np.clip(DOTS_ACROSS / grid.size / 2, 1, 4))
     keys = shade(grid, axes, grid.array(_outcome, ""), {"failed": "#d9d9d9"})
-    for outcome, colour in OUTCOME_COLOURS.items():
+    for outcome, colour in _outcome_colours().items():
         if dots[outcome]:
             x, y = canvas.drawable(np.array(dots[outcome], float)).T
             axes.scatter(x, y, width**2, colour, linewidths=0, rasterized=True, label=outcome)
             keys.append(canvas.line_key(outcome, colour, "", marker="o", markersize=4))
-    canvas.legend_beside(axes, keys)
-    finish(grid, axes, f"{'' if model.space.is_point else 'greatest '}{model.label(name)} ({sampling_of(model)})")
+    canvas.add_keys(keys)
+    finish(grid, axes, f"{'' if model.space.is_point else 'greatest '}{shown(model, name)} ({sampling_of(model)})")
 
 
 def draw(grid: Grid, axes: Axes, variable: str | None) -> None:
@@ -91,5 +96,5 @@ def draw(grid: Grid, axes: Axes, variable: str | None) -> None:
         return
     if variable is not None:
         raise InputError("A map of outcomes shows no variable. Leave it out, or sweep over one parameter.")
-    canvas.legend_beside(axes, shade(grid, axes, grid.array(_outcome, ""), OUTCOME_COLOURS))
+    canvas.add_keys(shade(grid, axes, grid.array(_outcome, ""), _outcome_colours()))
     finish(grid, axes, "")
