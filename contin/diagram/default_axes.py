@@ -39,14 +39,14 @@ def telling_variable(graph: BranchGraph) -> int:
 def invading_variable(graph: BranchGraph) -> str | None:
     """For a model without a space, name the first variable that is absent on the first branch and invades.
 
-    To invade, it must be positive in some stable state and negative in none, as the infected are in an epidemic.
+    To invade, it must be positive in some stable state, as the infected are in an epidemic.
     """
     if not graph.model.space.is_point or not graph.branches:
         return None
     zero = NEGLIGIBLE_VARIABLE * graph.typical
     is_absent = (np.abs(graph.branches[0].samples.states[:, 0]) <= zero).all(axis=0)
     stable = np.concatenate([branch.samples.states[branch.stable, 0] for branch in graph.families])
-    invades = is_absent & (stable > zero).any(axis=0) & (stable >= -zero).all(axis=0)
+    invades = is_absent & (stable > zero).any(axis=0)
     return graph.model.variables[int(invades.argmax())] if invades.any() else None
 
 

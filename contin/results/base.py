@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Protocol, TypeVar, cast
 from contin.errors import InputError, brief, suggest
 from contin.output.export.spreadsheets import TABLE_FORMATS, Columns
 from contin.output.plots.canvas import Drawing, picture, png
-from contin.output.plots.look import StyleOptions
+from contin.output.plots.style.look import StyleOptions
 from contin.output.store.files import write_file
 from contin.output.store.folder import Contents, write_result
 from contin.output.text.table import Page

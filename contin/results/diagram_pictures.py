@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import Point, Solution
 from contin.output.plots.graph import draw_graph
-from contin.output.plots.look import StyleOptions
 from contin.output.plots.map import draw
 from contin.output.plots.phase import draw_phase
 from contin.output.plots.sensitivity import draw_sensitivity
 from contin.output.plots.solution import draw_solution
+from contin.output.plots.style.look import StyleOptions
 from contin.output.plots.view import View
 from contin.readers.text import as_number
 from contin.results.base import PathLike, Result

@@ -18,8 +18,8 @@ from contin.output.export.long_tables import simulation_table
 from contin.output.export.spreadsheets import Columns
 from contin.output.plots import canvas
 from contin.output.plots import simulation as plot_simulation
-from contin.output.plots.look import StyleOptions
 from contin.output.plots.ramp import draw_ramp
+from contin.output.plots.style.look import StyleOptions
 from contin.output.quantities import Quantity
 from contin.output.store.folder import Contents
 from contin.output.store.model import model_entry, read_model

@@ -11,8 +11,8 @@ from contin.diagram.records import Solution, entry_of, named_state, plain, state
 from contin.json_values import Json
 from contin.output.export.long_tables import solutions_table
 from contin.output.export.spreadsheets import Columns
-from contin.output.plots.look import StyleOptions
 from contin.output.plots.states import draw_states
+from contin.output.plots.style.look import StyleOptions
 from contin.output.store.folder import Contents
 from contin.output.store.model import model_entry, read_model
 from contin.output.text.heading import heading_of

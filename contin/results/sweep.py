@@ -9,7 +9,7 @@ from contin.arrays import Array
 from contin.errors import InputError
 from contin.json_values import Json
 from contin.output.export.spreadsheets import Columns
-from contin.output.plots.look import StyleOptions
+from contin.output.plots.style.look import StyleOptions
 from contin.output.store import journal
 from contin.output.store.folder import Contents
 from contin.output.store.model import read_model

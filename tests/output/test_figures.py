@@ -11,12 +11,14 @@ from contin.branches.regions import Regions
 from contin.cli.arguments import parser
 from contin.cli.viewing import plot
 from contin.output.plots.canvas import new_axes
-from contin.output.plots.colours import family_colours
+from contin.output.plots.colours import covered_families, family_colours
 from contin.output.plots.shading import fill_regions
 
 
 def s_curve(shift=0, **more):
-    model = contin.Model({"x": f"p + (x - {shift}) - (x - {shift})^3"}, parameters={"p": -1}, **more)
+    model = contin.Model(
+        {"x": f"p + (x - {shift}) - (x - {shift})^3"}, parameters={"p": -1}, start={"x": shift - 1.3}, **more
+    )
     return contin.trace(model, p=(-1, 1), connected=True)
 
 
@@ -80,7 +82,7 @@ def test_the_command_line_styles_other_results_too(tmp_path):
 def test_two_diagrams_on_one_axes_have_a_true_legend_and_both_are_in_view(folds):
     axes = folds.plot(ax=new_axes(), markers="none", style={"name": "low"})
     first = axes.lines[0].get_color()
-    s_curve(5, start={"x": 3.5}).plot(ax=axes, markers="none", style={"name": "high"})
+    s_curve(5).plot(ax=axes, markers="none", style={"name": "high"})
     keys = legend_of(axes)
     assert keys["low"].get_color() == first != keys["high"].get_color() == axes.lines[-1].get_color()
     assert len(keys) == 4 and axes.get_ylim()[0] < -1.3 and axes.get_ylim()[1] > 6.3
@@ -113,8 +115,23 @@ def test_among_many_folds_all_that_is_stable_is_drawn_and_the_markers_are_thinne
     marked = sum(line.get_label().startswith("point") for line in axes.lines)
     assert 0 < marked < len(diagram.points)
     assert f"{marked} of {len(diagram.points)} changes marked" in legend_of(axes)
-    [stable] = [line for line in axes.lines if line.get_label() == "branch 1, stable"]
-    assert np.isnan(stable.get_ydata()).sum() >= len(diagram.points) // 2 - 1
+    stable = [line for line in axes.lines if line.get_label().endswith(", stable") and line.get_linewidth() == 2]
+    stretches = sum(1 + np.isnan(line.get_ydata()).sum() for line in stable)
+    assert 2 * stretches >= len(diagram.points)  # a stable stretch has at most two folds
+
+
+def test_families_that_cover_each_other_share_one_key_and_an_invader_is_shown():
+    model = contin.Model({"s": "1 - s", "i": "i*(p*s - 1 - i)"}, parameters={"p": 0.5}, start={"s": 1, "i": 0})
+    assert contin.trace(model, p=(0.5, 2), connected=True).plot(ax=new_axes(), markers="none").get_ylabel() == "i"
+    line = np.column_stack([np.linspace(0, 1, 30), np.zeros(30)])
+    assert covered_families({1: line, 2: line + 0.1, 3: line[::-1], 4: line[:20]}) == {3: 1}
+
+
+def test_two_stable_uniform_states_are_told_apart_beside_patterns():
+    space = {"shape": "path", "size": 3}
+    model = contin.Model({"u": "p + u - u^3 + laplace(u)/4"}, parameters={"p": -1}, start={"u": -1.3}, space=space)
+    axes = contin.trace(model, p=(-1, 1), depth=1).plot(ax=new_axes(), markers="none")
+    assert axes.get_ylabel() == "max(u)"
 
 
 def test_a_landscape_is_drawn_at_its_sites():

@@ -16,7 +16,7 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.errors import ComputationError, ContinError, InputError, brief
-from contin.output.plots.layout import (
+from contin.output.plots.style.layout import (
     AXIS_ROOM,
     BRANCH_KEY,
     NARROW_PANEL,
@@ -27,7 +27,7 @@ from contin.output.plots.layout import (
     place_legend,
     wrapped,
 )
-from contin.output.plots.look import Look, StyleOptions, look_of
+from contin.output.plots.style.look import Look, StyleOptions, look_of
 from contin.output.store.files import write_file
 from contin.readers.text import as_path
 

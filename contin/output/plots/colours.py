@@ -13,7 +13,9 @@ from contin.output.plots.canvas import COLOURS, palette, sheet
 
 CHANNEL_WEIGHTS = np.sqrt([2, 4, 3])  # of red, green and blue, in a rough measure of how different colours look
 LIGHTEST = 0.68  # the luma of the palest line that is still clear on white
-NEIGHBOURS = 3  # a family's colour is kept apart from those of so many others
+NEAREST_FAMILIES = 3  # a family's colour is kept apart from those of so many others
+LINE_WIDTH = 0.004  # of the picture: lines that are nearer than this cover each other
+POINTS_PER_STEP = 16  # so that the points along a line are nearer than that
 
 
 def _differences(these: Sequence[str], those: Sequence[str]) -> Array:
@@ -36,6 +38,31 @@ def _distinct_colours(count: int, taken: Collection[str]) -> list[str]:
     return colours[:count]
 
 
+def covered_families(lines: Mapping[int, Array]) -> dict[int, int]:
+    """Find the families whose line cannot be told from that of an earlier one, and return that one for each.
+
+    A line's points are rows, in shares of the picture, with nan between its stretches.
+    """
+    from scipy.spatial import KDTree
+
+    trees: dict[int, KDTree] = {}
+    covered = {}
+    for family, line in lines.items():
+        points = np.linspace(line[:-1], line[1:], POINTS_PER_STEP).reshape(-1, 2)
+        if not len(points := points[np.isfinite(points).all(axis=1)]):
+            continue
+        tree = KDTree(points)
+        for other, theirs in trees.items():
+            if np.abs([tree.mins - theirs.mins, tree.maxes - theirs.maxes]).max() > LINE_WIDTH:
+                continue
+            if max(theirs.query(points)[0].max(), tree.query(theirs.data)[0].max()) < LINE_WIDTH:
+                covered[family] = other
+                break
+        else:
+            trees[family] = tree
+    return covered
+
+
 def family_colours(
     families: Sequence[BranchRecord], places: Mapping[int, Array] | None = None, taken: Collection[str] = ()
 ) -> dict[int, str]:
@@ -49,6 +76,7 @@ def family_colours(
     free = _distinct_colours(len(families), taken)
     if places is None or len(families) <= len(COLOURS) or sheet().look.colours:
         return {branch.family: colour for branch, colour in zip(families, free)}
+    places = {family: points[np.isfinite(points).all(axis=1)] for family, points in places.items()}
     colours: dict[int, str] = {}
     for family in (branch.family for branch in families):
         choice = 0
@@ -56,6 +84,6 @@ def family_colours(
         if others and family in places:
             tree = KDTree(places[family])
             others.sort(key=lambda other: np.median(tree.query(places[other])[0]))
-            choice = int(_differences(free, [colours[other] for other in others[:NEIGHBOURS]]).argmax())
+            choice = int(_differences(free, [colours[other] for other in others[:NEAREST_FAMILIES]]).argmax())
         colours[family] = free.pop(choice)
     return colours

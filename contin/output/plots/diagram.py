@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from contin.arrays import Array
-from contin.diagram.default_axes import invading_variable, spans_decades
+from contin.diagram.default_axes import invading_variable, spans_decades, telling_variable
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import BranchRecord
-from contin.diagram.stability import CROWD, negative_steps, runs_of, stable_steps, widely_stable
+from contin.diagram.stability import CROWD, negative_steps, runs_of, stable_spans, stable_steps, widely_stable
 from contin.errors import InputError, brief
 from contin.output.plots.canvas import COLOURS, LONE_KEY, Style, drawable, finish, line_key, sheet
-from contin.output.plots.colours import family_colours
+from contin.output.plots.colours import covered_families, family_colours
 from contin.output.plots.iterates import draw_iterates
-from contin.output.plots.layout import BRANCH_KEY
 from contin.output.plots.markers import Spot, show_points
-from contin.output.plots.names import shown
+from contin.output.plots.style.layout import BRANCH_KEY
+from contin.output.plots.style.names import shown
 from contin.output.plots.view import View, chosen_branches, log_axes, set_limits
 from contin.output.quantities import Quantity, default_quantity
 from contin.output.text.words import branch_names
@@ -100,15 +100,30 @@ def _widen(axes: Axes, heights: Array) -> None:
         axes.set_ylim(*scale.inverted().transform(ends))
 
 
-def _places(lines: list[Line]) -> dict[int, Array]:
-    """Return the points of each family that are not faint, as rows, in shares of the extent of all."""
+def _stable_places(lines: list[Line], axes: Axes) -> dict[int, Array]:
+    """Return the stable points of each family as rows, in shares of the extent of all, with nan between stretches."""
     parts: dict[int, list[Array]] = {}
     for line in lines:
-        if not line.faint and (is_drawn := np.isfinite(line.values).all(axis=0)).any():
-            parts.setdefault(line.branch.family, []).append(line.values.T[is_drawn])
+        points = axes.transScale.transform(line.values.T)
+        if line.stable and not line.faint and np.isfinite(points).all(axis=1).any():
+            parts.setdefault(line.branch.family, []).extend([points, np.full((1, 2), np.nan)])
     places = {family: np.concatenate(own) for family, own in parts.items()}
-    extent = np.ptp(np.concatenate([*places.values()] or [np.zeros((1, 2))]), axis=0)
+    everything = np.concatenate([*places.values()] or [np.zeros((1, 2))])
+    extent = np.ptp(everything[np.isfinite(everything).all(axis=1)], axis=0)
     return {family: points / np.where(extent > 0, extent, 1) for family, points in places.items()}
+
+
+def _usual_height(graph: BranchGraph) -> str:
+    """Choose the expression for the vertical axis.
+
+    The departure from uniformity is zero for all uniform states. So if several of those are stable, and there are
+    patterns too, the axis shows the greatest value, which tells them apart.
+    """
+    space = graph.model.space
+    has_patterns = space.cells > 2 and not space.moving and not all(branch.uniform for branch in graph.families)
+    if has_patterns and sum(span.branch.uniform and not span.negative for span in stable_spans(graph)) > 1:
+        return f"max({graph.model.variables[telling_variable(graph)]})"
+    return invading_variable(graph) or default_quantity(graph)
 
 
 def _style(line: Line, colours: Mapping[int, str], is_crowded: bool) -> Style:
@@ -173,7 +188,13 @@ def _legend_keys(graph: BranchGraph, lines: list[Line], colours: Mapping[int, st
     """Make the legend's entries: the families, and the meaning of each line style."""
     names, families = branch_names(graph), dict.fromkeys(line.branch.family for line in lines if not line.faint)
     role = BRANCH_KEY if len(graph.families) > 1 else LONE_KEY
-    keys = [line_key(names[family], colours[family], linewidth=2, gid=role) for family in families if family in colours]
+    by_colour: dict[str, list[int]] = {}  # families whose lines cover each other share a colour
+    for family in (family for family in families if family in colours):
+        by_colour.setdefault(colours[family], []).append(family)
+    keys = []
+    for colour, (first, *others) in by_colour.items():
+        also = f"; also {', '.join(map(str, others))}" if others else ""
+        keys.append(line_key(names[first] + also, colour, linewidth=2, gid=role))
     if any(family not in colours for family in families):
         keys.append(line_key("others, briefly stable", BRIEFLY_STABLE_STYLE["color"], linewidth=2))
     keys += [line_key("solid: stable", linewidth=2), line_key("dashed: unstable", style="--", linewidth=0.9)]
@@ -189,7 +210,7 @@ def draw_diagram(graph: BranchGraph, axes: Axes, view: View) -> None:
     Symmetric copies that these axes cannot tell apart are drawn once, but all their special points are kept.
     """
     across = Quantity(view.x or next(iter(graph.ranges)), graph.model)
-    up = Quantity(view.y or invading_variable(graph) or default_quantity(graph), graph.model)
+    up = Quantity(view.y or _usual_height(graph), graph.model)
     negative = negative_steps(graph)
     branches = chosen_branches(graph, view)
     coloured = prominent(graph, negative) if view.branches is None else list({b.family: b for b in branches}.values())
@@ -209,12 +230,16 @@ def draw_diagram(graph: BranchGraph, axes: Axes, view: View) -> None:
     if branches and not any(drawn.values()) and view.y is not None:
         raise InputError(f"{brief(view.y)} has no value anywhere on this diagram. Choose another expression.")
     earlier_limits = np.array(axes.get_ylim()) if sheet().earlier else None
-    colours = family_colours(coloured, _places(lines), {str(line.get_color()).upper() for line in axes.lines})
+    for axis in log_axes(view, "" if sheet().earlier else _usual_log_axes(graph, view, lines)):
+        axes.set(**{f"{axis}scale": "log"})
+    places = _stable_places(lines, axes)
+    covered = covered_families({family: places[family] for family in places if family in families})
+    taken = {str(line.get_color()).upper() for line in axes.lines}
+    colours = family_colours([branch for branch in coloured if branch.family not in covered], places, taken)
+    colours |= {family: colours[other] for family, other in covered.items()}
     for line in lines:
         style = _style(line, colours, is_crowded=len(spots) > CROWD)
         axes.plot(*line.values, label=f"branch {line.branch.id}, {'stable' if line.stable else 'unstable'}", **style)
-    for axis in log_axes(view, "" if sheet().earlier else _usual_log_axes(graph, view, lines)):
-        axes.set(**{f"{axis}scale": "log"})
     if view.iterates:
         draw_iterates(graph, axes, across, up)
     else:

@@ -11,7 +11,7 @@ from contin.diagram.graph import BranchGraph
 from contin.output.export.formats import branch_segments
 from contin.output.plots.canvas import COLOURS, finish, line_key, literal, palette
 from contin.output.plots.markers import Spot, show_points
-from contin.output.plots.names import shown
+from contin.output.plots.style.names import shown
 from contin.output.plots.view import View
 from contin.output.text.words import branch_names
 

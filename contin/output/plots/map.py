@@ -13,8 +13,8 @@ from contin.diagram.stability import runs_of, stable_runs, stable_steps
 from contin.output.plots.canvas import COLOURS, Style, finish, line_key, literal, palette
 from contin.output.plots.diagram import draw_diagram
 from contin.output.plots.markers import Spot, show_points
-from contin.output.plots.names import shown
 from contin.output.plots.shading import fill_regions
+from contin.output.plots.style.names import shown
 from contin.output.plots.view import View, chosen_branches, log_axes, set_limits
 from contin.output.text.words import verdict_words
 

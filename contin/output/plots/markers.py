@@ -14,7 +14,7 @@ from contin.diagram.graph import BranchGraph
 from contin.diagram.records import Point
 from contin.diagram.stability import CROWD, stability_changes
 from contin.output.plots.canvas import Style, add_keys, line_key, sheet
-from contin.output.plots.layout import figure_of, panel_size
+from contin.output.plots.style.layout import figure_of, panel_size
 from contin.output.plots.view import View, chosen_points
 
 if TYPE_CHECKING:

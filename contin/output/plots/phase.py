@@ -14,7 +14,7 @@ from contin.diagram.records import Solution, state_array
 from contin.diagram.solutions import setup_of
 from contin.errors import InputError
 from contin.output.plots.canvas import Style, add_keys, finish, line_key, palette
-from contin.output.plots.names import shown
+from contin.output.plots.style.names import shown
 from contin.output.plots.view import View, checked_limits
 from contin.output.text.words import UNIFORM_SPREAD
 from contin.systems.start.populations import populations

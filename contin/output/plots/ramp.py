@@ -15,7 +15,7 @@ from contin.diagram.ramps.ramp import Ramp
 from contin.dynamics.record import History
 from contin.output.plots.canvas import add_keys, drawable, finish, line_key
 from contin.output.plots.diagram import draw_diagram
-from contin.output.plots.names import shown
+from contin.output.plots.style.names import shown
 from contin.output.plots.view import View
 from contin.output.quantities import Quantity, default_quantity
 
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 LEGS = {1: ("rising", "#c2185b"), -1: ("falling", "#00897b"), 0: ("held", "#6d4c41")}  # by the sign of the slope
 ARROW_PLACES = (0.15, 0.5, 0.85)  # as shares of a leg
+RUN_MARGIN = 0.05  # of the run's height, above and below it
 DIAGRAM_ALPHA = 0.45  # of the branches, which recede behind the run
 
 
@@ -63,6 +64,6 @@ def draw_ramp(
             _arrow(axes, x, y, int(k), colour)
     if graph and len(heights):
         lower, upper = axes.get_ylim()
-        margin = axes.margins()[1] * np.ptp(heights) + TINY
+        margin = RUN_MARGIN * np.ptp(heights) + TINY
         axes.set_ylim(min(lower, heights.min() - margin), max(upper, heights.max() + margin))
     add_keys(list(keys.values()))

@@ -8,7 +8,7 @@ from contin.bifurcations.types import POINT_TYPES
 from contin.diagram.graph import BranchGraph
 from contin.errors import InputError
 from contin.output.plots.canvas import finish, literal, palette
-from contin.output.plots.names import shown
+from contin.output.plots.style.names import shown
 from contin.output.text.sensitivity import ranked_parameters
 
 if TYPE_CHECKING:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FINE_PIXELS = 900  # along each axis: one is far narrower than the line of a curve
-UNDECIDED, WALL = -2, -3  # in place of a verdict. That of a region of which nothing is known is -1
+UNFILLED, WALL = -2, -3  # in place of a verdict. That of a region of which nothing is known is -1
 
 
 def _walls(curves: Sequence[Array]) -> Array:
@@ -41,9 +41,9 @@ def _spread(verdicts: Array, into: int) -> Array:
     """Let the verdicts spread, a pixel at a time, over all the pixels marked `into` that they can reach."""
     from scipy import ndimage
 
-    padded = np.pad(verdicts, 1, constant_values=min(UNDECIDED, WALL) - 1)
+    padded = np.pad(verdicts, 1, constant_values=min(UNFILLED, WALL) - 1)
     flat = padded.ravel()
-    front = np.flatnonzero(ndimage.binary_dilation(padded == into) & (padded > UNDECIDED))
+    front = np.flatnonzero(ndimage.binary_dilation(padded == into) & (padded > UNFILLED))
     while len(front):
         reached = []
         for step in (1, -1, len(padded), -len(padded)):
@@ -62,8 +62,8 @@ def fine_verdicts(regions: Regions, x: Array, y: Array, walls: Array) -> Array:
     reach = 2 * CLEARANCE + 1
     is_inner = ndimage.minimum_filter(regions.pixels, reach) == ndimage.maximum_filter(regions.pixels, reach)
     coarse = regions.pixels[np.ix_(rows, columns)]
-    verdicts = _spread(np.where(walls, WALL, np.where(is_inner[np.ix_(rows, columns)], coarse, UNDECIDED)), UNDECIDED)
-    slivers = ndimage.label(verdicts == UNDECIDED)[0]  # no verdict reaches them, so each takes its commonest
+    verdicts = _spread(np.where(walls, WALL, np.where(is_inner[np.ix_(rows, columns)], coarse, UNFILLED)), UNFILLED)
+    slivers = ndimage.label(verdicts == UNFILLED)[0]  # no verdict reaches them, so each takes its commonest
     for number, box in enumerate(ndimage.find_objects(slivers), 1):
         is_inside = slivers[box] == number
         verdicts[box][is_inside] = np.bincount(coarse[box][is_inside] + 1).argmax() - 1

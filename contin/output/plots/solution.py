@@ -14,8 +14,8 @@ from contin.errors import InputError, brief, suggest
 from contin.model.definition import Definition
 from contin.model.space import Space
 from contin.output.plots.canvas import COLOURS, add_keys, finish, literal, palette
-from contin.output.plots.layout import NARROW_PANEL, panel_size
-from contin.output.plots.names import shown
+from contin.output.plots.style.layout import NARROW_PANEL, panel_size
+from contin.output.plots.style.names import shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -132,13 +132,13 @@ def draw_space_time(
 
     `states` is by time, cell and variable. The times may be uneven, so each row of the image takes the nearest state.
     """
-    space, image = model.space, states[:, :, k]
+    space, heights = model.space, states[:, :, k]
     if space.shape == "rectangle":
-        image = image.reshape(-1, *space.grid[::-1])[:, space.grid[1] // 2]
+        heights = heights.reshape(-1, *space.grid[::-1])[:, space.grid[1] // 2]
     even = np.searchsorted((times[:-1] + times[1:]) / 2, np.linspace(times[0], times[-1], len(times)))
     across = (0, model.lengths(values)[0]) if space.is_field else (0.5, space.cells + 0.5)
     extent = (*across, times[0], max(times[-1], np.nextafter(times[0], np.inf)))
-    image = axes.imshow(image[even], origin="lower", aspect="auto", extent=extent, interpolation="nearest")
+    image = axes.imshow(heights[even], origin="lower", aspect="auto", extent=extent, interpolation="nearest")
     axes.figure.colorbar(image, ax=axes, label=literal(shown(model, model.variables[k])))
     label = "x, along the middle" if space.shape == "rectangle" else "x" if space.is_field else "patch"
     finish(axes, title, shown(model, label), shown(model, "t"))

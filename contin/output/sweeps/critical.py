@@ -9,7 +9,8 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.json_values import Json
-from contin.output.plots import canvas, names
+from contin.output.plots import canvas
+from contin.output.plots.style import names
 from contin.output.store.journal import Record
 from contin.output.sweeps.grid import SHOWN_GRID_ROWS, Grid, fill, finish, named_columns, note_of, plane, shade, tally
 from contin.output.text.table import Table

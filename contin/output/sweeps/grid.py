@@ -14,7 +14,7 @@ from contin.arrays import Array
 from contin.json_values import Json
 from contin.model.definition import Definition
 from contin.output.plots import canvas
-from contin.output.plots.names import shown
+from contin.output.plots.style.names import shown
 from contin.output.store.journal import Record, Records, values_at
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from contin.dynamics.orbit_samples import sampling_of
 from contin.errors import InputError, brief, suggest
 from contin.json_values import Json
 from contin.output.plots import canvas
-from contin.output.plots.names import shown
+from contin.output.plots.style.names import shown
 from contin.output.store.journal import Record
 from contin.output.sweeps.grid import SHOWN_GRID_ROWS, Grid, finish, named_columns, note_of, shade, tally
 from contin.output.text.table import Table

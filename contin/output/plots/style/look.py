@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from contin.errors import InputError, brief, suggest
 from contin.readers.text import as_number
@@ -65,7 +65,7 @@ def _colours(colours: object) -> tuple[str, ...]:
     found = []
     for colour in colours if isinstance(colours, Iterable) else [colours]:
         try:
-            found.append(to_hex(colour).upper())
+            found.append(to_hex(cast("str", colour)).upper())
         except (ValueError, TypeError):
             raise InputError(f"{brief(colour)} is no colour. Give names or codes, such as black or #0072B2.") from None
     return tuple(found)

@@ -32,7 +32,7 @@ def figure_of(axes: Axes) -> Figure:
 
 def panel_size(axes: Axes) -> tuple[float, float]:
     """Return the width and the height of the part of the figure that belongs to some axes and their words."""
-    width, height = axes.figure.bbox.size / axes.figure.dpi
+    width, height = (side / axes.figure.dpi for side in axes.figure.bbox.size)
     if (place := axes.get_subplotspec()) is None:
         return width * axes.get_position().width, height * axes.get_position().height
     place = place.get_topmost_subplotspec()
@@ -53,12 +53,12 @@ def wrapped(text: str, letters: int) -> str:
 
 def _legend(axes: Axes, entries: Sequence[Entry], letters: int, **options: Any) -> Legend:
     texts = [wrapped(text, letters - KEY_LETTERS) for _, text in entries]
-    spacing = {"labelspacing": 0.3, "columnspacing": 1.0, "handlelength": 1.8, "handletextpad": 0.5}
-    return axes.legend([key for key, _ in entries], texts, **spacing, **options)
+    options |= {"labelspacing": 0.3, "columnspacing": 1.0, "handlelength": 1.8, "handletextpad": 0.5}
+    return axes.legend([key for key, _ in entries], texts, **options)
 
 
 def _extent(legend: Legend) -> tuple[float, float]:
-    width, height = legend.get_window_extent().size / legend.figure.dpi
+    width, height = (side / legend.figure.dpi for side in legend.get_window_extent().size)
     return width, height
 
 
