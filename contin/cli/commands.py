@@ -13,6 +13,7 @@ from contin.diagram.solutions import solutions_at
 from contin.errors import InputError
 from contin.jobs.options import Range
 from contin.jobs.sources import Source, is_stored, source_of, with_changes
+from contin.output.report.places import computed_solution
 from contin.output.store.folder import check_target
 from contin.output.store.layout import holds
 from contin.output.text.sentences import sentence
@@ -62,6 +63,8 @@ def _chosen_start(source: Source, text: str) -> Point | Solution:
     number = parts.pop("number", None)
     ((name, value),) = parts.items()
     name = graph.model.parameter(name)
+    if computed := computed_solution(graph, branch, name, value, number):
+        return computed
     failures: list[Diagnostic] = []
     if not (solutions := solutions_at(graph, KINDS, name, value, failures, branch)):
         along = graph.branch(branch).parameters[name]
