@@ -54,11 +54,14 @@ def _other_range(graph: BranchGraph) -> dict[str, tuple[float, float]]:
 
 
 def branch_offers(graph: BranchGraph, branch: BranchRecord) -> list[Offer]:
-    """List the commands that go on from an ordinary solution of a branch."""
+    """List the commands that go on from an ordinary solution of a branch.
+
+    No cut is offered through a curve of special orbits, since a branch of cycles cannot begin at a singular one.
+    """
     offers = [_simulation(graph, branch)]
     if len(graph.ranges) == 1 and (other := _other_range(graph)):
         offers.append(Offer("Follow it in another parameter", "trace", _varying(other)))
-    elif len(graph.ranges) > 1 and branch.type not in CONNECTION_TYPES:
+    elif len(graph.ranges) > 1 and not branch.samples.has_orbits:
         first = next(iter(graph.ranges))
         offers.append(Offer(f"Cut through it along {first}", "trace", _varying({first: graph.ranges[first]})))
     return offers

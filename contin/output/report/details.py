@@ -21,7 +21,8 @@ def _spectrum(branch: BranchRecord, row: int, values: Array, are_multipliers: bo
     if not are_multipliers and (row in branch.marks or branch.type):
         size = np.fmax.reduce(np.abs(branch.eigenvalues[:, :2]), axis=None, initial=0.0)
         real = np.where(np.abs(real) < CRITICAL_RATE * size, 0.0, real)
-    return {"multipliers": are_multipliers, "real": rounded(real), "imaginary": rounded(values.imag)}
+    real, imaginary = (rounded(part, size=np.abs(values)) for part in (real, values.imag))
+    return {"multipliers": are_multipliers, "real": real, "imaginary": imaginary}
 
 
 def _detail(graph: BranchGraph, branch: BranchRecord, row: int, spectrum: Array) -> dict[str, Json]:

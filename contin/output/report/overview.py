@@ -27,6 +27,10 @@ def stable_lines(graph: BranchGraph) -> list[tuple[str, str]]:
     def states(stretch: Stretch) -> list[str]:
         return [state(span) for span in stretch.stable]
 
+    def rank(span: Span) -> tuple[bool, float]:
+        """Put the first branch before all others, and those in the order of their widths."""
+        return span.branch is not graph.branches[0], span.lower - span.upper
+
     lines = []
     for stable, group in groupby(stretches(graph), states):
         parts = list(group)
@@ -36,6 +40,9 @@ def stable_lines(graph: BranchGraph) -> list[tuple[str, str]]:
     if len(lines) <= MOST_LEADING_LINES:
         return lines
     intervals: dict[str, list[str]] = {}
-    for span in sorted(stable_spans(graph), key=lambda span: (span.negative, span.lower - span.upper)):
+    for span in sorted(stable_spans(graph), key=rank):
         intervals.setdefault(state(span), []).append(_interval(graph, span.lower, span.upper))
-    return [(f"{name} from {listing(where, 3)}", what) for what, where in intervals.items()]
+    lines = [(f"{name} from {listing(where, 3)}", what) for what, where in intervals.items()]
+    if (more := len(lines) - MOST_LEADING_LINES) > 1:
+        return [*lines[:MOST_LEADING_LINES], ("on shorter intervals", f"{more} more states, which the diagram shows")]
+    return lines

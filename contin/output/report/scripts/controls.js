@@ -70,7 +70,7 @@ function buildControls() {
     byId(id).onchange = () => update({ [id]: byId(id).selectedIndex });
   }
   for (const name of data.variables) add(byId("variable"), "option", name);
-  for (const branch of data.branches) add(byId("branch"), "option", `${branch.id}: ${familyOf(branch).words}`).value = branch.id;
+  for (const branch of data.branches) add(byId("branch"), "option", `${branch.id}: ${wordsOf(branch)}`).value = branch.id;
   byId("variable").onchange = () => update({ variable: byId("variable").selectedIndex });
   byId("branch").onchange = () => update({ selection: selectionAcross(branches.get(Number(byId("branch").value))) });
   byId("step").oninput = () => update({ selection: selectionAt(state.selection.branch, Number(byId("step").value)) });

@@ -16,7 +16,7 @@ function markerOf(point) {
   return { point, x: data.axes[state.x].values[index], y: data.axes[state.y].values[index] };
 }
 
-// Two traces for each group, of its unstable and its stable steps. The faint and the unstable lie beneath.
+// Two traces for each group, of its unstable and its stable steps. The faint, the unstable and the later lie beneath.
 function branchTraces() {
   const traces = new Map();
   for (const branch of shownBranches()) {
@@ -38,7 +38,7 @@ function branchTraces() {
       }
     }
   }
-  return [...traces.values()].sort((a, b) => a.meta - b.meta);
+  return [...traces.values()].reverse().sort((a, b) => a.meta - b.meta);
 }
 
 // The markers whose labels would not cover an earlier one's.

@@ -19,7 +19,7 @@ function facts() {
   });
   const listed = values.filter((_, k) => k < MOST_LISTED_VARIABLES || k === state.variable);
   const period = detail.period ? [`period ${short(detail.period)}`] : [];
-  return [...(point ? [] : [familyOf(branch).words]), ...period, ...listed].join("; ");
+  return [...(point ? [] : [wordsOf(branch)]), ...period, ...listed].join("; ");
 }
 
 // The centres of a field's cells along one axis.

@@ -31,6 +31,7 @@ function drawSpectrum() {
   const plan = layout(`${multipliers ? "multipliers" : "eigenvalues"}: real part`, "imaginary part", { shapes: [{ ...stable, ...outline }] });
   plan.xaxis.range = [-reach.x, reach.x];
   plan.yaxis.range = [-reach.y, reach.y];
+  plan.xaxis.showgrid = plan.yaxis.showgrid = false;
   if (multipliers) plan.yaxis.scaleanchor = "x";
   const decides = (k) => real[k] === real[0] && Math.abs(imaginary[k]) === Math.abs(imaginary[0]);
   const marker = { size: real.map((_, k) => (decides(k) ? 11 : 7)), color: real.map((_, k) => (decides(k) ? "#d00" : "#246")), opacity: 1 };

@@ -9,6 +9,7 @@ const least = (items, size) => items.reduce((best, each) => (size(each) < size(b
 const branches = new Map(data.branches.map((branch) => [branch.id, branch]));
 const points = new Map(data.points.map((point) => [point.id, point]));
 const familyOf = (branch) => data.families[branch.family];
+const wordsOf = (branch) => (branch.id === branch.family ? "" : `symmetric copy of ${branch.family}: `) + familyOf(branch).words;
 const FAINT = "faint"; // the families without a colour are drawn and hidden together
 const groupOf = (branch) => (familyOf(branch).colour ? String(branch.family) : FAINT);
 
