@@ -61,7 +61,7 @@ def axes_data(graph: BranchGraph) -> dict[str, Json]:
     names = list(columns | swings)
     axes: list[dict[str, Json]] = []
     for name in names:
-        axis = {"name": name, "label": graph.model.label(name)}
+        axis: dict[str, Json] = {"name": name, "label": graph.model.label(name)}
         axis["values"] = rounded(swings[name][1] if name in swings else columns[name], AXIS_DIGITS)
         if has_orbits and name in swings:
             axis["least"] = rounded(swings[name][0], AXIS_DIGITS)

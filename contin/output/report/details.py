@@ -37,7 +37,7 @@ def _detail(graph: BranchGraph, branch: BranchRecord, row: int, spectrum: Array)
     is_cycle = orbit is not None and not is_connecting
     if saddles:
         spectrum = np.array(saddles[0], complex)
-    detail = {"row": row, "unstable": int(branch.unstable[row]), "connecting": is_connecting}
+    detail: dict[str, Json] = {"row": row, "unstable": int(branch.unstable[row]), "connecting": is_connecting}
     detail["spectrum"] = _spectrum(branch, row, spectrum, is_cycle or branch.of_a_map)
     for key, ends in (("least", branch.minimum), ("greatest", branch.maximum)):
         detail[key] = rounded(np.array([values[row] for values in ends.values()]), size=sizes)

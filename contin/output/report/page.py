@@ -25,6 +25,7 @@ from contin.output.report.places import place_of
 from contin.output.report.privacy import folder_word, short_names, without_paths
 from contin.output.report.rounding import rounded
 from contin.output.store.files import write_file
+from contin.output.text.heading import heading_of
 from contin.output.text.json_text import strict_json
 from contin.output.text.sentences import sentences
 from contin.output.text.shell import quoted
@@ -119,7 +120,7 @@ def _points(graph: BranchGraph) -> list[dict[str, Json]]:
             "rows": rows(point),
             "noun": POINT_TYPES[point.type].noun,
             "symbol": SYMBOLS.get(POINT_TYPES[point.type].marker, "circle"),
-            "words": point_words(point),
+            "words": point_words(point, graph),
             "leading": point.id in leading,
             "place": f"point={point.id}",
             "offers": offers[point.family],
@@ -148,7 +149,7 @@ def _data(graph: BranchGraph, folder: str) -> dict[str, Json]:
     kept, warnings = kept_rows(graph), sentences(graph.diagnostics)
     names = short_names(graph, folder, warnings)
     return {
-        "title": without_paths(graph.model.heading, names),
+        "title": without_paths(heading_of(graph.model), names),
         "model": without_paths(as_toml(graph.model), names),
         "warnings": [without_paths(warning, names) for warning in warnings],
         "folder": folder_word(folder),
