@@ -11,6 +11,7 @@ from contin.cli.commands import _chosen_start
 from contin.diagram.solutions import solutions_at
 from contin.jobs.sources import source_of
 from contin.output.report.places import numbered_rows, place_of
+from contin.output.report.privacy import short_names, without_paths
 from contin.readers.model import definition_of
 
 CHROMIUM = shutil.which("chromium")
@@ -103,6 +104,7 @@ def test_a_click_shows_the_pattern_and_its_eigenvalues_and_text_stays_text(page,
     assert page.text_content("#diagram .ytitle") == "v[b]"
 
 
+@pytest.mark.reference
 def test_orbits_and_curves(page, tmp_path):
     diagram = contin.trace("leslie-gower", b=(0.19, 0.26), cycles=True)
     faults = visit(page, diagram, tmp_path / "cycles.html")
@@ -182,6 +184,12 @@ def test_a_place_names_its_step_by_the_number_that_solving_gives_it(s_curve):
         assert _chosen_start(source, place_of(branch, row)).state["x"] == x
         solved, rows = solutions_at(source.graph, KINDS, "p", value, [], 1), numbered_rows(branch, "p", value)
         assert len(solved) == len(rows) and solved[rows.index(row)].state["x"] == x
+
+
+def test_a_remedy_loses_the_path_at_which_the_result_was_first_stored(s_curve):
+    warning = "To go on: contin trace '/home/an author/old' --depth 2 --out '/home/an author/old'"
+    names = short_names(source_of(s_curve).graph, "/elsewhere/new", [warning])
+    assert without_paths(warning, names) == "To go on: contin trace new --depth 2 --out new"
 
 
 @pytest.mark.reference

@@ -15,7 +15,7 @@ from contin.errors import InputError
 from contin.json_values import Json
 from contin.output.plots.diagram import family_colours, prominent
 from contin.output.plots.map import region_colours
-from contin.output.plots.solution import patch_places
+from contin.output.plots.solution import patch_places, site_places
 from contin.output.plots.view import chosen_points
 from contin.output.report.axes import axes_data
 from contin.output.report.commands import branch_offers, point_offers
@@ -53,7 +53,9 @@ def _space(graph: BranchGraph) -> dict[str, Json]:
     entry: dict[str, Json] = {"shape": space.shape, "grid": space.grid, "field": space.is_field}
     if not (space.is_field or space.is_point) and space.cells <= 500:
         links = np.array(space.edges[0][:2]).T
-        entry |= {"places": rounded(patch_places(space).T), "links": links[links[:, 0] < links[:, 1]].tolist()}
+        sites = site_places(graph.model)
+        places = patch_places(space) if sites is None else sites
+        entry |= {"places": rounded(places.T), "links": links[links[:, 0] < links[:, 1]].tolist()}
         entry["names"] = [space.name(cell) for cell in range(space.cells)]
     return entry
 
@@ -132,11 +134,13 @@ def _points(graph: BranchGraph) -> list[dict[str, Json]]:
 def _opening_row(graph: BranchGraph) -> dict[str, int]:
     """Choose the point that the page shows first: the middle of a stable stretch.
 
-    A branch without negative populations is preferred, and then one that bifurcates from the first branch.
+    A branch without negative populations is preferred, and then one that bifurcates from the first branch, and
+    then the widest stretch.
     """
     runs = [(branch, rows) for branch in graph.families for rows in stable_runs(branch)]
     branch, rows = max(
-        runs or [(graph.branches[0], slice(0, 1))], key=lambda run: (not run[0].negative, run[0].depth > 0)
+        runs or [(graph.branches[0], slice(0, 1))],
+        key=lambda run: (not run[0].negative, run[0].depth > 0, np.ptp(run[0].samples.parameters[run[1], 0])),
     )
     return {"branch": branch.id, "row": int(rows.start + rows.stop) // 2}
 

@@ -2,6 +2,7 @@
 const MOST_LISTED_VARIABLES = 8;
 const MOST_ORBIT_LINES = 12;
 const MOST_NAMED_PATCHES = 12;
+const MOST_PRINTED_VALUES = 6;
 
 function heading() {
   const { branch, point } = state.selection, detail = detailOf(state.selection), place = where(branch, detail.row);
@@ -48,9 +49,10 @@ function networkPicture(values, label) {
   const { places, links } = data.space, few = values.length <= MOST_NAMED_PATCHES;
   const ends = (axis) => links.flatMap(([a, b]) => [places[axis][a], places[axis][b], null]);
   const lines = { x: ends(0), y: ends(1), mode: "lines", line: { color: "#bbb", width: 1 }, hoverinfo: "skip" };
+  const texts = values.map((value, cell) => `${patchName(cell)}: ${short(value, 4)}`);
   const patches = {
     x: places[0], y: places[1], mode: few ? "markers+text" : "markers", textposition: "top center",
-    text: values.map((value, cell) => `${patchName(cell)}: ${short(value, 4)}`), hoverinfo: "text", cliponaxis: false,
+    text: values.length <= MOST_PRINTED_VALUES ? texts : values.map((_, cell) => patchName(cell)), hovertext: texts, hoverinfo: "text", cliponaxis: false,
     marker: { color: values, colorscale: "Viridis", size: few ? 18 : 9, showscale: true, colorbar: colourBar(label) },
   };
   return [[lines, patches], layout("", "", { xaxis: { visible: false }, yaxis: { visible: false }, margin: { t: 25, b: 10, l: 25, r: 10 } })];
