@@ -49,6 +49,7 @@ nav:
       - models.md
       - commands.md
       - pictures.md
+      - The report: report.md
       - python.md
       - reference.md
       - points-and-warnings.md

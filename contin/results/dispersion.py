@@ -10,6 +10,7 @@ from contin.json_values import Json
 from contin.output.export.spreadsheets import Columns
 from contin.output.plots import canvas
 from contin.output.plots.style.look import StyleOptions
+from contin.output.plots.style.names import title_of
 from contin.output.store.folder import Contents
 from contin.output.store.model import model_entry, read_model
 from contin.output.text.heading import heading_of
@@ -128,7 +129,7 @@ class Dispersion(Result):
                 canvas.add_keys(axes.plot(x[shown], values, style, color=colour, markersize=4, label=label))
         canvas.finish(
             axes,
-            self._growth.model.title,
+            title_of(self._growth.model),
             "wave number" if waves else "eigenvalue of minus the Laplacian",
             "growth rate",
         )

@@ -21,7 +21,7 @@ from contin.output.plots.colours import covered_families, family_colours
 from contin.output.plots.iterates import draw_iterates
 from contin.output.plots.markers import Spot, show_points
 from contin.output.plots.style.layout import BRANCH_KEY
-from contin.output.plots.style.names import shown
+from contin.output.plots.style.names import shown, title_of
 from contin.output.plots.view import View, chosen_branches, log_axes, set_limits
 from contin.output.quantities import Quantity, default_quantity
 from contin.output.text.words import branch_names
@@ -251,5 +251,5 @@ def draw_diagram(graph: BranchGraph, axes: Axes, view: View) -> None:
     height = shown(graph.model, up.label)
     if any(line.branch.samples.has_orbits for line in lines) and "period" not in up.label:
         height += " (for cycles, least and greatest)"
-    finish(axes, graph.model.title, shown(graph.model, across.label), height)
+    finish(axes, title_of(graph.model), shown(graph.model, across.label), height)
     show_points(axes, graph, view, spots, _legend_keys(graph, lines, colours), with_values=view.x is None)

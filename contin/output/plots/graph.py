@@ -11,7 +11,7 @@ from contin.diagram.graph import BranchGraph
 from contin.output.export.formats import branch_segments
 from contin.output.plots.canvas import COLOURS, finish, line_key, literal, palette
 from contin.output.plots.markers import Spot, show_points
-from contin.output.plots.style.names import shown
+from contin.output.plots.style.names import shown, title_of
 from contin.output.plots.view import View
 from contin.output.text.words import branch_names
 
@@ -57,5 +57,5 @@ def draw_graph(graph: BranchGraph, axes: Axes) -> None:
     axes.set_xticks(range(0, len(values), x_stride), [f"{value:.6g}" for value in values[::x_stride]], rotation=60)
     labels = [literal(name) for name in branch_names(graph).values()][::y_stride]
     axes.set_yticks(range(0, len(families), y_stride), labels)
-    finish(axes, graph.model.title, f"{shown(graph.model, name)}, in order, not to scale", "")
+    finish(axes, title_of(graph.model), f"{shown(graph.model, name)}, in order, not to scale", "")
     show_points(axes, graph, View(markers="all"), spots, keys)

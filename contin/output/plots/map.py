@@ -14,7 +14,7 @@ from contin.output.plots.canvas import COLOURS, Style, finish, line_key, literal
 from contin.output.plots.diagram import draw_diagram
 from contin.output.plots.markers import Spot, show_points
 from contin.output.plots.shading import fill_regions
-from contin.output.plots.style.names import shown
+from contin.output.plots.style.names import shown, title_of
 from contin.output.plots.view import View, chosen_branches, log_axes, set_limits
 from contin.output.text.words import verdict_words
 
@@ -79,7 +79,7 @@ def draw_map(graph: BranchGraph, axes: Axes, view: View) -> None:
             axes.set(**{f"{axis}lim": (lower, upper)})
     set_limits(axes, view)
     shades = _shade(graph, axes)
-    finish(axes, graph.model.title, *(shown(graph.model, name) for name in graph.ranges))
+    finish(axes, title_of(graph.model), *(shown(graph.model, name) for name in graph.ranges))
     show_points(axes, graph, view, spots, shades + [keys[type] for type in sorted(keys)])
 
 

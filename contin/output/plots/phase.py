@@ -14,7 +14,7 @@ from contin.diagram.records import Solution, state_array
 from contin.diagram.solutions import setup_of
 from contin.errors import InputError
 from contin.output.plots.canvas import Style, add_keys, finish, line_key, palette
-from contin.output.plots.style.names import shown
+from contin.output.plots.style.names import shown, title_of
 from contin.output.plots.view import View, checked_limits
 from contin.output.text.words import UNIFORM_SPREAD
 from contin.systems.start.populations import populations
@@ -152,6 +152,6 @@ def draw_phase(
     add_keys([*keys, *marks.values()])
     finish(
         axes,
-        ": ".join(filter(None, [graph.model.title, f"{shown(graph.model, parameter)} = {value:g}"])),
+        ": ".join(filter(None, [title_of(graph.model), f"{shown(graph.model, parameter)} = {value:g}"])),
         *(shown(graph.model, name) for name in names),
     )

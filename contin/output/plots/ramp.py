@@ -15,7 +15,7 @@ from contin.diagram.ramps.ramp import Ramp
 from contin.dynamics.record import History
 from contin.output.plots.canvas import add_keys, drawable, finish, line_key
 from contin.output.plots.diagram import draw_diagram
-from contin.output.plots.style.names import shown
+from contin.output.plots.style.names import shown, title_of
 from contin.output.plots.view import View
 from contin.output.quantities import Quantity, default_quantity
 
@@ -50,7 +50,7 @@ def draw_ramp(
             if str(line.get_label()).startswith("branch"):
                 line.set_alpha(DIAGRAM_ALPHA)
     else:
-        finish(axes, model.title, shown(model, ramp.parameter), shown(model, quantity.label))
+        finish(axes, title_of(model), shown(model, ramp.parameter), shown(model, quantity.label))
     keys = {}
     for (early, late), slope in zip(pairwise(ramp.corners), np.sign(np.diff(ramp.values))):
         word, colour = LEGS[int(slope)]

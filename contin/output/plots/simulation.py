@@ -17,7 +17,7 @@ from contin.output.plots.canvas import COLOURS, add_keys, compose, drawable, fin
 from contin.output.plots.solution import chosen_variable, draw_space_time, draw_state
 from contin.output.plots.style.layout import figure_of
 from contin.output.plots.style.look import StyleOptions, look_of
-from contin.output.plots.style.names import shown
+from contin.output.plots.style.names import shown, title_of
 from contin.output.quantities import Quantity
 from contin.output.store.files import write_file
 
@@ -61,7 +61,7 @@ def _series(history: History, axes: Axes, variable: str | None) -> None:
             axes.plot(history.times, values, linewidth=1, color=colour, linestyle=style)
             keys.append(line_key(shown(history.model, label), colour, style))
     add_keys(keys)
-    finish(axes, history.model.title, shown(history.model, "t"), "")
+    finish(axes, title_of(history.model), shown(history.model, "t"), "")
 
 
 def _phase(history: History, axes: Axes, k: int) -> None:
@@ -73,13 +73,13 @@ def _phase(history: History, axes: Axes, k: int) -> None:
     axes.plot(x, y, color="0.75", linewidth=0.6)
     axes.plot(x[len(x) // 2 :], y[len(x) // 2 :], color=palette()[0], linewidth=0.9)
     axes.plot(x[-1], y[-1], "o", color=palette()[1])
-    finish(axes, history.model.title, *(shown(history.model, word + names[j]) for j in (0, k or 1)))
+    finish(axes, title_of(history.model), *(shown(history.model, word + names[j]) for j in (0, k or 1)))
 
 
 def _space_time(history: History, axes: Axes, k: int) -> None:
     if history.model.space.is_point:
         raise InputError("The model has no space to draw. Use the view 'series' or 'phase'.")
-    draw_space_time(history.model, history.snapshot_times, history.snapshots, k, axes, history.model.title, {})
+    draw_space_time(history.model, history.snapshot_times, history.snapshots, k, axes, title_of(history.model), {})
 
 
 def draw(
@@ -98,7 +98,7 @@ def draw(
         axes.plot(
             history.times[np.isfinite(values)], drawable(values[np.isfinite(values)]), color=palette()[0], linewidth=1
         )
-        finish(axes, history.model.title, shown(history.model, "t"), shown(history.model, quantity.label))
+        finish(axes, title_of(history.model), shown(history.model, "t"), shown(history.model, quantity.label))
         return
     space, k = history.model.space, chosen_variable(history.model, variable)
     if space.shape == "rectangle" or time is not None:

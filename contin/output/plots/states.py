@@ -21,7 +21,7 @@ from contin.output.plots.phase import (
     rates_on_a_grid,
     without_poles,
 )
-from contin.output.plots.style.names import shown
+from contin.output.plots.style.names import shown, title_of
 from contin.systems.start.first_state import prepare
 from contin.systems.system import Setup
 
@@ -144,7 +144,7 @@ def _draw_plane(census: Census, axes: Axes) -> None:
     xlim, ylim = _frame(census).T
     axes.set(xlim=xlim, ylim=ylim)
     add_keys([*keys, *marks.values()])
-    finish(axes, model.title, *(shown(model, name) for name in model.variables))
+    finish(axes, title_of(model), *(shown(model, name) for name in model.variables))
 
 
 def _draw_shares(census: Census, axes: Axes) -> None:
@@ -152,7 +152,7 @@ def _draw_shares(census: Census, axes: Axes) -> None:
     axes.barh([_label(*pair) for pair in listed], [each.share or 0.0 for _, each in listed], color=palette()[0])
     axes.invert_yaxis()
     axes.set_xlim(0, 1)
-    finish(axes, census.model.title, f"share of {len(census.ends)} starts", "solution")
+    finish(axes, title_of(census.model), f"share of {len(census.ends)} starts", "solution")
 
 
 def draw_states(census: Census, axes: Axes) -> None:

@@ -14,7 +14,7 @@ from contin.arrays import Array
 from contin.json_values import Json
 from contin.model.definition import Definition
 from contin.output.plots import canvas
-from contin.output.plots.style.names import shown
+from contin.output.plots.style.names import shown, title_of
 from contin.output.store.journal import Record, Records, values_at
 
 if TYPE_CHECKING:
@@ -131,4 +131,4 @@ def finish(grid: Grid, axes: Axes, height: str) -> None:
             axis.set_major_locator(MaxNLocator(integer=True))
     held = [f"{name} = {grid.over[name][0]:g}" for name in names[2:]]
     labels = [*(shown(grid.model, name) for name in names), height]
-    canvas.finish(axes, ", ".join(filter(None, [grid.model.title, *held])), *labels[:2])
+    canvas.finish(axes, ", ".join(filter(None, [title_of(grid.model), *held])), *labels[:2])

@@ -3,9 +3,15 @@
 import re
 
 from contin.model.definition import Definition
+from contin.output.text.heading import heading_of
 
 _NAME = re.compile(r"\[[^\]]*\]|[^\W\d]\w*")  # or a patch in brackets, which is no name of the model
 _IN_A_PATCH = re.compile(r"(\w+)\[([^\]]+)\]")
+
+
+def title_of(model: Definition) -> str:
+    """Return the title of a model's pictures, which is true of its present space. An untitled model has none."""
+    return heading_of(model) if model.title else ""
 
 
 def shown(model: Definition, text: str) -> str:
