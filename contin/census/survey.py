@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contin import progress
+from contin import effort, progress
 from contin.arrays import Array
 from contin.census import proof
 from contin.census.attractors import LimitSet
@@ -25,6 +25,8 @@ from contin.systems.system import Setup
 
 MOST_TRIED_BOXES = 12  # undecided boxes from which Newton's method is tried
 BOUNDS_SLACK = 1e-9  # of a variable's size: a solved equilibrium so near the bounds lies on them
+START_EFFORT = 10.0  # after which a run is given up as undecided: one near a heteroclinic cycle may never end
+LARGE_START = 500  # for each so many unknowns, a run gets as much again
 NO_SOLUTION = -1  # in place of the index of the solution on which a start ends
 
 
@@ -160,9 +162,13 @@ class Survey:
         starts = self._starts.reshape(count, -1)
         bounds = self._bounds[np.resize(np.arange(len(self._sizes)), starts.shape[1])]
         fates = Fates(self.model, self._equilibria, bounds, starts)
+        most = START_EFFORT * (1 + starts.shape[1] / LARGE_START)
         for k, start in enumerate(starts):
             progress.update(f"start {k + 1} of {count}", k / count)
-            self._fates.append(fates.of(start))
+            began = effort.spent()
+            self._fates.append(fates.within_effort(start, most))
+            if effort.spent() - began > most:  # the next is likely to fare no better
+                most /= 2
 
     def _solution(self, found: LimitSet, share: float) -> Solution:
         names, space = self.model.variables, self.model.space

@@ -125,6 +125,10 @@ class Continuation(Generic[SomeProblem]):
         self.stretches = [self.rows()[: row + 2]]
         return self.count
 
+    def keep_rows(self, count: int) -> None:
+        """Forget all but the first so many points of a continuation that has ended."""
+        self.stretches, self.count = [self.rows()[:count]], count
+
     def prepend(self, earlier: "Continuation") -> None:
         """Put the rows of an earlier continuation of the same unknowns in front of these."""
         self.stretches = [earlier.rows(), *self.stretches]

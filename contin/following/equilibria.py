@@ -25,6 +25,7 @@ from contin.systems.faults import pole_between
 from contin.systems.rounding import is_solution
 
 FOLD_ON_THE_END = 1e-10  # of the parameter's scale: a fold this near the end of the range has that value, to ten digits
+UNRESOLVED_PARAMETER = 1e-14  # of its scale: a step's rounding error in the parameter
 MOST_CLOSE_LOOKS = 300  # on one branch
 
 
@@ -73,6 +74,9 @@ class EquilibriumIterator(BranchIterator[EquilibriumSystem]):
         """
         continuation = self.continuation
         if self.defining.blind:
+            return []
+        if self._is_on_an_asymptote(zero.y):
+            self._end_before_the_asymptote(zero)
             return []
         if zero.at_end and (folds := self._round_fold_at_the_end(continuation.rows()[:-1])):
             return folds
@@ -157,6 +161,27 @@ class EquilibriumIterator(BranchIterator[EquilibriumSystem]):
         if not self.defining.setup.model.formulas.determinants:
             return False
         return pole_between(self.defining.system, zero.y, zero.y + LEAP * zero.tangent) is not None
+
+    def _is_on_an_asymptote(self, y: Array) -> bool:
+        """Return whether the parameter has sunk into its rounding error, and that would move the state by its size.
+
+        So it is where the state runs off as the logarithm of a parameter that tends to zero. Any point there is noise.
+        """
+        scale = self.continuation.work.scale
+        if abs(y[-1]) > UNRESOLVED_PARAMETER * scale[-1]:
+            return False
+        by_state, by_parameter = self.defining.system.linearise(y)
+        return bool((UNRESOLVED_PARAMETER * scale[-1] * np.abs(by_parameter[:, -1]) > abs(by_state) @ scale[:-1]).any())
+
+    def _end_before_the_asymptote(self, zero: LocatedZero) -> None:
+        continuation = self.continuation
+        continuation.go_back(zero)
+        points = continuation.rows()[:, : len(zero.y)]
+        kept = len(points)
+        while kept > 2 and self._is_on_an_asymptote(points[kept - 1]):
+            kept -= 1
+        continuation.keep_rows(kept)
+        self.end = "divergence"
 
     def _end_at_pole(self, zero: LocatedZero) -> None:
         self.continuation.go_back(zero)

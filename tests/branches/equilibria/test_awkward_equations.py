@@ -139,3 +139,11 @@ def test_without_a_guess_a_living_state_is_preferred():
 
 def test_the_disturbance_of_a_simulation_keeps_a_conserved_total():
     assert sum(contin.simulate(epidemic(), 1).state.values()) == pytest.approx(100, rel=1e-12)
+
+
+def test_a_state_that_runs_off_as_the_logarithm_of_the_parameter_has_no_folds():
+    """Here p = 3x(1 - x)/(1 - exp(-5x)) falls monotonically to 0 as x goes to minus infinity."""
+    model = contin.Model({"x": "3*x*(1 - x) - p*(1 - exp(-5*x))"}, parameters={"p": 0.7}, start={"x": 0})
+    diagram = contin.trace(model, p=(-0.1, 0.8), connected=True)
+    assert [point.type for point in diagram.points] == ["branch"]
+    assert len(diagram.warnings) == 1 and "without bound" in diagram.warnings[0]
