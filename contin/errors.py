@@ -6,6 +6,8 @@ Each message names the cause and the remedy.
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from contin.dialect import spoken
+
 
 class ContinError(Exception):
     """The base of the errors that contin raises on purpose.
@@ -15,6 +17,9 @@ class ContinError(Exception):
     >>> issubclass(contin.InputError, contin.ContinError)
     True
     """
+
+    def __str__(self) -> str:
+        return spoken(super().__str__())
 
 
 class InputError(ContinError, ValueError):

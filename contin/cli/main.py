@@ -16,6 +16,7 @@ from contin import progress
 from contin.cli.arguments import parser
 from contin.cli.remedies import ready_to_paste
 from contin.cli.terminal import Terminal
+from contin.dialect import in_commands
 from contin.errors import ComputationError, ContinError, InputError, Interrupted
 from contin.output.text.json_text import strict_json
 from contin.output.text.table import printable
@@ -90,6 +91,7 @@ def _refuse(message: object, status: int) -> int:
     return status
 
 
+@in_commands()
 def main(words: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status: 0, 1 if a computation failed, 2 for bad input, 130 for Ctrl-C."""
     arguments = parser().parse_args(words)

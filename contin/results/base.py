@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol, TypeVar, cast
 
+from contin.dialect import in_commands
 from contin.errors import InputError, brief, suggest
 from contin.output.export.spreadsheets import TABLE_FORMATS, Columns
 from contin.output.plots.canvas import Drawing, picture, png
@@ -92,8 +93,9 @@ class Result:
         >>> contin.dispersion("holling-patches").save("modes").name
         'modes'
         """
-        views = self._contents()._replace(table=self._writers()["csv"], picture=lambda: png(self._draw))
-        return write_result(as_path(folder), views)
+        with in_commands():
+            views = self._contents()._replace(table=self._writers()["csv"], picture=lambda: png(self._draw))
+            return write_result(as_path(folder), views)
 
     def export(
         self, file: PathLike, format: str | None = None, *, add: Sequence[str] = (), table: str | None = None
@@ -121,7 +123,8 @@ class Result:
             what = type(self).__name__.lower()
             raise InputError(f"{path}: a {what} has no format {brief(format)}. {suggest(format, writers)}")
         if not add and table is None:
-            write_file(path, writers[format]())
+            with in_commands():
+                write_file(path, writers[format]())
         elif format in TABLE_FORMATS:
             write_file(path, TABLE_FORMATS[format](self._table(table, add)))
         else:

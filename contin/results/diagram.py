@@ -11,6 +11,7 @@ from contin.diagnostics import Diagnostic
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import Point, Solution
 from contin.diagram.solutions import solutions_at
+from contin.dialect import spoken
 from contin.errors import ComputationError, InputError
 from contin.json_values import Json
 from contin.output.export.formats import FORMATS, branch_columns, network
@@ -77,7 +78,7 @@ class Diagram(DiagramPictures):
     @property
     def warnings(self) -> list[str]:
         """Whatever was not followed, located or explained."""
-        return sentences(self._graph.diagnostics)
+        return list(map(spoken, sentences(self._graph.diagnostics)))
 
     @property
     def complete(self) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from contin.arrays import Array
 from contin.diagram.ramps.jumps import Jump
 from contin.diagram.records import named_state, plain
+from contin.dialect import spoken
 from contin.dynamics.history import History
 from contin.dynamics.judging.verdict import Outcome
 from contin.errors import InputError
@@ -23,6 +24,8 @@ from contin.output.plots.style.look import StyleOptions
 from contin.output.quantities import Quantity
 from contin.output.store.folder import Contents
 from contin.output.store.model import model_entry, read_model
+from contin.output.text.heading import heading_of
+from contin.output.text.rounding import cleaned
 from contin.output.text.sentences.ramps import jump_table
 from contin.output.text.table import Page, Table
 from contin.output.text.words import front_words
@@ -145,7 +148,7 @@ class Simulation(Result):
     @property
     def warnings(self) -> list[str]:
         """Messages about whatever was not done or not decided."""
-        return list(self._history.warnings)
+        return list(map(spoken, self._history.warnings))
 
     @property
     def complete(self) -> bool:
@@ -293,16 +296,17 @@ class Simulation(Result):
             detail = f" (largest Lyapunov exponent {self.lyapunov_exponent:.2g})"
         if self.front:
             detail = f": a {front_words([self.front])} with the speed {self.speed:.8g}"
-        title = self._history.model.heading
+        title = heading_of(self._history.model)
         heading = f"{title}\nAt t = {self.time:.8g} the outcome is {self.outcome}{detail}."
         columns = ["value"] if self._history.model.space.is_point else ["total", "least", "greatest"]
         values = self._history.series[-1, : len(columns)]
         if (extremes := self._history.outcome.extremes) is not None:
             columns = [columns[0], "least in a period", "greatest in a period"]
             values = np.vstack([values[0], extremes])
+        sizes = np.nan_to_num(np.abs(self._history.series[0, 1:]).max(axis=0), posinf=0.0)  # those at the start
         rows = [
-            [self._history.model.label(name), *(f"{v:.8g}" for v in row)]
-            for name, row in zip(self._history.model.variables, values.T)
+            [self._history.model.label(name), *(f"{v:.8g}" for v in cleaned(row, size))]
+            for name, row, size in zip(self._history.model.variables, values.T, sizes)
         ]
         state = Table(["variable", *columns], rows)
         if not self._passage:

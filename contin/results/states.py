@@ -8,6 +8,7 @@ import numpy as np
 from contin.arrays import Array
 from contin.census.survey import Census
 from contin.diagram.records import Solution, entry_of, named_state, plain, state_array
+from contin.dialect import spoken
 from contin.json_values import Json
 from contin.output.export.long_tables import solutions_table
 from contin.output.export.spreadsheets import Columns
@@ -73,7 +74,7 @@ class States(Result):
     @property
     def warnings(self) -> list[str]:
         """Messages about whatever was not proved or not decided."""
-        return list(self._census.warnings)
+        return list(map(spoken, self._census.warnings))
 
     @property
     def complete(self) -> bool:

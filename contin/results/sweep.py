@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from contin.arrays import Array
+from contin.dialect import spoken
 from contin.errors import InputError
 from contin.json_values import Json
 from contin.output.export.spreadsheets import Columns
@@ -104,7 +105,7 @@ class Sweep(Result):
             warnings.append(f"{hidden} more notes on grid points are in the table's last column.")
         if not self.complete:
             warnings.append("The sweep is incomplete. Run it again with the same --out to resume.")
-        return warnings
+        return list(map(spoken, warnings))
 
     def to_dict(self) -> dict[str, Json]:
         """Give the result as plain lists and dicts.

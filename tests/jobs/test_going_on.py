@@ -45,7 +45,7 @@ def test_a_branch_that_folds_at_tiny_values_outside_the_range_does_not_come_back
 def test_depth_and_budget_are_taken_up_again(holling):
     ring = holling.with_values({"space.shape": "ring", "space.size": 4})
     whole, part = contin.trace(ring, d2=(300, 1500)), contin.trace(ring, d2=(300, 1500), max_branches=2)
-    assert "--max-branches 4" in part.warnings[0]
+    assert "max_branches=4" in part.warnings[0]
     for done in (
         contin.trace(part, max_branches=100),
         contin.trace(contin.trace(ring, d2=(300, 1500), depth=0), depth=9),

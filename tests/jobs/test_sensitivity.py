@@ -134,5 +134,5 @@ def test_the_table_and_the_picture_put_the_largest_elasticity_first():
     assert graph.points[0].elasticity["beta"] == pytest.approx(-154, abs=0.5)
     draw_sensitivity(graph, None, axes := new_axes())
     assert [bar.get_width() for bar in axes.patches] == pytest.approx([float(row[2]) for row in rows], rel=1e-4)
-    with pytest.raises(InputError, match="--sensitivity"):
+    with pytest.raises(InputError, match="sensitivity=True"):
         draw_sensitivity(contin.critical("beddington-patches", "d2")._graph, 1, new_axes())

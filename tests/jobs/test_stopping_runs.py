@@ -119,7 +119,7 @@ def test_an_initial_value_that_is_set_replaces_that_of_the_last_state(command, t
 
 def test_a_run_that_would_never_end_is_stopped(monkeypatch):
     monkeypatch.setattr(pace, "LEAST_STRETCH", 0.02)
-    with pytest.raises(contin.ComputationError, match="earlier --until") as caught:
+    with pytest.raises(contin.ComputationError, match="earlier `until`") as caught:
         contin.simulate(FLOW, 1e15)
     assert not caught.value.result.complete
     with pytest.raises(contin.InputError, match="earlier time"):

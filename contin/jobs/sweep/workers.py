@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from contin import progress
+from contin.dialect import in_commands
 from contin.errors import ComputationError, ContinError, InputError
 from contin.jobs.sweep.grid_points import at_grid_point, critical_record, simulation_record
 from contin.json_values import Json
@@ -58,6 +59,7 @@ def _failure(grid_point: GridPoint, reason: str) -> Record:
     return {"index": grid_point[0], "points": [], "warnings": [], "error": reason}
 
 
+@in_commands()
 def compute(task: str, grid_points: list[GridPoint], function_model: Definition | None = None) -> list[Record]:
     """Do the task at some grid points, and return a record for each. A failure at one is noted in its record.
 

@@ -2,10 +2,13 @@
 
 import html
 import itertools
+import re
 import shutil
 import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple
+
+from contin.dialect import spoken
 
 NARROWEST_COLUMN = 22  # characters: no column is wrapped to less
 SHOWN_WARNINGS = 12
@@ -22,12 +25,12 @@ def _width() -> int:
 
 def _wrapped(text: str) -> str:
     """Wrap a paragraph to the terminal. A command at its end gets an unbroken line, so that it can be copied."""
-    prose, found, command = text.partition(": contin ")
+    prose, *command = re.split(r": (?=(?:\w+ = )?contin[ .]\w)", text, maxsplit=1)
     lines = [
         textwrap.fill(line, _width(), subsequent_indent="  ", break_on_hyphens=False) for line in prose.split("\n")
     ]
     wrapped = "\n".join(lines)
-    return f"{wrapped}:\n    contin {command}" if found else wrapped
+    return f"{wrapped}:\n    {command[0]}" if command else wrapped
 
 
 class Table(NamedTuple):
@@ -36,11 +39,11 @@ class Table(NamedTuple):
     most: int = 40  # rows that are shown
 
     def _lines(self) -> list[list[str]]:
-        return [[printable(cell) for cell in row] for row in (self.head, *self.rows[: self.most])]
+        return [[printable(spoken(cell)) for cell in row] for row in (self.head, *self.rows[: self.most])]
 
     def _rest(self) -> str:
         hidden = len(self.rows) - self.most
-        return f"... and {hidden} more; --json lists them all." if hidden > 0 else ""
+        return spoken(f"... and {hidden} more; --json lists them all.") if hidden > 0 else ""
 
     def text(self) -> str:
         """Lay the table out in aligned columns, wrapping the widest until it fits the terminal."""
@@ -71,13 +74,14 @@ class Page(NamedTuple):
     warnings: Sequence[str] = ()
 
     def _parts(self) -> list[str | Table]:
-        return [part for part in self.parts if (part.rows if isinstance(part, Table) else part)]
+        parts = (part for part in self.parts if (part.rows if isinstance(part, Table) else part))
+        return [part if isinstance(part, Table) else spoken(part) for part in parts]
 
     def _notes(self) -> list[str]:
         notes = [f"Warning: {warning}" for warning in self.warnings[:SHOWN_WARNINGS]]
         if (hidden := len(self.warnings) - SHOWN_WARNINGS) > 0:
             notes.append(f"... and {hidden} more warnings; --json lists them all.")
-        return notes
+        return list(map(spoken, notes))
 
     def text(self) -> str:
         parts = [part.text() if isinstance(part, Table) else _wrapped(part) for part in self._parts()]

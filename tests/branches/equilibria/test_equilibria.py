@@ -77,7 +77,7 @@ def test_crossings_in_opposite_directions_do_not_cancel():
         ("1 - x^2 - p^2", {}, "closed-loop", ""),
         ("1 - p*x", {}, "divergence", "without bound"),
         ("p - sqrt(x)", {}, "undefined", "sqrt(x) is undefined"),
-        ("p - x", {"max_steps": 5}, "limit", "To go on: contin trace DIR"),
+        ("p - x", {"max_steps": 5}, "limit", "To go on: contin.trace(result"),
     ],
 )
 def test_a_branch_ends_for_a_named_reason(rate, options, end, words):

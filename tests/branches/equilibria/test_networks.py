@@ -108,7 +108,7 @@ def test_past_a_hundred_images_one_stands_for_all():
 def test_the_budget_says_what_it_left_and_runs_repeat_exactly():
     runs = [contin.trace(on(nx.cycle_graph(6)), d2=(100, 600), max_branches=4) for _ in range(2)]
     assert len({branch.family for branch in runs[0].branches}) == 4
-    assert "--max-branches" in runs[0].warnings[0]
+    assert "max_branches=" in runs[0].warnings[0]
     assert json.dumps(runs[0].to_dict()) == json.dumps(runs[1].to_dict())
 
 
