@@ -30,6 +30,7 @@ nav:
   - Gallery:
       - gallery/harvest.md
       - gallery/epidemic.md
+      - gallery/lake.md
       - gallery/neuron.md
       - gallery/gene-switch.md
       - gallery/basins.md
@@ -54,6 +55,8 @@ nav:
       - reference.md
       - points-and-warnings.md
       - sensitivity.md
+      - ramps.md
+      - sweeps.md
       - stored-format.md
       - coming-from.md
   - Background:

@@ -13,6 +13,7 @@ from contin.output.plots import canvas
 from contin.output.plots.style import names
 from contin.output.store.journal import Record
 from contin.output.sweeps.grid import SHOWN_GRID_ROWS, Grid, fill, finish, named_columns, note_of, plane, shade, tally
+from contin.output.text.heading import heading_of
 from contin.output.text.table import Table
 
 if TYPE_CHECKING:
@@ -67,7 +68,7 @@ def summary(grid: Grid) -> list[str | Table]:
     shown = {name: table[name] for name in list(table)[: len(grid.over) + 1]}
     shown["type"] = [kind or always for kind, always in zip(table["type"], table["stability"])]
     rows = [[f"{v:.10g}" if isinstance(v, float | int) else v or "none" for v in row] for row in zip(*shown.values())]
-    parts: list[str | Table] = [f"{grid.model.heading}: critical {grid.varied}"]
+    parts: list[str | Table] = [f"{heading_of(grid.model)}: critical {grid.varied}"]
     parts += [Table(list(shown), rows, SHOWN_GRID_ROWS), tally(map(_kind, grid.records.values()))]
     if any(table["stability"]):
         lower, upper = grid.plan["parameter"][grid.varied]

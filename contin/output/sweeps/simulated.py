@@ -13,6 +13,7 @@ from contin.output.plots import canvas
 from contin.output.plots.style.names import shown
 from contin.output.store.journal import Record
 from contin.output.sweeps.grid import SHOWN_GRID_ROWS, Grid, finish, named_columns, note_of, shade, tally
+from contin.output.text.heading import heading_of
 from contin.output.text.table import Table
 
 if TYPE_CHECKING:
@@ -60,7 +61,7 @@ def summary(grid: Grid) -> list[str | Table]:
     names = list(table)[:-2][: len(grid.over) + 2 + TABLED_VARIABLES * len(MEASURES)]
     cells = zip(*(table[name] for name in names))
     rows = [[f"{v:.7g}" if isinstance(v, float | int) else v or "" for v in row] for row in cells]
-    heading = f"{grid.model.heading}: outcomes at t = {grid.plan['until']:.8g}"
+    heading = f"{heading_of(grid.model)}: outcomes at t = {grid.plan['until']:.8g}"
     return [heading, Table(names, rows, SHOWN_GRID_ROWS), tally(map(_outcome, grid.records.values()))]
 
 
