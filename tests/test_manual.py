@@ -17,11 +17,12 @@ def words_and_numbers(text):
     return re.sub(rf"{NUMBER}|--+", " ", text).split(), [float(number) for number in re.findall(NUMBER, text)]
 
 
-SLOW_PAGES = ("snaking", "balloon", "predator-map")
+QUICK_PAGES = ("README", "harvest", "basins")
 
 
 @pytest.mark.parametrize(
-    "page", [pytest.param(page, id=page.stem, marks=[pytest.mark.slow] * (page.stem in SLOW_PAGES)) for page in PAGES]
+    "page",
+    [pytest.param(page, id=page.stem, marks=[pytest.mark.slow] * (page.stem not in QUICK_PAGES)) for page in PAGES],
 )
 def test_a_page_quotes_the_real_output_and_shows_pictures_that_it_makes(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -30,6 +30,7 @@ EXPECTED = {
 }
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize("name", EXPECTED)
 def test_a_study_in_quick_mode(name, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[1] / "studies")

@@ -64,6 +64,7 @@ def test_an_interrupted_sweep_resumes_where_it_stopped(holling, tmp_path, monkey
         contin.sweep(holling, "d2", {"d1": D1[1:]}, out=tmp_path)
 
 
+@pytest.mark.reference
 def test_a_cluster_finishes_although_a_worker_is_killed(holling, tmp_path):
     distributed = pytest.importorskip("distributed")
     contin.critical(holling, "d2")

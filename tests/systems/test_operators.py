@@ -136,6 +136,7 @@ def test_a_patch_table_must_name_every_patch(tmp_path):
         contin.Model({"u": "laplace(u) - loss*u"}, space=space)
 
 
+@pytest.mark.reference
 def test_a_snake_has_its_published_folds_and_a_rung_beside_each():
     rate = "r*u - u - 2*laplace(u) - laplace(laplace(u)) + 1.8*u^2 - u^3"
     start = {"u": "(0.3 + 1.2*cos(x - 9*pi))/(1 + ((x - 9*pi)/8)^8)"}

@@ -71,6 +71,7 @@ def test_a_torus_curve_passes_two_resonances_and_ends_on_a_curve_of_doublings():
     assert [branch.ends for branch in diagram.branches if branch.type == "period-doubling"] == [("range", "range")]
 
 
+@pytest.mark.reference
 def test_a_reactor_s_loop_passes_its_focus_and_meets_the_curves_of_its_neighbours():
     rates = {"x": "-x + D*(1 - x)*exp(y)", "y": "-3*y + B*D*(1 - x)*exp(y)"}
     model = contin.Model(rates, parameters={"D": 0.01, "B": 14}, start={"x": 0, "y": 0})

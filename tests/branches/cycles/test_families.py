@@ -37,6 +37,7 @@ def test_a_turn_and_a_multiplier_that_come_apart_make_one_fold():
     assert [line.split()[-2] for line in str(diagram).splitlines() if "fold of cycles" in line] == ["above:", "below:"]
 
 
+@pytest.mark.reference
 def test_an_explosion_with_three_time_scales_has_one_fold_and_says_what_it_hides():
     diagram = oregonator(0.01, 2.5e-5, 7.6e-5)
     assert [point.type for point in diagram.points] == ["hopf", "hopf", "cycle-fold", "cycle-fold"]
@@ -61,6 +62,7 @@ def test_van_der_pol_s_cycle_branches_from_the_circle_of_radius_two():
     assert [s.period for s in diagram.at(m=1) if s.stable] == pytest.approx([6.6632868593])
 
 
+@pytest.mark.reference
 def test_a_pattern_that_drifts_as_it_oscillates_is_no_cycle():
     u = "m*u - v + laplace(u) - 0.3*laplace(v) - (u^2 + v^2)*(u + 1.5*v)"
     v = "m*v + u + laplace(v) + 0.3*laplace(u) - (u^2 + v^2)*(v - 1.5*u)"

@@ -29,6 +29,7 @@ def disguised(seed, **options):
     )
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize("seed", range(3))
 def test_the_hopf_point_its_curve_and_the_roots_are_hutchinson_s(seed):
     model = disguised(seed)
@@ -45,6 +46,7 @@ def test_the_hopf_point_its_curve_and_the_roots_are_hutchinson_s(seed):
     assert curves.warnings == [] and not curves.points
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize("seed", [1, 2])
 def test_the_cycle_is_hutchinson_s(seed):
     model = disguised(seed)

@@ -80,6 +80,7 @@ def test_the_critical_delay_is_found_from_zero():
     )
 
 
+@pytest.mark.reference
 def test_a_hopf_curve_ends_at_a_double_zero_beyond_which_the_pitchfork_is_subcritical():
     """s = q - p*exp(-s) has a double zero at p = q = 1, and the roots i*w at q = w*cot(w), p = w/sin(w)."""
     model = contin.Model({"x": "q*x - p*delay(x, 1) - x^3"}, parameters={"p": 1, "q": 0.5}, start={"x": 0})
