@@ -39,7 +39,8 @@ def telling_variable(graph: BranchGraph) -> int:
 def invading_variable(graph: BranchGraph) -> str | None:
     """For a model without a space, name the first variable that is absent on the first branch and invades.
 
-    To invade, it must be positive in some stable state, as the infected are in an epidemic.
+    To invade, it must be positive in some stable state, as the infected are in an epidemic. It is passed over if a
+    second stable branch lacks it too, since the one line would then hide the other.
     """
     if not graph.model.space.is_point or not graph.branches:
         return None
@@ -47,6 +48,9 @@ def invading_variable(graph: BranchGraph) -> str | None:
     is_absent = (np.abs(graph.branches[0].samples.states[:, 0]) <= zero).all(axis=0)
     stable = np.concatenate([branch.samples.states[branch.stable, 0] for branch in graph.families])
     invades = is_absent & (stable > zero).any(axis=0)
+    others = [branch.samples.states[branch.stable, 0] for branch in graph.families[1:] if branch.stable.sum() > 1]
+    for states in others:
+        invades &= ~(np.abs(states) <= zero).all(axis=0)
     return graph.model.variables[int(invades.argmax())] if invades.any() else None
 
 

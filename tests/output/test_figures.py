@@ -151,3 +151,9 @@ def test_regions_are_filled_up_to_their_curve_and_not_in_stairs():
     for side, fill in zip((1, -1), axes.collections, strict=True):
         x, y = fill.get_paths()[0].vertices.T
         assert (side * (y - 0.2 - 0.5 * x)).max() == pytest.approx(0, abs=0.003)
+
+
+def test_the_axis_is_no_invader_that_two_stable_states_lack():
+    rates = {"x": "x*(x - 1)*(3 - x) - x*y", "y": "y*(x - p)"}
+    model = contin.Model(rates, parameters={"p": 3.5}, start={"x": 3, "y": 0})
+    assert contin.trace(model, p=(2.5, 4)).plot().get_ylabel() == "x"
