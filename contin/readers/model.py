@@ -71,6 +71,8 @@ class Model:
         With "discrete" the model is a map, and `equations` give each variable's next value.
     labels : dict, optional
         What pictures and messages call each name, such as `{"n": "prey density"}`.
+    angles : dict, optional
+        The period of each variable that lies on a circle, such as `{"theta": "2*pi"}`.
 
     Examples
     --------
@@ -95,6 +97,7 @@ class Model:
         events: Mapping[str, Json] | None = None,
         time: str | None = None,
         labels: NamedEntries | None = None,
+        angles: NamedEntries | None = None,
     ) -> None:
         given: dict[str, object] = {
             "parameters": parameters,
@@ -111,6 +114,7 @@ class Model:
             "source": source or None,
             "time": time,
             "labels": labels,
+            "angles": angles,
         }
         self._hold(read_tables({key: value for key, value in given.items() if value is not None}, Origin()))
 

@@ -8,6 +8,7 @@ import numpy as np
 from contin.errors import InputError, brief, suggest
 from contin.expressions.printer import text_of
 from contin.json_values import Json
+from contin.model.angles import check_angles
 from contin.model.definition import Definition
 from contin.model.frames import SPEED, following_its_front
 from contin.model.origin import Origin
@@ -34,7 +35,7 @@ TABLES = (
     "labels",
 )
 TIMES = ("t0", "until")  # of a simulation
-MODEL_KEYS = (*TEXTS, "period", *TIMES, *TABLES)
+MODEL_KEYS = (*TEXTS, "period", "angles", *TIMES, *TABLES)
 
 
 def _as_plain_data(value: object, depth: int = 0) -> Json:
@@ -87,6 +88,8 @@ def read_tables(given: Mapping[str, object], origin: Origin) -> Definition:
                 origin = replace(origin, network_note=doubt) if doubt else origin
             if key == "tables" and isinstance(value, Mapping):
                 value = {name: inline_table(entry, origin.folder) for name, entry in value.items()}
+            if key == "angles" and not isinstance(value, Mapping):
+                raise InputError('this must give each angle its period, as in angles = { theta = "2*pi" }.')
             if key in TABLES and not isinstance(value, Mapping):
                 raise InputError(f"this must be a table: a line [{key}], with name = value lines below it.")
             tables[key] = as_number(value) if key in TIMES else _as_plain_data(value)
@@ -100,4 +103,6 @@ def read_tables(given: Mapping[str, object], origin: Origin) -> Definition:
                     raise InputError(f"{brief(entry)} cannot stand here. Write a line such as {example}.")
     if tables.get("space", {}).get("moving") is True:
         return _read_in_moving_frame(tables, origin)
-    return Definition(tables, origin, *read_formulas(tables, origin))
+    model = Definition(tables, origin, *read_formulas(tables, origin))
+    check_angles(model)
+    return model

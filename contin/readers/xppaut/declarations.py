@@ -44,6 +44,7 @@ class Declarations:
         self.events: list[Statement] = []
         self.sets: dict[str, str] = {}
         self.options: dict[str, str] = {}
+        self.folded: dict[str, Statement] = {}  # the variables that XPPAUT takes modulo tor_per
         self._has_next_values = False  # whether an equation is written x(t+1)=...
         self._method = ""
         self.noisy: list[str] = []  # Wiener and Markov variables, which become constant parameters
@@ -135,6 +136,8 @@ class Declarations:
         """Record a line of options. Of two values for one option, the last counts."""
         for name, value in assignments_in(statement.text):
             self.options[name.lower()] = value
+            if name.lower() == "fold":
+                self.folded[value.lower()] = statement
             if name.lower().startswith("meth"):
                 self._method = value
             if name.lower() == "dt" and value.startswith("-"):

@@ -18,6 +18,7 @@ from contin.readers.xppaut.respelling import respelt
 from contin.readers.xppaut.translation import Translation
 
 NOISY_NAMES_IN_A_MESSAGE = 5
+ROUNDED_TURN = 1e-3  # relative: tor_per takes no formula, so 2 pi is written with as few digits as 6.28
 
 
 def _start(file: Declarations) -> dict[str, float]:
@@ -73,6 +74,24 @@ def _note_noise(file: Declarations, scope: Scope, name: str) -> None:
         file.note(scope.noise, "the noise is left out, so each random number is replaced by its mean.")
 
 
+def _with_angles(model: Definition, file: Declarations) -> Definition:
+    """Declare the variables of `@ fold` as angles with the period tor_per, and note those that are none."""
+    written = file.options.get("tor_per", "")
+    period = as_number(written) if looks_like_number(written) else math.tau
+    if math.isclose(period, math.tau, rel_tol=ROUNDED_TURN):
+        period = math.tau
+    for folded, statement in file.folded.items():
+        if (name := file.spelling.get(folded)) not in model.variables:
+            continue
+        angles = model.tables.get("angles", {}) | {name: "2*pi" if period == math.tau else period}
+        try:
+            model = read_tables(model.tables | {"angles": angles}, model.origin)
+        except InputError:
+            file.note(statement, f"the equations do not repeat when {name} grows by {period:g}, so it is not folded.")
+            model = model.noting(file.notes[-1])
+    return model
+
+
 def parse_ode(text: str, name: str, folder: Path = Path()) -> Definition:
     """Read a model from the text of an .ode file.
 
@@ -121,4 +140,5 @@ def parse_ode(text: str, name: str, folder: Path = Path()) -> Definition:
         "initial": start,
         **{key: table for key, table in optional.items() if table},
     }
-    return read_tables(tables, Origin(name, text, folder, True, (*file.notes, *translation.scope.notes), time_line))
+    origin = Origin(name, text, folder, True, (*file.notes, *translation.scope.notes), time_line)
+    return _with_angles(read_tables(tables, origin), file)
