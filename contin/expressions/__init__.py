@@ -4,6 +4,7 @@ graph.py                    the type `Expr`, and how to build, traverse and eval
 parser.py, printer.py       from text, and back to text
 symbolic.py                 from sympy
 logic.py, lookup.py         comparisons, and functions given by tables
+neighbours.py               sums over the neighbours of a patch, written in Laplacians
 operators.py                laplace, dx, dy and div(a*grad(f))
 calculus.py                 exact derivatives, and bounds on rounding error
 safe/                       rewriting that avoids overflow and 0/0

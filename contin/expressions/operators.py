@@ -10,7 +10,7 @@ from contin.expressions.calculus import derivative
 from contin.expressions.graph import ONE, ZERO, Expr, apply, names_in, rewrite, substitute, symbol, walk
 
 SLOPES = ("dx", "dy")  # by axis
-OPERATORS = frozenset({"laplace", "flux", "grad", "divergence", *SLOPES})
+OPERATORS = frozenset({"laplace", "flux", "grad", "divergence", "neighbours", "other", *SLOPES})
 _EVEN_FUNCTIONS = ("abs", "cos", "cosh")
 _ODD_FUNCTIONS = ("neg", "sign", "sin", "tan", "sinh", "tanh", "asin", "atan", "erf")
 

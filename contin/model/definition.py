@@ -289,7 +289,8 @@ class Definition:
         """The value of every name but the variables, at time 0."""
         lengths = enumerate(self.lengths(changed))
         position = {POSITION[axis].value: length * self.space.position(axis) for axis, length in lengths}
-        return self.values | dict(changed or {}) | position | {TIME.value: 0.0, RESTORING_RATE.value: 1.0}
+        local = position | self.space.coefficients
+        return self.values | dict(changed or {}) | local | {TIME.value: 0.0, RESTORING_RATE.value: 1.0}
 
     def period(self, changed: Changed = None) -> float | None:
         """The period of the forcing, if one is stated."""

@@ -278,6 +278,8 @@ class Equations:
                     local[:, k] = space.is_at((int(axis), int(sign)), int(offset))
                 case ["#cell", "imbalance"]:
                     local[:, k] = space.imbalance
+                case ["#cell", "degree"]:
+                    local[:, k] = space.degrees
                 case ["#cell", "phase"]:
                     local[:, k] = 0.0
                 case ["#cell", "start", variable]:

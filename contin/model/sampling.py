@@ -62,14 +62,15 @@ def is_uneven(model: Definition) -> bool:
     varying = {name for name, value in model.values.items() if np.ndim(value)} | {x.value for x in POSITION}
     conditions = [condition for side in formulas.sides.values() for condition in side.values()]
     has_inflow = any(condition.is_slope and condition.value is not ZERO for condition in conditions)
-    return has_inflow or not varying.isdisjoint(names_in(formulas.expressions))
+    return has_inflow or model.space.reads_degrees or not varying.isdisjoint(names_in(formulas.expressions))
 
 
 def _surroundings(model: Definition, rates: Sequence[Expr], values: Values, count: int) -> dict[str, Any]:
     """Return samples of all names but the variables: each in a random cell, at a random time, with random flows."""
     random = np.random.default_rng(1)
     cells = random.integers(model.space.cells, size=count)
-    names = {name: value[cells] if np.ndim(value) else value for name, value in values.items()}
+    given = dict(values) | model.space.coefficients
+    names = {name: value[cells] if np.ndim(value) else value for name, value in given.items()}
     for position, length in zip(POSITION, [*model.lengths(), 1.0, 1.0]):
         names[position.value] = length * random.random(count)
     names |= {TIME.value: random.random(count), RESTORING_RATE.value: 1.0}
@@ -217,6 +218,7 @@ def sums_over_space(model: Definition, values: Values, weights: Array) -> tuple[
 
     def states(space: Space) -> dict[str, Any]:
         names = {name: 0.5 + random.random((count, space.cells)) for name in model.variables}
+        names |= space.coefficients
         return names | dict(values) | {TIME.value: random.random((count, 1)), RESTORING_RATE.value: 1.0}
 
     space = model.space

@@ -15,7 +15,7 @@ import numpy as np
 from contin import limits
 from contin.arrays import Array
 from contin.errors import InputError
-from contin.expressions.graph import Expr, names_in
+from contin.expressions.graph import Expr, names_in, symbol
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 Side = tuple[int, int]  # an axis, and -1 for its lower end or 1 for its upper
 SIDES: dict[str, Side] = {"left": (0, -1), "right": (0, 1), "bottom": (1, -1), "top": (1, 1)}
 FIELDS = ("interval", "rectangle")
+DEGREE = symbol("#cell degree")  # in the rates: the patch's entry in `Space.degrees`
 MODE_ERROR = 1e-14  # the rounding error of a Laplacian's eigenvalue, as a share of the largest
 SAME_LAPLACIAN_EIGENVALUE = 1e-10  # eigenvalues with a smaller relative difference are one multiple eigenvalue
 
@@ -97,7 +98,8 @@ class Space:
     endless: bool = False  # whether it is one period of a pattern on the whole line
     moving: bool = False  # whether it is a frame that follows a front. The last variable is then its speed
     frame: Frame | None = None  # and this is how it follows
-    # What the equations make of a field:
+    # What the equations make of it:
+    reads_degrees: bool = False  # whether they hold DEGREE, which is then a coefficient that differs by patch
     sloped: bool = False  # whether they use dx or dy, and so tell its axes apart
     one_way: tuple[int, ...] = ()  # the axes under whose reflection they are not symmetric
 
@@ -177,6 +179,20 @@ class Space:
         here, there, weight = self.edges[0]
         into, out = (np.bincount(end, weight, self.cells) for end in (here, there))
         return np.where(np.abs(into - out) > MODE_ERROR * out, into - out, 0.0)
+
+    @cached_property
+    def degrees(self) -> Array:
+        """For each patch of a network, the weight of the links that leave it."""
+        if self.shape == "complete":
+            return np.full(self.cells, self.cells - 1.0)
+        _, there, weight = self.edges[0]
+        order = np.argsort(weight)  # so that patches with the same weights get the same rounding errors
+        return np.bincount(there[order], weight[order], self.cells).astype(float)
+
+    @property
+    def coefficients(self) -> dict[str, Array]:
+        """What the rates read from a network itself, by name, with a value for each patch."""
+        return {DEGREE.value: self.degrees} if self.reads_degrees else {}
 
     def position(self, axis: int) -> Array:
         """Return the coordinate of each cell's centre along an axis, from 0 to 1."""

@@ -12,6 +12,7 @@ from contin import limits
 from contin.arrays import Array
 from contin.errors import InputError, brief, suggest
 from contin.expressions.graph import POSITION, TIME, Expr, constant, resolved, substitute, symbol, walk
+from contin.expressions.neighbours import neighbours_by_laplace
 from contin.expressions.operators import operators_in, with_fluxes
 from contin.expressions.parser import NAME, parse
 from contin.model.constraints import constrained_rates
@@ -22,7 +23,7 @@ from contin.model.space import SIDES, Side, Space
 from contin.readers.data_tables import table_function
 from contin.readers.events import read_event, read_underway
 from contin.readers.patch_values import patch_value, with_patch_values
-from contin.readers.spaces.operators import as_the_equations_use_it, check_operators
+from contin.readers.spaces.operators import as_the_equations_use_it, check_linear, check_operators, degree_of
 from contin.readers.spaces.patch_table import by_patch
 from contin.readers.spaces.table import read_space
 from contin.readers.text import as_number, looks_like_number
@@ -102,7 +103,14 @@ class _Reader:
         result = substitute([self.parse(value)], self.meanings)[0]
         if not may_delay and has_delays([result]):
             raise InputError("a delay can stand only in [equations] and [constraints]. Write this without it.")
-        return with_fluxes(result)
+        result = with_fluxes(result)
+        if not may_delay:
+            return result
+        check_linear([result], self.space)
+        if operators_in([result]) & {"neighbours", "other"}:
+            varying = set(self.changing) - {TIME.value}
+            result = neighbours_by_laplace(result, varying, degree_of(self.space), self.space.directed)
+        return result
 
     def given(self, value: Any, barred: Collection[str] = ()) -> Expr:
         """Parse an expression that must be known before the state is, and so holds no variable or `barred` name."""

@@ -2,40 +2,53 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from contin.errors import InputError
-from contin.expressions.graph import Expr, walk
+from contin.expressions.graph import Expr, constant, walk
 from contin.expressions.operators import OPERATORS, SLOPES, is_mirrored, nesting, operators_in
-from contin.model.space import Space
+from contin.model.space import DEGREE, Space
 
 MOST_NESTED_OPERATORS = 6  # one inside another
 
 
-def _check_linear(rates: list[Expr]) -> None:
-    """Refuse rates that are not linear in their spatial operators.
+def check_linear(rates: list[Expr], space: Space) -> None:
+    """Refuse rates on a network that, as they were written, are not linear in laplace and div.
 
     A subexpression that holds an operator may only be added, negated, or multiplied or divided by one that holds none.
     """
+    if space.is_point or space.is_field:
+        return
     spatial: set[Expr] = set()
     for node in walk(rates):
         inner = [arg in spatial for arg in node.args]
         is_linear = (
-            node.op in ("add", "sub", "neg")
+            node.op in ("add", "sub", "neg", "delay")
             or (node.op == "mul" and not all(inner))
             or (node.op == "div" and not inner[1])
         )
-        if any(inner) and not is_linear:
+        if any(inner) and not is_linear and node.op not in OPERATORS:
             raise InputError(
                 "the equation is not linear in laplace. Write each such term as factor*laplace(...), or give it a "
                 'name in [constraints], such as n = "laplace(u) - n".'
             )
-        if any(inner) or node.op in OPERATORS:
+        if any(inner) or node.op in ("laplace", "flux"):
             spatial.add(node)
+
+
+def degree_of(space: Space) -> Expr:
+    """Return the degree of a network's patches: a number if it is the same in all, and else a symbol."""
+    if space.is_point or space.is_field:
+        raise InputError(
+            'neighbours needs a network. Use a [space] with shape = "path" and size = 2, say, or laplace on a field.'
+        )
+    return DEGREE if np.ptp(space.degrees) else constant(space.degrees[0])
 
 
 def check_operators(rates: list[Expr], space: Space) -> None:
     """Refuse operators that the space does not support, with the remedy.
 
-    A network has no coordinates, so it has no first derivatives, and its operators must enter linearly and unnested.
+    A network has no coordinates, so it has no first derivatives, and its operators cannot be nested.
     """
     if not (used := operators_in(rates)):
         return
@@ -58,12 +71,12 @@ def check_operators(rates: list[Expr], space: Space) -> None:
         raise InputError(
             f"operators are nested over {MOST_NESTED_OPERATORS} deep. Give an inner one a constraint of its own."
         )
-    if is_network:
-        _check_linear(rates)
 
 
 def as_the_equations_use_it(space: Space, rates: list[Expr]) -> Space:
-    """Mark the space if the rates hold first derivatives, and the axes whose reflection those break."""
+    """Mark the space if the rates read its degrees or hold first derivatives, and the reflections those break."""
+    if DEGREE in walk(rates):
+        space = replace(space, reads_degrees=True)
     if not operators_in(rates) & set(SLOPES):
         return space
     return replace(

@@ -1,0 +1,56 @@
+"""Sums over neighbours, against the same equations written out patch by patch."""
+
+import re
+
+import numpy as np
+import pytest
+
+import contin
+from contin.errors import InputError
+from contin.readers.model import definition_of
+from contin.systems.system import Setup
+
+LINKS = [[1, 2, 0.5], [2, 3, 2.0], [3, 1, 1.0], [3, 4, 0.7]]
+
+
+def rates_and_jacobian(model, y):
+    system = Setup(definition_of(model), {}).whole()
+    return system.evaluate(y), system.dense_jacobian(y)
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("f", ["sin(other(u) - 2*u - 0.3)", "(other(u) - u)^3/(1 + u)", "u*exp(u - other(u)) + 1"])
+def test_a_sum_over_neighbours_is_the_sum_written_out(f, directed):
+    links = LINKS if directed else LINKS + [[k, j, w] for j, k, w in LINKS]
+
+    def on_link(source, target):
+        return re.sub(r"\bu\b", f"u{target}", f.replace("other(u)", f"u{source}"))
+
+    sums = {k: " + ".join(f"{w}*({on_link(j, k)})" for j, to, w in links if to == k) for k in range(1, 5)}
+    by_hand = contin.Model({f"u{k}": f"atan({text})" for k, text in sums.items()})
+    model = contin.Model(
+        {"u": f"atan(neighbours({f}))"}, space={"shape": "graph", "edges": LINKS, "directed": directed}
+    )
+    y = np.random.default_rng(0).uniform(0.2, 1.5, 4)
+    for found, expected in zip(rates_and_jacobian(model, y), rates_and_jacobian(by_hand, y)):
+        assert found == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize(("f", "kinds"), [("sin(other(u) - u)", 1), ("other(u)", 2)])
+def test_degrees_tell_patches_apart_unless_the_coupling_vanishes_between_equals(f, kinds):
+    model = contin.Model({"u": f"neighbours({f}) - u"}, space={"shape": "star", "size": 4})
+    assert len(set(Setup(definition_of(model), {}).kinds)) == kinds
+
+
+@pytest.mark.parametrize(
+    ("rate", "message"),
+    [("other(u)", "only inside neighbours"), ("neighbours(laplace(u))", "inside neighbours")],
+)
+def test_a_misplaced_operator_is_refused(rate, message):
+    with pytest.raises(InputError, match=message):
+        contin.Model({"u": rate}, space={"shape": "ring", "size": 4})
+
+
+def test_neighbours_need_a_network():
+    with pytest.raises(InputError, match="needs a network"):
+        contin.Model({"u": "neighbours(other(u))"}, space={"shape": "interval", "length": 1, "cells": 8})
