@@ -17,7 +17,7 @@ from contin.expressions.operators import operators_in
 from contin.expressions.printer import text_of
 
 Products = dict[Expr, Expr]  # a sum of products a*other(b), as a by b
-MOST_PRODUCTS = 64  # in one sum; each is a Laplacian of its own
+MOST_SEPARATED = 64  # in one sum; each is a Laplacian of its own
 
 # Each function of a sum x + y, as a sum of products: sign, function of x, function of y.
 _ADDITION_THEOREMS = {
@@ -70,11 +70,11 @@ class _Separator:
             return None
         if len(base) == 1:
             return {far**exponent: own**exponent for far, own in base.items()}
-        if not 0 < exponent.value < MOST_PRODUCTS:
+        if not 0 < exponent.value < MOST_SEPARATED:
             return None
         power = base
         for _ in range(int(exponent.value) - 1):
-            if len(power := _product(power, base)) > MOST_PRODUCTS:
+            if len(power := _product(power, base)) > MOST_SEPARATED:
                 return None
         return power
 
@@ -111,11 +111,11 @@ class _Separator:
                 known[node] = {ONE: node}
             elif node not in reads_own:
                 known[node] = {_at_home(node): ONE}
-            elif (found := self._combined(node, [known[arg] for arg in node.args])) and len(found) <= MOST_PRODUCTS:
+            elif (found := self._combined(node, [known[arg] for arg in node.args])) and len(found) <= MOST_SEPARATED:
                 known[node] = found
             else:
                 raise InputError(
-                    f"neighbours cannot take {text_of(node, longest=60)}. It takes a sum of up to {MOST_PRODUCTS} "
+                    f"neighbours cannot take {text_of(node, longest=60)}. It takes a sum of up to {MOST_SEPARATED} "
                     "products, in which each factor reads one patch only, and sin, cos, exp and whole powers of sums. "
                     "Write the coupling so, or write the patches out as equations."
                 )

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 Side = tuple[int, int]  # an axis, and -1 for its lower end or 1 for its upper
 SIDES: dict[str, Side] = {"left": (0, -1), "right": (0, 1), "bottom": (1, -1), "top": (1, 1)}
 FIELDS = ("interval", "rectangle")
-DEGREE = symbol("#cell degree")  # in the rates: the patch's entry in `Space.degrees`
+PATCH_DEGREE = symbol("#cell degree")  # in the rates: the patch's entry in `Space.degrees`
 MODE_ERROR = 1e-14  # the rounding error of a Laplacian's eigenvalue, as a share of the largest
 SAME_LAPLACIAN_EIGENVALUE = 1e-10  # eigenvalues with a smaller relative difference are one multiple eigenvalue
 
@@ -99,7 +99,7 @@ class Space:
     moving: bool = False  # whether it is a frame that follows a front. The last variable is then its speed
     frame: Frame | None = None  # and this is how it follows
     # What the equations make of it:
-    reads_degrees: bool = False  # whether they hold DEGREE, which is then a coefficient that differs by patch
+    reads_degrees: bool = False  # whether they hold PATCH_DEGREE, which is then a coefficient that differs by patch
     sloped: bool = False  # whether they use dx or dy, and so tell its axes apart
     one_way: tuple[int, ...] = ()  # the axes under whose reflection they are not symmetric
 
@@ -192,7 +192,7 @@ class Space:
     @property
     def coefficients(self) -> dict[str, Array]:
         """What the rates read from a network itself, by name, with a value for each patch."""
-        return {DEGREE.value: self.degrees} if self.reads_degrees else {}
+        return {PATCH_DEGREE.value: self.degrees} if self.reads_degrees else {}
 
     def position(self, axis: int) -> Array:
         """Return the coordinate of each cell's centre along an axis, from 0 to 1."""

@@ -7,7 +7,7 @@ import numpy as np
 from contin.errors import InputError
 from contin.expressions.graph import Expr, constant, walk
 from contin.expressions.operators import OPERATORS, SLOPES, is_mirrored, nesting, operators_in
-from contin.model.space import DEGREE, Space
+from contin.model.space import PATCH_DEGREE, Space
 
 MOST_NESTED_OPERATORS = 6  # one inside another
 
@@ -42,7 +42,7 @@ def degree_of(space: Space) -> Expr:
         raise InputError(
             'neighbours needs a network. Use a [space] with shape = "path" and size = 2, say, or laplace on a field.'
         )
-    return DEGREE if np.ptp(space.degrees) else constant(space.degrees[0])
+    return PATCH_DEGREE if np.ptp(space.degrees) else constant(space.degrees[0])
 
 
 def check_operators(rates: list[Expr], space: Space) -> None:
@@ -75,7 +75,7 @@ def check_operators(rates: list[Expr], space: Space) -> None:
 
 def as_the_equations_use_it(space: Space, rates: list[Expr]) -> Space:
     """Mark the space if the rates read its degrees or hold first derivatives, and the reflections those break."""
-    if DEGREE in walk(rates):
+    if PATCH_DEGREE in walk(rates):
         space = replace(space, reads_degrees=True)
     if not operators_in(rates) & set(SLOPES):
         return space
