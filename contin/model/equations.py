@@ -59,6 +59,7 @@ class Law(NamedTuple):
     total: Expr
     variable: int  # the equation that restores it
     local: bool
+    phases: tuple[int, ...] = ()  # if it is no total, but pins variables that turn together: see start/turning.py
 
 
 class Equations:
@@ -87,7 +88,9 @@ class Equations:
             parts = (float(law.weights[k]) * self.state[k] for k in np.flatnonzero(law.weights))
             excess = sum(parts, ZERO) - self._placed([law.total])[0]
             pull = excess if law.local else self._term(excess, TOTAL)
-            self.outer[law.variable] -= RESTORING_RATE * pull
+            correction = RESTORING_RATE * pull + (self.outer[law.variable] if law.phases and law.local else ZERO)
+            for k in law.phases or [law.variable]:
+                self.outer[k] -= correction
         if by_phase and formulas.period:  # time is counted in periods, and differs from cell to cell
             clock = {TIME: formulas.period * symbol("#cell phase")}
             self.inner = substitute(self.inner, clock)

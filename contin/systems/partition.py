@@ -106,6 +106,12 @@ def quotient_edges(edges: Edges, classes: Array) -> Edges:
     return Edges(pairs // count, pairs % count, np.bincount(which, edges.weight[kept], len(pairs)))
 
 
+def mean_edges(total: Edges) -> Edges:
+    """Return the operator that gives every class the mean over its connected part, from that of `total_edges`."""
+    here, there = np.nonzero(total.here[:, None] == total.here)
+    return Edges(here, there, (total.weight / np.bincount(total.here, total.weight)[total.here])[there])
+
+
 def total_edges(edges: list[Edges], classes: Array) -> Edges:
     """Return the operator that gives the first class of each connected part the sum over that part, per cell.
 

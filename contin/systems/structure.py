@@ -28,6 +28,8 @@ class Structure:
         else:
             edges = [partition.quotient_edges(axis, classes) for axis in equations.edges()] or [_NO_EDGES]
         total = partition.total_edges(edges, classes) if TOTAL in equations.axes else None
+        if total and any(law.phases for law in equations.laws):
+            total = partition.mean_edges(total)
         self.links = assembly.link_table(equations, edges, total)
 
     @cached_property
