@@ -60,3 +60,57 @@ def test_xppaut_folds():
     model = parse_ode("x'=1\ny'=x\nz'=2\n@ fold=X,fold=z,tor_per=5\n", "folded.ode")
     assert np.array_equal(angles_of(model).periods, [0, 0, 5])
     assert "x grows by 5" in model.origin.notes[0]
+
+
+def adler(w, **more):
+    return contin.Model({"x": "w - sin(x)"}, parameters={"w": w}, start={"x": 0.5}, **more)
+
+
+@pytest.mark.parametrize("w", [1.25, -3.0, 1.001])
+def test_a_slipping_phase_is_periodic(w, tmp_path):
+    period = math.tau / math.sqrt(w**2 - 1)
+    run = contin.simulate(adler(w, initial={"x": 0}), until=20 * period)
+    assert (run.outcome, run.turns) == ("periodic", {"x": np.sign(w)})
+    assert run.period == pytest.approx(period, rel=1e-7)
+    run.save(tmp_path / "run")
+    assert contin.open(tmp_path / "run").to_dict() == run.to_dict()
+
+
+@pytest.mark.parametrize(("shift", "period", "turns"), [(0.5, 2, 1), (1.02, 1, 1)])
+def test_a_circle_map_locks(shift, period, turns):
+    model = contin.Model({"x": f"x + {shift} - 0.14*sin(2*pi*x)"}, time="discrete", initial={"x": 0.1})
+    run = contin.simulate(model, until=500)
+    assert (run.outcome, run.period, run.turns) == ("periodic", period, {"x": turns})
+
+
+def test_a_phase_locks_to_its_forcing():
+    model = contin.Model({"x": "2.2 - sin(x - 2*t)"}, period="2*pi", initial={"x": 0})
+    run = contin.simulate(model, until=100)
+    assert (run.period, run.turns) == (pytest.approx(math.tau), {"x": 2})
+
+
+def test_a_rotation_with_a_delay():
+    # x = t solves it, and is stable.
+    run = contin.simulate(contin.Model({"x": "1 + 0.5*(sin(1) + sin(delay(x, 1) - x))"}, initial={"x": 0}), until=40)
+    assert (run.period, run.turns) == (pytest.approx(math.tau), {"x": 1})
+
+
+def test_a_torus_is_not_periodic():
+    model = contin.Model({"x": "1", "y": "sqrt(2)"}, angles={"x": 1, "y": 1}, initial={"x": 0, "y": 0})
+    assert contin.simulate(model, until=100).outcome == "quasi-periodic"
+
+
+def test_states_are_listed_once_with_the_rotation():
+    model = contin.Model({"x": "v", "v": "0.5 - sin(x) - 0.2*v"}, start={"x": 0.5, "v": 0})
+    found = contin.states(model, samples=8)
+    assert found.proved and not found.warnings
+    assert sorted(s.state["x"] for s in found.solutions if s.kind == "equilibrium") == pytest.approx(
+        [math.pi / 6, 5 * math.pi / 6]
+    )
+    assert [s.period for s in found.solutions if s.kind == "cycle"] == pytest.approx([2.54646168])
+
+
+def test_a_state_at_the_cut_is_listed_once():
+    found = contin.states(contin.Model({"x": "-sin(x)"}, start={"x": 0}), samples=4)
+    assert found.proved
+    assert [s.state["x"] for s in found.solutions] == pytest.approx([0, math.pi])

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from contin.arrays import TINY, Array
+from contin.model.angles import Angles, on_circles
 
 AT_AN_EQUILIBRIUM = 1e-4  # of each unknown's size: a run that stays so near a stable equilibrium has reached it
 ON_A_CYCLE = 2e-3  # of a cycle's extent: the same for a cycle, with room for the chords between its points
@@ -22,7 +23,7 @@ class LimitSet:
     """An equilibrium, stable or not, or a cycle, a torus or a chaotic set on which a run has ended."""
 
     kind: str  # "equilibrium", "cycle", or one of APERIODIC_KINDS
-    points: Array  # by time and unknown. A cycle's first point is repeated at the end
+    points: Array  # by time and unknown. A cycle's first point is repeated at the end, up to whole turns
     sizes: Array  # of each unknown
     times: Array | None = None
     unstable: int = 0  # the number of unstable directions
@@ -30,8 +31,13 @@ class LimitSet:
     is_discrete: bool = False
     is_on_a_branch: bool = False  # whether it was taken from a diagram
     reach: float = AT_AN_EQUILIBRIUM  # the distance within which a state is on it
+    angles: Angles | None = None  # the variables that are compared modulo their periods
 
     def __post_init__(self) -> None:
+        if self.angles and self.kind == "cycle":
+            self.points = self.points + (self.angles.wrapped_rows(self.points[0]) - self.points[0])
+        elif self.angles:
+            self.points = self.angles.wrapped_rows(self.points)
         if self.kind == "cycle":
             self.reach = ON_A_CYCLE
         elif self.kind in APERIODIC_KINDS:
@@ -49,10 +55,19 @@ class LimitSet:
         """Whether no direction is known to be unstable. A sliding pattern has a neutral one, and is undecided."""
         return not self.unstable
 
+    @property
+    def turns(self) -> Array | None:
+        """How often the angles of a cycle go round in one period, by cell and variable."""
+        if not (self.angles and self.kind == "cycle"):
+            return None
+        return self.angles.turns(self.angles.by_cell(self.points[-1] - self.points[0]))
+
     @cached_property
     def _scale(self) -> Array:
         sizes = np.abs(self.points).max(axis=0) + self.sizes
-        return sizes if self.kind == "equilibrium" else np.maximum(np.ptp(self.points, axis=0), LEAST_EXTENT * sizes)
+        if self.kind != "equilibrium":
+            sizes = np.maximum(np.ptp(self.points, axis=0), LEAST_EXTENT * sizes)
+        return self.angles.capped(sizes) if self.angles else sizes
 
     @cached_property
     def _scaled(self) -> Array:
@@ -61,6 +76,8 @@ class LimitSet:
     def _distance(self, state: Array, scaled: Array) -> float:
         """Return the distance to the nearest of some scaled points, or for a flow's cycle to their chords."""
         gaps = state / self._scale - scaled
+        if self.angles:
+            gaps = self.angles.shortest_rows(gaps * self._scale) / self._scale
         if self.kind == "cycle" and not self.is_discrete:
             chords, gaps = np.diff(scaled, axis=0), gaps[:-1]
             along = np.einsum("ij,ij->i", gaps, chords) / (np.einsum("ij,ij->i", chords, chords) + TINY)
@@ -77,8 +94,10 @@ class LimitSet:
 
     def is_spread_like(self, states: Array) -> bool:
         """Return whether states at even times have the distribution of the orbit's own, in each unknown."""
-        own, other = (np.quantile(each, SPREAD_QUANTILES, axis=0) for each in (self.points[:-1], states))
-        return bool((np.abs(own - other) <= SAME_SPREAD * self._scale).all())
+        periods = np.resize(self.angles.periods if self.angles else 0.0, len(self._scale)) / self._scale
+        scaled = (on_circles(each / self._scale, periods) for each in (self.points[:-1], states))
+        own, other = (np.quantile(each, SPREAD_QUANTILES, axis=0) for each in scaled)
+        return bool((np.abs(own - other) <= SAME_SPREAD).all())
 
     def is_same_as(self, other: "LimitSet") -> bool:
         """Return whether another orbit is of this kind, and most points of each lie on the other.

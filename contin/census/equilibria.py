@@ -5,6 +5,7 @@ import numpy as np
 from contin.arrays import Array
 from contin.census.attractors import LimitSet
 from contin.dynamics.judging.rest import MOST_SOLVED_UNKNOWNS, MOST_SPECTRUM_UNKNOWNS
+from contin.model.angles import Angles, angles_of
 from contin.stability.spectrum import choose_eigensolver
 from contin.systems.evolution.choice import too_large
 from contin.systems.start.first_state import classes_at
@@ -17,9 +18,11 @@ SAME_EQUILIBRIUM = 1e-6  # of each unknown's size, between one that Newton's met
 class Equilibria:
     """The equilibria that are known so far. `sizes` has an entry for each unknown."""
 
-    def __init__(self, setup: Setup, sizes: Array) -> None:
+    def __init__(self, setup: Setup, sizes: Array, angles: Angles | None = None) -> None:
         self.setup, self.sizes = setup.descriptor, sizes
+        self.angles = angles_of(setup.model) if angles is None else angles
         self.known: list[LimitSet] = []
+        self._proved: list[Array] = []  # as they were given, in whatever turn
 
     def _with_stability(self, y: Array, error: float = 0.0) -> LimitSet:
         """Return an equilibrium with its unstable directions counted. It is undecided if a neutral one could matter.
@@ -27,7 +30,7 @@ class Equilibria:
         In a small system, an exponent is also neutral if a relative `error` of the state changes it by its own size.
         That is so beside a multiple root, where its sign is only that of the root's error.
         """
-        found = LimitSet("equilibrium", y[None], self.sizes, is_decided=False)
+        found = LimitSet("equilibrium", y[None], self.sizes, is_decided=False, angles=self.angles)
         system = self.setup.system(classes_at(self.setup, y))
         own = system.restrict(y)
         is_too_costly = not system.uniform and (too_large(system) or len(y) > MOST_SPECTRUM_UNKNOWNS)
@@ -46,9 +49,16 @@ class Equilibria:
         found.is_decided = bool(found.unstable or (spectrum.is_complete and not is_neutral))
         return found
 
+    def _is_a_copy(self, difference: Array) -> bool:
+        """Return whether two states differ by whole turns, as one at both ends of a turn does from itself."""
+        rest = self.angles.shortest(difference)
+        return bool((np.abs(rest) <= SAME_EQUILIBRIUM * self.sizes).all() and (rest != difference).any())
+
     def add_proved(self, y: Array) -> None:
-        """List an equilibrium that is known to differ from all others, however near they are."""
-        self.known.append(self._with_stability(y))
+        """List an equilibrium that is known to differ from all others, however near they are, but for whole turns."""
+        if not (self.angles and any(self._is_a_copy(y - other) for other in self._proved)):
+            self._proved.append(y)
+            self.known.append(self._with_stability(y))
 
     def nearest(self, y: Array, tolerance: float) -> LimitSet | None:
         """Return the known equilibrium that is nearest to y, if it is within a tolerance."""

@@ -23,6 +23,7 @@ from contin.dynamics.outcome import STEADY_DISTANCE
 from contin.errors import ComputationError
 from contin.expressions.graph import evaluate
 from contin.intervals.arithmetic import Interval
+from contin.model.angles import Angles
 from contin.model.definition import Definition
 from contin.solutions.orbit import DEGREE
 from contin.systems.system import Setup
@@ -62,10 +63,11 @@ def _first_stage(model: Definition, starts: Array, widths: Array) -> float:
     return max(1 / float(np.median(speeds)) if speeds else 1.0, ODD_SHARE * float(least))
 
 
-def count_turns(states: Array, sizes: Array) -> int:
-    """Return how often the unknown that varies most changes its direction."""
+def count_turns(states: Array, sizes: Array, angles: Angles) -> int:
+    """Return how often the unknown that varies most changes its direction, or an angle makes half a turn."""
     changes = np.diff(states[:, np.argmax(np.ptp(states, axis=0) / sizes)])
-    return int((changes[1:] * changes[:-1] < 0).sum())
+    half_turns = 2 * np.abs(angles.turns(angles.by_cell(states[-1] - states[0]))).max() if angles else 0
+    return int(max((changes[1:] * changes[:-1] < 0).sum(), half_turns))
 
 
 def _states_at(trajectory: Trajectory, times: Array) -> Array:
@@ -80,6 +82,8 @@ class Fates:
 
     def __init__(self, model: Definition, equilibria: Equilibria, bounds: Interval, starts: Array) -> None:
         self.model, self.equilibria, self.bounds, self.sizes = model, equilibria, bounds, equilibria.sizes
+        self.angles = equilibria.angles
+        self._tolerance = JUDGED_TOLERANCE if self.angles else SCOUTING_TOLERANCE  # it is relative, and an angle grows
         self.orbits: list[LimitSet] = []
         self._is_discrete = model.formulas.images is not None
         self._is_autonomous = not (model.depends_on_time(()) or model.formulas.events)
@@ -91,7 +95,7 @@ class Fates:
         self._verdicts = self._neutral_verdicts = 0
         self._pattern: Flow | None = None  # of a plain flow, from which others are forked at little cost
         if model.is_ordinary and self._is_autonomous and not model.formulas.constraints:
-            self._pattern = self._recorder(starts[0], self._first_stage, SCOUTING_TOLERANCE).flow
+            self._pattern = self._recorder(starts[0], self._first_stage, self._tolerance).flow
 
     def _recorder(self, start: Array, duration: float, tolerance: float) -> Recording[Any]:
         model = self.model.with_state("initial", start.reshape(-1, len(self.model.variables)))
@@ -105,7 +109,7 @@ class Fates:
             return Generations(self.model, start, time), math.inf
         if self._pattern:
             return self._pattern.fork(time, start, time + duration, floors=self._pattern.floors.copy()), math.inf
-        return self._recorder(start, FORESIGHT * duration, SCOUTING_TOLERANCE).flow, FORESIGHT * duration
+        return self._recorder(start, FORESIGHT * duration, self._tolerance).flow, FORESIGHT * duration
 
     def _recognised(self, states: Array, elapsed: float) -> LimitSet | None:
         """Return the known attractor on which the last of some states lie. Of equilibria, it must be the nearest.
@@ -130,7 +134,8 @@ class Fates:
         if not (found and found.distance(y) <= AT_AN_EQUILIBRIUM):
             found = self.equilibria.nearest(y, AT_AN_EQUILIBRIUM)
         if not found:
-            found = LimitSet("equilibrium", y[None], self.sizes, is_decided=outcome.is_judged and not outcome.neutral)
+            is_decided = outcome.is_judged and not outcome.neutral
+            found = LimitSet("equilibrium", y[None], self.sizes, is_decided=is_decided, angles=self.angles)
         if found not in self.equilibria.known:
             self.equilibria.known.append(found)
         return found
@@ -147,7 +152,15 @@ class Fates:
         first = forcing * math.ceil(run.time / forcing) if forcing else run.time
         points = _states_at(run, first + times)
         kind = "cycle" if outcome.period else outcome.name
-        return LimitSet(kind, points, self.sizes, times, is_decided=outcome.is_judged, is_discrete=self._is_discrete)
+        return LimitSet(
+            kind,
+            points,
+            self.sizes,
+            times,
+            is_decided=outcome.is_judged,
+            is_discrete=self._is_discrete,
+            angles=self.angles,
+        )
 
     def _judged(self, start: Array, duration: float) -> Fate | None:
         """Simulate from a start, and return its fate, or None if the run is too short to tell."""
@@ -185,6 +198,8 @@ class Fates:
             looks = MANY_LOOKS if elapsed > next_verdict or not self._is_markovian else FEW_LOOKS
             times = self.model.first_time + elapsed / 2 * (1 + np.arange(1, looks + 1) / looks)
             states = _states_at(run, np.round(times) if self._is_discrete else times)
+            if self.angles:
+                states += self.angles.wrapped_rows(states[-1]) - states[-1]
             if not (np.abs(states) < ESCAPE * (self.bounds.magnitude + self.sizes)).all(axis=1).any():
                 return ESCAPED, 0.0
             if known := self._recognised(states, elapsed) or self._foreseen(run, states, elapsed):
@@ -192,7 +207,9 @@ class Fates:
                 return known, elapsed
             before, movement = movement, float((np.ptp(states, axis=0) / (np.abs(states[-1]) + self.sizes)).max())
             is_at_rest = movement <= min(before + TINY, STEADY_DISTANCE)
-            if elapsed > next_verdict and (is_at_rest or count_turns(states, self.sizes) >= SUSTAINED_TURNS):
+            if elapsed > next_verdict and (
+                is_at_rest or count_turns(states, self.sizes, self.angles) >= SUSTAINED_TURNS
+            ):
                 rest = self.equilibria.nearest(states[-1], AT_AN_EQUILIBRIUM) if is_at_rest else None
                 if rest and not rest.unstable:
                     return rest, 0.0

@@ -13,6 +13,7 @@ from contin.dynamics.flow import Flow
 from contin.dynamics.history import Trajectory
 from contin.dynamics.judging.verdict import Outcome
 from contin.dynamics.outcome import RETURN_DISTANCE, STEADY_DISTANCE, section_returns
+from contin.model.angles import Angles, on_circles
 
 SLOWING = 0.05  # of each unknown's size: a run that moves less in one stage may be near an equilibrium
 FEWEST_TURNS = 5  # in one stage, from which a run may have closed
@@ -22,7 +23,7 @@ CLOSING_TOLERANCE = 1e-7  # of a step: well below the gap within which an orbit 
 WITHIN_REACH = 0.1  # likewise: a stable equilibrium so near a slowing run is taken for its end
 
 
-def _period_of(run: DelayFlow, span: float, sizes: Array) -> float | None:
+def _period_of(run: DelayFlow, span: float, sizes: Array, angles: Angles) -> float | None:
     """Follow a run with delays for `span`, and return the least shift in time under which that repeats, if one does.
 
     A single state says too little, so the first half of the span is compared with its shifted copy as a whole.
@@ -32,6 +33,7 @@ def _period_of(run: DelayFlow, span: float, sizes: Array) -> float | None:
 
     times = np.linspace(0, span, 2 * SHIFTS + 1)
     states = np.array([run.state_at(time).copy() for time in (run.time + times).tolist()]) / sizes
+    states = on_circles(states, np.resize(angles.periods, len(sizes)) / sizes)
     curve, extent = CubicSpline(times, states), np.ptp(states, axis=0).max()
 
     def mismatch(shift: float) -> float:
@@ -78,8 +80,8 @@ class Scout(Fates):
 
     def _closed_orbit(self, run: Flow, span: float) -> LimitSet | None:
         """Return the cycle through a flow's present state, if one of its next returns to a Poincaré section closes."""
-        probe = run.fork(run.time, run.y, run.time + span, CLOSING_TOLERANCE)
-        returns = section_returns(probe, np.abs(run.y) + self.sizes, span, self.model.period())
+        probe = run.fork(run.time, self.angles.shortest(run.y), run.time + span, min(CLOSING_TOLERANCE, run.tolerance))
+        returns = section_returns(probe, np.abs(probe.y) + self.sizes, span, self.model.period())
         for found in itertools.islice(returns, MOST_RETURNS):
             if found.gap < RETURN_DISTANCE * found.extent:
                 return self._cycle(probe, found.wait)
@@ -89,10 +91,10 @@ class Scout(Fates):
         movement = (np.ptp(states, axis=0) / (np.abs(states[-1]) + self.sizes)).max()
         if movement < SLOWING and self._is_autonomous and (rest := self._rest_beside(states[-1])):
             return rest
-        if movement < STEADY_DISTANCE or count_turns(states, self.sizes) < FEWEST_TURNS:
+        if movement < STEADY_DISTANCE or count_turns(states, self.sizes, self.angles) < FEWEST_TURNS:
             return None
         if type(run) is Flow:
             return self._closed_orbit(run, elapsed / 2)
-        if isinstance(run, DelayFlow) and (period := _period_of(run, elapsed / 2, self.sizes)):
+        if isinstance(run, DelayFlow) and (period := _period_of(run, elapsed / 2, self.sizes, self.angles)):
             return self._cycle(run, period)
         return None

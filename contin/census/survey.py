@@ -10,7 +10,7 @@ from contin import effort, progress
 from contin.arrays import Array
 from contin.census import proof
 from contin.census.attractors import LimitSet
-from contin.census.bounds import Within, bounds_around, even_starts, starts_with_totals, widest_bounds
+from contin.census.bounds import Within, bounds_around, even_starts, starts_with_totals, widest_bounds, with_one_turn
 from contin.census.equilibria import Equilibria
 from contin.census.fates import Fate, Fates
 from contin.diagnostics import Detail, Diagnostic
@@ -18,6 +18,7 @@ from contin.diagram.records import Solution, named_state
 from contin.errors import ComputationError
 from contin.intervals.arithmetic import Interval
 from contin.intervals.roots import Roots
+from contin.model.angles import angles_of
 from contin.model.definition import Definition
 from contin.systems.start.first_state import first_equilibrium, prepare
 from contin.systems.start.populations import populations
@@ -70,16 +71,17 @@ class Survey:
     """A census in progress. `census` gives what has been found so far, so an interrupted job loses nothing."""
 
     def __init__(self, model: Definition, given: Within, seed: int) -> None:
-        self.model, self.given, self.seed = model, given, seed
+        self.model, self.seed = model, seed
         self.diagnostics: list[Diagnostic] = []
         self._is_autonomous = not (model.depends_on_time(()) or model.formulas.events)
         self._setup = prepare(model, {})
+        self.given = with_one_turn(self._setup, given, angles_of(model))
         self._first: Array | None = None  # the equilibrium that the model's start stands for
         with contextlib.suppress(ComputationError):  # it only gives sizes, and a guess
             if self._is_autonomous and (found := first_equilibrium(self._setup, np.zeros(0))):
                 self._first = found.y
         self._sizes = variable_sizes(self._setup, self._first)
-        self._bounds = bounds_around(self._setup, given, self._sizes, [])
+        self._bounds = bounds_around(self._setup, self.given, self._sizes, [])
         self._sizes = np.minimum(self._sizes, self._bounds.magnitude)
         self._setup.typical = self._sizes
         self._equilibria = Equilibria(self._setup, np.tile(self._sizes, model.space.cells))

@@ -23,6 +23,7 @@ from contin.dynamics.stimuli import constraints_can_jump
 from contin.dynamics.vector_field import generic_direction
 from contin.expressions.graph import TIME, evaluate
 from contin.linalg.sparse import WIDEST_BAND
+from contin.model.angles import angles_of, on_circles
 from contin.model.constraints import after_a_constant_past
 from contin.model.definition import Definition
 from contin.systems.delays import DelayedSystem, lags_of
@@ -166,6 +167,9 @@ class DelayLaunch(Launch):
         flow = self._started(point)
         for wait in waits:
             yield flow.state_at(self.time + wait).copy()
+
+    def shifted(self, shift: Array) -> "DelayLaunch":
+        return DelayLaunch(self.owner, self.time, lambda time: self.past(time) + shift, len(self.offsets))
 
     def after(self, wait: float) -> "DelayLaunch":
         flow = self._started(self.point)
@@ -335,6 +339,7 @@ class DelayRecorder(Recording[DelayFlow]):
             or np.ptp(states[OUTCOME_SAMPLES // 2 :], axis=0).max() <= STEADY_DISTANCE**2 * extent
         ):
             return confirm_steady(self._launch(np.inf), scale, 2 * span), ()
+        states = on_circles(states, (np.resize(angles_of(self.model).periods, len(scale)) / scale)[watched])
         if period := self._period(times, states):
             outcome = confirm_periodic(self._launch(period), scale, 2 * span, period)
             if outcome.name == "periodic" or outcome.instability:

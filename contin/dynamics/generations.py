@@ -14,6 +14,7 @@ from contin.dynamics.judging.verdict import Outcome, confirm_periodic, confirm_s
 from contin.dynamics.outcome import CHAOTIC_GROWTH, NEUTRAL_GROWTH, RETURN_DISTANCE, STEADY_DISTANCE
 from contin.dynamics.vector_field import generic_direction
 from contin.jit import compiled
+from contin.model.angles import angles_of
 from contin.model.definition import Definition
 from contin.systems.assembly import Cells, run_kernels
 from contin.systems.system import Setup
@@ -91,6 +92,9 @@ class MapLaunch(Launch):
         self.point = y[None].copy()
         self.time = time
 
+    def shifted(self, shift: Array) -> "MapLaunch":
+        return MapLaunch(self.model, self.point[-1] + shift, self.time)
+
     def states(self, point: Array, waits: Array) -> Iterator[Array]:
         orbit = Generations(self.model, point[-1], self.time)
         for wait in waits:
@@ -147,12 +151,13 @@ class MapRecorder(Recording[Generations]):
         """
         scale, probe = self._sizes(history), Generations(self.model, self.flow.y, self.flow.time)
         probe.state_at(self.until + (self.until - self.model.first_time) // 2)
-        origin = probe.y.copy()
+        angles, origin = angles_of(self.model), probe.y.copy()
         launch, duration = MapLaunch(self.model, origin, probe.time), self.until - self.model.first_time
-        gaps = np.array(
-            [np.abs((probe.state_at(probe.time + 1) - origin) / scale).max() for _ in range(2 * LONGEST_MAP_PERIOD)]
-        )
+        steps = range(2 * LONGEST_MAP_PERIOD)
+        gaps = np.array([np.abs(angles.shortest(probe.state_at(probe.time + 1) - origin) / scale).max() for _ in steps])
         if gaps.max() < STEADY_DISTANCE:
+            if angles.turns(angles.by_cell(probe.y - origin)).any():  # each step makes whole turns
+                return confirm_periodic(launch, scale, duration, 1.0), ()
             return confirm_steady(launch, scale, duration), ()
         for period in np.flatnonzero(gaps[:LONGEST_MAP_PERIOD] < RETURN_DISTANCE * gaps.max()) + 1:
             if gaps[period - 1 :: period].max() < RETURN_DISTANCE * gaps.max():

@@ -21,6 +21,7 @@ from contin.dynamics.vector_field import Dynamics
 from contin.errors import ComputationError
 from contin.jit import compiled
 from contin.model.accumulating import accumulating
+from contin.model.angles import angles_of
 from contin.model.definition import Definition
 from contin.systems.resolution import grid_warnings
 from contin.systems.start.first_state import first_equilibrium, prepare
@@ -171,7 +172,7 @@ class Recording(Generic[TrajectoryType]):
         """Return a scale for each unknown: its variable's size in the last quarter, or a share of its peak."""
         sizes = np.abs(history.series[:, 1:]).max(axis=1)
         late = np.maximum(sizes[-len(sizes) // 4 :].max(axis=0), LEAST_SHARE_OF_PEAK * sizes.max(axis=0))
-        return np.resize(np.where(late > 0, late, 1.0), self.model.unknowns)
+        return angles_of(self.model).capped(np.resize(np.where(late > 0, late, 1.0), self.model.unknowns))
 
     def _classify(self, history: History) -> tuple[Outcome, tuple[str, ...]]:
         """Return the kind of attractor that the run has reached, and any warnings about that verdict."""
@@ -383,7 +384,7 @@ class Recorder(Recording[Flow]):
         unresolved = np.maximum(flow.floors, flow.noise_level())[:variables]
         largest = max(peak.max(), np.max(flow.sizes))
         scale = np.where(peak > unresolved, np.maximum(late, LEAST_SHARE_OF_PEAK * peak), largest)
-        return np.tile(scale, len(flow.y) // variables)
+        return np.tile(angles_of(self.model).capped(scale), len(flow.y) // variables)
 
     def _drifting(self, history: History) -> list[str]:
         """List the variables on which nothing depends, and which went one way all through the last quarter.
@@ -393,6 +394,7 @@ class Recorder(Recording[Flow]):
         late = history.series[-len(history.series) // 4 :, 0]
         change = np.abs(late[-1] - late[0])
         onwards = (change > STEADY_DISTANCE * np.abs(late).max(axis=0)) & (change > 0.9 * np.ptp(late, axis=0))
+        onwards &= angles_of(self.model).periods == 0
         names = accumulating(self.model) if onwards.any() else []
         return [name for name in names if onwards[self.model.variables.index(name)]]
 

@@ -3,7 +3,7 @@
 The tests are, in order: is the state at an equilibrium; does it return to itself on a Poincaré section; and is the
 largest Lyapunov exponent positive or zero? The first two only raise a suspicion, which `judging` confirms. If none
 is clear, the outcome is "undecided". All distances are in the maximum norm,
-with each unknown divided by its entry of `scale`.
+with each unknown divided by its entry of `scale`, and each angle taken modulo its period.
 """
 
 from collections.abc import Iterator
@@ -17,6 +17,7 @@ from contin.dynamics.judging.launch import LARGE, FlowLaunch
 from contin.dynamics.judging.verdict import Outcome, confirm_periodic, confirm_steady
 from contin.dynamics.vector_field import generic_direction
 from contin.linalg.sparse import factorise
+from contin.model.angles import Angles, angles_of
 
 STEADY_DISTANCE = 1e-5  # how far from rest a steady state may be, as a share of each variable's size
 RETURN_DISTANCE = 1e-4  # how far from its start a periodic orbit may return, as a share of its own size
@@ -37,6 +38,7 @@ MOST_RETURNS_IN_A_PERIOD = 64  # a later close return may be chance, since a tor
 PAST_AN_EVENT = 0.0382  # of the span: an odd share, which is unlikely to end at another event
 MOST_CANDIDATES = 3  # close returns from which a cycle is sought
 STAYS_NEAR = 1e-2  # of the orbit's size: a run whose every return is this close lies on a cycle, and is not passing by
+TURN_IN_A_LOOK = 0.1  # the most that an angle should go round before the section is moved to its nearest copy
 
 
 class _Return(NamedTuple):
@@ -45,10 +47,6 @@ class _Return(NamedTuple):
     wait: float
     gap: float
     extent: float  # the farthest that the orbit has been seen so far
-
-
-def _distance(a: Array, b: Array, scale: Array) -> float:
-    return float(np.abs((a - b) / scale).max())
 
 
 def _at_rest(flow: Flow, scale: Array, span: float) -> bool:
@@ -108,6 +106,18 @@ def _crossing(probe: Flow) -> tuple[float, Array]:
     return guess + correction, trial.y + correction * rates
 
 
+def _watch_nearest_copy(probe: Flow, origin: Array, angles: Angles) -> float:
+    """Move the section by whole turns to its copy beside the state. Return the wait within which no other is reached."""
+    anchor = origin + (probe.y - origin - angles.shortest(probe.y - origin))
+    if not np.array_equal(anchor, probe.state.anchor):
+        probe.watch(anchor, probe.state.normal)
+        probe.clock["side"] = probe.state.normal @ (probe.y - anchor)
+    rates = angles.by_cell(probe.dynamics.rates(probe.time, probe.y))
+    speed = np.abs(rates[:, angles.periods > 0] / angles.periods[angles.periods > 0]).max()
+    step = (probe.implicit and probe.implicit.step_size) or float(probe.clock["step"])
+    return min(2 * step, TURN_IN_A_LOOK / (speed + TINY))
+
+
 def section_returns(flow: Flow, scale: Array, span: float, forcing: float | None) -> Iterator[_Return]:
     """Follow the state for `span`, and yield each return to a Poincaré section once the state has moved.
 
@@ -115,7 +125,9 @@ def section_returns(flow: Flow, scale: Array, span: float, forcing: float | None
     The last item is no return, but the end. A small autonomous system that returns only now and then is followed for
     longer, since a plane may cut little of a torus.
     """
-    start, origin = flow.time, flow.y.copy()
+    angles = angles_of(flow.dynamics.setup.model)
+    start, origin = flow.time, angles.shortest(flow.y.copy())
+    farthest = angles.capped(np.full(len(origin), np.inf)) / 2
     probe = flow.fork(start, origin, start + span)
     rates = flow.dynamics.rates(start, origin)
     if not forcing:
@@ -130,12 +142,16 @@ def section_returns(flow: Flow, scale: Array, span: float, forcing: float | None
     while probe.time < start + span * (MOST_SPANS if may_go_on and FEWEST_RETURNS / 2 <= count < AMPLE_RETURNS else 1):
         looks += 1
         wait = pace if forcing else min(max(pace, (probe.time - start) / 8), span / 100)
-        crossed = not probe.advance(probe.time + wait, None if forcing else probe.time + 8 * wait)
-        extent = max(extent, _distance(probe.y, origin, scale))
+        limit = 8 * wait
+        if angles and not forcing:
+            limit = min(limit, max(2 * _watch_nearest_copy(probe, origin, angles), SHORTEST_LOOK * span))
+            wait = min(wait, limit / 2)
+        crossed = not probe.advance(probe.time + wait, None if forcing else probe.time + limit)
+        extent = max(extent, float((np.minimum(np.abs(probe.y - origin), farthest) / scale).max()))
         if extent > STEADY_DISTANCE and (crossed or (forcing and looks % 8 == 0)):
             time, y = _crossing(probe) if crossed else (probe.time, probe.y)
             count += 1
-            yield _Return(time - start, _distance(y, origin, scale), extent)
+            yield _Return(time - start, float(np.abs(angles.shortest(y - origin) / scale).max()), extent)
     yield _Return(span, np.inf, extent)
 
 
@@ -152,7 +168,10 @@ def _log_growth_by_slice(flow: Flow, scale: Array, span: float) -> Array:
     difference = generic_direction(len(scale)) * sizes
     difference[flow.dynamics.by_variable(flow.y) == 0] = 0.0  # a species that is absent must not invade
     growth, parts = np.zeros(LYAPUNOV_SLICES), 1
+    angles = angles_of(flow.dynamics.setup.model)
     for k in range(LYAPUNOV_SLICES):
+        if angles:
+            first.restart(angles.shortest(first.y.copy()))
         for _ in range(parts):
             second.restart(first.y + difference * (gap / (np.abs(difference / scale).max() + TINY)))
             for each in (first, second):

@@ -22,7 +22,7 @@ PERIOD_TRIALS = 24  # random states at which the rates are compared
 TRIAL_TURNS = 3.0  # on either side of zero, over which an angle is spread in those states
 SAME_RATES = 1e-9  # relative, between the rates a period apart
 NO_TURN = math.sqrt(2) - 1  # of a period: a shift that leaves the rates alone only if every shift does
-AT_THE_CUT = 1e-9  # of a period: an angle that lies so little below the end of a turn is at the start of the next
+AT_THE_CUT = 1e-9  # of a period: an angle that lies so little beyond the end of a turn is at that end
 ELSEWHERE, EARLIER = "#other ", "#earlier "  # the beginnings of the names for a neighbour's and for a past value
 
 
@@ -31,6 +31,7 @@ class Angles(NamedTuple):
 
     periods: Array  # of each variable, and 0 for one that is no angle
     is_collective: Array  # whether the equations repeat only if the variable turns in all cells together
+    lower: Array  # where the turn begins in which states are reported: half a period below the model's start
 
     def __bool__(self) -> bool:
         return bool(self.periods.any())
@@ -52,8 +53,37 @@ class Angles(NamedTuple):
         return (by_cell - self.turns(by_cell) * self.periods).reshape(difference.shape)
 
     def excess(self, state: Array) -> Array:
-        """Return the whole turns by which a state lies outside the turn from 0 to the period, as a shift."""
-        return np.floor(self._counted(state) + AT_THE_CUT) * self.periods
+        """Return the whole turns by which a state lies outside the turn that is reported, as a shift."""
+        return (np.ceil(self._counted(state - self.lower) - AT_THE_CUT) - 1) * self.periods
+
+    def by_cell(self, rows: Array) -> Array:
+        """Split a last axis that holds all unknowns into the cell and the variable."""
+        return rows.reshape(*rows.shape[:-1], -1, len(self.periods))
+
+    def shortest_rows(self, rows: Array) -> Array:
+        """Return `shortest` of differences whose last axis holds all unknowns."""
+        return self.shortest(self.by_cell(rows)).reshape(rows.shape) if self else rows
+
+    def wrapped_rows(self, rows: Array) -> Array:
+        """Return states within the turn that is reported. The last axis holds all unknowns."""
+        return rows - self.excess(self.by_cell(rows)).reshape(rows.shape) if self else rows
+
+    def capped(self, sizes: Array) -> Array:
+        """Return the sizes of all unknowns, of which no angle's is greater than its period."""
+        return np.minimum(sizes, np.resize(np.where(self.periods > 0, self.periods, np.inf), len(sizes)))
+
+    def named(self, variables: Sequence[str], turns: Array) -> dict[str, int | list[int]]:
+        """Return the turns of each angle by its name, given by cell and variable: a list if there are several cells."""
+        counts = {variables[k]: turns[:, k].astype(int).tolist() for k in np.flatnonzero(self.periods)}
+        return {name: each if len(each) > 1 else each[0] for name, each in counts.items()}
+
+
+def on_circles(rows: Array, periods: Array) -> Array:
+    """Replace each column that has a period by the two coordinates of a circle of that length, which have no cut."""
+    is_angle = periods > 0
+    radii = periods[is_angle] / math.tau
+    phases = rows[:, is_angle] / radii
+    return np.hstack([rows[:, ~is_angle], radii * np.cos(phases), radii * np.sin(phases)])
 
 
 class _Repetition:
@@ -169,7 +199,11 @@ def _found_angles(model: Definition, varied: Collection[str]) -> Angles:
         is_as_declared = declared[k] > 0 and test.holds(test.copies[name], declared[k], True, turns)
         periods[k] = declared[k] if is_as_declared else test.recognised(name)
         is_collective[k] = periods[k] > 0 and not test.in_each_cell(name, periods[k], turns)
-    return Angles(periods, is_collective)
+    try:
+        middle = model.state("start", 0.0).mean(axis=0)
+    except InputError:  # its formulas are undefined at these values
+        middle = np.zeros(len(periods))
+    return Angles(periods, is_collective, middle - periods / 2)
 
 
 def angles_of(model: Definition, varied: Collection[str] = ()) -> Angles:
@@ -179,7 +213,7 @@ def angles_of(model: Definition, varied: Collection[str] = ()) -> Angles:
         arguments = [node.args[0] for node in walk(model.formulas.ingredients) if node.op in CIRCULAR_FUNCTIONS]
         memo["may have angles"] = bool(model.tables.get("angles") or names_in(arguments) & set(model.variables))
     if not memo["may have angles"]:
-        return Angles(np.zeros(count), np.zeros(count, bool))
+        return Angles(np.zeros(count), np.zeros(count, bool), np.zeros(count))
     key = ("angles", *sorted(varied))
     values = [np.asarray(value).tobytes() for name, value in model.values.items() if name not in varied]
     known = memo.get(key)

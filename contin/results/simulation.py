@@ -15,6 +15,7 @@ from contin.dynamics.history import History
 from contin.dynamics.judging.verdict import Outcome
 from contin.errors import InputError
 from contin.json_values import Json
+from contin.model.angles import angles_of
 from contin.output.export.long_tables import simulation_table
 from contin.output.export.spreadsheets import Columns
 from contin.output.plots import canvas
@@ -72,10 +73,16 @@ class Simulation(Result):
         return self._history.outcome.period
 
     @property
+    def turns(self) -> dict[str, int | list[int]] | None:
+        """How often each angle goes round in one period, with a list on a network. None unless periodic, with angles."""
+        model, turns = self._history.model, self._history.outcome.turns
+        return None if turns is None else angles_of(model).named(model.variables, turns)
+
+    @property
     def average(self) -> dict[str, float] | None:
         """Each variable's mean over space, and over one period of a periodic outcome; None unless steady or periodic.
 
-        A variable that only accumulates has its mean over space at the end.
+        A variable that only accumulates has its mean over space at the end, and an angle that goes round has nan.
         """
         history = self._history
         means = history.snapshots[-1].mean(axis=0) if self.outcome == "steady" else history.outcome.average
@@ -192,7 +199,7 @@ class Simulation(Result):
         history = self._history
         extremes = history.series[-1, 1:] if history.outcome.extremes is None else history.outcome.extremes
         least, greatest = (dict(zip(history.model.variables, row.tolist())) for row in extremes)
-        result = {"time": self.time, "outcome": self.outcome, "period": self.period}
+        result = {"time": self.time, "outcome": self.outcome, "period": self.period, "turns": self.turns}
         result |= {"lyapunov_exponent": self.lyapunov_exponent, "minimum": least, "maximum": greatest}
         result |= {"average": self.average, "front": self.front, "speed": self.speed}
         result |= self._passage.entries() if self._passage else {}
@@ -292,6 +299,8 @@ class Simulation(Result):
 
     def _page(self) -> Page:
         detail = f", with period {self.period:.8g}" if self.period else ""
+        if rotating := [f"{name}: {count}" for name, count in (self.turns or {}).items() if np.any(count)]:
+            detail += f" (turns of {', '.join(rotating)})"
         if self.lyapunov_exponent is not None:
             detail = f" (largest Lyapunov exponent {self.lyapunov_exponent:.2g})"
         if self.front:
@@ -339,6 +348,9 @@ def read_simulation(header: Mapping[str, Json], arrays: Mapping[str, Array]) -> 
         outcome = outcome._replace(extremes=extremes)
     if outcome.period and "average" in header:
         outcome = outcome._replace(average=np.array([header["average"][name] for name in model.variables], float))
+    if "turns" in header:
+        counts = [np.resize(header["turns"].get(name, 0), model.space.cells) for name in model.variables]
+        outcome = outcome._replace(turns=np.column_stack(counts))
     warnings = tuple(header["warnings"])
     history = History(model, times, series, snapshot_times, snapshots, outcome, warnings, header["complete"])
     return Simulation(history, read_passage(header, arrays))

@@ -21,6 +21,7 @@ from contin.dynamics.history import disturbed
 from contin.errors import InputError
 from contin.intervals.arithmetic import Interval
 from contin.intervals.roots import Roots
+from contin.model.angles import angles_of
 from contin.solutions.orbit import DEGREE
 from contin.systems.start.populations import populations
 from contin.systems.system import Setup
@@ -44,7 +45,8 @@ class Candidates:
         self.setup = Setup(self.model, {}, tuple(varied.equations.laws), varied.restoring_rate)
         self.setup.typical, self.setup.populations = sizes, populations(varied)
         self.setup.uniform_to_the_edge = varied.uniform_to_the_edge
-        self.equilibria = Equilibria(self.setup, np.tile(sizes, self.model.space.cells))
+        angles = angles_of(varied.model, varied.ranges)
+        self.equilibria = Equilibria(self.setup, np.tile(sizes, self.model.space.cells), angles)
 
     def add_roots(self, roots: Roots) -> None:
         """List the equilibria that interval arithmetic has enclosed, in all cells or in one."""
@@ -84,7 +86,15 @@ class Candidates:
                     even = np.linspace(0, times[-1], CYCLE_INTERVALS * DEGREE + 1)
                     times, points = even, CubicSpline(times, points)(even)
                 sizes, is_discrete = self.equilibria.sizes, explorer.setup.discrete
-                yield LimitSet("cycle", points, sizes, times, is_discrete=is_discrete, is_on_a_branch=True)
+                yield LimitSet(
+                    "cycle",
+                    points,
+                    sizes,
+                    times,
+                    is_discrete=is_discrete,
+                    is_on_a_branch=True,
+                    angles=self.equilibria.angles,
+                )
 
     def _starts(self, count: int, known: Array, bounds: Interval, random: np.random.Generator) -> Array:
         """Return states from which to simulate, by start and unknown.

@@ -133,7 +133,7 @@ class StableSearch:
     def _may_oscillate(self, candidates: Candidates) -> bool:
         """Return whether anything hints at an attractor that is no equilibrium."""
         explorer = self.explorer
-        if explorer.setup.model.unknowns == 1 and explorer.setup.is_ordinary:
+        if explorer.setup.model.unknowns == 1 and explorer.setup.is_ordinary and not self.periods.any():
             return False
         has_births = any(each.point.type in OSCILLATION_BIRTHS for each in explorer.point_classes)
         return self.cycles or has_births or not any(each.is_stable for each in candidates.equilibria.known)

@@ -7,6 +7,7 @@ import numpy as np
 from contin.arrays import Array
 from contin.dynamics.flow import Flow
 from contin.linalg.vectors import generic
+from contin.model.angles import Angles, angles_of
 from contin.model.definition import Definition
 
 SHOOTING_TOLERANCE = 1e-11  # of a step: differences of such trajectories give multipliers to five digits
@@ -33,6 +34,14 @@ class Launch:
     offsets = np.zeros(1)
     switches = np.zeros(0)  # the times just after a stimulus has jumped
     is_discrete = False
+
+    @property
+    def angles(self) -> Angles:
+        return angles_of(self.model)
+
+    def shifted(self, shift: Array) -> "Launch":
+        """Return the launch whose angles are greater by some whole turns."""
+        raise NotImplementedError
 
     def states(self, point: Array, waits: Array) -> Iterator[Array]:
         """Start from a point, and yield the state after each of the ascending `waits`. Raises Breakdown."""
@@ -97,6 +106,12 @@ class FlowLaunch(Launch):
         for wait in waits:
             flow.advance(self.time + wait)
             yield flow.y.copy()
+
+    def shifted(self, shift: Array) -> "FlowLaunch":
+        return FlowLaunch(
+            self.model,
+            self.flow.fork(self.time, self.point[-1] + shift, self.time + self.flow.horizon - self.model.first_time),
+        )
 
     def after(self, wait: float) -> "FlowLaunch":
         flow = self._started(self.point[-1], wait)

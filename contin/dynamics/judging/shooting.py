@@ -1,7 +1,7 @@
 """Solving for the cycle near a trajectory that almost closes, by single shooting with the run's own integrator.
 
 The cycle is a fixed point of a return map: the stroboscopic one if the equations fix the period, and else Poincaré's
-on a plane across the orbit, which leaves out the trivial multiplier 1.
+on a plane across the orbit, which leaves out the trivial multiplier 1. Angles have to return only up to whole turns.
 """
 
 from typing import NamedTuple
@@ -60,7 +60,7 @@ class ReturnMap:
         times, places = np.unique(waits[:, None] + launch.offsets, return_inverse=True)
         states = np.array(list(launch.states(self.point(start), times)))
         points = states[places.ravel()].reshape(len(waits), *launch.point.shape)
-        return ((points - launch.point) / self.units).reshape(len(waits), -1)
+        return (launch.angles.shortest_rows(points - launch.point) / self.units).reshape(len(waits), -1)
 
     def __call__(self, start: Array) -> Array:
         if not self.spacing:
@@ -133,7 +133,8 @@ def solve_cycle(launch: Launch, scale: Array, period: float, is_forced: bool) ->
         launch = launch.after(survey.wait or ODD_PHASE * period)
         if not is_forced:
             spacing = min(BESIDE_THE_SECTION * extent / (survey.speed + TINY), ODD_PHASE * period / SURVEY_SAMPLES)
-    is_relative = (survey.least > 0) & (survey.greatest > RARE * scale) & (launch.point > 0)
+    least = np.where(np.resize(launch.angles.periods, len(scale)) > 0, -np.inf, survey.least)  # an angle has no sign
+    is_relative = (least > 0) & (survey.greatest > RARE * scale) & (launch.point > 0)
     units = np.where(is_relative, np.minimum(launch.point, extent * scale), extent * scale)
     error = launch.tolerance / min(extent, 1.0)
     closing = min(CLOSING_ERRORS * error, WIDEST_CLOSING)
@@ -161,6 +162,6 @@ def solve_cycle(launch: Launch, scale: Array, period: float, is_forced: bool) ->
         if gap < closing or last_gap / 2 < gap < noisy_closing:
             forcing = 1.0 if launch.is_discrete else launch.model.period() if is_forced else None
             point = returns.point(fixed)
-            point = np.where(survey.least >= 0, np.maximum(point, 0.0), point)
+            point = np.where(least >= 0, np.maximum(point, 0.0), point)
             return SolvedCycle(launch, point, _least_period(returns, fixed, forcing), linearisation)
     return None

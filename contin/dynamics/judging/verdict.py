@@ -16,7 +16,7 @@ from contin.dynamics.judging.extremes import extremes_of
 from contin.dynamics.judging.launch import Launch
 from contin.dynamics.judging.multipliers import Linearisation
 from contin.dynamics.judging.rest import MOST_SOLVED_UNKNOWNS, frozen_system, solve_rest, spectrum_at_rest
-from contin.dynamics.judging.shooting import ReturnMap, solve_cycle
+from contin.dynamics.judging.shooting import ReturnMap, SolvedCycle, solve_cycle
 
 RESTORINGS = 100.0  # times in a run, by which the drift from a constraint shrinks e-fold
 
@@ -43,6 +43,7 @@ class Outcome(NamedTuple):
     is_judged: bool = True  # False if the stability of a steady or periodic outcome could not be found
     neutral: int = 0  # the number of a steady state's exponents on the imaginary axis
     average: Array | None = None  # of a cycle: each variable's mean over space and one period
+    turns: Array | None = None  # of a cycle with angles: how often each goes round in a period, by cell and variable
 
 
 def _by_multipliers(outcome: Outcome, linearisation: Linearisation, interval: float) -> Outcome:
@@ -83,6 +84,21 @@ def confirm_steady(launch: Launch, scale: Array, duration: float) -> Outcome:
     return _by_multipliers(Outcome("steady"), linearisation, interval)
 
 
+def _with_turns(outcome: Outcome, cycle: SolvedCycle, whole_turns: Array) -> Outcome:
+    """Describe a cycle of a model with angles, which the run follows so many whole turns further on.
+
+    An angle that goes round is given the ends of one turn as its extremes, and has no mean.
+    """
+    angles = cycle.launch.angles
+    (end,) = cycle.launch.states(cycle.point, np.array([cycle.period]))
+    turns = angles.turns(angles.by_cell(end - cycle.point[-1]))
+    shift = angles.turns(angles.by_cell(whole_turns).mean(axis=0, keepdims=True))[0] * angles.periods
+    rotates = turns.any(axis=0)
+    extremes = np.where(rotates, [angles.lower, angles.lower + angles.periods], extremes_of(cycle) + shift)
+    average = np.where(rotates, np.nan, average_of(cycle) + angles.by_cell(whole_turns).mean(axis=0))
+    return outcome._replace(extremes=extremes, average=average, turns=turns)
+
+
 def confirm_periodic(launch: Launch, scale: Array, duration: float, period: float) -> Outcome:
     """Return the outcome of a run of this duration whose last state comes back after about `period`."""
     is_forced = launch.varies_in_time(scale, duration / 2)
@@ -93,6 +109,9 @@ def confirm_periodic(launch: Launch, scale: Array, duration: float, period: floa
             period = forcing * max(1, round(period / forcing))
     elif is_forced and not launch.repeats_after(period, scale):
         return Outcome("undecided")
+    whole_turns = launch.point[-1] - launch.angles.shortest_rows(launch.point[-1])
+    if whole_turns.any():  # the integrator's error is relative to the state
+        launch = launch.shifted(-whole_turns)
     try:
         cycle = solve_cycle(launch, scale, period, is_forced)
     except Breakdown:  # a neighbour of the orbit lies where the equations are undefined
@@ -100,4 +119,8 @@ def confirm_periodic(launch: Launch, scale: Array, duration: float, period: floa
     if cycle is None:
         return Outcome("undecided")
     outcome = _by_multipliers(Outcome("periodic", float(cycle.period)), cycle.linearisation, period)
-    return outcome if outcome.instability else outcome._replace(extremes=extremes_of(cycle), average=average_of(cycle))
+    if outcome.instability:
+        return outcome
+    if launch.angles:
+        return _with_turns(outcome, cycle, whole_turns)
+    return outcome._replace(extremes=extremes_of(cycle), average=average_of(cycle))
