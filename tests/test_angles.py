@@ -28,6 +28,7 @@ RING = {"shape": "ring", "size": 3}
         ("2*x", {"time": "discrete", "angles": {"x": 1}}, 1, False),
         ("laplace(x) - sin(x)", {"space": RING}, math.tau, True),
         ("laplace(sin(x)) - sin(x)", {"space": RING}, math.tau, False),
+        ("neighbours(sin(other(x) - x))", {"space": RING}, math.tau, False),
         ("2 - sin(x)", {"events": {"reset": {"when": "x - 9", "set": {"x": 0}}}}, 0, False),
     ],
 )

@@ -9,7 +9,7 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.intervals.arithmetic import Interval
-from contin.model.angles import Angles
+from contin.model.angles import AT_THE_CUT, Angles
 from contin.model.equations import Law
 from contin.systems.start.populations import populations
 from contin.systems.system import Setup
@@ -34,7 +34,8 @@ def _box(setup: Setup, given: Within, reach: Array) -> Interval:
 def with_one_turn(setup: Setup, given: Within, angles: Angles) -> Within:
     """Add one turn as the bounds of each angle that has none. One that turns only in all cells together gets none."""
     is_bounded = (angles.periods > 0) & (~angles.is_collective | (setup.space.cells == 1))
-    ends = np.column_stack([angles.lower, angles.lower + angles.periods]).tolist()
+    shares = [-AT_THE_CUT / 2, 1 + AT_THE_CUT / 2]  # lest rounding leave a state at the cut beyond both ends
+    ends = (angles.lower[:, None] + np.outer(angles.periods, shares)).tolist()
     return {setup.model.variables[k]: (ends[k][0], ends[k][1]) for k in np.flatnonzero(is_bounded)} | dict(given)
 
 

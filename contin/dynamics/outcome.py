@@ -107,7 +107,7 @@ def _crossing(probe: Flow) -> tuple[float, Array]:
 
 
 def _watch_nearest_copy(probe: Flow, origin: Array, angles: Angles) -> float:
-    """Move the section by whole turns to its copy beside the state. Return the wait within which no other is reached."""
+    """Move the section by whole turns to its copy beside the state. Return a wait that reaches no other."""
     anchor = origin + (probe.y - origin - angles.shortest(probe.y - origin))
     if not np.array_equal(anchor, probe.state.anchor):
         probe.watch(anchor, probe.state.normal)

@@ -23,7 +23,7 @@ TRIAL_TURNS = 3.0  # on either side of zero, over which an angle is spread in th
 SAME_RATES = 1e-9  # relative, between the rates a period apart
 NO_TURN = math.sqrt(2) - 1  # of a period: a shift that leaves the rates alone only if every shift does
 AT_THE_CUT = 1e-9  # of a period: an angle that lies so little beyond the end of a turn is at that end
-ELSEWHERE, EARLIER = "#other ", "#earlier "  # the beginnings of the names for a neighbour's and for a past value
+EARLIER = "#earlier "  # the beginning of the name for a past value
 
 
 class Angles(NamedTuple):
@@ -89,7 +89,7 @@ def on_circles(rows: Array, periods: Array) -> Array:
 class _Repetition:
     """A test of whether a model's equations repeat in a variable, at random states.
 
-    A neighbour's value, a past value and the result of each spatial operator are given names of their own.
+    A past value and the result of each spatial operator are given names of their own.
     """
 
     def __init__(self, model: Definition, varied: Collection[str]) -> None:
@@ -112,9 +112,9 @@ class _Repetition:
         self.expressions = with_free_flows([*fixed, *differenced])
 
     def _named(self, node: Expr) -> Expr:
-        if node.op not in ("other", "delay"):
+        if node.op != "delay":
             return node
-        prefix = ELSEWHERE if node.op == "other" else f"{EARLIER}{id(node.args[1])} "
+        prefix = f"{EARLIER}{id(node.args[1])} "
         used, renamed = names_in(node.args[:1]), {}
         for names in self.copies.values():
             for name in names & used:
@@ -160,11 +160,6 @@ class _Repetition:
             changes[k] -= turns[k] * np.round(changes[k] / turns[k])
         return bool((np.abs(changes) <= SAME_RATES * np.abs(here).max(axis=1, keepdims=True)).all())
 
-    def in_each_cell(self, name: str, period: float, turns: Sequence[float] = ()) -> bool:
-        """Return whether the equations repeat when a variable turns in one cell alone."""
-        elsewhere = {copy for copy in self.copies[name] if ELSEWHERE in copy}
-        return all(self.holds(names, period, turns=turns) for names in (self.copies[name] - elsewhere, elsewhere))
-
     def recognised(self, name: str) -> float:
         """Return the least period of a variable, or 0.
 
@@ -198,7 +193,7 @@ def _found_angles(model: Definition, varied: Collection[str]) -> Angles:
     for k, name in enumerate(model.variables):
         is_as_declared = declared[k] > 0 and test.holds(test.copies[name], declared[k], True, turns)
         periods[k] = declared[k] if is_as_declared else test.recognised(name)
-        is_collective[k] = periods[k] > 0 and not test.in_each_cell(name, periods[k], turns)
+        is_collective[k] = periods[k] > 0 and not test.holds(test.copies[name], periods[k], turns=turns)
     try:
         middle = model.state("start", 0.0).mean(axis=0)
     except InputError:  # its formulas are undefined at these values

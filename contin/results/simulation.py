@@ -74,7 +74,7 @@ class Simulation(Result):
 
     @property
     def turns(self) -> dict[str, int | list[int]] | None:
-        """How often each angle goes round in one period, with a list on a network. None unless periodic, with angles."""
+        """How often each angle goes round in one period, in a list for patches. None unless periodic, with angles."""
         model, turns = self._history.model, self._history.outcome.turns
         return None if turns is None else angles_of(model).named(model.variables, turns)
 
@@ -82,11 +82,13 @@ class Simulation(Result):
     def average(self) -> dict[str, float] | None:
         """Each variable's mean over space, and over one period of a periodic outcome; None unless steady or periodic.
 
-        A variable that only accumulates has its mean over space at the end, and an angle that goes round has nan.
+        A variable that only accumulates has its mean over space at the end, and an angle that goes round is left out.
         """
         history = self._history
         means = history.snapshots[-1].mean(axis=0) if self.outcome == "steady" else history.outcome.average
-        return None if means is None else dict(zip(history.model.variables, means.tolist()))
+        if means is None:
+            return None
+        return {name: mean for name, mean in zip(history.model.variables, means.tolist()) if not np.isnan(mean)}
 
     @property
     def jumps(self) -> list[Jump] | None:
@@ -347,7 +349,7 @@ def read_simulation(header: Mapping[str, Json], arrays: Mapping[str, Array]) -> 
     if outcome.period and not np.array_equal(extremes, series[-1, 1:]):  # else they are those of the last state
         outcome = outcome._replace(extremes=extremes)
     if outcome.period and "average" in header:
-        outcome = outcome._replace(average=np.array([header["average"][name] for name in model.variables], float))
+        outcome = outcome._replace(average=np.array([header["average"].get(name) for name in model.variables], float))
     if "turns" in header:
         counts = [np.resize(header["turns"].get(name, 0), model.space.cells) for name in model.variables]
         outcome = outcome._replace(turns=np.column_stack(counts))

@@ -94,7 +94,7 @@ def _with_turns(outcome: Outcome, cycle: SolvedCycle, whole_turns: Array) -> Out
     turns = angles.turns(angles.by_cell(end - cycle.point[-1]))
     shift = angles.turns(angles.by_cell(whole_turns).mean(axis=0, keepdims=True))[0] * angles.periods
     rotates = turns.any(axis=0)
-    extremes = np.where(rotates, [angles.lower, angles.lower + angles.periods], extremes_of(cycle) + shift)
+    extremes = np.where(rotates, np.outer([-0.5, 0.5], angles.periods), extremes_of(cycle) + shift)
     average = np.where(rotates, np.nan, average_of(cycle) + angles.by_cell(whole_turns).mean(axis=0))
     return outcome._replace(extremes=extremes, average=average, turns=turns)
 
