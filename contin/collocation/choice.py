@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import cast
 
 from contin.arrays import Array
+from contin.collocation.closed_orbits import ClosedOrbitProblem
 from contin.collocation.condensed import CondensedProblem
 from contin.collocation.delays import DelayEquations
 from contin.collocation.equations import CollocationEquations
@@ -12,6 +13,7 @@ from contin.collocation.maps import MapEquations
 from contin.collocation.piecewise_smooth import PiecewiseSmoothProblem
 from contin.collocation.problem import PeriodicOrbitProblem, modes_of
 from contin.collocation.sparse_lu import SparseLUProblem
+from contin.model.influence import varies_the_period
 from contin.solutions.cycle import Cycle
 from contin.solutions.switches import Switches
 from contin.systems.system import System
@@ -33,6 +35,8 @@ def solver_for(system: System, direct: bool = False) -> type[PeriodicOrbitProble
     a choice, sweeps win from about 50 unknowns on a grid, and from about 15 with delays.
     """
     setup = system.setup
+    if varies_the_period(setup.model, setup.ranges):
+        return ClosedOrbitProblem
     exact: type[PeriodicOrbitProblem] = CondensedProblem if setup.is_ordinary else SparseLUProblem
     if direct or setup.discrete or modes_of(system).size:
         return exact

@@ -19,6 +19,7 @@ from contin.solutions.samples import Samples, take
 from contin.solutions.travelling_wave import crests_of
 from contin.systems.fronts.kinds import front_of
 from contin.systems.start.first_state import prepare
+from contin.systems.start.turning import common_frequency
 from contin.systems.system import Setup
 
 COINCIDING_SOLUTIONS = 1e-7  # relative: two branches that share a special point both give the solution there
@@ -106,6 +107,8 @@ def _solution(setup: Setup, branch: BranchRecord, found: Samples) -> Solution:
             more["speed"] = float(length / crests / found.periods[0])
     elif not found.has_orbits and np.isfinite(found.periods[0]):
         more = {"frequency": float(found.periods[0])}
+    if not found.has_orbits:
+        more["speed"] = common_frequency(setup, np.append(state, found.parameters[0]))
     if setup.discrete and found.has_orbits and not branch.is_point:
         least, greatest = (extreme(orbit[:, branch.classes], axis=0).T for extreme in (np.min, np.max))
     if setup.space.moving and found.has_orbits:

@@ -20,6 +20,7 @@ from contin.errors import InputError
 from contin.model.conservation import conserved_totals
 from contin.readers.changes import changed
 from contin.systems.resolution import PREFIX, grid_warnings, more_cells
+from contin.systems.start.turning import with_pinned_phases
 from contin.systems.system import Setup
 
 RICHARDSON = 4 / 3  # the error of a second-order method, beside its change when the cells are halved
@@ -49,7 +50,8 @@ class _Estimator:
             if isinstance(values, list)
         }
         model = changed(model, listed | {"space.cells": grid if len(grid) > 1 else grid[0]})
-        fine = Setup(model, setup.ranges, conserved_totals(model, setup.ranges), setup.restoring_rate)
+        laws = with_pinned_phases(model, setup.ranges, conserved_totals(model, setup.ranges))
+        fine = Setup(model, setup.ranges, laws, setup.restoring_rate)
         fine.typical, fine.uniform_to_the_edge = setup.typical, setup.uniform_to_the_edge
         return fine
 

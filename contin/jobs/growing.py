@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from contin.branches.cycles.closed import follow_closed_orbits
 from contin.branches.cycles.kind import Cycles
 from contin.branches.cycles.start import (
     chosen_cycle,
@@ -30,6 +31,7 @@ from contin.jobs.options import Range
 from contin.jobs.request import Request
 from contin.jobs.sources import FirstOrbit, Source
 from contin.model.definition import Definition
+from contin.model.influence import varies_the_period
 from contin.solutions.connecting_orbit import CONNECTION_TYPES
 from contin.solutions.orbit import Orbit
 from contin.systems.start.first_state import prepare
@@ -45,6 +47,8 @@ def explorer_for(request: Request, model: Definition, ranges: dict[str, Range]) 
     has some, or if forcing moves the state.
     """
     setup = prepare(model, ranges)
+    if varies_the_period(model, ranges):
+        return Explorer(setup, request.settings, [Cycles], request.limits)
     source = request.source
     start = source.start
     simulated = source.history is not None and source.history.outcome.period is not None
@@ -160,6 +164,12 @@ def grow_diagram(explorer: Explorer, request: Request) -> None:
     at connecting orbits, and those that come back from outside the range.
     """
     choices, setup = request.choices, explorer.setup
+    if varies_the_period(setup.model, request.varied):
+        if choices.prove or choices.search or choices.sensitivity:
+            raise InputError("--prove, --search and --sensitivity do not apply to closed orbits. Leave them out.")
+        follow_closed_orbits(explorer)
+        explorer.grow()
+        return
     in_one_parameter = len(request.varied) == 1
     asked = [value for _, value in request.asked if in_one_parameter]
     seeks = (choices.search and choices.cycles or not choices.connected) and not setup.space.moving

@@ -22,6 +22,7 @@ from contin.jobs.states.request import checked_within
 from contin.jobs.steady import made_steady
 from contin.json_values import Json
 from contin.model.definition import Definition
+from contin.readers.reparametrising import with_own_period
 from contin.readers.text import as_count, as_number
 
 DEEP_UNKNOWNS = 50  # up to here, switching has no limit of depth unless one is given
@@ -167,6 +168,8 @@ def request_for(
     newer |= {name: getattr(choices, name) for name in NEWER_CHOICES}
     named = dict(named) | options.own_ranges(source.model, newer)
     source = in_own_quantities(source, ranges, named, newer["through"])
+    if command == "trace" and isinstance(ranges, Mapping | None):
+        source = source._replace(model=with_own_period(source.model, {**(ranges or {}), **named}))
     model, graph = source.model, source.graph
     varied = _ranges(source, command, ranges, named)
     choices = choices._replace(**{name: newer[name] for name in NEWER_CHOICES})

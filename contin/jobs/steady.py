@@ -11,12 +11,14 @@ from contin.jobs.fronts import with_its_front
 from contin.jobs.options import Range
 from contin.jobs.sources import Source
 from contin.model.accumulating import accumulating
+from contin.model.conservation import conserved_totals
 from contin.model.definition import Definition
 from contin.model.delays import negative_delay
 from contin.readers.changes import frozen
 from contin.solutions.orbit import Orbit
 from contin.systems.start.continuum import free_variable, resting_state
 from contin.systems.start.first_state import prepare
+from contin.systems.start.turning import turning_phases
 from contin.systems.system import DENSE_UNKNOWNS
 
 MOST_NAMED_VARIABLES = 6  # variables, that a note names
@@ -93,6 +95,15 @@ def refuse_negative_delays(model: Definition, varied: Mapping[str, Range]) -> No
         raise InputError(f"{model.origin.name}: {negative}. A delay must be 0 or more; change the values or the range.")
 
 
+def _refuse_delayed_phases(model: Definition, varied: Mapping[str, Range]) -> None:
+    """Raise InputError for phases that turn together under a delay, which shifts each by the unknown speed times it."""
+    if model.formulas.delays and turning_phases(model, varied) and not conserved_totals(model, varied):
+        raise InputError(
+            f"{model.origin.name}: the equations depend only on differences of phases, and contin follows no locked "
+            "states with delays. Use simulate; or write a short delay as a lag of the phase."
+        )
+
+
 def _on_a_continuum(source: Source, varied: Mapping[str, Range]) -> Source:
     """Where the flow from an initial state stops at an equilibrium that is not isolated, hold what makes it so."""
     model, held = source.model, list[str]()
@@ -149,6 +160,7 @@ def made_steady(source: Source, varied: Mapping[str, Range]) -> Source:
     _refuse_aperiodic(source.model, varied)
     _refuse_unsuitable_forcing(source.model, varied)
     refuse_negative_delays(source.model, varied)
+    _refuse_delayed_phases(source.model, varied)
     if source.model.space.moving and not source.start:
         source = source._replace(model=with_its_front(source.model, varied))
     return source

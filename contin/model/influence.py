@@ -5,12 +5,23 @@ from collections.abc import Collection, Iterable
 from contin.expressions.graph import ZERO, Expr, names_in, substitute, symbol
 from contin.model.definition import Definition
 
+PERIOD_NAME = "period"  # the parameter of a family of closed orbits, which enters no equation
+
+
+def varies_the_period(model: Definition, varied: Collection[str]) -> bool:
+    """Return whether the one varied parameter is the period of closed orbits, and no name that the equations use."""
+    if list(varied) != [PERIOD_NAME] or model.origin.function:
+        return False
+    return PERIOD_NAME not in names_in(model.formulas.ingredients)
+
 
 def idle_parameters(model: Definition, varied: Collection[str], others: Iterable[Expr] = ()) -> list[str]:
     """Return the varied parameters that enter neither the equations nor some `others` expressions.
 
     A term does not count if it has a factor that is fixed at 0.
     """
+    if varies_the_period(model, varied):
+        return []
     zeros = {symbol(name): ZERO for name, v in model.values.items() if isinstance(v, float) and not v}
     for name in varied:
         zeros.pop(symbol(name), None)

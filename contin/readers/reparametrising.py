@@ -15,6 +15,7 @@ from contin.expressions.graph import ONE, ZERO, Expr, apply, constant, evaluate,
 from contin.expressions.printer import text_of
 from contin.json_values import Json
 from contin.model.definition import Definition
+from contin.model.influence import PERIOD_NAME
 from contin.readers.patch_values import patch_index, patch_value
 from contin.readers.tables import read_tables
 
@@ -133,6 +134,14 @@ def _with_quantity(model: Definition, name: str, through: str, ends: object) -> 
     }
     tables["define"] |= _inverse(model, name, parameter, (min(lower, value), max(upper, value)))
     return _read_again(model, model.tables | tables)
+
+
+def with_own_period(model: Definition, names: Iterable[str]) -> Definition:
+    """Return the model with the parameter `period`, if that alone is to be varied and the model has no such name."""
+    taken = {*model.values, *model.variables, *model.formulas.definitions}
+    if list(names) != [PERIOD_NAME] or model.spelling(PERIOD_NAME, taken) in taken or model.formulas.period:
+        return model
+    return _read_again(model, model.tables | {"parameters": model.tables.get("parameters", {}) | {PERIOD_NAME: 1.0}})
 
 
 def with_varied(model: Definition, names: Iterable[str], through: Sequence[str] | str | None = ()) -> Definition:

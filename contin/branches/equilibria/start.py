@@ -102,7 +102,7 @@ def find_start(setup: Setup, settings: Settings, diagnostics: list[Diagnostic]) 
     (name,), value, lower, upper = setup.ranges, setup.values[0], setup.lower[0], setup.upper[0]
     for law in setup.equations.laws:
         names = [setup.model.variables[k] for k in np.flatnonzero(law.weights)]
-        if not setup.model.formulas.start.keys() >= set(names):
+        if not (law.phases or setup.model.formulas.start.keys() >= set(names)):
             diagnostics.append(Diagnostic("total-from-start", details={"variables": ", ".join(names)}))
     found = first_equilibrium(setup, setup.values) if lower <= value <= upper else _carry(setup, settings)
     if found and (start := leave(setup, found, settings)):

@@ -25,6 +25,7 @@ from contin.arrays import Array
 from contin.errors import ContinError
 from contin.model.conservation import conserved_totals
 from contin.model.definition import Definition
+from contin.systems.start.turning import with_pinned_phases
 from contin.systems.system import Setup
 
 STENCIL = (-2, -1, 0, 1, 2)  # in steps
@@ -167,7 +168,7 @@ class Derivatives:
         model = parameter.moved(setup.model, TOTALS_PROBE * parameter.size)
         is_same = model.depends_on_time(setup.ranges) == setup.model.depends_on_time(setup.ranges)
         if is_same and (laws := setup.equations.laws):
-            found = conserved_totals(model, setup.ranges)
+            found = with_pinned_phases(model, setup.ranges, conserved_totals(model, setup.ranges))
             is_same = len(found) == len(laws) and all(np.allclose(a.weights, b.weights) for a, b in zip(found, laws))
         if not is_same:
             raise NoDerivative("sensitivity-other-kind")

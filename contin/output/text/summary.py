@@ -27,7 +27,9 @@ from contin.diagram.stability import (
     widely_stable,
 )
 from contin.model.frames import SPEED
+from contin.model.influence import varies_the_period
 from contin.output.text.census import census_line, entries_between, proof_line, simulated_words
+from contin.output.text.centres import closed_orbits_line
 from contin.output.text.heading import heading_of
 from contin.output.text.opening import Opening, opening
 from contin.output.text.presence import presence_words
@@ -187,10 +189,10 @@ def _stretches(graph: BranchGraph) -> Table:
 
 def _stable_ranges(graph: BranchGraph, branch: BranchRecord) -> str:
     values = branch.samples.parameters[:, 0]
-    spans = []
+    are_closed, spans = varies_the_period(graph.model, graph.ranges), []
     for rows in stable_runs(branch):
         span = " to ".join(parameter_text(graph, end, 6) for end in (values[rows].min(), values[rows].max()))
-        spans.append(f"neutral, {span}" if is_neutral(branch, rows) else span)
+        spans.append(f"neutral, {span}" if is_neutral(branch, rows) or are_closed else span)
     return listing(spans, 3) or "nowhere"
 
 
@@ -255,9 +257,9 @@ def _state(solution: Solution, typical: Array) -> str:
     return "; ".join(parts)
 
 
-def solution_words(solution: Solution, typical: Array) -> list[str]:
+def solution_words(solution: Solution, typical: Array, stable: str = "stable") -> list[str]:
     """Return two cells of a table: a solution's stability, or its type if it is on a curve, and its state."""
-    verdict = "stable" if solution.stable else f"unstable ({solution.unstable})"
+    verdict = stable if solution.stable else f"unstable ({solution.unstable})"
     if solution.negative:
         verdict += ", negative"
     return [solution.type or verdict, _state(solution, typical)]
@@ -267,8 +269,9 @@ def _solutions(graph: BranchGraph, everything: bool) -> Table:
     solutions, most = list(graph.solutions), 60
     if len(solutions) > most and not everything:
         solutions.sort(key=lambda solution: not solution.stable)
+    stable = "neutral" if varies_the_period(graph.model, graph.ranges) else "stable"
     rows = [
-        [*(f"{value:.10g}" for value in s.parameters.values()), str(s.branch), *solution_words(s, graph.typical)]
+        [*(f"{v:.10g}" for v in s.parameters.values()), str(s.branch), *solution_words(s, graph.typical, stable)]
         for s in solutions
     ]
     return Table([*graph.ranges, "branch", "", "solution"], rows, len(rows) if everything else most)
@@ -280,6 +283,8 @@ def _nothing_found(graph: BranchGraph) -> str:
         return "No special point has been found so far."
     if graph.command == "curve":
         return "No points of codimension two were found."
+    if varies_the_period(graph.model, graph.ranges):
+        return "No special point was found."
     if graph.command != "critical" or not graph.branches:
         (name, (lower, upper)), *_ = graph.ranges.items()
         return (
@@ -339,7 +344,8 @@ def summary(graph: BranchGraph, everything: bool = False) -> Page:
         found = _points(graph, points) if points else _nothing_found(graph)
         return Page([heading, found, sensitivity_table(graph, points)], sentences(graph.diagnostics))
     texts, start = descriptions(graph), Opening("", [])
-    if len(graph.ranges) == 1 and graph.branches:
+    are_closed = varies_the_period(graph.model, graph.ranges)
+    if len(graph.ranges) == 1 and graph.branches and not are_closed:
         start = opening(graph, texts[graph.branches[0].family].partition(" (")[0])
     shown, branches = (points, graph.families) if everything else _most_important(graph, points, start.points)
     hidden_points = [point for point in points if point not in shown]
@@ -348,11 +354,12 @@ def summary(graph: BranchGraph, everything: bool = False) -> Page:
         heading,
         start.text,
         _points(graph, shown) if shown else "No point changes what is stable." if points else _nothing_found(graph),
-        _stretches(graph) if len(graph.ranges) == 1 else "",
+        _stretches(graph) if len(graph.ranges) == 1 and not are_closed else "",
         _branches(graph, branches, texts),
         _left_out(graph, hidden_points, hidden_branches),
         _solutions(graph, everything),
         sensitivity_table(graph, shown),
+        closed_orbits_line(graph),
         proof_line(graph),
         census_line(graph),
     ]

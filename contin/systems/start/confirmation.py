@@ -11,7 +11,7 @@ from contin.arrays import Array
 from contin.expressions.graph import RESTORING_RATE
 from contin.linalg.vectors import generic
 from contin.systems.rounding import is_solution
-from contin.systems.system import System
+from contin.systems.system import Setup, System
 
 NEIGHBOURHOOD = 1e-2  # of each unknown's size: how far from a root the rates are sampled
 NEIGHBOURS = 2  # the directions in which they are, each both ways
@@ -56,8 +56,15 @@ def stands_out(system: System, y: Array) -> bool:
 
 
 def as_written(system: System) -> System | None:
-    """Return the system with its fixed edges, and with no total restored; or None if it is that already."""
+    """Return the system with its fixed edges, and with no total restored; or None if it is that already.
+
+    Phases that turn together stay pinned, since their own rates are the common speed, and not zero.
+    """
     setup = system.setup
+    if pins := tuple(law for law in setup.equations.laws if law.phases):
+        if len(pins) == len(setup.equations.laws):
+            return None
+        return Setup(setup.model, setup.ranges, pins, setup.restoring_rate).system(system.classes)
     lacks_edges = system.uniform and bool(setup.space.fixed)
     if not (lacks_edges or setup.equations.laws):
         return None

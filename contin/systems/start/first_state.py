@@ -18,6 +18,7 @@ from contin.systems.start.newton import Found, damped_newton, solve_equilibrium
 from contin.systems.start.populations import populations
 from contin.systems.start.settling import settled
 from contin.systems.start.sizes import natural_sizes
+from contin.systems.start.turning import with_pinned_phases
 from contin.systems.system import Setup, System
 
 Ranges = Mapping[str, tuple[float, float]]
@@ -68,12 +69,13 @@ def _typical_rate(setup: Setup) -> float:
 
 
 def prepare(model: Definition, ranges: Ranges) -> Setup:
-    """Return the setup for equilibria and cycles, with any conserved totals held at their values in [start]."""
+    """Return the setup for equilibria and cycles, with any totals held as in [start], and turning phases pinned."""
     if model.space.moving:  # a moving frame conserves no total, and the mean of a front has no typical rate
         plain = Setup(model, ranges)
         return Setup(model, ranges, (), RESTORING_SHARE * reaction_rate(plain, model.state("start", 1.0), plain.values))
-    laws = conserved_totals(model, ranges)
-    setup = Setup(model, ranges, laws)
+    totals = conserved_totals(model, ranges)
+    laws = with_pinned_phases(model, ranges, totals)
+    setup = Setup(model, ranges, totals)
     if not (laws or model.formulas.determinants):
         return setup
     if setup.discrete:

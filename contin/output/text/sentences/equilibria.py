@@ -5,6 +5,8 @@ _FORCED = "What appears at {place} oscillates with the forcing, and was not foll
 TEMPLATES = {
     # The first equilibrium.
     "total-from-start": "A total of {variables} is conserved, and [start] sets it. Those missing there count as 1.",
+    "periods-not-reached": "The closed orbits that leave the centre with the period {period:.7g} were not found to "
+    "reach the range. Give a range about that period to see them.",
     "other-start": "No branch through an equilibrium at {name} = {wanted:g} was found in the range, so the diagram "
     "starts from an equilibrium at {place}. Set {name} and [start] to choose another.",
     "idle-parameter": "{name} enters no equation, or only in terms that a parameter at 0 switches off, so nothing "

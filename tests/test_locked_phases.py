@@ -1,0 +1,44 @@
+"""Phases of which only the differences matter: their locked states are equilibria with a speed."""
+
+import numpy as np
+import pytest
+
+import contin
+from contin.errors import InputError
+from contin.readers.model import definition_of
+from contin.systems.start.turning import turning_phases
+
+PAIR = {"a": "1 + K*sin(b - a)", "b": "4 + 2*K*sin(a - b)"}  # they lock for K > 1, at the speed 2
+
+
+def pair(rates=PAIR):
+    return contin.Model(rates, parameters={"K": 2}, start={"a": 0, "b": 0})
+
+
+def test_an_unequal_pair_locks_at_its_weighted_mean_frequency():
+    diagram = contin.trace(pair(), K=(0.5, 3), at={"K": 2}, connected=True)
+    assert [point.parameters["K"] for point in diagram.points] == pytest.approx([1])
+    assert [found.speed for found in diagram.solutions] == pytest.approx([2, 2])
+    (stable,) = (found for found in diagram.solutions if found.stable)
+    assert stable.state["b"] - stable.state["a"] == pytest.approx(np.pi / 6)
+    assert not diagram.warnings
+
+
+def test_a_path_of_oscillators_locks_where_its_middle_link_can_carry_the_load():
+    rate = "w + K*neighbours(sin(other(u) - u))"
+    space = {"shape": "path", "size": 4}
+    model = contin.Model({"u": rate}, parameters={"K": 4, "w": [4, 4, 6, 6]}, start={"u": 0}, space=space)
+    diagram = contin.trace(model, K=(1, 5), at={"K": 4}, depth=0)
+    assert [point.parameters["K"] for point in diagram.points] == pytest.approx([2])
+    assert [found.speed for found in diagram.solutions] == pytest.approx([5, 5])
+
+
+@pytest.mark.parametrize("rate", ["4 + K*sin(a - b) + 1e-4*sin(b)", "4 + K*sin(a - 2*b)", "4 + K*sin(a - b) - 1e-4*b"])
+def test_phases_that_matter_themselves_are_not_pinned(rate):
+    assert turning_phases(definition_of(pair())) == (0, 1)
+    assert turning_phases(definition_of(pair(PAIR | {"b": rate}))) == ()
+
+
+def test_locking_under_a_delay_is_refused():
+    with pytest.raises(InputError, match="locked states with delays"):
+        contin.trace(pair(PAIR | {"a": "1 + K*sin(delay(b, 1) - a)"}), K=(1, 3))
