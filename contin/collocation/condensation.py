@@ -117,6 +117,17 @@ def _run_model(self: "Condensation", states: Array) -> bool:
     return math.isfinite(total)
 
 
+@shared
+def _at_mesh_points(self: "Condensation", y: Array) -> Array:
+    """Return a rotation's states, with each node holding the state at the beginning of its interval."""
+    n, states = len(self.sizes), self.spare[0]
+    for node in range(DEGREE * (len(self.mesh) - 1)):
+        j = node // DEGREE
+        for i in range(n):
+            states[node * n + i] = y[DEGREE * j * n + i] + self.advance[i] * self.mesh[j]
+    return states
+
+
 class Condensation(NamedTuple):
     """The stepper's `Problem` for a cycle of a small flow, with all the arrays that it works in.
 
@@ -131,6 +142,8 @@ class Condensation(NamedTuple):
     modes: Array  # the uniform one first
     mesh: Array
     sizes: Array  # of the unknowns at one time
+    advance: Array  # of those unknowns over a period. The unknowns of a rotation are its periodic part
+    common_turns: int
     last: Array  # the orbit of the last step, which fixes the phase
     states: Array  # at the Gauss points
     rates: Array
@@ -170,6 +183,11 @@ class Condensation(NamedTuple):
                         rise = y[(first + node * n if node < DEGREE else wrapped) + i] - y[first + i]
                         value, slope = value + _VALUE[g, node] * rise, slope + _SLOPE[g, node] * rise
                     states[first + g * n + i], residual[first + g * n + i] = y[first + i] + value, slope
+                if self.advance[i]:
+                    for g in range(DEGREE):
+                        width = mesh[j + 1] - mesh[j]
+                        states[first + g * n + i] += self.advance[i] * (mesh[j] + width * _POINTS[g])
+                        residual[first + g * n + i] += self.advance[i] * width
             if self.phase_column >= 0:
                 for c in range(DEGREE * self.per_time):
                     time = mesh[j] + (mesh[j + 1] - mesh[j]) * _POINTS[c // self.per_time]
@@ -273,7 +291,7 @@ class Condensation(NamedTuple):
                 if len(self.saltations):
                     _jump(self.saltations[j], self.transfers[j], self.pair[0])
             if mode == 0 and skip:
-                _run_model(self, y)
+                _run_model(self, _at_mesh_points(self, y) if self.common_turns else y)
                 for j in range(count):
                     for i in range(n):
                         self.flow[j, i] = self.rates[DEGREE * j * n + i] / self.sizes[i]
@@ -282,7 +300,9 @@ class Condensation(NamedTuple):
         total = 0.0
         for k in range(len(test_values) - 1):
             noise[k], total = max(MULTIPLIER_NOISE, 10 * error) if error < NO_DIGITS else HUGE, total + test_values[k]
-        test_values[-1] = nearness_to_an_end(self.mesh, y, self.last, self.sizes, self.per_time, not skip)
+        test_values[-1] = nearness_to_an_end(
+            self.mesh, y, self.last, self.sizes, self.per_time, not skip, self.common_turns
+        )
         stored[0] = error
         for j in range(count + 1):
             stored[1 + j] = self.mesh[j]
@@ -330,7 +350,7 @@ def set_phase(self: Condensation, y: Array) -> None:
             for node in range(DEGREE + 1):
                 self.phase_row[j, node, i] = 0.0
             for g in range(DEGREE):
-                slope = 0.0
+                slope = self.advance[i] * (self.mesh[j + 1] - self.mesh[j])
                 for node in range(1, DEGREE + 1):
                     slope += _SLOPE[g, node] * (y[(first + node * n if node < DEGREE else wrapped) + i] - y[first + i])
                 for node in range(DEGREE + 1):

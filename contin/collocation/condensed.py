@@ -23,8 +23,9 @@ SPARE_INTERVALS = 1.05  # a new mesh has so many times the intervals that are ne
 MOST_STIFF_INTERVALS = 600  # that are added for the sake of the smallest multipliers
 
 
-def _allocate(system: System, modes: Array, count: int) -> Condensation:
-    """Return the arrays for a mesh of `count` intervals."""
+def _allocate(system: System, modes: Array, orbit: Orbit) -> Condensation:
+    """Return the arrays for orbits with as many intervals and turns as this one."""
+    count = len(orbit.mesh) - 1
     n, points = system.size, DEGREE * count
     return Condensation(
         cells=cells_at_times(system, points),
@@ -35,6 +36,8 @@ def _allocate(system: System, modes: Array, count: int) -> Condensation:
         modes=modes,
         mesh=np.zeros(count + 1),
         sizes=np.zeros(n),
+        advance=orbit.advance.flatten(),
+        common_turns=orbit.common_turns,
         last=np.zeros(points * n + 2),
         states=np.zeros(points * n),
         rates=np.zeros(points * n),
@@ -71,7 +74,8 @@ class CondensedProblem(PeriodicOrbitProblem):
         self.system = system
         self.modes = modes_of(system)
         self.weights = weights_by_mode(system)
-        self.arrays = _allocate(system, self.modes, count)
+        self.turns = cycle.orbit.turns
+        self.arrays = _allocate(system, self.modes, cycle.orbit)
         self.mesh, self.sizes, self.angles = self.arrays.mesh, self.arrays.sizes, self.arrays.angles
         self.step_cost = TRIALS_PER_STEP * count * self.interval_cost(system) * (2 + len(self.modes)) / 3
         self.set_reference(cycle, sizes)
@@ -87,7 +91,7 @@ class CondensedProblem(PeriodicOrbitProblem):
     @property
     def reference(self) -> Cycle:
         values = self.arrays.states.reshape(-1, self.system.count, self.system.variables)
-        return Cycle(Orbit(self.mesh.copy(), values), 0.0, 0.0).like(self.arrays.last.copy())
+        return Cycle(Orbit(self.mesh.copy(), values, self.turns), 0.0, 0.0).like(self.arrays.last.copy())
 
     def set_reference(self, cycle: Cycle, sizes: Array) -> None:
         self.mesh[:] = cycle.orbit.mesh
@@ -139,7 +143,7 @@ class CondensedProblem(PeriodicOrbitProblem):
 
     def fine_mesh(self, cycle: Cycle, sizes: Array) -> Array:
         """Return twice the usual intervals, and one more for each time that the fastest rate fits into the period."""
-        states = cycle.orbit.values[:: 4 * DEGREE]
+        states = cycle.orbit.states[:: 4 * DEGREE]
         matrices = (self.system.linearise(np.append(state, cycle.parameter))[0] for state in states)
         stiffness = max(np.abs(matrix.diagonal()).max() for matrix in matrices) * cycle.period
         return fitted_mesh(cycle.orbit, sizes, 2.0, min(stiffness, MOST_STIFF_INTERVALS))

@@ -79,6 +79,9 @@ class DelayEquations(CollocationEquations):
     def inputs(self, values: Array, multiplier: complex = 1.0) -> Array:
         return self._gathered([stencil.of(values, multiplier) for stencil in self.stencils])
 
+    def _advance_of_inputs(self) -> Array:
+        return self._gathered([stencil.of_time(self.mesh) * self.advance for stencil in self.stencils])
+
     def input_sizes(self, sizes: Array) -> Array:
         return sizes[self.lagged.sources]
 
@@ -101,7 +104,7 @@ class DelayEquations(CollocationEquations):
         times_by_period = self.lags / period**2
         times_by_parameter = (self.lags - self._lags(self.parameters + step)) / (step * period)
         stencils = [stencil_at(self.mesh, self.times - lag / period, slope=True) for lag in self.lags]
-        slopes = self._gathered([stencil.of(self.values) for stencil in stencils])
+        slopes = self._gathered([stencil.of(self.values) + self.advance for stencil in stencils])
         by_period = self.along.first(self.jacobians, slopes * times_by_period[ages]) + self.along.rates / period
         by_parameter = self.along.first(self.jacobians, slopes * times_by_parameter[ages]) + self.by_parameters[..., 0]
         return -np.column_stack([self.increments(by_period).ravel(), self.increments(by_parameter).ravel()])

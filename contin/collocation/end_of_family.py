@@ -47,12 +47,13 @@ def asymmetry(mesh: Array, y: Array, last: Array, sizes: Array, cells: int) -> f
 
 
 @shared
-def nearness_to_an_end(mesh: Array, y: Array, last: Array, sizes: Array, cells: int, forced: bool) -> float:
+def nearness_to_an_end(mesh: Array, y: Array, last: Array, sizes: Array, cells: int, forced: bool, turns: int) -> float:
     """Return the test function that falls to zero just before a family ends.
 
-    Under forcing and in a map, only a cycle that takes an even number of periods can end.
+    Under forcing and in a map, only a cycle that takes an even number of periods can end. A rotation never
+    shrinks to a point, and is a shorter one twice only if `turns`, the common divisor of its turns, is even.
     """
-    if forced and round(y[-2]) % 2:
+    if turns % 2 or (forced and round(y[-2]) % 2):
         return 1.0
     halves = asymmetry(mesh, y, last, sizes, cells)
-    return (halves if forced else min(halves, amplitude(y, last, sizes, cells))) - SMALLEST_AMPLITUDE
+    return (halves if forced or turns else min(halves, amplitude(y, last, sizes, cells))) - SMALLEST_AMPLITUDE

@@ -5,7 +5,8 @@ With time scaled so that the orbit takes the time 1, x' = T f(x, p) must hold at
     G(x, T, p) = slope(x) - T * width * f(value(x), p) = 0
 
 Here x holds the orbit's nodes, and `slope` and `value` are interpolation stencils. Periodic and connecting orbits have
-the same G, and differ in the rows that border it. Maps and delay equations have other stencils.
+the same G, and differ in the rows that border it. Maps and delay equations have other stencils. The nodes
+of a rotation hold its periodic part, to which `slope` and `value` add the advance: so x(1) = x(0) + advance.
 
 A stencil also acts on Floquet solutions, so G_x is a function L(m) of the multiplier. It is the orbit's characteristic
 matrix: it is singular just where m is a Floquet multiplier.
@@ -19,7 +20,7 @@ from contin.arrays import Array
 from contin.collocation.tableau import GAUSS_LEGENDRE, Tableau
 from contin.linalg.bordered_sparse_lu import BorderedSparseLU, Entries
 from contin.solutions.interpolation import InterpolationStencil, stencil_in
-from contin.solutions.orbit import DEGREE
+from contin.solutions.orbit import DEGREE, node_times
 from contin.systems.orbit_rates import OrbitRates, is_forced
 from contin.systems.system import System
 
@@ -59,6 +60,7 @@ class CollocationEquations:
         self.slope = stencil_in(intervals, np.tile(tableau.slope, (count, 1)), count, closed)
         self.along = OrbitRates(self._system_of_rates(), len(intervals))
         self.changed: dict[str, float] = {}
+        self.advance = np.zeros(self.size)  # of each unknown over one period, which is 0 but on a rotation
 
     def _system_of_rates(self) -> System:
         return self.system
@@ -71,6 +73,10 @@ class CollocationEquations:
     def inputs(self, values: Array, multiplier: complex = 1.0) -> Array:
         """Return the arguments of f at the collocation points, for an orbit or a Floquet solution."""
         return self.value.of(values, multiplier)
+
+    def _advance_of_inputs(self) -> Array:
+        """Return what a rotation's advance adds to the `inputs` of its periodic part."""
+        return self.value.of_time(self.mesh) * self.advance
 
     def input_sizes(self, sizes: Array) -> Array:
         """Return the size of each argument of f, from those of the unknowns."""
@@ -91,10 +97,14 @@ class CollocationEquations:
         """Return G by point and unknown, or None where it is undefined. The other methods then hold for this orbit."""
         self.values, self.period, self.parameters = values, period, parameters
         self._place_points()
-        if not self.along.evaluate(self.inputs(values), parameters):
+        inputs, slopes = self.inputs(values), self.slope.of_changes(values)
+        if self.advance.any():
+            inputs += self._advance_of_inputs()
+            slopes += self.slope.of_time(self.mesh) * self.advance
+        if not self.along.evaluate(inputs, parameters):
             return None
         self.jacobians, self.by_parameters = self.along.jacobians()
-        return self.slope.of_changes(values) - self.increments(self.along.rates)
+        return slopes - self.increments(self.along.rates)
 
     def _rate_terms(self, jacobians: Entries) -> list[Term]:
         """Return the terms of G_x that come from f_x."""
@@ -142,11 +152,17 @@ class CollocationEquations:
                 break
         return factors
 
+    def phase_row(self, values: Array, sizes: Array) -> Array:
+        """Return the weights of the phase condition against a cycle on this mesh, which may be a rotation."""
+        times = node_times(self.mesh)
+        spans = np.append(times[1:], 1.0) - np.append(times[-1] - 1, times[:-1])
+        return phase_row(values, sizes) + np.outer(spans, self.advance / sizes**2).ravel()
+
     def factorised(self, sizes: Array, multiplier: complex) -> BorderedSparseLU:
         """Factorise L(m) of a periodic orbit. At m = 1 it is bordered by G_T and any phase condition."""
         units = np.tile(sizes, len(self.values))
         if multiplier == 1 and self.has_phase:
-            row = np.append(phase_row(self.values, sizes), 0.0)
+            row = np.append(self.phase_row(self.values, sizes), 0.0)
             return self.bordered(self.columns()[:, :1], row[None], np.append(units, self.period), dense=1)
         return self.bordered(np.zeros((len(units), 0)), np.zeros((0, len(units))), units, 0, multiplier)
 

@@ -65,6 +65,7 @@ class PiecewiseSmoothProblem:
     def __init__(self, smooth: PeriodicOrbitProblem, switches: Switches, cycle: Cycle) -> None:
         self.smooth, self.switches = smooth, switches
         self.is_first_point = True
+        self.gain = cycle.orbit.advance.ravel()  # of a rotation in a period. Its nodes hold only the periodic part
         crossings = self._crossings(cycle)
         if len(crossings.times) >= len(cycle.orbit.mesh) - 1:  # the next mesh will have room
             crossings = Crossings(np.zeros(0), np.zeros(0, int))
@@ -118,6 +119,7 @@ class PiecewiseSmoothProblem:
     def _levels(self, y: Array, states: Array, times: Array, parameter_change: float = 0.0) -> Array:
         """Return each crossing's own switch. The states and times are by crossing, after any other axes."""
         phases = y[PERIOD] * np.broadcast_to(times, states.shape[:-1]).ravel()
+        states = states + times[..., None] * self.gain
         levels = self.switches.levels(states.reshape(len(phases), -1), phases, y[PARAMETER] + parameter_change)
         return levels[np.arange(len(phases)), np.resize(self.columns, len(phases))].reshape(states.shape[:-1])
 
@@ -224,15 +226,16 @@ class PiecewiseSmoothProblem:
         for _ in range(2):  # onto the switch, which Newton's method may not yet have reached
             gaps = self._levels(y, states, times) / speeds
             states, times = states - gaps[:, None] * slopes, times - gaps
+        states, slopes = states + np.outer(times, self.gain), slopes + self.gain
         after = states + BESIDE_CROSSING * slopes
         self.sides.set_phases(y[PERIOD] * np.append(times - BESIDE_CROSSING, times + BESIDE_CROSSING))
         self.sides.evaluate(np.vstack([states - BESIDE_CROSSING * slopes, after]), np.array([y[PARAMETER]]))
         arriving, leaving = np.split(y[PERIOD] * self.sides.rates, 2)
-        normals = gradients.state / ((gradients.state * arriving).sum(axis=1) + gradients.time)[:, None]
+        normals = gradients.state / ((gradients.state * (arriving - self.gain)).sum(axis=1) + gradients.time)[:, None]
         saltations = np.eye(states.shape[1]) + (leaving - arriving)[:, :, None] * normals[:, None]
         cast(CondensedProblem, self.smooth).set_saltations(self.points, saltations)  # no other has such switches
         beyond = y.copy()
-        beyond[ORBIT_NODES].reshape(-1, states.shape[1])[DEGREE * self.points] = after
+        beyond[ORBIT_NODES].reshape(-1, states.shape[1])[DEGREE * self.points] = after - np.outer(self.times, self.gain)
         return beyond
 
     def measure(self, y: Array, test_values: Array, noise: Array, stored: Array) -> bool:

@@ -15,7 +15,7 @@ import numpy as np
 
 from contin.arrays import HUGE, Array
 from contin.collocation.end_of_family import asymmetry, nearness_to_an_end
-from contin.collocation.equations import CollocationEquations, Multipliers, phase_row
+from contin.collocation.equations import CollocationEquations, Multipliers
 from contin.continuation.stepper import advance
 from contin.continuation.workspace import Problem, Work
 from contin.jit import is_loaded
@@ -151,6 +151,7 @@ class UncompiledProblem(PeriodicOrbitProblem):
         self.modes = modes_of(self.system)
         self.weights = weights
         self.angles = np.zeros(len(weights) - 1)
+        equations.advance = cycle.orbit.advance.ravel()
         self.set_reference(cycle, sizes)
 
     @property
@@ -164,7 +165,8 @@ class UncompiledProblem(PeriodicOrbitProblem):
         self._reference = cycle._replace(orbit=cycle.orbit._replace(mesh=self.mesh.copy())).like(self.last)
         self.phase_row = np.zeros(len(self.last))
         if self.equations.has_phase:
-            self.phase_row[ORBIT_NODES] = phase_row(self.last[ORBIT_NODES].reshape(-1, self.system.size), self.sizes)
+            values = self.last[ORBIT_NODES].reshape(-1, self.system.size)
+            self.phase_row[ORBIT_NODES] = self.equations.phase_row(values, self.sizes)
         else:
             self.phase_row[PERIOD] = 1.0
 
@@ -188,9 +190,9 @@ class UncompiledProblem(PeriodicOrbitProblem):
         if (found := self.multipliers(y)) is None:
             return False
         self.logs = found.logs
-        is_forced = not self.equations.has_phase
+        is_forced, turns = not self.equations.has_phase, self.reference.orbit.common_turns
         test_values[:-1] = np.fmax(found.logs.real, self.smallest_watched)
-        test_values[-1] = nearness_to_an_end(self.mesh, y, self.last, self.sizes, self.system.count, is_forced)
+        test_values[-1] = nearness_to_an_end(self.mesh, y, self.last, self.sizes, self.system.count, is_forced, turns)
         noise[:-1] = self.noise(found.error)
         self.angles[:] = np.nan_to_num(found.logs.imag)
         largest = found.logs[np.argsort(-found.logs.real, kind="stable")].view(float)

@@ -188,7 +188,8 @@ class DelaySweep:
         equations = self.equations
         if not equations.has_phase:
             return np.zeros((self.size, 0))
-        slopes = stencil_at(equations.mesh, node_times(equations.mesh), slope=True).of(equations.values) / self.sizes
+        slopes = stencil_at(equations.mesh, node_times(equations.mesh), slope=True).of(equations.values)
+        slopes = (slopes + equations.advance) / self.sizes
         return slopes.take(self.problem.places, mode="wrap")[:, None]
 
     def release(self) -> None:

@@ -1,7 +1,8 @@
 """The defining system of a branch of periodic orbits (limit cycles), of flows, maps and delay equations.
 
-A cycle solves the boundary-value problem x' = T f(x, p), x(0) = x(1), with a phase condition. `contin.collocation`
-discretises and solves it; this module sets up its continuation, and turns the computed rows into cycles.
+A cycle solves the boundary-value problem x' = T f(x, p), x(1) = x(0), with a phase condition; on a rotation, x(1)
+is whole turns of the angles further on. `contin.collocation` discretises and solves it; this module sets up its
+continuation, and turns the computed rows into cycles.
 """
 
 from collections.abc import Mapping
@@ -83,8 +84,9 @@ class PeriodicOrbitSystem(DefiningSystem[Cycle]):
         equations = equations_for(self.system.setup.whole() if whole else self.system, cycle.orbit.mesh)
         for name, value in (values or {}).items():
             equations.set_value(name, value)
-        states = (cycle.lifted(self.classes) if whole else cycle).orbit.values
-        equations.evaluate(states.reshape(len(states), -1), cycle.period, np.array([cycle.parameter]))
+        orbit = (cycle.lifted(self.classes) if whole else cycle).orbit
+        equations.advance = orbit.advance.ravel()
+        equations.evaluate(orbit.values.reshape(len(orbit.values), -1), cycle.period, np.array([cycle.parameter]))
         return equations
 
     def crosses_a_kink(self, cycle: Cycle, values: Mapping[str, float] | None = None) -> bool:
@@ -104,7 +106,7 @@ class PeriodicOrbitSystem(DefiningSystem[Cycle]):
 
     def sizes(self, cycle: Cycle) -> Array:
         """Return the size of each variable on a cycle."""
-        return np.maximum(np.abs(cycle.orbit.values).max(axis=(0, 1)), self.setup.typical)
+        return np.maximum(cycle.orbit.sizes, self.setup.typical)
 
     def scale(self, cycle: Cycle) -> Array:
         """Return the size of each of a cycle's unknowns, such that a length is a root mean square."""
@@ -190,12 +192,15 @@ class PeriodicOrbitSystem(DefiningSystem[Cycle]):
         """Return one computed cycle, and the error of its multipliers."""
         nodes, period, parameter, _, error, mesh, _ = self._columns(continuation, continuation.rows()[row].copy())
         values = nodes.reshape(-1, self.system.count, self.setup.variables)
-        return Cycle(Orbit(mesh, values), period[0], parameter[0]), float(error[0])
+        return Cycle(Orbit(mesh, values, continuation.problem.reference.orbit.turns), period[0], parameter[0]), float(
+            error[0]
+        )
 
     def samples(self, continuation: Continuation, rows: slice = slice(None)) -> Samples:
         nodes, periods, parameters, unstable, _, meshes, logs = self._columns(continuation, continuation.rows()[rows])
         values = nodes.reshape(len(nodes), nodes.shape[1] // self.system.size, self.system.count, self.setup.variables)
-        orbits = np.fromiter(map(Orbit, meshes, values), object, len(values))
+        turns = continuation.problem.reference.orbit.turns
+        orbits = np.fromiter((Orbit(*each, turns) for each in zip(meshes, values)), object, len(values))
         cycles = map(Cycle, orbits, periods[:, 0].tolist(), parameters[:, 0].tolist())
         true_periods = np.array([self.true_period(cycle) for cycle in cycles])
         logs = np.ascontiguousarray(logs).view(complex)

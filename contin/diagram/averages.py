@@ -3,7 +3,7 @@
 import numpy as np
 
 from contin.arrays import TINY, Array
-from contin.solutions.orbit import Orbit, is_of_steps, node_times, quadrature_weights
+from contin.solutions.orbit import Orbit, is_of_steps, node_times, quadrature_weights, without_turns
 
 STILL_PATCH = 1e-7  # of the largest amplitude: a patch with a smaller one does not oscillate, and has no phase
 WHOLE_PERIOD = 1e-9  # a lag that falls so little short of a period is none
@@ -17,7 +17,7 @@ def time_weights(orbit: Orbit) -> Array:
 
 def mean_over_space_and_time(orbit: Orbit, classes: Array) -> Array:
     """Return each variable's mean."""
-    return np.tensordot(time_weights(orbit), orbit.values, 1)[classes].mean(axis=0)
+    return np.tensordot(time_weights(orbit), orbit.states, 1)[classes].mean(axis=0)
 
 
 def phase_lags(orbit: Orbit, classes: Array) -> Array:
@@ -29,6 +29,7 @@ def phase_lags(orbit: Orbit, classes: Array) -> Array:
     times = node_times(orbit.mesh)
     if is_of_steps(orbit):
         times = np.repeat(orbit.mesh[:-1], len(times) // (len(orbit.mesh) - 1))
+    orbit = without_turns(orbit)
     harmonics = np.tensordot(time_weights(orbit) * np.exp(2j * np.pi * times), orbit.values, 1)[classes]
     strengths = np.abs(harmonics).max(axis=0) / (np.abs(orbit.values).max(axis=(0, 1)) + TINY)
     harmonic = harmonics[:, np.argmax(strengths)]

@@ -9,7 +9,7 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.json_values import Json
-from contin.solutions.orbit import is_of_steps, is_open, on_mesh, timed
+from contin.solutions.orbit import is_of_steps, is_open, states_on_mesh, timed
 from contin.solutions.samples import Samples
 
 State = Mapping[str, Any]  # each variable's value: a number, or an array with one for each patch or cell
@@ -36,12 +36,17 @@ def extremes(samples: Samples) -> Array:
     """Return the least and then the greatest values over space and time, by point and variable.
 
     An orbit's extremes lie between its nodes, so it is sampled more finely, most of all where it is the only one.
+    An angle that goes round has no extremes, and gets the ends of the turn about zero.
     """
     if samples.has_orbits:
         detail = 128 if len(samples.orbits) == 1 else 12
         detail = 1 if is_of_steps(samples.orbits[len(samples.orbits) // 2]) else detail
-        orbits = (on_mesh(orbit, orbit.mesh, detail) for orbit in samples.orbits)
-        return np.array([(orbit.min(axis=(0, 1)), orbit.max(axis=(0, 1))) for orbit in orbits]).swapaxes(0, 1)
+        orbits = (states_on_mesh(orbit, orbit.mesh, detail) for orbit in samples.orbits)
+        found = np.array([(orbit.min(axis=(0, 1)), orbit.max(axis=(0, 1))) for orbit in orbits]).swapaxes(0, 1)
+        if turns := samples.orbits[0].turns:
+            whole_turn = np.multiply.outer([[-0.5], [0.5]], turns.periods)
+            return np.where(turns.counts.any(axis=0), whole_turn, found)
+        return found
     return np.array([samples.states.min(axis=1), samples.states.max(axis=1)])
 
 
@@ -192,6 +197,8 @@ class Solution:
         Of a cycle: each variable's mean over space and time.
     phase_lag : tuple of float, or None
         Of a cycle on a network: the share of the period by which each patch follows the first.
+    turns : dict or None
+        Of a rotation: how often each angle goes round in one period, as a number or one for each patch or cell.
 
     Examples
     --------
@@ -222,6 +229,7 @@ class Solution:
     share: float | None = None
     average: Mapping[str, float] | None = None
     phase_lag: tuple[float, ...] | None = None
+    turns: State | None = None
 
     def __repr__(self) -> str:
         what = self.type or f"{'stable' if self.stable else 'unstable'} {self.kind}"

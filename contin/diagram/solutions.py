@@ -100,6 +100,9 @@ def _solution(setup: Setup, branch: BranchRecord, found: Samples) -> Solution:
         moduli = np.abs(found.spectra[0])
         more |= {"period": float(found.periods[0]), "multipliers": tuple(moduli[np.isfinite(moduli)].tolist()) or None}
         more["average"] = dict(zip(names, mean_over_space_and_time(found.orbits[0], branch.classes).tolist()))
+        if turns := found.orbits[0].turns:
+            counts = turns.counts[0].tolist() if branch.is_point else turns.counts[branch.classes].T.tolist()
+            more["turns"] = {name: count for name, count, period in zip(names, counts, turns.periods) if period}
         if not (branch.is_point or setup.space.is_field):
             more["phase_lag"] = tuple(phase_lags(found.orbits[0], branch.classes).tolist())
         if crests := crests_of(setup.space, found.orbits[0]):

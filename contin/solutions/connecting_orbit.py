@@ -36,6 +36,12 @@ class Connection(NamedTuple):
     ends: Array  # the equilibrium that it leaves, and the one that it reaches if that is another
     duration: float
     parameters: Array
+    advance: Array | float = 0.0  # the whole turns of the angles, by which a loop round the cylinder arrives further on
+
+    @property
+    def arrival(self) -> Array:
+        """The equilibrium that it reaches."""
+        return self.ends[-1] + self.advance
 
     def flat(self) -> Array:
         """Return the unknowns as one vector: the nodes' values, the equilibria, the duration and the parameters."""
@@ -45,7 +51,7 @@ class Connection(NamedTuple):
         """Return the connection on this mesh whose unknowns, in the order of `flat`, are y."""
         values, ends, rest = np.split(y.copy(), np.cumsum([self.values.size, self.ends.size]))
         return Connection(
-            self.mesh, values.reshape(self.values.shape), ends.reshape(self.ends.shape), rest[0], rest[1:]
+            self.mesh, values.reshape(self.values.shape), ends.reshape(self.ends.shape), rest[0], rest[1:], self.advance
         )
 
     def along(self, change: Array | list[float]) -> "Connection":
@@ -66,7 +72,7 @@ class Connection(NamedTuple):
         Before 0 and after 1 it decays exponentially towards its equilibria, at these `rates` per duration.
         """
         values = stencil_at(self.mesh, times.clip(0, 1), closed=False).of(self.values)
-        for end, beyond, rate in zip(self.ends[[0, -1]], (-times, times - 1), rates):
+        for end, beyond, rate in zip((self.ends[0], self.arrival), (-times, times - 1), rates):
             values[beyond > 0] = end + (values[beyond > 0] - end) * np.exp(-rate * beyond[beyond > 0, None])
         return values
 

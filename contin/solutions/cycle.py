@@ -28,21 +28,22 @@ class Cycle(NamedTuple):
 
     def like(self, y: Array) -> "Cycle":
         """Return the cycle on this mesh whose unknowns, in the order of `flat`, are y."""
-        return Cycle(Orbit(self.orbit.mesh, y[:-2].reshape(self.orbit.values.shape)), y[-2], y[-1])
+        return Cycle(Orbit(self.orbit.mesh, y[:-2].reshape(self.orbit.values.shape), self.orbit.turns), y[-2], y[-1])
 
     def moved_to(self, mesh: Array) -> "Cycle":
         """Return the cycle interpolated on to another mesh."""
-        return self._replace(orbit=Orbit(mesh, on_mesh(self.orbit, mesh)))
+        return self._replace(orbit=Orbit(mesh, on_mesh(self.orbit, mesh), self.orbit.turns))
 
     def doubled(self) -> "Cycle":
         """Return the cycle gone round twice, as one of twice the period."""
-        mesh, values = self.orbit
-        twice = Orbit(np.append(mesh[:-1], 1 + mesh) / 2, np.concatenate([values] * 2))
+        mesh, values, turns = self.orbit
+        turns = turns and turns._replace(counts=2 * turns.counts)
+        twice = Orbit(np.append(mesh[:-1], 1 + mesh) / 2, np.concatenate([values] * 2), turns)
         return Cycle(twice, 2 * self.period, self.parameter)
 
     def lifted(self, classes: Array) -> "Cycle":
         """Return the cycle on the whole space, where each cell takes the values of its class."""
-        return self._replace(orbit=Orbit(self.orbit.mesh, self.orbit.values[:, classes]))
+        return self._replace(orbit=self.orbit.in_cells(classes))
 
     def along_parameter(self, change: float) -> "Cycle":
         """Return the direction in which only the parameter changes."""
@@ -53,7 +54,8 @@ def halved(cycle: Cycle) -> Cycle:
     """Return the cycle of half the period that a nearly doubled one goes round twice: the mean of its two halves."""
     mesh = np.append(cycle.orbit.mesh[cycle.orbit.mesh < 0.5], 0.5)
     values = (on_mesh(cycle.orbit, mesh) + on_mesh(cycle.orbit, mesh + 0.5)) / 2
-    return Cycle(Orbit(2 * mesh, values), cycle.period / 2, cycle.parameter)
+    turns = cycle.orbit.turns and cycle.orbit.turns._replace(counts=cycle.orbit.turns.counts // 2)
+    return Cycle(Orbit(2 * mesh, values, turns), cycle.period / 2, cycle.parameter)
 
 
 @dataclass(eq=False, kw_only=True)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contin.arrays import Array
-from contin.solutions.orbit import DEGREE, LAGRANGE
+from contin.solutions.orbit import DEGREE, LAGRANGE, node_times
 
 
 class InterpolationStencil(NamedTuple):
@@ -27,6 +27,10 @@ class InterpolationStencil(NamedTuple):
     def of(self, values: Array, multiplier: complex = 1.0) -> Array:
         """Return the sums, for values by node and unknown."""
         return np.einsum("pt,ptn->pn", self.grown(multiplier), values[self.nodes])
+
+    def of_time(self, mesh: Array) -> Array:
+        """Return the sums for the time itself, as a column. A rotation adds these times its advance."""
+        return (self.weights * (node_times(mesh)[self.nodes] + self.turns)).sum(axis=1, keepdims=True)
 
     def of_changes(self, values: Array) -> Array:
         """Return sums whose weights add up to zero. Neighbours are subtracted first, so a deep dip keeps its digits."""

@@ -70,7 +70,7 @@ def has_shrunk(defining: PeriodicOrbitSystem, cycle: Cycle, sizes: Array, more: 
     `more` is added to the scaled amplitude up to which that holds.
     """
     y = cycle.flat()
-    return (
+    return not cycle.orbit.turns and (
         amplitude(y, y, np.resize(sizes, defining.system.size), defining.system.count) < 2 * SMALLEST_AMPLITUDE + more
     )
 

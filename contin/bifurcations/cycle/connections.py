@@ -30,7 +30,7 @@ from contin.solutions.connecting_orbit import Connection, ConnectionType, Specia
 from contin.solutions.coordinates import connection_coordinates
 from contin.solutions.cycle import Cycle
 from contin.solutions.interpolation import stencil_at
-from contin.solutions.orbit import node_times
+from contin.solutions.orbit import node_times, whole_turns
 from contin.systems.evolution.spectrum import on_the_constraints, spectra
 from contin.systems.system import System
 
@@ -52,16 +52,25 @@ class Leg(NamedTuple):
 
 
 def _leg(cycle: Cycle, first: SaddlePassage, last: SaddlePassage, amplitudes: Array) -> Connection:
-    """Return the part of a cycle from one saddle passage to another, as a guess at a connecting orbit."""
-    mesh, values = cycle.orbit
+    """Return the part of a cycle from one saddle passage to another, as a guess at a connecting orbit.
+
+    A leg of a rotation is moved by whole turns, so that it leaves within half a turn of zero.
+    """
+    mesh, values, turns = cycle.orbit
+    advance = cycle.orbit.advance.ravel()
+    periods = np.resize(turns.periods if turns else 0.0, len(advance))
     begin, end = node_times(mesh)[[first.node, last.node]]
     span = (end - begin) % 1 or 1.0
     inner = np.sort((mesh[:-1] - begin) % 1 / span)
     own = np.concatenate([[0.0], inner[(inner > SHORTEST_INTERVAL) & (inner < 1 - SHORTEST_INTERVAL)], [1.0]])
-    states = stencil_at(mesh, begin + span * open_times(own)).of(values.reshape(len(values), -1))
-    is_loop = np.abs((first.state - last.state) / amplitudes).max() < SAME_SADDLE
-    ends = np.array([first.state] if is_loop else [first.state, last.state])
-    return Connection(own, states, ends, span * cycle.period, np.array([cycle.parameter]))
+    times = begin + span * open_times(own)
+    states = stencil_at(mesh, times).of(values.reshape(len(values), -1)) + np.outer(times, advance)
+    arrival = last.state + advance if end <= begin else last.state
+    gained = whole_turns(arrival - first.state, periods) * periods
+    is_loop = np.abs((arrival - gained - first.state) / amplitudes).max() < SAME_SADDLE
+    ends = np.array([first.state] if is_loop else [first.state, arrival - gained])
+    shift = whole_turns(first.state, periods) * periods
+    return Connection(own, states - shift, ends - shift, span * cycle.period, np.array([cycle.parameter]), gained)
 
 
 def _legs(system: System, cycle: Cycle, saddles: list[SaddlePassage], amplitudes: Array) -> list[Leg]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.solutions.cycle import Cycle
-from contin.solutions.orbit import DEGREE, on_mesh
+from contin.solutions.orbit import DEGREE, states_on_mesh
 from contin.systems.start.newton import damped_newton
 from contin.systems.system import System
 
@@ -30,7 +30,7 @@ class SaddlePassage(NamedTuple):
 
 def amplitudes_of(system: System, cycle: Cycle) -> Array:
     """Return each unknown's scale on a cycle: the range of its variable over time and cells, with a small floor."""
-    values = cycle.orbit.values
+    values = cycle.orbit.states
     sizes = np.maximum(np.abs(values).max(axis=(0, 1)), system.setup.typical)
     return np.tile(np.ptp(values, axis=(0, 1)) + AMPLITUDE_FLOOR * sizes, values.shape[1])
 
@@ -41,9 +41,9 @@ def saddle_passages(system: System, cycle: Cycle, most: int = MOST_VISITS) -> li
     From the slowest node, Newton's method looks for an equilibrium. The nodes round it are then struck out, as far as
     the orbit stays within AWAY of it, and the slowest of the rest is taken.
     """
-    values = cycle.orbit.values.reshape(len(cycle.orbit.values), -1)
+    values, advance = cycle.orbit.states.reshape(len(cycle.orbit.values), -1), cycle.orbit.advance.ravel()
     amplitudes = amplitudes_of(system, cycle)
-    moves = np.abs((np.roll(values, -1, 0) - values) / amplitudes).max(axis=1)
+    moves = np.abs(np.diff(values, axis=0, append=values[:1] + advance) / amplitudes).max(axis=1)
     speeds = moves / np.repeat(np.diff(cycle.orbit.mesh), DEGREE)
     speeds = speeds / speeds.max()
     found: list[SaddlePassage] = []
@@ -53,8 +53,9 @@ def saddle_passages(system: System, cycle: Cycle, most: int = MOST_VISITS) -> li
         gap = float(np.abs((rest.y[:-1] - values[node]) / amplitudes).max()) if rest else np.inf
         state = rest.y[:-1] if rest and gap < NEAR_SADDLE else values[node]
         found.append(SaddlePassage(node, state, gap, float(speeds[node])))
-        is_away = np.roll(np.abs((values - values[node]) / amplitudes).max(axis=1) > AWAY, -node)
-        speeds[(node + np.arange(-np.argmax(is_away[::-1]), max(int(np.argmax(is_away)), 1))) % len(speeds)] = np.inf
+        onwards = np.vstack([values[node:], values[:node] + advance]) - values[node]
+        is_away, was_away = (np.abs(gaps / amplitudes).max(axis=1) > AWAY for gaps in (onwards, onwards - advance))
+        speeds[(node + np.arange(-np.argmax(was_away[::-1]), max(int(np.argmax(is_away)), 1))) % len(speeds)] = np.inf
     return found
 
 
@@ -63,6 +64,6 @@ def slow_share(system: System, cycle: Cycle) -> float:
 
     It is a share of the amplitudes, and tends to zero as the cycle nears a connecting orbit.
     """
-    values = on_mesh(cycle.orbit, np.linspace(0, 1, 26)).reshape(25 * DEGREE, -1)
+    values = states_on_mesh(cycle.orbit, np.linspace(0, 1, 26)).reshape(25 * DEGREE, -1)
     distances = np.abs((values[:, None] - values) / amplitudes_of(system, cycle)).max(axis=2)
     return float(np.quantile(distances, LINGERS_FOR, axis=1).min())

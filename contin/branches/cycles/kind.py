@@ -276,7 +276,8 @@ class Cycles(KindRules):
         for end, end_row in zip(branch.ends, (0, branch.steps)):
             if row == end_row and end == "infinite-period":
                 return None
-        return True if np.ptp(branch.samples.orbits[row].values, axis=0).any() else None  # a Hopf point is no cycle
+        orbit = branch.samples.orbits[row]
+        return True if orbit.turns or np.ptp(orbit.values, axis=0).any() else None  # a Hopf point is no cycle
 
     def identity(self, found: Samples, classes: Array) -> tuple[Array, Array]:
         coordinates, scale = self.coordinates_of(found, classes)

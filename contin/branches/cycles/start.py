@@ -15,10 +15,12 @@ from contin.dynamics.generations import Generations
 from contin.dynamics.history import History, Recorder, initial_state
 from contin.errors import ComputationError
 from contin.following.dispatch import branch_from
+from contin.model.angles import angle_periods
 from contin.model.definition import Definition
+from contin.solutions.connecting_orbit import open_times
 from contin.solutions.cycle import Cycle
 from contin.solutions.mesh import FEWEST_INTERVALS, fitted_mesh
-from contin.solutions.orbit import DEGREE, Orbit, node_times, of_steps
+from contin.solutions.orbit import DEGREE, Orbit, closed, is_open, of_steps, open_steps
 from contin.solutions.travelling_wave import crests_of
 from contin.stability.forced_modes import stays_constant
 from contin.systems.start.first_state import classes_at, first_equilibrium
@@ -55,19 +57,19 @@ def forcing_moves_the_state(setup: Setup) -> bool:
 
 
 def _iterated(model: Definition, state: Array, time: float, wait: float, period: float) -> Orbit:
-    """Iterate a map from a state at some time until the time `wait`, and return the period that follows."""
+    """Iterate a map from a state at some time until the time `wait`, and return the next period as an open orbit."""
     generations = Generations(model, state.ravel(), time)
     generations.state_at(wait)
-    return of_steps(generations.following(round(period)).reshape(round(period), -1, len(model.variables)))
+    return open_steps(generations.following(round(period) + 1).reshape(round(period) + 1, -1, len(model.variables)))
 
 
 def _sampled(model: Definition, wait: float, period: float) -> Orbit:
-    """Simulate from the model's initial state until the time `wait`, and return the period that follows."""
+    """Simulate from the model's initial state until the time `wait`, and return the next period as an open orbit."""
     if model.formulas.images is not None:
         return _iterated(model, initial_state(model), model.first_time, wait, period)
     flow = (Recorder if model.is_ordinary else DelayRecorder)(model, wait + period, SAMPLING_TOLERANCE).flow
     mesh = np.linspace(0, 1, SAMPLED_INTERVALS + 1)
-    states = [flow.state_at(time, time).copy() for time in wait + period * node_times(mesh)]
+    states = [flow.state_at(time, time).copy() for time in wait + period * open_times(mesh)]
     return Orbit(mesh, np.reshape(states, (len(states), -1, len(model.variables))))
 
 
@@ -77,18 +79,23 @@ def _constant(setup: Setup, state: Array, period: float) -> Orbit:
 
 
 def orbit_through(setup: Setup, points: Array, period: float) -> Orbit:
-    """Return the orbit through states at even times, the last being the first again; or that rests at one state."""
+    """Return the orbit through states at even times, the last being the first up to whole turns; or that rests."""
     states = points.reshape(len(points), setup.space.cells, setup.variables)
     if len(states) == 1:
         return _constant(setup, states[0], period)
     if setup.discrete:
-        return of_steps(states[:-1])
-    return Orbit(np.linspace(0, 1, (len(states) - 1) // DEGREE + 1), states[:-1])
+        return open_steps(states)
+    return Orbit(np.linspace(0, 1, (len(states) - 1) // DEGREE + 1), states)
 
 
 def cycle_on(setup: Setup, settings: Settings, orbit: Orbit, period: float) -> tuple[PeriodicOrbitSystem, Cycle]:
-    """Return the defining system that suits an orbit on the whole space with its true period, and it as a cycle."""
-    sizes = np.abs(orbit.values).max(axis=(0, 1))
+    """Return the defining system that suits an orbit on the whole space with its true period, and it as a cycle.
+
+    An open orbit is closed, as a rotation if its angles have gone round.
+    """
+    if is_open(orbit):
+        orbit = closed(orbit, angle_periods(setup.model, setup.ranges))
+    sizes = orbit.sizes
     setup.typical = np.where(sizes > SIZELESS * setup.typical, sizes, setup.typical)
     if setup.implicit or setup.space.endless or setup.space.shape == "line" and setup.space.one_way:
         raise ComputationError(
@@ -97,7 +104,7 @@ def cycle_on(setup: Setup, settings: Settings, orbit: Orbit, period: float) -> t
         )
     equal = not setup.kinds.any() and setup.has_synchronous_cycles
     defining = PeriodicOrbitSystem(
-        setup, bool(equal and (np.ptp(orbit.values, axis=1) <= SYNCHRONOUS_SHARE * sizes).all()), settings
+        setup, bool(equal and (np.ptp(orbit.states, axis=1) <= SYNCHRONOUS_SHARE * sizes).all()), settings
     )
     if defining.system.size > defining.largest:
         raise ComputationError(
@@ -113,7 +120,7 @@ def cycle_on(setup: Setup, settings: Settings, orbit: Orbit, period: float) -> t
     (name,), value = setup.ranges, float(np.clip(setup.values, setup.lower, setup.upper)[0])
     if setup.forced:
         period = round(period / (setup.model.period({name: value}) or 1.0))
-    return defining, Cycle(Orbit(orbit.mesh, orbit.values[:, defining.system.structure.first]), period, value)
+    return defining, Cycle(orbit.in_cells(defining.system.structure.first), period, value)
 
 
 def taken_up(setup: Setup, settings: Settings, rough: Cycle) -> FirstCycle | None:
@@ -141,7 +148,7 @@ def _recorded(history: History, begin: float, period: float) -> Orbit:
 
     times, first = np.unique(history.snapshot_times, return_index=True)
     mesh = np.linspace(0, 1, RECORDED_INTERVALS + 1)
-    return Orbit(mesh, CubicSpline(times, history.snapshots[first])(begin + period * node_times(mesh)))
+    return Orbit(mesh, CubicSpline(times, history.snapshots[first])(begin + period * open_times(mesh)))
 
 
 def simulated_cycle(setup: Setup, settings: Settings, history: History) -> FirstCycle:

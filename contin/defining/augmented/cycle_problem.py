@@ -237,8 +237,9 @@ class CycleCurveProblem:
         critical, self.others = self._set_aside()
         test_values[:OTHERS], noise[:OTHERS] = 1.0, CYCLE_CURVE_NOISE
         test_values[OTHERS:], noise[OTHERS:] = self.others.real, max(inner.noise(self.error), CYCLE_CURVE_NOISE)
+        last, turns = inner.reference.flat(), self.template.orbit.common_turns
         nearness = nearness_to_an_end(
-            inner.mesh, y[CYCLE_UNKNOWNS], inner.reference.flat(), inner.sizes, inner.system.count, self.defining.forced
+            inner.mesh, y[CYCLE_UNKNOWNS], last, inner.sizes, inner.system.count, self.defining.forced, turns
         )
         test_values[FAMILY_END] = nearness - END_MARGIN
         test_values[ACCURACY] = np.sign(POOR_MULTIPLIERS - self.error)

@@ -4,7 +4,8 @@
 
 The rows of Y_a span the left eigenspace of the directions in which the orbit may not leave a, and those of Y_b that of
 the directions in which it may not reach b. A phase condition keeps it from sliding. On a `snic`, a = b has a zero
-eigenvalue, which both ends may use. With two parameters T is held; with one, the step holds it.
+eigenvalue, which both ends may use. On a loop round the cylinder, b is a plus whole turns of the angles. With two
+parameters T is held; with one, the step holds it.
 
 These are the projection boundary conditions of Beyn (1990). The differential equation is discretised just as a cycle's
 is, by `CollocationEquations`; only the rows that border it differ.
@@ -97,7 +98,7 @@ class ConnectionProblem:
     def _end_conditions(self, at: Connection) -> Array:
         """Return the residuals of the projection conditions, and for a saddle-node its central eigenvalue."""
         leaving, arriving, _ = self._projections(at)
-        conditions = [leaving @ (at.values[0] - at.ends[0]), arriving @ (at.values[-1] - at.ends[-1])]
+        conditions = [leaving @ (at.values[0] - at.ends[0]), arriving @ (at.values[-1] - at.arrival)]
         if self.form.type == "snic":
             conditions.append(spectrum_at(self.system, at.ends[0], at.parameters)[self.form.blocked].real[None])
         return np.concatenate(conditions)
@@ -171,7 +172,7 @@ class ConnectionProblem:
     def _centre_test_values(self, at: Connection, test_values: Array) -> None:
         """Write how far along the centre direction each end lies, on its own side of the saddle-node."""
         (centre,) = self._projections(at)[2]
-        places, before = ((each.values[[0, -1]] - each.ends[0]) @ centre for each in (at, self.last))
+        places, before = ((each.values[[0, -1]] - [each.ends[0], each.arrival]) @ centre for each in (at, self.last))
         test_values[[LEAVES, ARRIVES]] = places * [1, -1] * np.sign(before[0] - before[1])
 
     def _unstable(self, at: Connection, spectra: Array) -> int:

@@ -11,8 +11,9 @@ from contin.continuation.workspace import Layout, Settings
 from contin.defining.base import DefiningSystem
 from contin.defining.connecting_orbit.problem import TEST_FUNCTIONS, ConnectionProblem, spectrum_at
 from contin.defining.connecting_orbit.truncation import refitted
+from contin.model.angles import angle_periods
 from contin.solutions.connecting_orbit import Connection, ConnectionType
-from contin.solutions.orbit import DEGREE, Orbit
+from contin.solutions.orbit import DEGREE, Orbit, whole_turns
 from contin.solutions.samples import Bounds, Samples, join, take
 from contin.systems.start.newton import damped_newton
 from contin.systems.system import Setup, System
@@ -43,7 +44,9 @@ def connection_from(
     if type == "heteroclinic":
         reached = damped_newton(system, np.append(values[-1], parameters))
         ends.append(reached.y[: system.size] if reached else values[-1])
-    return Connection(orbit.mesh, values, np.array(ends), float(duration), parameters.copy())
+    periods = np.tile(angle_periods(system.setup.model, system.setup.ranges), system.count)
+    advance = whole_turns(values[-1] - ends[-1], periods) * periods
+    return Connection(orbit.mesh, values, np.array(ends), float(duration), parameters.copy(), advance)
 
 
 def connection_of_point(

@@ -33,7 +33,8 @@ def _rates(form: ConnectionType, spectra: Array) -> list[tuple[float, float]]:
     """Return, for each end, the rate of the approach, and that at which errors die away."""
     first, last = spectra[0].real, spectra[-1].real
     if form.type == "snic":
-        return [(0.0, float(np.abs(np.delete(first, form.blocked)).min()))] * 2
+        others = np.abs(np.delete(first, form.blocked))
+        return [(0.0, float(others.min()) if others.size else 0.0)] * 2
     k = form.blocked
     return [(max(first[k - 1], 0.0), max(-first[k], 0.0)), (max(-last[k], 0.0), max(last[k - 1], 0.0))]
 
@@ -43,7 +44,7 @@ def truncations_of(connection: Connection, form: ConnectionType, spectra: Array,
     times, amplitudes = open_times(connection.mesh), connection.amplitudes(sizes)
     sides = (
         (connection.values, times, connection.ends[0]),
-        (connection.values[::-1], 1 - times[::-1], connection.ends[-1]),
+        (connection.values[::-1], 1 - times[::-1], connection.arrival),
     )
     gaps = [np.abs((values - end) / amplitudes).max(axis=1) + TINY**0.25 for values, _, end in sides]
     nears = [side[1][np.argmax(gap > TAIL_DISTANCE)] for side, gap in zip(sides, gaps)]
@@ -51,6 +52,8 @@ def truncations_of(connection: Connection, form: ConnectionType, spectra: Array,
     for (_, clock, _), gap, near, rates in zip(sides, gaps, nears, _rates(form, spectra)):
         own, other = connection.duration * np.array(rates) + TINY**0.25
         excess = 2 * np.log(gap[0]) - other * near - np.log(AIMED_ERROR)
+        if len(sizes) == 1:  # on a circle there is no manifold to miss
+            excess = 0.0
         # Beside a saddle-node-homoclinic point, a tail comes in much faster than its slowest eigenvalue says.
         pace = max(own, np.log(TAIL_DISTANCE / gap[0]) / near) if near and excess < 0 else own
         lacking = max(excess / (2 * pace + other), min(np.log(gap[0] / VISIBLE) / own, core / 2 - near), -0.7 * near)
@@ -90,4 +93,4 @@ def refitted(
     inner = inner[(inner > VISIBLE) & (inner < 1 - VISIBLE)]
     rough = np.concatenate([np.linspace(0, inner[0], 5)[:-1], inner, np.linspace(inner[-1], 1, 5)[1:]])
     mesh = wanted_mesh(recut(connection, rough), form, spectra, sizes)
-    return recut(connection, mesh), recut(direction, mesh)
+    return recut(connection, mesh), recut(direction._replace(advance=0.0), mesh)

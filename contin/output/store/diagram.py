@@ -16,7 +16,7 @@ from contin.output.store.diagnostics import diagnostic_entry, read_diagnostics
 from contin.output.store.folder import Contents
 from contin.output.store.model import model_entry, read_model
 from contin.output.text.sentences import sentences
-from contin.solutions.orbit import Orbit
+from contin.solutions.orbit import Orbit, Turns
 from contin.solutions.samples import Samples
 
 _COLUMNS = ("states", "parameters", "unstable", "spectra", "periods")
@@ -39,6 +39,8 @@ def _arrays(graph: BranchGraph) -> dict[str, Array]:
                 arrays[f"intervals_{branch.id}"] = np.array([len(orbit.mesh) - 1 for orbit in orbits])
                 arrays[f"meshes_{branch.id}"] = np.concatenate([orbit.mesh for orbit in orbits])
                 arrays[f"orbits_{branch.id}"] = np.concatenate([orbit.values for orbit in orbits])
+                if turns := orbits[0].turns:
+                    arrays |= {f"turns_{branch.id}": turns.counts, f"angle_periods_{branch.id}": turns.periods}
     return arrays
 
 
@@ -68,8 +70,13 @@ def _samples(arrays: Mapping[str, Array], family: int) -> Samples:
         meshes = np.split(arrays[f"meshes_{family}"], np.cumsum(intervals + 1)[:-1])
         each, more = divmod(len(values), intervals.sum())  # an open orbit has one node more
         nodes = np.split(values, np.cumsum(each * intervals + bool(more))[:-1])
+        turns = None
+        if f"turns_{family}" in arrays:
+            turns = Turns(arrays[f"turns_{family}"].astype(int), arrays[f"angle_periods_{family}"])
+            if turns.counts.shape != values.shape[1:] or turns.periods.shape != values.shape[2:]:
+                raise ValueError(f"the turns of branch {family} do not fit its orbits")
         for k in range(len(orbits)):
-            orbits[k] = Orbit(meshes[k], nodes[k])
+            orbits[k] = Orbit(meshes[k], nodes[k], turns)
     if any(len(column) != len(orbits) for column in columns):
         raise ValueError(f"the arrays of branch {family} differ in length")
     return Samples(*columns, orbits)  # type: ignore[call-arg]
