@@ -118,14 +118,13 @@ def _run_model(self: "Condensation", states: Array) -> bool:
 
 
 @shared
-def _at_mesh_points(self: "Condensation", y: Array) -> Array:
-    """Return a rotation's states, with each node holding the state at the beginning of its interval."""
-    n, states = len(self.sizes), self.spare[0]
+def _at_mesh_points(self: "Condensation", y: Array, states: Array) -> None:
+    """Write for each node the state at the beginning of its interval."""
+    n = len(self.sizes)
     for node in range(DEGREE * (len(self.mesh) - 1)):
         j = node // DEGREE
         for i in range(n):
             states[node * n + i] = y[DEGREE * j * n + i] + self.advance[i] * self.mesh[j]
-    return states
 
 
 class Condensation(NamedTuple):
@@ -291,7 +290,8 @@ class Condensation(NamedTuple):
                 if len(self.saltations):
                     _jump(self.saltations[j], self.transfers[j], self.pair[0])
             if mode == 0 and skip:
-                _run_model(self, _at_mesh_points(self, y) if self.common_turns else y)
+                _at_mesh_points(self, y, self.spare[0])
+                _run_model(self, self.spare[0])
                 for j in range(count):
                     for i in range(n):
                         self.flow[j, i] = self.rates[DEGREE * j * n + i] / self.sizes[i]

@@ -33,7 +33,6 @@ from contin.jobs.sources import FirstOrbit, Source
 from contin.model.definition import Definition
 from contin.model.influence import varies_the_period
 from contin.solutions.connecting_orbit import CONNECTION_TYPES
-from contin.solutions.orbit import Orbit
 from contin.systems.start.first_state import prepare
 from contin.systems.system import Setup
 
@@ -90,7 +89,7 @@ def _begin_beside(source: Source, setup: Setup) -> Source:
         if 0 <= other <= branch.steps and other not in branch.marks and setup.lower[0] < value[0] < setup.upper[0]:
             model = source.model.with_parameters(dict(zip(setup.ranges, value)))
             orbit, period = branch.samples.orbits[other], float(branch.samples.periods[other])
-            cycle = orbit and FirstOrbit(Orbit(orbit.mesh, orbit.values[:, branch.classes]), period)
+            cycle = orbit and FirstOrbit(orbit.in_cells(branch.classes), period)
             return source._replace(
                 model=replace(model, guess=branch.samples.states[other][branch.classes]), cycle=cycle
             )

@@ -26,7 +26,7 @@ from contin.results.dispersion import Dispersion
 from contin.results.simulation import Simulation, history_of
 from contin.results.states import States
 from contin.results.sweep import Sweep
-from contin.solutions.orbit import DEGREE, Orbit, of_steps
+from contin.solutions.orbit import DEGREE, Orbit, open_steps
 
 StartLike = Point | Solution | Simulation | None
 
@@ -104,13 +104,12 @@ def _orbit_of(start: Point | Solution, graph: BranchGraph | None, model: Definit
     if isinstance(start, Solution) and start.orbit is not None and start.times is not None:
         values = np.stack([np.reshape(each, (len(start.times), -1)) for each in start.orbit.values()], -1)
         if model.formulas.images is not None:
-            return FirstOrbit(of_steps(values[:-1]), start.period)
-        return FirstOrbit(Orbit(start.times[::DEGREE] / start.times[-1], values[:-1]), start.period)
+            return FirstOrbit(open_steps(values), start.period)
+        return FirstOrbit(Orbit(start.times[::DEGREE] / start.times[-1], values), start.period)
     if not isinstance(start, Point) or not graph:
         raise InputError("A point on a branch of cycles needs its orbit. Give its diagram in place of the model.")
     branch, row = graph.row_of(start)
-    mesh, values = branch.samples.orbits[row]
-    return FirstOrbit(Orbit(mesh, values[:, branch.classes]), float(branch.samples.periods[row]))
+    return FirstOrbit(branch.samples.orbits[row].in_cells(branch.classes), float(branch.samples.periods[row]))
 
 
 def source_of(model: ModelLike, start: StartLike = None) -> Source:

@@ -15,7 +15,6 @@ from contin.model.conservation import conserved_totals
 from contin.model.definition import Definition
 from contin.model.delays import negative_delay
 from contin.readers.changes import frozen
-from contin.solutions.orbit import Orbit
 from contin.systems.start.continuum import free_variable, resting_state
 from contin.systems.start.first_state import prepare
 from contin.systems.start.turning import turning_phases
@@ -37,7 +36,7 @@ def _without(source: Source, names: list[str]) -> Source:
             history, model=model, series=history.series[..., kept], snapshots=history.snapshots[..., kept]
         )
     if cycle:
-        cycle = cycle._replace(orbit=Orbit(cycle.orbit.mesh, cycle.orbit.values[..., kept]))
+        cycle = cycle._replace(orbit=cycle.orbit.in_variables(kept))
     return source._replace(model=model, history=history, cycle=cycle)
 
 

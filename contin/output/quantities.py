@@ -161,7 +161,7 @@ class Quantity:
                 return self._values(samples.states[:, branch.classes], extra)[None]
             rows = (
                 self._values(
-                    orbit.values[:, branch.classes], {name: v[k] for name, v in extra.items()}, time_weights(orbit)
+                    orbit.states[:, branch.classes], {name: v[k] for name, v in extra.items()}, time_weights(orbit)
                 )
                 for k, orbit in enumerate(samples.orbits)
             )

@@ -17,7 +17,7 @@ import numpy as np
 
 from contin.arrays import Array
 from contin.solutions.cycle import Cycle, stored_cycle
-from contin.solutions.orbit import DEGREE, Orbit, moments, node_times, on_mesh, quadrature_weights
+from contin.solutions.orbit import DEGREE, Orbit, moments, node_times, on_mesh, quadrature_weights, without_turns
 from contin.solutions.samples import Samples
 from contin.systems.system import Setup
 
@@ -53,6 +53,7 @@ def cycle_invariants(cycle: Cycle) -> Array:
 
 def cycle_coordinates(cycle: Cycle, classes: Array) -> Array:
     """Return the coordinates of a cycle that is equal in all cells of each class."""
+    cycle = cycle._replace(orbit=without_turns(cycle.orbit))
     harmonics = fourier_coefficients(cycle.orbit).reshape(cycle.orbit.values.shape[1], -1)
     rows = np.column_stack([cycle_invariants(cycle), harmonics.real, harmonics.imag])
     return np.append(rows[classes], cycle.parameter)
@@ -66,7 +67,7 @@ def cycle_scale(sizes: Array, period: float, cells: int) -> Array:
 def stored_cycle_coordinates(setup: Setup, samples: Samples, classes: Array) -> tuple[Array, Array]:
     """Return the coordinates of the cycle in the first row of some samples, with all parameters, and their sizes."""
     cycle, parameters = stored_cycle(setup, samples, 0), samples.parameters[0]
-    sizes = np.maximum(np.abs(cycle.orbit.values).max(axis=(0, 1)), setup.typical)
+    sizes = np.maximum(cycle.orbit.sizes, setup.typical)
     parameter_scale = setup.scale(np.append(samples.states[0], parameters))[-len(parameters) :]
     return (
         np.append(cycle_coordinates(cycle, classes)[:-1], parameters),

@@ -17,7 +17,7 @@ from contin.expressions.step_limits import limiting_terms_and_switches
 from contin.linalg.vectors import generic
 from contin.model.definition import Formulas
 from contin.solutions.cycle import Cycle
-from contin.solutions.orbit import on_mesh
+from contin.solutions.orbit import states_on_mesh
 from contin.systems.orbit_rates import is_forced
 from contin.systems.system import System
 
@@ -80,8 +80,8 @@ class Switches:
         """Return where a switch passes through zero along a cycle, but for the start, which is a mesh point anyway."""
         mesh = cycle.orbit.mesh
         times = np.append(mesh[:-1, None] + np.diff(mesh)[:, None] * np.arange(SWITCH_SAMPLES) / SWITCH_SAMPLES, 1.0)
-        states = on_mesh(cycle.orbit, mesh, SWITCH_SAMPLES).reshape(len(times) - 1, -1)
-        states = np.vstack([states, states[:1]])
+        states = states_on_mesh(cycle.orbit, mesh, SWITCH_SAMPLES).reshape(len(times) - 1, -1)
+        states = np.vstack([states, states[:1] + cycle.orbit.advance.ravel()])
         levels = self.levels(states, cycle.period * times, cycle.parameter)
         found = []
         for column in np.flatnonzero((levels > 0).any(axis=0) & (levels < 0).any(axis=0)).tolist():

@@ -146,7 +146,7 @@ class OrbitCurves(Curves):
     def stored_point_will_do(self, branch: BranchRecord, row: int) -> bool | None:
         """Return True, or None where a cycle has shrunk to an equilibrium and so is no solution of the curve."""
         orbit = branch.samples.orbits[row]
-        if orbit is None or len(orbit.mesh) == 2 or np.ptp(orbit.values, axis=0).any():
+        if orbit is None or len(orbit.mesh) == 2 or orbit.turns or np.ptp(orbit.values, axis=0).any():
             return True
         return None
 

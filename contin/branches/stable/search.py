@@ -31,7 +31,6 @@ from contin.errors import ComputationError
 from contin.intervals.roots import Roots
 from contin.model.angles import angle_periods
 from contin.solutions.cycle import Cycle
-from contin.solutions.orbit import Orbit
 from contin.solutions.samples import equilibrium_sample
 from contin.systems.start.newton import Found
 
@@ -247,7 +246,9 @@ class StableSearch:
             return False
         defining, cycle, tangent = first
         orbit = cycle.orbit
-        copies = [cycle._replace(orbit=Orbit(orbit.mesh, orbit.values + shift)) for shift in self._turns(orbit.values)]
+        copies = [
+            cycle._replace(orbit=orbit._replace(values=orbit.values + shift)) for shift in self._turns(orbit.values)
+        ]
         if any(is_known(explorer, "cycle", None, defining.sample_of(each), defining.classes) for each in copies):
             return True
         if not explorer.has_budget():

@@ -22,7 +22,6 @@ from contin.diagram.exploring.remedies import narrow_range_from_point
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import BranchRecord, Point
 from contin.solutions.distance import Direction
-from contin.solutions.orbit import Orbit
 from contin.solutions.samples import take
 from contin.solutions.special_point import SpecialPoint
 from contin.systems import partition
@@ -36,7 +35,7 @@ def _in_order(branch: BranchRecord) -> BranchRecord:
     """Return a stored branch with its classes of cells renumbered in the order that a defining system uses."""
     classes, samples = partition.renumber(branch.classes), branch.samples
     order = branch.classes[partition.first_cells(classes)]
-    orbits = [orbit and Orbit(orbit.mesh, orbit.values[:, order]) for orbit in samples.orbits]
+    orbits = [orbit and orbit.in_cells(order) for orbit in samples.orbits]
     samples = samples._replace(states=samples.states[:, order], orbits=np.fromiter(orbits, object, len(orbits)))
     return replace(branch, classes=classes, samples=samples)
 

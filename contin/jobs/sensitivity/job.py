@@ -19,7 +19,7 @@ from contin.jobs.sensitivity.orbits import SpecialConnectingOrbit, SpecialOrbit
 from contin.output.text.words import listing
 from contin.readers.patch_values import INDICATOR, patch_index, patch_value
 from contin.solutions.cycle import Cycle, stored_cycle
-from contin.solutions.orbit import Orbit, of_steps
+from contin.solutions.orbit import of_steps
 from contin.systems import partition
 from contin.systems.system import Setup
 
@@ -84,7 +84,7 @@ def _system(graph: BranchGraph, setup: Setup, point: Point, by_patch: bool) -> P
         return SpecialEquilibrium(setup, graph.settings, point.type, point, classes)
     synchronous = not classes.any() and setup.has_synchronous_cycles
     if synchronous:
-        cycle = cycle._replace(orbit=Orbit(cycle.orbit.mesh, cycle.orbit.values[:, :1].copy()))
+        cycle = cycle._replace(orbit=cycle.orbit.in_cells(np.zeros(1, int)))
     return SpecialOrbit(setup, graph.settings, point.type, cycle, synchronous)
 
 

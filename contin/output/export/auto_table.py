@@ -27,7 +27,7 @@ def auto_table(graph: BranchGraph) -> bytes:
         norms = np.linalg.norm(states, axis=1)
         if cyclic:
             norms = np.array([np.linalg.norm(np.array(moments(orbit))[:, branch.classes]) for orbit in samples.orbits])
-            states = np.array([orbit.values.max(axis=0)[branch.classes].ravel() for orbit in samples.orbits])
+            states = np.array([orbit.states.max(axis=0)[branch.classes].ravel() for orbit in samples.orbits])
         states = states[:, :_WIDEST]
         prefix = "MAX " if cyclic else ""
         names = ["PAR(1)", "L2-NORM", *(f"{prefix}U({k + 1})" for k in range(states.shape[1]))]

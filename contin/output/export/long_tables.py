@@ -17,7 +17,7 @@ from contin.expressions.graph import TIME
 from contin.model.definition import Definition
 from contin.output.export.spreadsheets import Columns
 from contin.output.quantities import Quantity
-from contin.solutions.orbit import on_mesh
+from contin.solutions.orbit import states_on_mesh
 
 MOST_LONG_ROWS = 20_000_000  # a longer table is gigabytes of text
 EXTREMES_PER_INTERVAL = 12  # times at which an orbit is looked at for each patch's extremes, which lie between nodes
@@ -118,7 +118,9 @@ def _steps_of(graph: BranchGraph, branch: BranchRecord, added: Sequence[Quantity
     if any(other.samples.has_orbits for other in graph.branches):
         extremes = np.stack([states, states])
         for row, orbit in enumerate(branch.samples.orbits if branch.samples.has_orbits else ()):
-            values = on_mesh(orbit, orbit.mesh, 1 if branch.of_a_map else EXTREMES_PER_INTERVAL)[:, branch.classes]
+            values = states_on_mesh(orbit, orbit.mesh, 1 if branch.of_a_map else EXTREMES_PER_INTERVAL)[
+                :, branch.classes
+            ]
             extremes[:, row] = values.min(axis=0), values.max(axis=0)
         for k, name in enumerate(branch.variables):
             columns |= {f"{name}_min": extremes[0, ..., k].ravel(), f"{name}_max": extremes[1, ..., k].ravel()}

@@ -21,7 +21,7 @@ def _extremes_over_time(branch: BranchRecord) -> Array:
         return np.array([samples.states, samples.states])
     if branch.is_point:
         return np.array([np.column_stack(list(ends.values()))[:, None] for ends in (branch.minimum, branch.maximum)])
-    return np.array([[extreme(orbit.values, axis=0) for orbit in samples.orbits] for extreme in (np.min, np.max)])
+    return np.array([[extreme(orbit.states, axis=0) for orbit in samples.orbits] for extreme in (np.min, np.max)])
 
 
 def _along(graph: BranchGraph, text: str) -> Array:
