@@ -7,6 +7,7 @@ import pytest
 
 import contin
 from contin.model.angles import angles_of
+from contin.output.plots.style.cuts import Cuts
 from contin.readers.model import definition_of
 from contin.readers.toml import parse_model
 from contin.readers.xppaut.reader import parse_ode
@@ -115,3 +116,29 @@ def test_a_state_at_the_cut_is_listed_once():
     found = contin.states(contin.Model({"x": "-sin(x)"}, start={"x": 0}), samples=4)
     assert found.proved
     assert [s.state["x"] for s in found.solutions] == pytest.approx([0, math.pi])
+
+
+def test_a_branch_that_goes_round_ends_on_its_copy():
+    diagram = contin.trace(adler(0.5), w=(-2, 2), connected=True)
+    assert len(diagram.branches) == 1 and not diagram.warnings
+    assert sorted(point.state["x"] for point in diagram.points) == pytest.approx([-math.pi / 2, math.pi / 2])
+    assert sorted(np.cos(s.state["x"]) for s in diagram.at(w=0.6)) == pytest.approx([-0.8, 0.8])
+
+
+def test_patches_turn_one_by_one():
+    space = {"shape": "path", "size": 2}
+    model = contin.Model({"x": "w - sin(x) + 0.1*neighbours(sin(other(x) - x))"}, parameters={"w": 0.1}, space=space)
+    assert len(contin.trace(model, w=(0, 0.3), search=True).at(w=0.2)) == 4
+
+
+def test_a_line_is_broken_at_the_cut():
+    cuts = Cuts(definition_of(contin.Model({"x": "1"}, angles={"x": 2})), ["t", "x"])
+    line = cuts.broken(np.array([[0.0, 1.0, 2.0], [0.5, 1.5, 0.5]]))
+    expected = [[0, 0.5, np.nan, 0.5, 1, 1.5, np.nan, 1.5, 2], [0.5, 1, np.nan, -1, -0.5, -1, np.nan, 1, 0.5]]
+    np.testing.assert_allclose(line, expected)
+
+
+def test_a_rotation_is_drawn_within_one_turn():
+    (line,) = contin.simulate(adler(2, initial={"x": 0}), until=20).plot().lines
+    assert np.nanmax(np.abs(line.get_ydata() - 0.5)) == pytest.approx(math.pi)
+    assert np.nanmax(np.abs(np.diff(line.get_ydata()))) < 0.1

@@ -1,7 +1,7 @@
 """Which variables are angles: those in which all equations are periodic. States are compared modulo their turns."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +55,11 @@ class Angles(NamedTuple):
     def excess(self, state: Array) -> Array:
         """Return the whole turns by which a state lies outside the turn that is reported, as a shift."""
         return (np.ceil(self._counted(state - self.lower) - AT_THE_CUT) - 1) * self.periods
+
+    def about(self, variables: Sequence[str], bounds: Mapping[str, tuple[float, float]]) -> "Angles":
+        """Return the angles whose reported turn lies about the middle of their bounds, where they have some."""
+        middles = np.array([np.mean(bounds.get(name, np.nan)) for name in variables])
+        return self._replace(lower=np.where(np.isfinite(middles), middles - self.periods / 2, self.lower))
 
     def by_cell(self, rows: Array) -> Array:
         """Split a last axis that holds all unknowns into the cell and the variable."""

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contin.arrays import Array
+from contin.model.angles import angles_of
 from contin.solutions.cycle import Cycle, stored_cycle
 from contin.solutions.orbit import DEGREE, Orbit, moments, node_times, on_mesh, quadrature_weights, without_turns
 from contin.solutions.samples import Samples
@@ -92,6 +93,23 @@ def cycle_parts(vector: Array, cells: int, variables: int, varied: int) -> Cycle
     rows = vector[:-varied].reshape(cells, -1)
     real, imaginary = rows[:, invariants:].reshape(cells, 2, HARMONICS, variables).swapaxes(0, 1)
     return CycleParts(rows[:, :invariants], real + 1j * imaginary, vector[-varied:])
+
+
+def turning_blocks(width: int, variables: int) -> int:
+    """Return how many blocks of variables, at the start of a row of this width, change with a whole turn."""
+    return 3 if width == 4 * variables else 1  # a connecting orbit's extremes turn with its equilibrium
+
+
+def within_one_turn(setup: Setup, found: Samples, classes: Array) -> Samples:
+    """Return the solution in one row with its angles in the turn that is reported. Of an orbit, that holds the mean."""
+    if not (angles := angles_of(setup.model, setup.ranges)):
+        return found
+    middle = found.orbits[0].values.mean(axis=0) if found.has_orbits else found.states[0]
+    shift = angles.excess(middle[classes])[np.unique(classes, return_index=True)[1]]
+    orbits = found.orbits.copy()
+    if found.has_orbits:
+        orbits[0] = orbits[0]._replace(values=orbits[0].values - shift)
+    return found._replace(states=found.states - shift, orbits=orbits)
 
 
 def connection_coordinates(equilibrium: Array, orbit: Orbit, scale: Array, classes: Array) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ C gives the scaled coordinates of `coordinates.py`, and the norm is Euclid's. Th
 coefficient c_m by exp(2πims). So the best one maximises the cross-correlation  Re Σ_m z_m exp(2πims),  a trigonometric
 polynomial, in which z_m is the sum of a_m conj(b_m) over all cells and variables.
 Under forcing, and for a map, only shifts by whole periods of the forcing or whole steps give solutions again.
+Whole turns of an angle make no difference.
 """
 
 from typing import NamedTuple
@@ -15,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from contin.arrays import TINY, Array
-from contin.solutions.coordinates import HARMONICS, CycleParts, cycle_parts
+from contin.model.angles import NO_TURN, angles_of
+from contin.solutions.coordinates import HARMONICS, CycleParts, cycle_parts, turning_blocks
 from contin.solutions.symmetry import LISTED_IMAGES, Symmetry
 from contin.systems import partition
 
@@ -50,11 +52,11 @@ def best_phase_factors(products: Array, whole_steps: int | None) -> Array:
     return np.asarray(factors[np.arange(len(products)), best])
 
 
-def _gaps(first: CycleParts, second: CycleParts, images: Array, factors: Array) -> Array:
-    """Return the distance from each shifted image of the first vector to the second."""
+def _gaps(first: CycleParts, second: CycleParts, images: Array, factors: Array, turns: Array | float = 0.0) -> Array:
+    """Return the distance from each shifted image of the first vector, less its whole `turns`, to the second."""
     harmonics = first.harmonics[images] * factors[:, None, :, None] - second.harmonics
     squares = (np.abs(harmonics) ** 2).sum(axis=(1, 2, 3))
-    squares += ((first.invariants[images] - second.invariants) ** 2).sum(axis=(1, 2))
+    squares += ((first.invariants[images] - second.invariants - turns) ** 2).sum(axis=(1, 2))
     return np.sqrt(squares + ((first.parameters - second.parameters) ** 2).sum())
 
 
@@ -75,6 +77,49 @@ class Metric:
     def __init__(self, symmetry: Symmetry) -> None:
         self.symmetry, self.setup = symmetry, symmetry.setup
         self.has_free_phase = not (self.setup.forced or self.setup.discrete)
+        self.angles = angles_of(self.setup.model, self.setup.ranges)
+
+    def _rows(self, vector: Array) -> Array:
+        return vector[: -len(self.setup.ranges)].reshape(self.setup.space.cells, -1)
+
+    def _turns_between(self, difference: Array) -> Array:
+        """Return the whole turns in a difference of states.
+
+        Where a law holds the mean of some phases, a turn of one of them moves all of them back by its share.
+        """
+        pinned = [law for law in self.setup.equations.laws if law.phases and not law.local]
+        for law in pinned:
+            difference = difference - difference[..., :1, [law.variable]] * np.isin(
+                range(self.setup.variables), law.phases
+            )
+        turns = self.angles.turns(difference) * self.angles.periods
+        for law in pinned:
+            turns[..., list(law.phases)] -= turns[..., [law.variable]].mean(axis=-2, keepdims=True)
+        return turns
+
+    def _whole_turns(self, difference: Array, scale: Array) -> Array:
+        """Return, in scaled units, the whole turns in a difference of rows of coordinates."""
+        variables, shift = self.setup.variables, np.zeros(difference.shape)
+        turns = self._turns_between(difference[..., :variables])
+        blocks = turning_blocks(difference.shape[-1], variables)
+        shift[..., : blocks * variables] = np.tile(turns, blocks)
+        return shift / self._rows(scale)
+
+    def _turns_of_images(self, images: Array, first: Array, second: Array, scale: Array) -> Array | float:
+        """Return the whole turns from the second solution to each image of the first, but none for harmonics."""
+        if not self.angles:
+            return 0.0
+        turns = self._whole_turns(self._rows(first)[images] - self._rows(second), scale)
+        return turns[..., : 2 * self.setup.variables + 1] if self._parts(first) else turns
+
+    def _in_one_turn(self, vector: Array, other: Array, scale: Array) -> Array:
+        """Return scaled coordinates whose angles all lie within one turn, which is set by another solution."""
+        scaled = vector / scale
+        if self.angles:
+            middle = self._rows(other).mean(axis=0)
+            middle[: self.setup.variables] += NO_TURN**3 * self.angles.periods  # lest a cell in antiphase be at the cut
+            self._rows(scaled)[:] -= self._whole_turns(self._rows(vector) - middle, scale)
+        return scaled
 
     def _parts(self, vector: Array) -> CycleParts | None:
         return cycle_parts(vector, self.setup.space.cells, self.setup.variables, len(self.setup.ranges))
@@ -87,12 +132,13 @@ class Metric:
 
     def _gaps_of_images(self, images: Array, first: Array, second: Array, scale: Array) -> Array:
         one, other = self._parts(first / scale), self._parts(second / scale)
+        turns = self._turns_of_images(images, first, second, scale)
         if one and other:
-            return _gaps(one, other, images, self._aligned(one, other, images, first))
+            return _gaps(one, other, images, self._aligned(one, other, images, first), turns)
         varied = len(self.setup.ranges)
         rows, wanted = ((vector / scale)[:-varied].reshape(images.shape[1], -1) for vector in (first, second))
         rest = (((first - second) / scale)[-varied:] ** 2).sum()
-        return np.sqrt(((rows[images] - wanted) ** 2).sum(axis=(1, 2)) + rest)
+        return np.sqrt(((rows[images] - wanted - turns) ** 2).sum(axis=(1, 2)) + rest)
 
     def distance(self, classes: Array, first: Array, second: Array, scale: Array) -> float:
         """Return the least distance from any image of the first solution to the second.
@@ -102,7 +148,9 @@ class Metric:
         """
         if (images := self.symmetry.images(classes)) is not None:
             return float(self._gaps_of_images(images, first, second, scale).min())
-        one, other = ([self._with_relative_phases(vector / scale)] for vector in (first, second))
+        one, other = (
+            [self._with_relative_phases(self._in_one_turn(vector, second, scale))] for vector in (first, second)
+        )
         return self.symmetry.distance(classes, one, other, [1.0])
 
     def distance_in_place(self, first: Array, second: Array, scale: Array) -> float:
@@ -111,7 +159,7 @@ class Metric:
 
     def distance_to_nearest(self, first: Array, others: Array, scale: Array) -> float:
         """Return the least `distance_in_place` from a solution to any row of `others`."""
-        if not self._parts(first):
+        if not (self._parts(first) or self.angles):
             return float(np.linalg.norm((others - first) / scale, axis=1).min())
         return min(self.distance_in_place(first, other, scale) for other in others)
 
@@ -138,14 +186,18 @@ class Metric:
         one, other = (self._parts(each.coordinates / scale) for each in (first, second))
         if not (one and other and images is not None):
             vectors = (
-                [self._sortable(each.coordinates / scale), _unit(self._sortable(each.tangent / scale))]
+                [
+                    self._sortable(self._in_one_turn(each.coordinates, second.coordinates, scale)),
+                    _unit(self._sortable(each.tangent / scale)),
+                ]
                 for each in (first, second)
             )
             own, wanted = vectors
             return self.symmetry.distance(classes, own, wanted, [weight, 1.0])
         factors = self._aligned(one, other, images, first.coordinates)
         tangents = self._unit_tangent(one, first.tangent / scale), self._unit_tangent(other, second.tangent / scale)
-        return float((weight * _gaps(one, other, images, factors) + _gaps(*tangents, images, factors)).min())
+        turns = self._turns_of_images(images, first.coordinates, second.coordinates, scale)
+        return float((weight * _gaps(one, other, images, factors, turns) + _gaps(*tangents, images, factors)).min())
 
     def _unit_tangent(self, cycle: CycleParts, tangent: Array) -> CycleParts:
         """Return a tangent at a cycle without its share of a shift in time, which a phase condition decides."""

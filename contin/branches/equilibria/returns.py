@@ -4,7 +4,7 @@ Beyond each end of the range a branch is followed for a bounded way, and nothing
 a new state, it is followed inwards as a new branch.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,6 @@ from contin.following.equilibria import EquilibriumIterator
 from contin.systems.resolution import advice_if_unresolved
 from contin.systems.rounding import is_solution
 from contin.systems.start.confirmation import is_equilibrium
-from contin.systems.system import Setup
 
 REACH = 3.0  # how far beyond, in widths of the range or in sizes of its ends, whichever is more
 LONGEST_STEP = 0.2  # nothing is located or drawn out there
@@ -30,8 +29,6 @@ MOST_SPARSE_STEPS_OUTSIDE = 100
 SAME_RANGE_END = 1e-6  # relative, between two states at the same end of the range
 SAME_TRANSLATED_END = 1e-2  # the same for translation-invariant patterns, which the grid distorts
 COARSE = 1e-5  # relative: a state that has come back is no further than this from a solution
-TRIAL = 0.3  # of their scales: how far from a solution the unknowns are moved, to compare rates that are not zero
-REPEATS = 1e-6  # relative, between those rates a period apart
 
 
 class _RangeEnd(NamedTuple):
@@ -87,34 +84,11 @@ def _beyond(explorer: Explorer, range_end: _RangeEnd) -> EquilibriumIterator | N
 
 
 def _is_same_end(explorer: Explorer, range_end: _RangeEnd, y: Array, classes: Array) -> bool:
-    """Return whether y is, up to symmetry, the point at which a known branch reaches an end of the range."""
+    """Return whether y is, up to symmetry and turns, the point at which a known branch reaches an end of the range."""
     sizes = np.maximum(np.abs(y[:-1]).reshape(len(classes), -1).max(axis=0), SAME_RANGE_END * explorer.setup.typical)
     scale = np.append(np.tile(sizes, len(classes)) * len(classes) ** 0.5, 1.0)
     within = SAME_TRANSLATED_END if explorer.symmetry.is_translation_invariant and classes.any() else SAME_RANGE_END
     return range_end.y[-1] == y[-1] and explorer.metric.distance(classes, y, range_end.y, scale) < within
-
-
-def _is_a_period(setup: Setup, y: Array, shift: Array) -> bool:
-    """Return whether the rates at random points round y are unchanged by a shift, as by a whole turn of an angle."""
-    system, scale = setup.whole(), setup.scale(y)
-    for change in TRIAL * np.random.default_rng(0).uniform(-1, 1, (3, len(y))) * scale:
-        here, there = system.evaluate(y + change), system.evaluate(y + change + shift)
-        if here is None or there is None or np.abs(there - here).max() > REPEATS * np.abs(here).max():
-            return False
-    return True
-
-
-def _repetition(explorer: Explorer, known: Iterable[Array], y: Array) -> Diagnostic | None:
-    """Return a diagnostic if y is a shifted copy of a known equilibrium at its value. Such copies have no end."""
-    setup = explorer.setup
-    for shift in (y - other for other in known if other[-1] == y[-1]):
-        if _is_a_period(setup, y, shift):
-            moves = np.abs(shift[:-1]).reshape(-1, setup.variables).max(axis=0)
-            k = int(np.argmax(moves / setup.typical))
-            return Diagnostic(
-                "repeating-diagram", details={"variable": setup.model.variables[k], "period": float(moves[k])}
-            )
-    return None
 
 
 def follow_returns(explorer: Explorer) -> None:
@@ -143,9 +117,6 @@ def follow_returns(explorer: Explorer) -> None:
         met = [other for other in range_ends if _is_same_end(explorer, other, lift(continuation.y), classes)]
         waiting = [other for other in waiting if not any(other is each for each in met)]
         if met:
-            continue
-        if repetition := _repetition(explorer, (each.y for each in range_ends), lift(continuation.y)):
-            explorer.diagnostics.append(repetition)
             continue
         if advice := advice_if_unresolved(explorer.setup, lift(continuation.y)):
             unresolved = Diagnostic("unresolved-return", explorer.setup.place(range_end.y), {"advice": advice})

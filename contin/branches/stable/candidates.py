@@ -45,7 +45,7 @@ class Candidates:
         self.setup = Setup(self.model, {}, tuple(varied.equations.laws), varied.restoring_rate)
         self.setup.typical, self.setup.populations = sizes, populations(varied)
         self.setup.uniform_to_the_edge = varied.uniform_to_the_edge
-        angles = angles_of(varied.model, varied.ranges)
+        angles = angles_of(varied.model, varied.ranges).about(self.model.variables, given)
         self.equilibria = Equilibria(self.setup, np.tile(sizes, self.model.space.cells), angles)
 
     def add_roots(self, roots: Roots) -> None:

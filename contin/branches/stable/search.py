@@ -12,14 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from contin import effort, progress
-from contin.arrays import Array
 from contin.branches.cycles.start import follow_cycle, forcing_moves_the_state, orbit_through, taken_up
 from contin.branches.equilibria.search import follow_if_new, values_to_search
 from contin.branches.stable.candidates import Candidates
 from contin.branches.stable.values import between_changes, first_values, has_a_stable_state
 from contin.census import proof
 from contin.census.attractors import LimitSet
-from contin.census.bounds import Within, widest_bounds
+from contin.census.bounds import Within, widest_bounds, with_one_turn
 from contin.census.fates import ESCAPED, Fate
 from contin.census.survey import is_inside, variable_sizes
 from contin.diagnostics import Diagnostic
@@ -29,7 +28,6 @@ from contin.diagram.exploring.explorer import Explorer
 from contin.diagram.exploring.index import is_known
 from contin.errors import ComputationError
 from contin.intervals.roots import Roots
-from contin.model.angles import angle_periods
 from contin.solutions.cycle import Cycle
 from contin.solutions.samples import equilibrium_sample
 from contin.systems.start.newton import Found
@@ -65,14 +63,8 @@ class StableSearch:
         self.explorer, self.asked, self.given, self.cycles, self.thorough = explorer, asked, given, cycles, thorough
         setup = explorer.setup
         self.sizes = np.maximum(variable_sizes(setup, None), setup.typical)
-        self.periods = angle_periods(setup.model, setup.ranges)
-        self.centre = setup.model.state("start", 1.0).mean(axis=0)
-        turn = {
-            name: (middle - period / 2, middle + period / 2)
-            for name, middle, period in zip(setup.model.variables, self.centre, self.periods)
-            if period and setup.space.cells == 1
-        }
-        self.limits = {**turn, **given}
+        self.angles = explorer.metric.angles
+        self.limits = with_one_turn(setup, given, self.angles)
         self.bounds = widest_bounds(setup, self.limits, self.sizes)
         self.sizes = np.minimum(self.sizes, self.bounds.magnitude)
         self.scanned: list[float] = []  # the values at which only the proof is tried
@@ -132,7 +124,7 @@ class StableSearch:
     def _may_oscillate(self, candidates: Candidates) -> bool:
         """Return whether anything hints at an attractor that is no equilibrium."""
         explorer = self.explorer
-        if explorer.setup.model.unknowns == 1 and explorer.setup.is_ordinary and not self.periods.any():
+        if explorer.setup.model.unknowns == 1 and explorer.setup.is_ordinary and not self.angles:
             return False
         has_births = any(each.point.type in OSCILLATION_BIRTHS for each in explorer.point_classes)
         return self.cycles or has_births or not any(each.is_stable for each in candidates.equilibria.known)
@@ -213,25 +205,15 @@ class StableSearch:
         is_wanted = found.kind in ("equilibrium", "cycle") and (self.cycles or is_forced_state)
         return bool(is_wanted and period and self._follow_cycle(found, period, value, allowance))
 
-    def _turns(self, states: Array) -> list[Array]:
-        """Return shifts of some states by whole turns of the angles: first to the start, and then to each branch."""
-        if not self.periods.any():
-            return [self.periods]
-        means = np.vstack([self.centre, *(branch.samples.states.mean(axis=1) for branch in self.explorer.branches)])
-        gaps = means - states.reshape(-1, len(self.periods)).mean(axis=0)
-        turns = np.round(gaps / np.where(self.periods > 0, self.periods, np.inf))
-        return [np.array(each) * self.periods for each in dict.fromkeys(map(tuple, turns.tolist()))]
-
     def _follow_equilibrium(self, found: LimitSet, value: float, allowance: float) -> bool:
         """Grow the diagram from an equilibrium, unless it is known. Return False if the budget forbids that."""
         explorer, setup = self.explorer, self.explorer.setup
-        cells = np.arange(setup.space.cells)
-        copies = [np.append(found.points[0] + np.tile(shift, len(cells)), value) for shift in self._turns(found.points)]
-        if any(is_known(explorer, "equilibrium", None, equilibrium_sample(y, setup.variables), cells) for y in copies):
+        y, cells = np.append(found.points[0], value), np.arange(setup.space.cells)
+        if is_known(explorer, "equilibrium", None, equilibrium_sample(y, setup.variables), cells):
             return True
         if not explorer.has_budget():
             return False
-        follow_if_new(explorer, Found(copies[0], found.is_decided), allowance)
+        follow_if_new(explorer, Found(y, found.is_decided), allowance)
         return True
 
     def _follow_cycle(self, found: LimitSet, period: float, value: float, allowance: float) -> bool:
@@ -245,15 +227,11 @@ class StableSearch:
             explorer.note("find-not-solved", np.array([value]), period=period)
             return False
         defining, cycle, tangent = first
-        orbit = cycle.orbit
-        copies = [
-            cycle._replace(orbit=orbit._replace(values=orbit.values + shift)) for shift in self._turns(orbit.values)
-        ]
-        if any(is_known(explorer, "cycle", None, defining.sample_of(each), defining.classes) for each in copies):
+        if is_known(explorer, "cycle", None, defining.sample_of(cycle), defining.classes):
             return True
         if not explorer.has_budget():
             return False
         defining.allowance = allowance
-        follow_cycle(explorer, defining, copies[0], tangent)
+        follow_cycle(explorer, defining, cycle, tangent)
         explorer.grow()
         return True

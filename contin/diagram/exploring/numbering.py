@@ -56,12 +56,13 @@ class _Points:
             number = next(self._numbers)
             known.append((coordinates, number))
             state = followed.samples.states[mark.row][followed.defining.classes[image]]
-            point = self._new(point_class.point, state, id=number, family=known[0][1], copies=copies)
+            excess = metric.angles.excess(state)
+            point = self._new(point_class.point, state - excess, id=number, family=known[0][1], copies=copies)
             if orbit := point_class.point.orbit:
                 times, values = timed(orbit, point_class.point.duration)
                 states = named_state(
                     self.setup.model.variables,
-                    values[:, point_class.defining.classes[image]],
+                    values[:, point_class.defining.classes[image]] - excess,
                     self.setup.space.is_point,
                 )
                 point = replace(point, times=times, orbit=states)

@@ -18,6 +18,7 @@ from contin.diagram.stability import CROWD, negative_steps, runs_of, stable_span
 from contin.errors import InputError, brief
 from contin.output.plots.canvas import COLOURS, LONE_KEY, Style, drawable, finish, line_key, sheet
 from contin.output.plots.colours import covered_families, family_colours
+from contin.output.plots.style.cuts import Cuts
 from contin.output.plots.iterates import draw_iterates
 from contin.output.plots.markers import Spot, show_points
 from contin.output.plots.style.layout import BRANCH_KEY
@@ -215,18 +216,24 @@ def draw_diagram(graph: BranchGraph, axes: Axes, view: View) -> None:
     branches = chosen_branches(graph, view)
     coloured = prominent(graph, negative) if view.branches is None else list({b.family: b for b in branches}.values())
     families = {branch.family for branch in coloured}
+    cuts = Cuts(graph.model, [across.label, up.label], graph.ranges)
     lines: list[Line] = []
     spots: list[Spot] = []
     drawn: dict[int, list[Array]] = {}  # by family
     for branch in branches:
         values = np.array(np.broadcast_arrays(across.along(branch), up.along(branch)))
         others = drawn.setdefault(branch.family, [])
-        spots += [Spot(graph.point(n), *values[:, -1, row]) for row, numbers in branch.marks.items() for n in numbers]
+        rotates = branch.samples.has_orbits and branch.samples.orbits[0].turns  # its extremes are the ends of a turn
+        places_of_rows = values[:, -1] if rotates else cuts.wrapped(values[:, -1])
+        spots += [
+            Spot(graph.point(n), *places_of_rows[:, row]) for row, numbers in branch.marks.items() for n in numbers
+        ]
         if np.isnan(values[1]).all():
             continue
         if not any(np.allclose(values, other, rtol=SAME_LINE, atol=0, equal_nan=True) for other in others):
             others.append(values)
-            lines += _lines(branch, values, negative[branch.family], branch.family in families)
+            own = _lines(branch, values, negative[branch.family], branch.family in families)
+            lines += own if rotates else (line._replace(values=cuts.broken(line.values)) for line in own)
     if branches and not any(drawn.values()) and view.y is not None:
         raise InputError(f"{brief(view.y)} has no value anywhere on this diagram. Choose another expression.")
     earlier_limits = np.array(axes.get_ylim()) if sheet().earlier else None

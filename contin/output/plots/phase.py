@@ -13,7 +13,9 @@ from contin.diagram.graph import BranchGraph
 from contin.diagram.records import Solution, state_array
 from contin.diagram.solutions import setup_of
 from contin.errors import InputError
+from contin.model.angles import angles_of
 from contin.output.plots.canvas import Style, add_keys, finish, line_key, palette
+from contin.output.plots.style.cuts import Cuts
 from contin.output.plots.style.names import shown, title_of
 from contin.output.plots.view import View, checked_limits
 from contin.output.text.words import UNIFORM_SPREAD
@@ -44,7 +46,11 @@ def _is_uniform(solution: Solution) -> bool:
 def _window(setup: Setup, solutions: Sequence[Solution]) -> Iterator[tuple[float, float]]:
     """Yield limits for each axis that enclose all solutions. Those of a population include zero."""
     states = np.concatenate([_states(solution) for solution in solutions] or [setup.typical[:, None]], axis=1)
-    for values, size, is_population in zip(states, setup.typical, populations(setup)):
+    angles = angles_of(setup.model, setup.ranges)
+    for k, (values, size, is_population) in enumerate(zip(states, setup.typical, populations(setup))):
+        if angles.periods[k] and setup.space.is_point:
+            yield angles.lower[k], angles.lower[k] + angles.periods[k]
+            continue
         lower, upper = 0.0 if is_population else values.min(), values.max()
         margin = WINDOW_MARGIN * (upper - lower if upper - lower > 0.1 * size else 3 * size)
         yield lower - margin * (0.1 if is_population else 1), upper + margin
@@ -86,16 +92,16 @@ def arms_of(plane: Plane, solutions: Sequence[Solution]) -> list[Arm]:
     return [arm for equilibrium in equilibria for arm in plane.manifolds(equilibrium)]
 
 
-def draw_manifolds(axes: Axes, arms: Sequence[Arm]) -> list[Line2D]:
+def draw_manifolds(axes: Axes, arms: Sequence[Arm], cuts: Cuts) -> list[Line2D]:
     """Draw stable manifolds as solid lines, and unstable ones dashed. Return the legend's keys."""
     keys = {}
     for arm in arms:
         label, style = ("stable manifold", "-") if arm.is_stable else ("unstable manifold", "--")
-        [keys[label]] = axes.plot(*arm.points.T, style, label=label, **MANIFOLD_STYLE)
+        [keys[label]] = axes.plot(*cuts.broken(arm.points.T), style, label=label, **MANIFOLD_STYLE)
     return [keys[label] for label in sorted(keys)]
 
 
-def draw_solution(axes: Axes, solution: Solution, is_map: bool) -> Line2D:
+def draw_solution(axes: Axes, solution: Solution, is_map: bool, cuts: Cuts) -> Line2D:
     """Draw a cycle, or an equilibrium as a dot that is full if stable and half full if a saddle. Return the line."""
     stability = "stable" if solution.stable else "unstable"
     style: Style
@@ -110,7 +116,8 @@ def draw_solution(axes: Axes, solution: Solution, is_map: bool) -> Line2D:
         label = "saddle" if solution.unstable == 1 else f"{stability} equilibrium"
         style = {"color": "black", "linestyle": "", "marker": "o", "markersize": 7, "zorder": 5}
         style |= {"fillstyle": ("full", "left", "none")[min(solution.unstable, 2)], "markerfacecoloralt": "white"}
-    return axes.plot(*_states(solution), label=label, **style)[0]
+    points = cuts.broken(_states(solution)) if style["linestyle"] else cuts.wrapped(_states(solution))
+    return axes.plot(*points, label=label, **style)[0]
 
 
 def draw_phase(
@@ -143,11 +150,13 @@ def draw_phase(
     if not setup.discrete:
         axes.streamplot(x, y, rates[0], rates[1], color="0.8", linewidth=0.6, arrowsize=0.7, density=0.9, zorder=0)
     keys = draw_nullclines(axes, setup, x, y, rates)
-    marks = {mark.get_label(): mark for mark in (draw_solution(axes, each, setup.discrete) for each in solutions)}
+    cuts = Cuts(graph.model, names, graph.ranges)
+    drawn = (draw_solution(axes, each, setup.discrete, cuts) for each in solutions)
+    marks = {mark.get_label(): mark for mark in drawn}
     if not (graph.model.formulas.constraints or setup.equations.laws):  # with either, the motion is along a line
         lower, upper = np.sort(windows).T
         plane = Plane(setup.system(np.zeros(setup.space.cells, int)), [value], lower, upper)
-        keys += draw_manifolds(axes, arms_of(plane, solutions))
+        keys += draw_manifolds(axes, arms_of(plane, solutions), cuts)
     axes.set(xlim=windows[0], ylim=windows[1])
     add_keys([*keys, *marks.values()])
     finish(

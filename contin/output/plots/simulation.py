@@ -14,6 +14,7 @@ from contin.arrays import TINY, Array
 from contin.dynamics.history import History
 from contin.errors import InputError, brief, suggest
 from contin.output.plots.canvas import COLOURS, add_keys, compose, drawable, finish, line_key, new_axes, palette
+from contin.output.plots.style.cuts import Cuts
 from contin.output.plots.solution import chosen_variable, draw_space_time, draw_state
 from contin.output.plots.style.layout import figure_of
 from contin.output.plots.style.look import StyleOptions, look_of
@@ -58,7 +59,8 @@ def _series(history: History, axes: Axes, variable: str | None) -> None:
         if name in history.model.variables and variable in (None, name) and len(keys) < 14:
             colour = palette()[len(keys) % len(COLOURS)]
             style: Literal["-", "--"] = "-" if len(keys) < len(COLOURS) else "--"
-            axes.plot(history.times, values, linewidth=1, color=colour, linestyle=style)
+            line = Cuts(history.model, ["", label]).broken(np.array([history.times, values]))
+            axes.plot(*line, linewidth=1, color=colour, linestyle=style)
             keys.append(line_key(shown(history.model, label), colour, style))
     add_keys(keys)
     finish(axes, title_of(history.model), shown(history.model, "t"), "")
@@ -69,10 +71,10 @@ def _phase(history: History, axes: Axes, k: int) -> None:
     names, word = history.model.variables, "" if history.model.space.is_point else "total "
     if len(names) < 2:
         raise InputError("A phase portrait needs two variables. Use the view 'series'.")
-    x, y = history.series[:, 0, 0], history.series[:, 0, k or 1]
-    axes.plot(x, y, color="0.75", linewidth=0.6)
-    axes.plot(x[len(x) // 2 :], y[len(x) // 2 :], color=palette()[0], linewidth=0.9)
-    axes.plot(x[-1], y[-1], "o", color=palette()[1])
+    points, cuts = history.series[:, 0, [0, k or 1]].T, Cuts(history.model, [names[0], names[k or 1]])
+    axes.plot(*cuts.broken(points), color="0.75", linewidth=0.6)
+    axes.plot(*cuts.broken(points[:, points.shape[1] // 2 :]), color=palette()[0], linewidth=0.9)
+    axes.plot(*cuts.wrapped(points[:, -1:]), "o", color=palette()[1])
     finish(axes, title_of(history.model), *(shown(history.model, word + names[j]) for j in (0, k or 1)))
 
 

@@ -14,6 +14,7 @@ from contin.errors import InputError, brief, suggest
 from contin.model.definition import Definition
 from contin.model.space import Space
 from contin.output.plots.canvas import COLOURS, add_keys, finish, literal, palette
+from contin.output.plots.style.cuts import Cuts
 from contin.output.plots.style.layout import NARROW_PANEL, panel_size
 from contin.output.plots.style.names import shown
 
@@ -159,7 +160,7 @@ def _draw_cycle(graph: BranchGraph, cycle: Solution | Point, variable: str | Non
         times = np.asarray(cycle.times)
         orbit = np.stack([values.reshape(len(times), -1) for values in (cycle.orbit or {}).values()], -1)
     if space.is_point and variable is None and len(names) > 1:
-        axes.plot(orbit[:, 0, 0], orbit[:, 0, 1], color=palette()[0])
+        axes.plot(*Cuts(graph.model, names[:2], graph.ranges).broken(orbit[:, 0, :2].T), color=palette()[0])
         finish(axes, title, shown(graph.model, names[0]), shown(graph.model, names[1]))
         return
     k = chosen_variable(graph.model, variable)

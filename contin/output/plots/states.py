@@ -12,6 +12,7 @@ from contin.census.survey import NO_SOLUTION, Census
 from contin.diagram.records import Solution
 from contin.output.plots.basins import NO_START, Basins
 from contin.output.plots.canvas import add_keys, finish, line_key, palette
+from contin.output.plots.style.cuts import Cuts
 from contin.output.plots.phase import (
     NULLCLINE_GRID,
     arms_of,
@@ -119,8 +120,9 @@ def _draw_dynamics(census: Census, setup: Setup, axes: Axes) -> list[Line2D]:
         return _draw_basins(census, axes, [], fill=not is_on_a_line) + keys
     plane = Plane(setup.whole(), [], *_bounds(census))
     arms = arms_of(plane, census.solutions)
-    keys += draw_manifolds(axes, arms)
-    walls = [arm.points for arm in arms if arm.is_stable]
+    cuts = Cuts(model, model.variables, bounds=census.within)
+    keys += draw_manifolds(axes, arms, cuts)
+    walls = [piece for arm in arms if arm.is_stable for piece in cuts.pieces(arm.points)]
     cycles = [] if setup.discrete else _repelling_cycles(census, plane, walls)
     lines = [
         axes.plot(*cycle.T, "--", color=palette()[0], linewidth=2.0, label="unstable cycle")[0] for cycle in cycles
@@ -132,10 +134,11 @@ def _draw_plane(census: Census, axes: Axes) -> None:
     model = census.model
     setup = prepare(model, {})
     keys = _draw_dynamics(census, setup, axes)
+    cuts = Cuts(model, model.variables, bounds=census.within)
     marks = {}
     for solution in census.solutions:
         if solution.orbit is None or solution.period:
-            mark = draw_solution(axes, solution, setup.discrete)
+            mark = draw_solution(axes, solution, setup.discrete, cuts)
         else:
             mark = axes.plot(*solution.orbit.values(), ".", markersize=1.5, color=palette()[0], label=solution.kind)[0]
         if not (solution.stable or solution.unstable):

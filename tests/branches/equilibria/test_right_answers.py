@@ -177,7 +177,7 @@ def test_a_term_that_is_switched_off_at_the_start_still_sizes_its_variable():
 def test_an_angle_s_whole_turns_are_not_brought_back_into_the_range():
     diagram = contin.trace(model({"x": "v", "v": "I - sin(x) - v/2"}, [0, 0], I=0), I=(0, 1.5))
     assert [point.parameters["I"] for point in diagram.points] == pytest.approx([1])
-    assert ["repeat when x changes by 6.28319" in text for text in diagram.warnings] == [True]
+    assert len(diagram.branches) == 1 and len(diagram.at(I=0.5)) == 2 and not diagram.warnings
 
 
 def test_a_pitchfork_without_friction_has_its_arms():
