@@ -11,6 +11,9 @@ from contin.output.plots.style.cuts import Cuts
 from contin.readers.model import definition_of
 from contin.readers.toml import parse_model
 from contin.readers.xppaut.reader import parse_ode
+from contin.solutions.distance import Metric
+from contin.solutions.symmetry import Symmetry
+from contin.systems.system import Setup
 
 RING = {"shape": "ring", "size": 3}
 
@@ -110,6 +113,7 @@ def test_states_are_listed_once_with_the_rotation():
         [math.pi / 6, 5 * math.pi / 6]
     )
     assert [s.period for s in found.solutions if s.kind == "cycle"] == pytest.approx([2.54646168])
+    assert [s.turns for s in found.solutions if s.kind == "cycle"] == [{"x": 1}]
 
 
 def test_a_state_at_the_cut_is_listed_once():
@@ -128,7 +132,10 @@ def test_a_branch_that_goes_round_ends_on_its_copy():
 def test_patches_turn_one_by_one():
     space = {"shape": "path", "size": 2}
     model = contin.Model({"x": "w - sin(x) + 0.1*neighbours(sin(other(x) - x))"}, parameters={"w": 0.1}, space=space)
-    assert len(contin.trace(model, w=(0, 0.3), search=True).at(w=0.2)) == 4
+    metric = Metric(Symmetry(Setup(definition_of(model), {"w": (0, 1)})))
+    first, second = np.array([1, 2, 0.5]), np.array([2 + math.tau, 1 - 2 * math.tau, 0.5])
+    assert metric.distance(np.arange(2), first, second, np.ones(3)) == pytest.approx(0, abs=1e-12)
+    assert metric.distance_in_place(first, second, np.ones(3)) == pytest.approx(math.sqrt(2))
 
 
 def test_a_line_is_broken_at_the_cut():

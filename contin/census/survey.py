@@ -75,7 +75,8 @@ class Survey:
         self.diagnostics: list[Diagnostic] = []
         self._is_autonomous = not (model.depends_on_time(()) or model.formulas.events)
         self._setup = prepare(model, {})
-        self.given = with_one_turn(self._setup, given, angles_of(model))
+        angles = angles_of(model).about(model.variables, given)
+        self.given = with_one_turn(self._setup, given, angles)
         self._first: Array | None = None  # the equilibrium that the model's start stands for
         with contextlib.suppress(ComputationError):  # it only gives sizes, and a guess
             if self._is_autonomous and (found := first_equilibrium(self._setup, np.zeros(0))):
@@ -84,7 +85,7 @@ class Survey:
         self._bounds = bounds_around(self._setup, self.given, self._sizes, [])
         self._sizes = np.minimum(self._sizes, self._bounds.magnitude)
         self._setup.typical = self._sizes
-        self._equilibria = Equilibria(self._setup, np.tile(self._sizes, model.space.cells))
+        self._equilibria = Equilibria(self._setup, np.tile(self._sizes, model.space.cells), angles)
         self._proved_count: int | None = None  # how many equilibria the proof has listed, if it is finished
         self._starts = np.empty((0, model.space.cells, len(model.variables)))
         self._fates: list[Fate] = []
@@ -178,6 +179,15 @@ class Survey:
         over = 0 if found.is_discrete and not space.is_point else (0, 1)
         least, greatest = (extreme(states, axis=over).T.tolist() for extreme in (np.min, np.max))
         is_below = states.min(axis=(0, 1)) < -BOUNDS_SLACK * self._sizes
+        turns, angles = found.turns, self._equilibria.angles
+        rotates = np.zeros(len(names), bool) if turns is None else turns.any(axis=0)
+        for k in np.flatnonzero(rotates):
+            least[k], greatest[k] = (
+                np.full(np.shape(least[k]), end * angles.periods[k]).tolist() for end in (-0.5, 0.5)
+            )
+        means = None
+        if found.kind == "cycle":
+            means = {names[k]: float(states[:-1, :, k].mean()) for k in np.flatnonzero(~rotates)}
         return Solution(
             parameters={},
             branch=0,
@@ -192,7 +202,8 @@ class Survey:
             times=found.times,
             orbit=None if found.times is None else named_state(names, states, space.is_point),
             share=share,
-            average=dict(zip(names, states[:-1].mean(axis=(0, 1)).tolist())) if found.kind == "cycle" else None,
+            average=means,
+            turns=angles.named(names, turns) if turns is not None and turns.any() else None,
         )
 
     def _is_contradicted(self) -> bool:

@@ -54,9 +54,11 @@ def cycle_invariants(cycle: Cycle) -> Array:
 
 def cycle_coordinates(cycle: Cycle, classes: Array) -> Array:
     """Return the coordinates of a cycle that is equal in all cells of each class."""
+    advance = cycle.orbit.advance
     cycle = cycle._replace(orbit=without_turns(cycle.orbit))
     harmonics = fourier_coefficients(cycle.orbit).reshape(cycle.orbit.values.shape[1], -1)
     rows = np.column_stack([cycle_invariants(cycle), harmonics.real, harmonics.imag])
+    rows[:, : 2 * advance.shape[1]] += np.hstack([-advance, advance])  # means are compared modulo turns, deviations not
     return np.append(rows[classes], cycle.parameter)
 
 

@@ -18,9 +18,9 @@ from contin.diagram.stability import CROWD, negative_steps, runs_of, stable_span
 from contin.errors import InputError, brief
 from contin.output.plots.canvas import COLOURS, LONE_KEY, Style, drawable, finish, line_key, sheet
 from contin.output.plots.colours import covered_families, family_colours
-from contin.output.plots.style.cuts import Cuts
 from contin.output.plots.iterates import draw_iterates
 from contin.output.plots.markers import Spot, show_points
+from contin.output.plots.style.cuts import Cuts
 from contin.output.plots.style.layout import BRANCH_KEY
 from contin.output.plots.style.names import shown, title_of
 from contin.output.plots.view import View, chosen_branches, log_axes, set_limits

@@ -14,8 +14,8 @@ from contin.arrays import TINY, Array
 from contin.dynamics.history import History
 from contin.errors import InputError, brief, suggest
 from contin.output.plots.canvas import COLOURS, add_keys, compose, drawable, finish, line_key, new_axes, palette
-from contin.output.plots.style.cuts import Cuts
 from contin.output.plots.solution import chosen_variable, draw_space_time, draw_state
+from contin.output.plots.style.cuts import Cuts
 from contin.output.plots.style.layout import figure_of
 from contin.output.plots.style.look import StyleOptions, look_of
 from contin.output.plots.style.names import shown, title_of

@@ -12,7 +12,6 @@ from contin.census.survey import NO_SOLUTION, Census
 from contin.diagram.records import Solution
 from contin.output.plots.basins import NO_START, Basins
 from contin.output.plots.canvas import add_keys, finish, line_key, palette
-from contin.output.plots.style.cuts import Cuts
 from contin.output.plots.phase import (
     NULLCLINE_GRID,
     arms_of,
@@ -22,6 +21,7 @@ from contin.output.plots.phase import (
     rates_on_a_grid,
     without_poles,
 )
+from contin.output.plots.style.cuts import Cuts
 from contin.output.plots.style.names import shown, title_of
 from contin.systems.start.first_state import prepare
 from contin.systems.system import Setup

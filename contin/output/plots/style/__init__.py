@@ -1,1 +1,1 @@
-"""How pictures look, whatever they show: the options, the layout, and the words for a model's names."""
+"""How pictures look, whatever they show: the options, the layout, the cuts of angles, and the words for names."""
