@@ -68,7 +68,9 @@ class _Writer:
         """Return the expressions for each cell in turn."""
         known: dict[Expr, list[Expr]] = {}
         for node in walk(roots):
-            if node.op in OPERATORS:
+            if node.op == "mean":
+                known[node] = [sum(known[node.args[0]], ZERO) / self.cells] * self.cells
+            elif node.op in OPERATORS:
                 known[node] = [ZERO] if self.one_cell else self._laplace(known[node.args[0]])
             elif node.args:
                 known[node] = [self._applied(node.op, args) for args in zip(*(known[arg] for arg in node.args))]

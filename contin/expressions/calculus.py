@@ -34,7 +34,7 @@ def _chain(node: Expr, slopes: Sequence[Expr]) -> Expr:
     match node.op:
         case "add" | "sub" | "neg":
             return apply(node.op, *slopes)
-        case "laplace" | "dx" | "dy":
+        case "laplace" | "dx" | "dy" | "mean":
             return ZERO if da is ZERO else apply(node.op, da)
         case "flux":
             return sum((apply("flux", *pair) for pair in ((da, b), (a, db)) if ZERO not in pair), ZERO)

@@ -1,6 +1,7 @@
 """The spatial operators in an expression.
 
-After `with_fluxes` there are four: laplace(f), dx(f), dy(f), and flux(a, f), which stands for div(a*grad(f)).
+A model's rates hold five: laplace(f), dx(f), dy(f), flux(a, f), which stands for div(a*grad(f)), and mean(f), the mean
+over all cells. The reader writes the others in those.
 """
 
 from collections.abc import Iterable, Sequence
@@ -10,7 +11,7 @@ from contin.expressions.calculus import derivative
 from contin.expressions.graph import ONE, ZERO, Expr, apply, names_in, rewrite, substitute, symbol, walk
 
 SLOPES = ("dx", "dy")  # by axis
-OPERATORS = frozenset({"laplace", "flux", "grad", "divergence", "neighbours", "other", *SLOPES})
+OPERATORS = frozenset({"laplace", "flux", "grad", "divergence", "neighbours", "other", "integral", "mean", *SLOPES})
 _EVEN_FUNCTIONS = ("abs", "cos", "cosh")
 _ODD_FUNCTIONS = ("neg", "sign", "sin", "tan", "sinh", "tanh", "asin", "atan", "erf")
 
@@ -59,6 +60,13 @@ def flux_by_laplace(node: Expr) -> Expr:
         return node
     a, f = node.args
     return (apply("laplace", a * f) + a * apply("laplace", f) - f * apply("laplace", a)) / 2
+
+
+def named_mean(constraint: Expr, variable: Expr) -> Expr | None:
+    """Return the mean in a constraint that reads mean(f) - variable or the reverse, and None for any other."""
+    if constraint.op != "sub" or variable not in constraint.args:
+        return None
+    return next((arg for arg in constraint.args if arg.op == "mean"), None)
 
 
 def _parity(node: Expr, signs: list[int]) -> int:

@@ -12,7 +12,7 @@ from contin.expressions.graph import Expr, apply, constant, symbol
 
 NAME = r"[^\W\d]\w*"
 _UNARY = "exp log ln log10 sqrt abs sign floor sin cos tan asin acos atan sinh cosh tanh erf heaviside factorial"
-_UNARY += " laplace dx dy grad div neighbours other"
+_UNARY += " laplace dx dy grad div neighbours other integral"
 _OPERATIONS = {"ln": "log", "div": "divergence"}  # where their names differ from those in a model
 FUNCTIONS = dict.fromkeys(_UNARY.split(), 1) | {"atan2": 2, "min": 2, "max": 2, "where": 3, "delay": 2}
 _TOKEN = re.compile(

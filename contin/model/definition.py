@@ -109,6 +109,7 @@ class Formulas:
     sides: dict[Side, dict[str, Condition]] = field(default_factory=dict)  # with `boundary` written in
     constraints: dict[str, Expr] = field(default_factory=dict)  # see constraints.py for their variables' rates
     determinants: dict[Expr, str] = field(default_factory=dict)  # those that are zero where a constraint is singular
+    named_means: tuple[str, ...] = ()  # the variables whose constraints only name a mean; see systems/means.py
     is_descriptor: bool = False  # whether `rates` hold those constraints too, and not the rates that keep them
     images: list[Expr] | None = None  # of a map: each variable's next value. Its rate is that less the variable
     delays: Delays | None = None
@@ -131,7 +132,8 @@ class Formulas:
     @cached_property
     def needs_stencil(self) -> bool:
         """Whether a field or the line has more than plain diffusion."""
-        beyond = self.space.sides or operators_in(self.rates) - {"laplace"} or nesting(self.rates) > 1
+        plain = {"laplace", "mean"} if self.space.axes == 1 else {"laplace"}  # a plain rectangle is stepped row by row
+        beyond = self.space.sides or operators_in(self.rates) - plain or nesting(self.rates) > 1
         return bool(beyond and (self.space.is_field or self.space.shape == "line"))
 
     @cached_property

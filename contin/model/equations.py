@@ -15,6 +15,7 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from contin.arrays import Array
+from contin.errors import InputError
 from contin.expressions import calculus, machine_code
 from contin.expressions.graph import (
     ONE,
@@ -27,8 +28,9 @@ from contin.expressions.graph import (
     rewrite,
     substitute,
     symbol,
+    walk,
 )
-from contin.expressions.operators import flux_by_laplace, operators_in
+from contin.expressions.operators import flux_by_laplace, named_mean, operators_in
 from contin.expressions.safe.regularise import regularised
 from contin.expressions.step_limits import limiting_terms_and_switches
 from contin.model.definition import Definition, Formulas
@@ -36,6 +38,8 @@ from contin.model.space import Edges
 from contin.model.stencil import Offset, stencil_rates, wave_factors
 
 TOTAL = -1  # in place of an axis: the operator that sums over all cells
+# Likewise: the mean in all cells, the mean in the first cell only, and the first cell's value in the others.
+MEAN, FIRST_MEAN, FROM_FIRST = -2, -3, -4
 
 
 class Kernel(NamedTuple):
@@ -83,6 +87,8 @@ class Equations:
         else:
             rates = regularised(rewrite(formulas.rates, flux_by_laplace), formulas.variables, varied)
             self.outer = rewrite(self._placed(rates), self._without_laplace)
+        if formulas.space.mixed:
+            self._without_means()
         self.operators = len(self.offsets) if formulas.needs_stencil else formulas.space.axes
         for law in laws:
             parts = (float(law.weights[k]) * self.state[k] for k in np.flatnonzero(law.weights))
@@ -132,7 +138,7 @@ class Equations:
         return [space.shifted(offset) for offset in self.offsets] if self.formulas.needs_stencil else space.edges
 
     def factors(self, modes: Array) -> Array:
-        """Return each mode's factors f in J - sum of f*D. The last leaves totals to be restored in the uniform mode."""
+        """Return each mode's factors f in J - sum of f*D. The last leaves totals and means to the uniform mode."""
         own = wave_factors(self.formulas.space, self.offsets, modes) if self.formulas.needs_stencil else modes
         return np.column_stack([own, modes.any(axis=1)])
 
@@ -149,6 +155,17 @@ class Equations:
                 term += symbol(f"#cell edge {axis}") * (self._at_edge(argument, axis) - argument)
             total += term * (ONE / self._length(axis) ** 2)  # so that a kernel divides once, and not for each cell
         return total
+
+    def _without_means(self) -> None:
+        """Make a term of each mean in `outer`; see systems/means.py."""
+        for name in self.formulas.named_means:
+            variable, k = symbol(name), self.formulas.variables.index(name)
+            for node in walk([self.outer[k]]):
+                if mean := named_mean(node, variable):
+                    value = self._term(mean.args[0], FIRST_MEAN) + self._term(variable, FROM_FIRST)
+                    row = value - variable if node.args[0] is mean else variable - value
+                    self.outer[k] = substitute([self.outer[k]], {node: row})[0]
+        self.outer = rewrite(self.outer, lambda node: self._term(node.args[0], MEAN) if node.op == "mean" else node)
 
     def _at_edge(self, argument: Expr, axis: int) -> Expr:
         """The argument of laplace on the boundary, where a variable that is not fixed has its last cell's value."""
@@ -218,6 +235,8 @@ class Equations:
 
         Where the arguments are plain variables there is no inner kernel, and every variable has a term.
         """
+        if self.formulas.space.mixed:
+            raise InputError("A rectangle whose cells are linked only by an integral is not simulated. Use a lattice.")
         plain = set(self.inner) <= set(self.state)
         arguments = self.state if plain else list(dict.fromkeys(self.inner))
         sums = {argument: symbol(f"#sum {k}") for k, argument in enumerate(arguments)}

@@ -36,8 +36,14 @@ FLOW, FACTOR = "#flow ", "#factor "  # the beginnings of the names that `with_fr
 
 
 def without_flows(rates: Sequence[Expr]) -> list[Expr]:
-    """Return the rates with every spatial operator replaced by zero."""
-    return rewrite(rates, lambda node: ZERO if node.op in OPERATORS else node)
+    """Return the rates of a uniform state, on which a mean is its argument and any other spatial operator is zero."""
+
+    def uniform(node: Expr) -> Expr:
+        if node.op == "mean":
+            return node.args[0]
+        return ZERO if node.op in OPERATORS else node
+
+    return rewrite(rates, uniform)
 
 
 def with_free_flows(rates: Sequence[Expr]) -> list[Expr]:
@@ -157,6 +163,19 @@ def values_and_terms(rates: Sequence[Expr], samples: Values, count: int) -> tupl
     return found[0], found[1]
 
 
+def _evaluated(model: Definition, rates: Sequence[Expr], names: dict[str, Any]) -> list[Any]:
+    """Return rates whose only operators are means, by sample and cell."""
+    zeros = 0 * names[model.variables[0]]
+
+    def averaged(node: Expr) -> Expr:
+        if node.op != "mean":
+            return node
+        names[name := f"{FLOW}{len(names)}"] = np.mean(evaluate(node.args, names)[0] + zeros, axis=1, keepdims=True)
+        return symbol(name)
+
+    return [rate + zeros for rate in evaluate(rewrite(rates, averaged) if model.space.mixed else rates, names)]
+
+
 def _on_a_grid(model: Definition, values: Values, states: Callable[[Space], dict[str, Any]]) -> list[Any]:
     """Return a field's discretised rates by sample and cell, on its own grid or, if that is even, on a small one."""
     space, axes, lengths = model.space, model.space.axes, model.lengths()
@@ -176,7 +195,7 @@ def _on_a_grid(model: Definition, values: Values, states: Callable[[Space], dict
         names[node.value] = difference
     for axis, sign, step in (map(int, name.split()[2:]) for name in names_in(rates) if name.startswith("#cell edge")):
         names[f"#cell edge {axis} {sign} {step}"] = 1.0 * space.is_at((axis, sign), step)
-    return [rate + 0 * names[model.variables[0]] for rate in evaluate(rates, names)]
+    return _evaluated(model, rates, names)
 
 
 def _on_a_network(model: Definition, space: Space, names: dict[str, Any]) -> list[Any]:
@@ -197,16 +216,7 @@ def _on_a_network(model: Definition, space: Space, names: dict[str, Any]) -> lis
         return symbol(name)
 
     rates = rewrite(rewrite(model.formulas.rates, flux_by_laplace), flow)
-    return [rate + zeros for rate in evaluate(rates, names)]
-
-
-def _connected_parts(space: Space) -> Array:
-    """Return the number of each patch's connected part."""
-    if space.links is None:
-        return np.zeros(space.cells, int)
-    from scipy.sparse.csgraph import connected_components
-
-    return connected_components(space.laplacian())[1]
+    return _evaluated(model, rates, names)
 
 
 def sums_over_space(model: Definition, values: Values, weights: Array) -> tuple[Array, Array]:
@@ -226,9 +236,9 @@ def sums_over_space(model: Definition, values: Values, weights: Array) -> tuple[
         rates = np.array(_on_a_grid(model, values, states))
         sums = rates.sum(axis=2)
     else:
-        if not (space.directed or is_uneven(model)):
+        if not (space.directed or is_uneven(model) or space.mixed_across_parts):
             space = Space("star", (TRIAL_CELLS,))
-        rates, parts = np.array(_on_a_network(model, space, states(space))), _connected_parts(space)
+        rates, parts = np.array(_on_a_network(model, space, states(space))), space.parts
         sums = np.array([np.concatenate([np.bincount(parts, sample) for sample in rate]) for rate in rates])
     used = weights.any(axis=0)
     sizes = (np.abs(weights[:, used]) @ np.abs(rates[used]).sum(axis=2)).max(axis=1, keepdims=True) + TINY

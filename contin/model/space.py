@@ -100,6 +100,7 @@ class Space:
     frame: Frame | None = None  # and this is how it follows
     # What the equations make of it:
     reads_degrees: bool = False  # whether they hold PATCH_DEGREE, which is then a coefficient that differs by patch
+    mixed: bool = False  # whether they hold a mean over all cells
     sloped: bool = False  # whether they use dx or dy, and so tell its axes apart
     one_way: tuple[int, ...] = ()  # the axes under whose reflection they are not symmetric
 
@@ -123,7 +124,23 @@ class Space:
     @property
     def has_modes(self) -> bool:
         """Whether the stability of a uniform state can be judged for each mode of the Laplacian by itself."""
+        if (self.mixed and self.fixed) or self.mixed_across_parts:  # then the mean is no function of the Laplacian
+            return False
         return not (self.directed or self.sides or (self.sloped and self.is_field and not self.periodic))
+
+    @cached_property
+    def parts(self) -> Array:
+        """The number of each cell's connected part, from 0."""
+        if self.links is None:
+            return np.zeros(self.cells, int)
+        from scipy.sparse.csgraph import connected_components
+
+        return connected_components(self.laplacian())[1]
+
+    @property
+    def mixed_across_parts(self) -> bool:
+        """Whether a mean joins parts of a network that no link does."""
+        return self.mixed and bool(self.parts.any())
 
     @property
     def length_names(self) -> set[str]:

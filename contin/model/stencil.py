@@ -14,6 +14,7 @@ from itertools import product
 import numpy as np
 
 from contin.arrays import Array
+from contin.errors import InputError
 from contin.expressions.calculus import derivative
 from contin.expressions.graph import ONE, POSITION, ZERO, Expr, apply, names_in, rewrite, substitute, symbol, walk
 from contin.expressions.operators import OPERATORS, SLOPES
@@ -81,7 +82,9 @@ class _Field:
         for node in walk([root], lambda node: node in known or node.op in OPERATORS):
             if node in known:
                 continue
-            if node.op in OPERATORS:
+            if node.op == "mean":  # which stands inside no other operator, and needs no neighbour
+                known[node] = node
+            elif node.op in OPERATORS:
                 known[node] = self._operator_on_edge(node, offset, side) if side else self._operator(node, offset)
             elif node.args:
                 known[node] = apply(node.op, *(known[arg] for arg in node.args))
@@ -157,6 +160,8 @@ def by_derivatives(variables: Sequence[str], rates: Sequence[Expr]) -> tuple[lis
     def written_out(node: Expr) -> Expr:
         if node.op not in OPERATORS:
             return node
+        if node.op == "mean":
+            raise InputError("A model with an integral has no meaning on the whole line. Use a bounded space.")
         slope = derivative([node.args[-1]], seeds)[0]
         if node.op == "dx":
             return slope

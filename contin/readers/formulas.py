@@ -13,7 +13,7 @@ from contin.arrays import Array
 from contin.errors import InputError, brief, suggest
 from contin.expressions.graph import POSITION, TIME, Expr, constant, resolved, substitute, symbol, walk
 from contin.expressions.neighbours import neighbours_by_laplace
-from contin.expressions.operators import operators_in, with_fluxes
+from contin.expressions.operators import named_mean, operators_in, with_fluxes
 from contin.expressions.parser import NAME, parse
 from contin.model.constraints import constrained_rates
 from contin.model.definition import Condition, Event, Formulas
@@ -23,6 +23,7 @@ from contin.model.space import SIDES, Side, Space
 from contin.readers.data_tables import table_function
 from contin.readers.events import read_event, read_underway
 from contin.readers.patch_values import patch_value, with_patch_values
+from contin.readers.spaces.integrals import integrals_as_means
 from contin.readers.spaces.operators import as_the_equations_use_it, check_linear, check_operators, degree_of
 from contin.readers.spaces.patch_table import by_patch
 from contin.readers.spaces.table import read_space
@@ -107,7 +108,10 @@ class _Reader:
         if not may_delay:
             return result
         check_linear([result], self.space)
-        if operators_in([result]) & {"neighbours", "other"}:
+        used = operators_in([result])
+        if "integral" in used:
+            result = integrals_as_means(result, self.space)
+        if used & {"neighbours", "other"}:
             varying = set(self.changing) - {TIME.value}
             result = neighbours_by_laplace(result, varying, degree_of(self.space), self.space.directed)
         return result
@@ -270,6 +274,7 @@ def read_formulas(tables: Mapping[str, Any], origin: Origin) -> tuple[Formulas, 
         history=history,
         constraints=constraints,
         determinants=determinants,
+        named_means=tuple(name for name, row in constraints.items() if named_mean(row, symbol(name))),
     )
     if tables.get("time") == "discrete":
         changes = [image - symbol(name) for name, image in rates.items()]

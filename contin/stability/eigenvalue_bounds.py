@@ -6,7 +6,6 @@ import numpy as np
 
 from contin.arrays import TINY, Array
 from contin.linalg.numerical_range import UnstableBox, balanced, box
-from contin.model.equations import TOTAL
 from contin.model.stencil import wave_factors
 from contin.systems.evolution.spectrum import on_the_constraints, spectra
 from contin.systems.system import System
@@ -60,6 +59,22 @@ def _frozen_waves(system: System, reactions: Array, cells: Array, is_plain: bool
     return spectra(on_the_constraints(matrices.reshape(-1, *matrices.shape[2:]), system.setup.moving)).ravel()
 
 
+def _reach_of_means(system: System, reactions: Array, scaling: Array) -> float:
+    """Return a bound on the norm of what the means add to the Jacobian, with the variables in this scaling.
+
+    They add A (I - M)^-1 B, of low rank. With the constraints eliminated, A is the rates' response to each mean, B is
+    each mean's response to the state, and M its response to the other means.
+    """
+    moving = system.setup.moving
+    outer, inner = system.mean_slopes()
+    solve = -np.linalg.pinv(reactions[:, moving:, moving:])
+    by_means, by_state = solve @ outer[:, moving:], solve @ reactions[:, moving:, :moving]
+    felt = (outer[:, :moving] + reactions[:, :moving, moving:] @ by_means) / scaling[:moving, None]
+    read = (inner[..., :moving] + inner[..., moving:] @ by_state) * scaling[:moving]
+    loop = np.linalg.pinv(np.eye(inner.shape[1]) - (inner[..., moving:] @ by_means).mean(axis=0))
+    return float(np.linalg.norm(felt, axis=(0, 1)) @ np.abs(loop) @ np.linalg.norm(read, axis=(0, 2))) / system.count
+
+
 def unstable_box(system: System, bounds: UnstableBox) -> Bounds:
     """Return a box that holds the unstable eigenvalues, where the system was last evaluated.
 
@@ -69,16 +84,17 @@ def unstable_box(system: System, bounds: UnstableBox) -> Bounds:
     setup, (reactions, diffusion), inside = system.setup, system.blocks(), _is_inside(system)
     scaling, moving = balanced(reactions[inside], setup.typical), setup.moving
     right, high = bounds.find(reactions[inside, :moving, :moving], scaling[:moving])
+    mixing = _reach_of_means(system, reactions, scaling) if setup.space.mixed else 0.0
     at_edges, edge_high = (0.0, 0.0) if inside.all() else box(reactions[~inside, :moving, :moving], scaling[:moving])
     is_plain = not (system.equations.offsets or setup.implicit or setup.space.directed)
     if is_plain and np.count_nonzero(diffusion) == np.count_nonzero(np.einsum("cii->ci", diffusion)):
-        return Bounds(scaling, right, high)
+        return Bounds(scaling, right + mixing, high + mixing)
     values = _frozen_waves(system, reactions, np.flatnonzero(inside), is_plain)
     pace, frequencies = max(right + high, values.real[np.isfinite(values)].max(initial=0)), np.abs(values.imag) + TINY
     averaged = np.minimum(pace / frequencies, 1.0) ** 2 if is_plain else 1.0  # a fast wave feels only mean reactions
     values = values[values.real > -DAMPED * np.minimum(frequencies, pace) * averaged]
     high = max(high, edge_high, ROOM * np.abs(values.imag).max(initial=0))
-    return Bounds(scaling, max(right, ROOM * values.real.max(initial=0)), high, at_edges)
+    return Bounds(scaling, max(right, ROOM * values.real.max(initial=0)) + mixing, high + mixing, at_edges)
 
 
 def tilt_against_flow(system: System) -> Array:
@@ -88,7 +104,7 @@ def tilt_against_flow(system: System) -> Array:
     """
     setup, offsets = system.setup, system.equations.offsets
     space, tilt = setup.space, np.zeros(setup.space.grid[::-1])
-    if space.periodic or not space.one_way or TOTAL in system.equations.axes:
+    if space.periodic or not space.one_way or min(system.equations.axes, default=0) < 0:
         return tilt.ravel()
     couplings = np.abs(system.couplings(slice(None)).diagonal(axis1=2, axis2=3)).reshape(len(offsets), *tilt.shape, -1)
     for axis, step in enumerate(np.eye(space.axes, dtype=int)):

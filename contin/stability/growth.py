@@ -38,7 +38,7 @@ class Growth:
         """
         model, space = self.model, self.model.space
         has_a_line = space.shape == "line" or (space.is_field and "dy" not in operators_in(model.formulas.rates))
-        if not has_a_line or not model.is_ordinary or model.depends_on_time(()):
+        if not has_a_line or space.mixed or not model.is_ordinary or model.depends_on_time(()):
             return None
         medium = medium_of(model.formulas)
         coefficients = medium.coefficients(self.state, in_cell(model.environment(), 0))
@@ -76,8 +76,13 @@ def growth_of_modes(model: Definition) -> Growth:
     if not (found := first_equilibrium(setup, np.zeros(0))):
         raise ComputationError(f"{name}: no equilibrium was found.{obstacle(setup)} Give a closer guess in [start].")
     system = setup.descriptor.system(classes_at(setup, found.y))
-    if setup.space.directed and system.count == 1 and not setup.forced:
+    if setup.space.directed and system.count == 1 and not (setup.forced or setup.space.mixed_across_parts):
         return _on_a_directed_network(system, system.restrict(found.y))
+    if not system.uniform and setup.space.mixed and (setup.space.fixed or setup.space.mixed_across_parts):
+        raise ComputationError(
+            f"{name}: an integral has no separate modes between fixed edges, or on a network in several parts. Use "
+            "trace for the stability."
+        )
     if not system.uniform:
         raise ComputationError(
             f"{name}: the equilibrium, the coefficients or the edges differ from cell to cell, or a flow meets an "

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from contin.arrays import Array
-from contin.model.equations import TOTAL, Equations
+from contin.model.equations import FIRST_MEAN, FROM_FIRST, MEAN, TOTAL, Equations
 from contin.model.space import Edges
 from contin.systems import assembly, partition
+from contin.systems.means import links_of_a_mean
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
@@ -30,7 +31,12 @@ class Structure:
         total = partition.total_edges(edges, classes) if TOTAL in equations.axes else None
         if total and any(law.phases for law in equations.laws):
             total = partition.mean_edges(total)
+        for operator in range(FROM_FIRST, 0):  # the sums over cells have negative numbers, so they count from the end
+            is_a_mean = operator != TOTAL and operator in equations.axes
+            edges.append(links_of_a_mean(operator, classes) if is_a_mean else _NO_EDGES)
         self.links = assembly.link_table(equations, edges, total)
+        if FIRST_MEAN in equations.axes or MEAN in equations.axes:  # a mean sums values, and not differences
+            self.links["own"] = np.array(equations.axes)[self.links["term"]] >= 0
 
     @cached_property
     def dense_table(self) -> Array:
@@ -59,11 +65,13 @@ class Structure:
 
     @cached_property
     def diffusion_table(self) -> Array:
-        """The products that sum to one cell's F_l g_u for each operator, and last for the conserved totals."""
+        """The products that sum to one cell's F_l g_u for each operator, and last for totals and means."""
         equations, n = self.equations, len(self.equations.state)
-        axes = np.array(equations.axes, int) % (equations.operators + 1)
         tables = [np.zeros(0, assembly.PRODUCT)]
-        for term, axis in enumerate(axes):
+        for term, operator in enumerate(equations.axes):
+            if operator == FROM_FIRST:  # a single cell has no such link, so no mode needs to be freed of it
+                continue
+            axis = equations.operators if operator < 0 else operator
             link = np.array([(0, 0, term, 0, 1.0)], assembly.LINK)
             products = assembly.products(equations, 1, link)
             spatial = (products.inner != equations.slopes[0].outputs - 1) & (products.columns < n)

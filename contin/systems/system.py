@@ -13,7 +13,7 @@ from contin.linalg.sparse import factorise
 from contin.linalg.vectors import generic
 from contin.model.constraints import in_descriptor_form
 from contin.model.definition import Definition
-from contin.model.equations import TOTAL, Kernel, Law
+from contin.model.equations import FIRST_MEAN, MEAN, Kernel, Law
 from contin.model.kernels import equations_of
 from contin.model.space import Modes
 from contin.systems import assembly, partition
@@ -325,7 +325,13 @@ class System:
     def blocks(self) -> tuple[Array, Array]:
         """Return each cell's Jacobian of the reactions, F_u, and its diffusion matrix, F_l g_u."""
         reactions, outer, inner = self._slopes(slice(None))
-        return reactions, (outer * (np.array(self.equations.axes) != TOTAL)) @ inner
+        return reactions, (outer * (np.array(self.equations.axes) >= 0)) @ inner
+
+    def mean_slopes(self) -> tuple[Array, Array]:
+        """Return each cell's F_l and g_u for the terms that are means, where `evaluate` was last called."""
+        _, outer, inner = self._slopes(slice(None))
+        is_a_mean = np.isin(self.equations.axes, (MEAN, FIRST_MEAN))
+        return outer[:, :, is_a_mean], inner[:, is_a_mean]
 
     def couplings(self, cells: slice | Array) -> Array:
         """Return the diffusion matrices F_l g_u, by spatial operator and cell."""

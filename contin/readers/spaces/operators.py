@@ -50,7 +50,7 @@ def check_operators(rates: list[Expr], space: Space) -> None:
 
     A network has no coordinates, so it has no first derivatives, and its operators cannot be nested.
     """
-    if not (used := operators_in(rates)):
+    if not (used := operators_in(rates) - {"mean"}):
         return
     name = min(used).replace("flux", "div")
     is_network = not space.is_field and space.shape != "line"
@@ -74,7 +74,9 @@ def check_operators(rates: list[Expr], space: Space) -> None:
 
 
 def as_the_equations_use_it(space: Space, rates: list[Expr]) -> Space:
-    """Mark the space if the rates read its degrees or hold first derivatives, and the reflections those break."""
+    """Mark the space if the rates hold its degrees, a mean or first derivatives, and the reflections that fail."""
+    if "mean" in operators_in(rates):
+        space = replace(space, mixed=True)
     if PATCH_DEGREE in walk(rates):
         space = replace(space, reads_degrees=True)
     if not operators_in(rates) & set(SLOPES):
