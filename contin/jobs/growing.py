@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from contin.branches.cycles.closed import follow_closed_orbits
 from contin.branches.cycles.kind import Cycles
 from contin.branches.cycles.start import (
@@ -16,7 +18,7 @@ from contin.branches.equilibria.kind import Equilibria
 from contin.branches.equilibria.proving import prove_complete
 from contin.branches.equilibria.returns import follow_returns
 from contin.branches.equilibria.search import follow_if_new, search
-from contin.branches.equilibria.start import find_start, second_start
+from contin.branches.equilibria.start import Start, find_start, second_start
 from contin.branches.stable.search import StableSearch
 from contin.continuation.workspace import Settings
 from contin.diagram.exploring.explorer import Explorer
@@ -26,10 +28,11 @@ from contin.diagram.exploring.restoring import restore
 from contin.diagram.graph import BranchGraph
 from contin.diagram.records import Point
 from contin.diagram.solutions import adopt_sizes
-from contin.errors import InputError
+from contin.errors import ComputationError, InputError
 from contin.jobs.options import Range
 from contin.jobs.request import Request
 from contin.jobs.sources import FirstOrbit, Source
+from contin.model.angles import angles_of
 from contin.model.definition import Definition
 from contin.model.influence import varies_the_period
 from contin.solutions.connecting_orbit import CONNECTION_TYPES
@@ -96,6 +99,31 @@ def _begin_beside(source: Source, setup: Setup) -> Source:
     return source
 
 
+def _first_equilibrium(explorer: Explorer, request: Request) -> Start | None:
+    """Return the start of the first branch of equilibria, or None if the model only rotates.
+
+    Its rotation then comes from the given simulation, or else is sought and followed here.
+    """
+    setup, history = explorer.setup, request.source.history
+    try:
+        return find_start(setup, request.settings, explorer.diagnostics)
+    except ComputationError as error:
+        if not angles_of(setup.model, setup.ranges):
+            raise
+        if "cycle" not in explorer.kinds:
+            raise ComputationError(f"{error} If its angles keep turning, add --cycles.") from None
+        if history and history.outcome.period:
+            return None
+        value = float(np.clip(setup.values, setup.lower, setup.upper)[0])
+        stable = StableSearch(explorer, [value], request.choices.within or {}, cycles=True, thorough=False)
+        stable.search_at([value])
+        if not explorer.branches:
+            stable.run()
+        if not explorer.branches:
+            raise ComputationError(f"{error} No stable rotation was found either.") from None
+        return None
+
+
 def _begin(explorer: Explorer, request: Request) -> None:
     """Follow the branches through the model's start, or through the chosen solution, and all that they lead to.
 
@@ -111,8 +139,7 @@ def _begin(explorer: Explorer, request: Request) -> None:
     first = None
     if source.cycle:
         follow_cycle(explorer, *chosen_cycle(setup, settings, *source.cycle))
-    elif not moving:
-        first = find_start(setup, settings, explorer.diagnostics)
+    elif not moving and (first := _first_equilibrium(explorer, request)):
         first.defining.allowance = explorer.limits.first_branch
         explorer.follow_both_ways(first.defining, first.y, first.tangent, -first.tangent)
     if history and history.outcome.period:

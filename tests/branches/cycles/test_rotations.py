@@ -109,3 +109,18 @@ def test_a_delayed_angle_is_read_from_the_turn_before():
     speed = TURN / cycle.period
     assert speed + np.sin(2 * speed) / 4 == pytest.approx(4.05)
     assert cycle.maximum["x"] == pytest.approx(1 / np.hypot(1, speed), rel=1e-5)
+
+
+def test_a_model_without_an_equilibrium_begins_on_its_rotation():
+    model = contin.Model({"theta": "w - sin(theta)"}, parameters={"w": 1.25}, start={"theta": 0})
+    (cycle,) = cycles_at(contin.trace(model, w=(1.2, 1.3), cycles=True, connected=True), w=1.25)
+    assert cycle.period == pytest.approx(TURN / 0.75)
+    with pytest.raises(contin.ComputationError, match="keep turning"):
+        contin.trace(model, w=(1.2, 1.3))
+
+
+def test_a_rotation_keeps_its_accuracy_across_a_kink():
+    model = contin.Model({"theta": "w - abs(sin(theta/2))"}, parameters={"w": 2}, start={"theta": 1})
+    start = rough_rotation({"w": 2}, 4.8, lambda s: {"theta": 1 + TURN * s})
+    (cycle,) = cycles_at(traced(model, start, w=(1.95, 2.05)), w=2)
+    assert cycle.period == pytest.approx(8 * np.pi / 27**0.5, rel=1e-9)
