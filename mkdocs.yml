@@ -38,6 +38,7 @@ nav:
       - gallery/predator-map.md
       - gallery/enzyme.md
       - gallery/network.md
+      - gallery/synchrony.md
       - gallery/field.md
       - gallery/chemotaxis.md
       - gallery/river.md

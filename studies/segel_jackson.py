@@ -9,10 +9,12 @@ import contin
 def run(words: list[str] | None = None) -> Study:
     study = Study("segel-jackson", __doc__, words)
     figure, axes = study.figure(2, 2)
-    for prey in (2.0,) if study.quick else (1.3, 2.0, 3.0):
-        orbit = contin.simulate(contin.load("lotka-volterra").with_values({"initial.u": prey}), 40)
-        study.report(f"Lotka-Volterra from u = {prey}", "closed orbit", orbit.outcome)
-        axes[0].plot(orbit.totals["u"], orbit.totals["v"])
+    simulated = contin.simulate(contin.load("lotka-volterra").with_values({"initial.u": 2.0}), 40)
+    study.report("Lotka-Volterra from u = 2.0", "closed orbit", simulated.outcome)
+    periods = [6.6] if study.quick else [6.35, 6.6, 7.0, 7.5]
+    for orbit in contin.trace("lotka-volterra", period=(6.3, periods[-1]), at={"period": periods}).solutions:
+        study.report(f"mean prey on the orbit of period {orbit.period:.3g}", "-", orbit.average["u"])
+        axes[0].plot(orbit.orbit["u"], orbit.orbit["v"])
     axes[0].set(title="Lotka-Volterra", xlabel="u", ylabel="v")
     model = contin.load("segel-jackson")
     line = model.with_values(space={"shape": "line"})

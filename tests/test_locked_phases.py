@@ -42,3 +42,30 @@ def test_phases_that_matter_themselves_are_not_pinned(rate):
 def test_locking_under_a_delay_is_refused():
     with pytest.raises(InputError, match="locked states with delays"):
         contin.trace(pair(PAIR | {"a": "1 + K*sin(delay(b, 1) - a)"}), K=(1, 3))
+
+
+def test_every_locked_state_is_listed_once_with_its_speed():
+    found = contin.states(pair(), samples=4)
+    assert found.proved
+    assert [(each.stable, each.share, each.negative) for each in found.solutions] == [
+        (True, 1, False),
+        (False, 0, False),
+    ]
+    assert [each.speed for each in found.solutions] == pytest.approx([2, 2])
+
+
+def test_a_search_adds_no_shifted_copy_of_a_known_branch():
+    rates, space = {"u": "w + K*neighbours(sin(other(u) - u))"}, {"shape": "path", "size": 3}
+    model = contin.Model(rates, parameters={"K": 3, "w": [1, 2, 3]}, start={"u": 0}, space=space)
+    diagram = contin.trace(model, K=(2, 3))
+    assert [bool(branch.stable.any()) for branch in diagram.branches] == [True, False]  # joined by a fold at K = 1
+    assert not diagram.warnings
+
+
+def test_the_speed_of_a_map_is_its_advance_in_one_step():
+    images = {"a": "a + 0.1 + K*sin(b - a)", "b": "b + 0.4 + 2*K*sin(a - b)"}
+    model = contin.Model(images, parameters={"K": 0.3}, start={"a": 0, "b": 0}, time="discrete")
+    diagram = contin.trace(model, K=(0.2, 0.4), at={"K": 0.3}, connected=True)
+    (found,) = (each for each in diagram.solutions if each.stable)
+    assert np.sin(found.state["b"] - found.state["a"]) == pytest.approx(1 / 3)
+    assert found.speed == pytest.approx(0.2)

@@ -10,6 +10,7 @@ from contin.stability.spectrum import choose_eigensolver
 from contin.systems.evolution.choice import too_large
 from contin.systems.start.first_state import classes_at
 from contin.systems.start.newton import damped_newton
+from contin.systems.start.turning import pinned_phases
 from contin.systems.system import Setup
 
 SAME_EQUILIBRIUM = 1e-6  # of each unknown's size, between one that Newton's method has found and a known one
@@ -21,6 +22,7 @@ class Equilibria:
     def __init__(self, setup: Setup, sizes: Array, angles: Angles | None = None) -> None:
         self.setup, self.sizes = setup.descriptor, sizes
         self.angles = angles_of(setup.model) if angles is None else angles
+        self.angles = self.angles._replace(phases=pinned_phases(setup))
         self.known: list[LimitSet] = []
         self._proved: list[Array] = []  # as they were given, in whatever turn
 
@@ -30,7 +32,9 @@ class Equilibria:
         In a small system, an exponent is also neutral if a relative `error` of the state changes it by its own size.
         That is so beside a multiple root, where its sign is only that of the root's error.
         """
-        found = LimitSet("equilibrium", y[None], self.sizes, is_decided=False, angles=self.angles)
+        found = LimitSet(
+            "equilibrium", self.angles.unshifted(y[None]), self.sizes, is_decided=False, angles=self.angles
+        )
         system = self.setup.system(classes_at(self.setup, y))
         own = system.restrict(y)
         is_too_costly = not system.uniform and (too_large(system) or len(y) > MOST_SPECTRUM_UNKNOWNS)

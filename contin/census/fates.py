@@ -26,6 +26,7 @@ from contin.intervals.arithmetic import Interval
 from contin.model.angles import Angles
 from contin.model.definition import Definition
 from contin.solutions.orbit import DEGREE
+from contin.systems.start.turning import with_relative_phases
 from contin.systems.system import Setup
 
 SCOUTING_TOLERANCE = 1e-5  # of a step, in a run that only has to reach the right attractor
@@ -83,6 +84,7 @@ class Fates:
     def __init__(self, model: Definition, equilibria: Equilibria, bounds: Interval, starts: Array) -> None:
         self.model, self.equilibria, self.bounds, self.sizes = model, equilibria, bounds, equilibria.sizes
         self.angles = equilibria.angles
+        self.model = model = with_relative_phases(model, self.angles.phases)
         self._tolerance = JUDGED_TOLERANCE if self.angles else SCOUTING_TOLERANCE  # it is relative, and an angle grows
         self.orbits: list[LimitSet] = []
         self._is_discrete = model.formulas.images is not None
@@ -186,6 +188,7 @@ class Fates:
         """Return the fate of a start, and the time that later ones should be given to reach a known attractor."""
         elapsed = max(self._first_stage, self._patience / FORESIGHT)
         elapsed = float(math.ceil(elapsed / MANY_LOOKS) * MANY_LOOKS) if self._is_discrete else elapsed
+        start = self.angles.unshifted(start)
         run, fit_for = self._trajectory(start, elapsed)
         movement, verdicts, next_verdict = 0.0, 0, self._patience
         while elapsed < self._first_stage * 2**MOST_STAGES:
@@ -197,7 +200,7 @@ class Fates:
             run.on_work = progress.check_time
             looks = MANY_LOOKS if elapsed > next_verdict or not self._is_markovian else FEW_LOOKS
             times = self.model.first_time + elapsed / 2 * (1 + np.arange(1, looks + 1) / looks)
-            states = _states_at(run, np.round(times) if self._is_discrete else times)
+            states = self.angles.unshifted(_states_at(run, np.round(times) if self._is_discrete else times))
             if self.angles:
                 states += self.angles.wrapped_rows(states[-1]) - states[-1]
             if not (np.abs(states) < ESCAPE * (self.bounds.magnitude + self.sizes)).all(axis=1).any():
@@ -211,6 +214,8 @@ class Fates:
                 is_at_rest or count_turns(states, self.sizes, self.angles) >= SUSTAINED_TURNS
             ):
                 rest = self.equilibria.nearest(states[-1], AT_AN_EQUILIBRIUM) if is_at_rest else None
+                if is_at_rest and not rest and self.angles.phases:  # a judged run would see a locked state turn
+                    rest = self._rest(states[-1], Outcome("undecided"))
                 if rest and not rest.unstable:
                     return rest, 0.0
                 if self._verdicts >= MOST_VERDICTS or self._neutral_verdicts >= MOST_NEUTRAL_VERDICTS:

@@ -119,10 +119,22 @@ def _start_of(writer: _Writer) -> list[list[Expr]]:
     return start
 
 
+def _relative(writer: _Writer, rows: list[Expr], laws: Sequence[Law]) -> list[Expr]:
+    """Return the rates with that of the first phase taken from those of all phases that turn together."""
+    variables = len(writer.model.variables)
+    for law in laws:
+        rows = [row - rows[law.variable] if k % variables in law.phases else row for k, row in enumerate(rows)]
+    return rows
+
+
 def _with_totals(writer: _Writer, rows: list[Expr], laws: Sequence[Law]) -> list[Expr]:
     """Return the equations with each total, at its value in [start], in place of the rate that the others imply."""
     model, rows = writer.model, rows.copy()
     for law in laws:
+        if law.phases:  # any value would do for the first phase, and the bounds lie about this one
+            middle = float(model.state("start", 1.0)[:, law.variable].mean())
+            rows[law.variable] = writer.name(model.variables[law.variable], 0) - middle
+            continue
         excesses = []
         for cell, start in enumerate(_start_of(writer)):
             changes = (writer.name(name, cell) - value for name, value in zip(model.variables, start))
@@ -138,7 +150,7 @@ def _permutations(writer: _Writer, laws: Sequence[Law], unknowns: int) -> Permut
     Each is checked to keep the links, the coefficients and the totals to the last bit.
     """
     model, cells = writer.model, np.arange(writer.cells)
-    if writer.cells == 1:
+    if writer.cells == 1 or any(law.phases for law in laws):
         return None
     data = [value for value in writer.environment.values() if np.ndim(value)]
     data += [model.space.imbalance] if model.space.directed else []
@@ -170,7 +182,7 @@ class RestEquations:
 
     def __init__(self, model: Definition, laws: Sequence[Law], one_cell: bool = False, varied: str | None = None):
         writer = _Writer(model, one_cell, varied)
-        rows = writer.written_out(_at_rest(model))
+        rows = _relative(writer, writer.written_out(_at_rest(model)), laws)
         unknowns = [writer.name(name, cell) for cell in range(writer.cells) for name in model.variables]
         unknowns += [symbol(varied)] if varied else []
         self.system = Enclosure(_with_totals(writer, rows, laws), unknowns, writer.numbers)

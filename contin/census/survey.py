@@ -22,6 +22,7 @@ from contin.model.angles import angles_of
 from contin.model.definition import Definition
 from contin.systems.start.first_state import first_equilibrium, prepare
 from contin.systems.start.populations import populations
+from contin.systems.start.turning import common_frequency, totals_in
 from contin.systems.system import Setup
 
 MOST_TRIED_BOXES = 12  # undecided boxes from which Newton's method is tried
@@ -145,7 +146,7 @@ class Survey:
 
     def _spread_starts(self, count: int) -> Array:
         """Return the starts. With conserved totals they need one state in the box that has them, and else are none."""
-        random, laws = np.random.default_rng(self.seed), self._setup.equations.laws
+        random, laws = np.random.default_rng(self.seed), totals_in(self._setup)
         if not laws:
             return even_starts(self._bounds, self.model.space.cells, count, random)
         start = self.model.state("start", 1.0)
@@ -157,7 +158,7 @@ class Survey:
 
     def follow_starts(self, count: int) -> None:
         """Simulate from so many starts, and note where each ends."""
-        if self._setup.equations.laws:
+        if totals_in(self._setup):
             self.diagnostics.append(Diagnostic("totals-held"))
         self._starts = self._spread_starts(count)
         if not len(self._starts):
@@ -204,6 +205,7 @@ class Survey:
             share=share,
             average=means,
             turns=angles.named(names, turns) if turns is not None and turns.any() else None,
+            speed=common_frequency(self._setup, found.points[0]) if found.kind == "equilibrium" else None,
         )
 
     def _is_contradicted(self) -> bool:

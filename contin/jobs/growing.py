@@ -37,6 +37,7 @@ from contin.model.definition import Definition
 from contin.model.influence import varies_the_period
 from contin.solutions.connecting_orbit import CONNECTION_TYPES
 from contin.systems.start.first_state import prepare
+from contin.systems.start.turning import pinned_phases
 from contin.systems.system import Setup
 
 FOUND_AGAIN = 1e-6  # in scaled units, between a stored point and the same one found again
@@ -196,6 +197,8 @@ def grow_diagram(explorer: Explorer, request: Request) -> None:
         follow_closed_orbits(explorer)
         explorer.grow()
         return
+    if choices.prove and pinned_phases(setup):
+        raise InputError("--prove does not cover phases that turn together. states proves their list at one value.")
     in_one_parameter = len(request.varied) == 1
     asked = [value for _, value in request.asked if in_one_parameter]
     seeks = (choices.search and choices.cycles or not choices.connected) and not setup.space.moving

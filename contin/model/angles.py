@@ -32,9 +32,17 @@ class Angles(NamedTuple):
     periods: Array  # of each variable, and 0 for one that is no angle
     is_collective: Array  # whether the equations repeat only if the variable turns in all cells together
     lower: Array  # where the turn begins in which states are reported: half a period below the model's start
+    phases: tuple[int, ...] = ()  # variables that turn together, if states are compared modulo their common shift too
 
     def __bool__(self) -> bool:
-        return bool(self.periods.any())
+        return bool(self.periods.any() or self.phases)
+
+    def unshifted(self, rows: Array) -> Array:
+        """Shift the `phases` until the first is 0 in the first cell. The last axis holds all unknowns."""
+        if not self.phases:
+            return rows
+        shift = np.resize(np.isin(np.arange(len(self.periods)), self.phases), rows.shape[-1])
+        return rows - rows[..., self.phases[0], None] * shift
 
     def _counted(self, values: Array) -> Array:
         """Return values in periods, and 0 for other variables. Each cell has the mean of a collective angle."""
@@ -50,6 +58,8 @@ class Angles(NamedTuple):
         if not self:
             return difference
         by_cell = difference.reshape(-1, len(self.periods)) if difference.ndim == 1 else difference
+        if self.phases:
+            by_cell = self.by_cell(self.unshifted(by_cell.reshape(*by_cell.shape[:-2], -1)))
         return (by_cell - self.turns(by_cell) * self.periods).reshape(difference.shape)
 
     def excess(self, state: Array) -> Array:

@@ -18,6 +18,7 @@ from contin.diagram.solutions import crossings
 from contin.solutions.samples import equilibrium_sample
 from contin.systems.resolution import advice_if_unresolved
 from contin.systems.start.newton import Found, damped_newton
+from contin.systems.start.turning import at_the_pin, is_among, pinned_phases
 from contin.systems.system import Setup
 
 VALUES = 9  # across the range, besides those asked for
@@ -86,6 +87,10 @@ def follow_if_new(explorer: Explorer, found: Found, allowance: float = math.inf)
     `allowance` is the effort that each direction of its own branch may take.
     """
     setup = explorer.setup
+    if pinned_phases(setup):
+        if is_among(setup, found.y, known_states(explorer, float(found.y[-1]))):
+            return False
+        found = found._replace(y=at_the_pin(setup, found.y))
     if is_known(
         explorer, "equilibrium", None, equilibrium_sample(found.y, setup.variables), np.arange(setup.space.cells)
     ):

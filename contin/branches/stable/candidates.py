@@ -24,6 +24,7 @@ from contin.intervals.roots import Roots
 from contin.model.angles import angles_of
 from contin.solutions.orbit import DEGREE
 from contin.systems.start.populations import populations
+from contin.systems.start.turning import totals_in
 from contin.systems.system import Setup
 
 DISTURBED_STATES = 2  # the least unstable ones of the diagram, from beside which the first runs start
@@ -110,8 +111,8 @@ class Candidates:
         start = self.model.state("start", 1.0)
         own = self.model.state("initial", start)
         if not self.equilibria.nearest(own.ravel(), AT_AN_EQUILIBRIUM):
-            starts.append(disturbed(setup, start if setup.equations.laws else own))
-        if laws := setup.equations.laws:
+            starts.append(disturbed(setup, start if totals_in(setup) else own))
+        if laws := totals_in(setup):
             if is_inside(start, bounds, self.sizes):
                 starts += list(starts_with_totals(bounds, laws, start, count, random))
             return np.reshape(starts[:count], (-1, self.model.unknowns))

@@ -26,8 +26,9 @@ def closed_orbits_line(graph: BranchGraph) -> str:
         frequency = abs(branch.samples.spectra[rows, 0][np.argmin(np.abs(values - model.values[name]))].imag)
         if frequency and is_neutral(branch, rows) and values.min() <= model.values[name] <= values.max():
             period = 2 * np.pi / frequency
+            lower, upper = (float(f"{end:.2g}") for end in (period / OFFERED_FACTOR, period * OFFERED_FACTOR))
             return (
                 "The starting state is a centre. If the model conserves an energy, closed orbits surround it: follow "
-                f"them with trace --vary period={period / OFFERED_FACTOR:.2g}:{period * OFFERED_FACTOR:.2g}."
+                f"them with: contin trace MODEL --vary period={lower:g}:{upper:g}"
             )
     return ""

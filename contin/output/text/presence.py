@@ -10,6 +10,7 @@ from contin.diagram.naming import Invasion, populations_of, vanishing
 from contin.diagram.records import BranchRecord
 from contin.model.definition import Definition
 from contin.output.text.lists import listing
+from contin.systems.start.turning import turning_phases
 
 LONGEST_LABEL = 30  # characters: a longer label is a description, and the variable's own name is used
 
@@ -38,6 +39,7 @@ def present_words(model: Definition) -> str:
 def vanished_words(graph: BranchGraph, branch: BranchRecord) -> str:
     """Name what is zero all along a branch, or return "". Only a population is "absent", also from single patches."""
     model, zero = graph.model, vanishing(branch, graph.typical)
+    zero = zero & ~np.isin(np.arange(len(model.variables)), turning_phases(model, graph.ranges))  # 0 is arbitrary
     if not zero.any():
         return ""
     is_population, everywhere = populations_of(graph), zero.all(axis=0)

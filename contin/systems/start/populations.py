@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from contin.arrays import Array
+from contin.systems.start.turning import turning_phases
 from contin.systems.system import Setup
 
 SIGN_TRIALS = (
@@ -43,4 +44,5 @@ def populations(setup: Setup) -> Array:
 
         with np.errstate(all="ignore"):
             setup.populations = keep_their_sign(rates, model.state("start", 1.0), setup.typical)
+        setup.populations[list(turning_phases(model, setup.ranges))] = False
     return setup.populations

@@ -10,6 +10,7 @@ The roots are then the locked states, and the eigenvalue 0 of the common shift b
 """
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,7 +30,7 @@ from contin.expressions.graph import (
 from contin.expressions.operators import OPERATORS, flux_by_laplace
 from contin.linalg.left_null_space import left_null_space
 from contin.model import sampling
-from contin.model.angles import CIRCULAR_FUNCTIONS
+from contin.model.angles import CIRCULAR_FUNCTIONS, angles_of
 from contin.model.definition import Definition
 from contin.model.equations import Law
 from contin.model.space import PATCH_DEGREE
@@ -38,6 +39,7 @@ from contin.systems.system import Setup
 SHIFT_SAMPLES = 40  # random states, besides three for each variable
 UNSHIFTED = 1e-9  # of its terms: a rate that a shift changes by less is the same but for rounding
 IN_THE_SHIFT = 1e-6  # of the largest entry of a null vector: smaller ones are rounding errors
+SAME_LOCKING = 1e-6  # of each unknown's size, between two solved states that are the same
 SAME_SPEED = 1e-6  # of the greatest rate, or of the restoring rate: the error of a solved state's rates is far less
 
 
@@ -118,6 +120,46 @@ def with_pinned_phases(model: Definition, varied: Collection[str], totals: Seque
         uncoupled = sampling.without_flows([model.formulas.rates[first]])
         place -= substitute(uncoupled, {symbol(model.variables[k]): ZERO for k in phases})[0] / RESTORING_RATE
     return *totals, Law(np.eye(len(model.variables))[first], place, first, is_local, phases)
+
+
+def pinned_phases(setup: Setup) -> tuple[int, ...]:
+    """Return the phases whose common shift a setup's equations pin, or none."""
+    return next((law.phases for law in setup.equations.laws if law.phases), ())
+
+
+def totals_in(setup: Setup) -> list[Law]:
+    """Return those of a setup's laws that are conserved totals."""
+    return [law for law in setup.equations.laws if not law.phases]
+
+
+def is_among(setup: Setup, y: Array, states: Array) -> bool:
+    """Return whether y is one of some states, by cell and variable, but for whole turns and a common shift."""
+    angles, size = angles_of(setup.model, setup.ranges)._replace(phases=pinned_phases(setup)), setup.model.unknowns
+    gaps = angles.shortest_rows(states.reshape(-1, size) - y[:size]) if len(states) else np.zeros((0, size))
+    return bool((np.abs(gaps) <= SAME_LOCKING * setup.scale(y)[:size]).all(axis=1).any())
+
+
+def at_the_pin(setup: Setup, y: Array) -> Array:
+    """Return a locked state with the common shift that makes it a root. Any other leaves -r times itself as a rate."""
+    phases, size = list(pinned_phases(setup)), setup.model.unknowns
+    shifted = y.copy()
+    if (rates := setup.whole().evaluate(y)) is not None:
+        shifts = rates.reshape(-1, setup.variables)[:, phases[:1]] / setup.restoring_rate
+        shifted[:size].reshape(-1, setup.variables)[:, phases] += shifts
+    return shifted
+
+
+def with_relative_phases(model: Definition, phases: Sequence[int]) -> Definition:
+    """Return a model without a space as it is seen from its first phase, which then stands still. Others stay."""
+    if not phases or model.space.shape != "none":
+        return model
+    formulas, first = model.formulas, model.formulas.rates[phases[0]]
+
+    def relative(rows: list[Expr]) -> list[Expr]:
+        return [row - first if k in phases else row for k, row in enumerate(rows)]
+
+    images = formulas.images and relative(formulas.images)
+    return replace(model, formulas=replace(formulas, rates=relative(formulas.rates), images=images, memo={}))
 
 
 def common_frequency(setup: Setup, y: Array) -> float | None:
