@@ -100,6 +100,7 @@ class Space:
     frame: Frame | None = None  # and this is how it follows
     # What the equations make of it:
     reads_degrees: bool = False  # whether they hold PATCH_DEGREE, which is then a coefficient that differs by patch
+    paired: bool = False  # whether they were written with neighbours, so that a link need not be dissipative
     mixed: bool = False  # whether they hold a mean over all cells
     sloped: bool = False  # whether they use dx or dy, and so tell its axes apart
     one_way: tuple[int, ...] = ()  # the axes under whose reflection they are not symmetric

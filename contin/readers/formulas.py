@@ -112,6 +112,7 @@ class _Reader:
         if "integral" in used:
             result = integrals_as_means(result, self.space)
         if used & {"neighbours", "other"}:
+            self.space = replace(self.space, paired=True)
             varying = set(self.changing) - {TIME.value}
             result = neighbours_by_laplace(result, varying, degree_of(self.space), self.space.directed)
         return result
@@ -267,7 +268,7 @@ def read_formulas(tables: Mapping[str, Any], origin: Origin) -> tuple[Formulas, 
         initial=reader.state("initial", tables.get("initial", {})),
         boundary={name: sides[SIDES["left"]][name].value for name in space.fixed},
         period=period,
-        space=as_the_equations_use_it(space, without_delays([*rates.values(), *constraints.values()])),
+        space=as_the_equations_use_it(reader.space, without_delays([*rates.values(), *constraints.values()])),
         events=tuple(events),
         underway=underway,
         sides=sides,

@@ -75,14 +75,29 @@ def _reach_of_means(system: System, reactions: Array, scaling: Array) -> float:
     return float(np.linalg.norm(felt, axis=(0, 1)) @ np.abs(loop) @ np.linalg.norm(read, axis=(0, 2))) / system.count
 
 
+def _by_rows(system: System, scaling: Array) -> Bounds:
+    """Return Bendixson's box, from Gershgorin's discs of the scaled Jacobian's symmetric and skew parts."""
+    from scipy import sparse
+
+    scale = np.tile(scaling, system.count)
+    matrix = sparse.diags_array(1 / scale) @ sparse.csr_array(system.jacobian()[0]) @ sparse.diags_array(scale)
+    diagonal = matrix.diagonal()
+    right = abs(matrix + matrix.T).sum(axis=1) / 2 - np.abs(diagonal) + diagonal
+    high = abs(matrix - matrix.T).sum(axis=1) / 2
+    return Bounds(scaling, max(float(right.max()), 0.0), float(high.max()))
+
+
 def unstable_box(system: System, bounds: UnstableBox) -> Bounds:
     """Return a box that holds the unstable eigenvalues, where the system was last evaluated.
 
     The numerical range of the reactions bounds them under self diffusion. What cross diffusion, flow or constraints add
-    is estimated from waves with frozen coefficients.
+    is estimated from waves with frozen coefficients. A sum over neighbours may be anything but diffusion, so there
+    the whole Jacobian is bounded.
     """
     setup, (reactions, diffusion), inside = system.setup, system.blocks(), _is_inside(system)
     scaling, moving = balanced(reactions[inside], setup.typical), setup.moving
+    if setup.space.paired and not setup.implicit:
+        return _by_rows(system, scaling)
     right, high = bounds.find(reactions[inside, :moving, :moving], scaling[:moving])
     mixing = _reach_of_means(system, reactions, scaling) if setup.space.mixed else 0.0
     at_edges, edge_high = (0.0, 0.0) if inside.all() else box(reactions[~inside, :moving, :moving], scaling[:moving])

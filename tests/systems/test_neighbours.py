@@ -7,7 +7,9 @@ import pytest
 
 import contin
 from contin.errors import InputError
+from contin.linalg.numerical_range import UnstableBox
 from contin.readers.model import definition_of
+from contin.stability.eigenvalue_bounds import unstable_box
 from contin.systems.system import Setup
 
 LINKS = [[1, 2, 0.5], [2, 3, 2.0], [3, 1, 1.0], [3, 4, 0.7]]
@@ -54,3 +56,13 @@ def test_a_misplaced_operator_is_refused(rate, message):
 def test_neighbours_need_a_network():
     with pytest.raises(InputError, match="needs a network"):
         contin.Model({"u": "neighbours(other(u))"}, space={"shape": "interval", "length": 1, "cells": 8})
+
+
+@pytest.mark.parametrize("f", ["-other(u)", "-sin(other(u) - u)", "other(u)*u"])
+def test_the_box_of_unstable_eigenvalues_holds_those_that_a_coupling_makes(f):
+    model = contin.Model({"u": f"10*neighbours({f}) - u"}, space={"shape": "path", "size": 80})
+    system = Setup(definition_of(model), {}).whole()
+    values = np.linalg.eigvals(system.dense_jacobian(np.random.default_rng(0).uniform(-1, 1, 80)))
+    bounds = unstable_box(system, UnstableBox())
+    assert 0 < values.real.max() <= bounds.right
+    assert np.abs(values.imag[values.real > 0]).max() <= bounds.high + 1e-9
