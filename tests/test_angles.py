@@ -125,6 +125,7 @@ def test_a_state_at_the_cut_is_listed_once():
 def test_a_branch_that_goes_round_ends_on_its_copy():
     diagram = contin.trace(adler(0.5), w=(-2, 2), connected=True)
     assert len(diagram.branches) == 1 and not diagram.warnings
+    assert diagram.branches[0].ends == ("closed-loop", "closed-loop") and "2 equilibria" not in str(diagram)
     assert sorted(point.state["x"] for point in diagram.points) == pytest.approx([-math.pi / 2, math.pi / 2])
     assert sorted(np.cos(s.state["x"]) for s in diagram.at(w=0.6)) == pytest.approx([-0.8, 0.8])
 

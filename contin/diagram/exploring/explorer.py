@@ -12,7 +12,7 @@ from contin.continuation.workspace import Settings
 from contin.defining.base import EXACT_RAY, BranchStart, DefiningSystem
 from contin.diagram.exploring.agenda import Limits
 from contin.diagram.exploring.findings import Findings
-from contin.diagram.exploring.point_classes import SAME_RAY, FollowedBranch, PointClass, PointOnBranch, Ray
+from contin.diagram.exploring.point_classes import SAME_POINT, SAME_RAY, FollowedBranch, PointClass, PointOnBranch, Ray
 from contin.diagram.exploring.remedies import narrow_range_from_point
 from contin.diagram.kind import Kind
 from contin.following.dispatch import branch_from
@@ -219,12 +219,39 @@ class Explorer(Findings):
 
     # Whole branches.
 
+    def _once_round(self, stretch: Stretch) -> Stretch:
+        """Close a stretch of equilibria that has passed its own start, whole turns further on.
+
+        The stepper does not see that, so the stretch went on to its first special point again.
+        """
+        samples, marks, _ = stretch
+        if not (self.metric.angles and samples and len(marks) > 1) or samples.has_orbits:
+            return stretch
+        first, before, last = marks[0], marks[-2], marks[-1]
+        if last.point_class is not first.point_class:
+            return stretch
+        gap = self.metric.distance_in_place(first.coordinates, last.coordinates, first.point_class.point.scale)
+        if gap > SAME_POINT * first.point_class.blur:  # a symmetric image
+            return stretch
+        start = take(samples, [0])
+        start = start._replace(states=start.states + samples.states[last.row] - samples.states[first.row])
+        offsets = np.hstack(
+            [
+                ((samples.states - start.states) / self.setup.typical).reshape(len(samples.states), -1),
+                (samples.parameters - start.parameters) / (self.setup.upper - self.setup.lower),
+            ]
+        )
+        nearest = before.row + int(np.linalg.norm(offsets[before.row : last.row], axis=1).argmin())
+        is_short = offsets[nearest] @ (offsets[nearest + 1] - offsets[nearest]) < 0
+        kept = max(nearest + bool(is_short), before.row + 1)
+        return Stretch(join(take(samples, slice(kept)), start), marks[:-1], "closed-loop")
+
     def follow_both_ways(
         self, defining: DefiningSystem, y: object, forward: object, backward: object, depth: int = 0
     ) -> None:
         """Follow the branch through a regular point y."""
         run = branch_from(defining, y, forward)
-        samples, marks, end = self.follow(run, depth)
+        samples, marks, end = self._once_round(self.follow(run, depth))
         branch = samples and FollowedBranch(defining, samples, marks, (end, end), depth, run.diagnostics())
         if branch and end not in ("closed-loop", "interrupted"):
             run = branch_from(defining, y, backward)

@@ -224,6 +224,7 @@ def draw_diagram(graph: BranchGraph, axes: Axes, view: View) -> None:
         values = np.array(np.broadcast_arrays(across.along(branch), up.along(branch)))
         others = drawn.setdefault(branch.family, [])
         rotates = branch.samples.has_orbits and branch.samples.orbits[0].turns  # its extremes are the ends of a turn
+        values = cuts.with_rotations(values, rotates.counts) if rotates else values
         places_of_rows = values[:, -1] if rotates else cuts.wrapped(values[:, -1])
         spots += [
             Spot(graph.point(n), *places_of_rows[:, row]) for row, numbers in branch.marks.items() for n in numbers

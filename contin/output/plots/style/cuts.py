@@ -21,11 +21,13 @@ class Cuts:
     ) -> None:
         angles = angles_of(model, varied).about(model.variables, bounds or {})
         periods, lower = np.zeros((2, len(labels)))
+        self._variables: dict[int, int] = {}  # the angle on each axis that has one
         for axis, label in enumerate(labels):
             name, bracket, rest = label.partition("[")
             is_one_value = rest.find("]") == len(rest) - 1 if bracket else model.space.is_point
             if is_one_value and name in model.variables and not angles.is_collective[k := model.variables.index(name)]:
                 periods[axis], lower[axis] = angles.periods[k], angles.lower[k]
+                self._variables[axis] = k
         self._angles = Angles(periods, np.zeros(len(labels), bool), lower)
 
     def _excess(self, points: Array) -> Array:
@@ -34,6 +36,15 @@ class Cuts:
     def wrapped(self, points: Array) -> Array:
         """Return separate points within one turn."""
         return points - self._excess(points) if self._angles else points
+
+    def with_rotations(self, values: Array, counts: Array) -> Array:
+        """Return a branch's values by axis, edge and point, with the turn's ends as the edges of a rotating angle."""
+        values = values.copy()
+        for axis, k in self._variables.items():
+            if counts[:, k].all():
+                values[axis, 0] = self._angles.lower[axis]
+                values[axis, -1] = self._angles.lower[axis] + self._angles.periods[axis]
+        return values
 
     def broken(self, points: Array) -> Array:
         """Return a line within one turn. Each step across a cut is drawn up to it, and again from the other end."""
