@@ -70,6 +70,9 @@ class _Writer:
         for node in walk(roots):
             if node.op == "mean":
                 known[node] = [sum(known[node.args[0]], ZERO) / self.cells] * self.cells
+            elif node.op == "near" and not self.one_cell:
+                values, neighbours = known[node.args[1]], self.model.space.kth_neighbours(int(node.args[0].value))
+                known[node] = [values[there] - value for there, value in zip(neighbours, values)]
             elif node.op in OPERATORS:
                 known[node] = [ZERO] if self.one_cell else self._laplace(known[node.args[0]])
             elif node.args:

@@ -36,6 +36,8 @@ def _chain(node: Expr, slopes: Sequence[Expr]) -> Expr:
             return apply(node.op, *slopes)
         case "laplace" | "dx" | "dy" | "mean":
             return ZERO if da is ZERO else apply(node.op, da)
+        case "near":
+            return ZERO if db is ZERO else apply("near", a, db)
         case "flux":
             return sum((apply("flux", *pair) for pair in ((da, b), (a, db)) if ZERO not in pair), ZERO)
         case "mul" | "times":

@@ -7,17 +7,25 @@ a sum of products a*other(b), in which each a belongs to the patch itself, this 
 
 The degree is the weight of the links that leave the patch, which is what the Laplacian takes away. So the engine needs
 no further operator, and symmetry and modes are the Laplacian's.
+
+Any other f is split into its Taylor polynomial of degree 1 in other(u) - u, which is such a sum, and a remainder. That
+is added link by link, with near(k, u) for the difference to a patch's k-th neighbour. The remainder and its slopes
+vanish on a uniform state, so the modes are still the Laplacian's.
 """
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 from contin.errors import InputError
-from contin.expressions.graph import ONE, ZERO, Expr, apply, rewrite, walk
+from contin.expressions.calculus import derivative
+from contin.expressions.graph import ONE, ZERO, Expr, apply, rewrite, substitute, symbol, walk
 from contin.expressions.operators import operators_in
 from contin.expressions.printer import text_of
 
 Products = dict[Expr, Expr]  # a sum of products a*other(b), as a by b
 MOST_SEPARATED = 64  # in one sum; each is a Laplacian of its own
+MOST_SINGLE_LINKS = 32  # into one patch, where each adds a copy of f to the equations
+LINK_WEIGHT = "#cell link "  # and k: the name of the weight of a patch's k-th link, which is 0 if it has none
 
 # Each function of a sum x + y, as a sum of products: sign, function of x, function of y.
 _ADDITION_THEOREMS = {
@@ -27,6 +35,14 @@ _ADDITION_THEOREMS = {
     "sinh": [(1.0, "cosh", "sinh"), (1.0, "sinh", "cosh")],
     "cosh": [(1.0, "cosh", "cosh"), (1.0, "sinh", "sinh")],
 }
+
+
+class Network(NamedTuple):
+    """What a sum over neighbours needs to know of the network."""
+
+    degree: Expr
+    is_directed: bool  # if not, the Laplacian of a constant is zero
+    most_links: int  # that lead into one patch
 
 
 def _at_home(root: Expr) -> Expr:
@@ -98,8 +114,16 @@ class _Separator:
                 return {_earlier(far, node.args[1]): _earlier(own, node.args[1]) for far, own in first.items()}
         return self._of_a_sum(node.op, first) if node.op in _ADDITION_THEOREMS else None
 
-    def products(self, root: Expr) -> Products:
-        """Return an expression as a sum of products. Raises InputError, with the part at fault, if it is none."""
+    def far_parts(self, root: Expr) -> list[Expr]:
+        """Return the largest parts of an expression that read only the neighbour."""
+
+        def is_far(node: Expr) -> bool:
+            return "other" in operators_in([node]) and not self._reads_own(node)
+
+        return list(filter(is_far, walk([root], is_far)))
+
+    def products(self, root: Expr) -> Products | None:
+        """Return an expression as a sum of products, or None if it is none."""
         known: dict[Expr, Products] = {}
         reads_own, reads_other = set[Expr](), set[Expr]()
         for node in walk([root], lambda node: node.op == "other"):
@@ -114,11 +138,7 @@ class _Separator:
             elif (found := self._combined(node, [known[arg] for arg in node.args])) and len(found) <= MOST_SEPARATED:
                 known[node] = found
             else:
-                raise InputError(
-                    f"neighbours cannot take {text_of(node, longest=60)}. It takes a sum of up to {MOST_SEPARATED} "
-                    "products, in which each factor reads one patch only, and sin, cos, exp and whole powers of sums. "
-                    "Write the coupling so, or write the patches out as equations."
-                )
+                return None
         return known[root]
 
 
@@ -126,12 +146,37 @@ def _earlier(node: Expr, lag: Expr) -> Expr:
     return node if node.op == "constant" else apply("delay", node, lag)
 
 
-def neighbours_by_laplace(root: Expr, varying: Collection[str], degree: Expr, is_directed: bool) -> Expr:
-    """Return the expression with each neighbours(f) in Laplacians. Raises InputError if an f cannot be written so.
+def _link_by_link(f: Expr, far_parts: list[Expr], network: Network) -> tuple[Products, Expr]:
+    """Return the Taylor polynomial of f as a sum of products, and the sum of its remainder over a patch's links."""
+    steps = {symbol(f"#step {j}"): _at_home(part) for j, part in enumerate(far_parts)}
+    moved = {part: own + step for part, (step, own) in zip(far_parts, steps.items())}
+    known: dict[Expr, Expr] = {}
+    for node in walk([f], lambda node: node in moved):
+        if node.op == "delay" and node not in moved and "other" in operators_in([node]):
+            raise InputError("neighbours cannot take this delay. Delay each variable, as in other(delay(u, tau)).")
+        known[node] = moved.get(node) or (apply(node.op, *(known[arg] for arg in node.args)) if node.args else node)
+    if network.most_links > MOST_SINGLE_LINKS:
+        raise InputError(
+            f"a patch has {network.most_links:,} neighbours, and neighbours({text_of(f, longest=60)}) takes at most "
+            f"{MOST_SINGLE_LINKS}. Write it as a sum of products in which each factor reads one patch only."
+        )
+    at_zero = dict.fromkeys(steps, ZERO)
+    slopes = {step: substitute(derivative([known[f]], {step: ONE}), at_zero)[0] for step in steps}
+    remainder = known[f] - _at_home(f) - sum((slope * step for step, slope in slopes.items()), ZERO)
+    total = ZERO
+    for k in range(network.most_links):
+        differences = {step: apply("near", k, own) for step, own in steps.items()}
+        total += symbol(f"{LINK_WEIGHT}{k}") * substitute([remainder], differences)[0]
+    linear = ({own: slopes[step], ONE: -slopes[step] * own} for step, own in steps.items())
+    return _sum({ONE: _at_home(f)}, *linear), total
 
-    `varying` are the names that may differ from patch to patch. The Laplacian of a constant is zero unless the
-    network `is_directed`.
+
+def neighbours_by_laplace(root: Expr, varying: Collection[str], network: Network) -> Expr:
+    """Return the expression with each neighbours(f) in Laplacians and, if need be, in differences along single links.
+
+    `varying` are the names that may differ from patch to patch.
     """
+    separator = _Separator(varying)
 
     def written(node: Expr) -> Expr:
         if node.op == "other" and operators_in(node.args):
@@ -140,9 +185,12 @@ def neighbours_by_laplace(root: Expr, varying: Collection[str], degree: Expr, is
             return node
         if not operators_in(node.args) <= {"other"}:
             raise InputError("no other operator can stand inside neighbours. Give the inner one a constraint.")
-        products = _Separator(varying).products(node.args[0])
-        flows = (own * apply("laplace", far) for far, own in products.items() if is_directed or far is not ONE)
-        return sum(flows, ZERO) + degree * _at_home(node.args[0])
+        f = node.args[0]
+        products, remainder = separator.products(f), ZERO
+        if products is None:
+            products, remainder = _link_by_link(f, separator.far_parts(f), network)
+        flows = (own * apply("laplace", far) for far, own in products.items() if network.is_directed or far is not ONE)
+        return sum(flows, ZERO) + network.degree * _at_home(f) + remainder
 
     result = rewrite([root], written)[0]
     if "other" in operators_in([result]):

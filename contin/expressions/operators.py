@@ -1,7 +1,7 @@
 """The spatial operators in an expression.
 
-A model's rates hold five: laplace(f), dx(f), dy(f), flux(a, f), which stands for div(a*grad(f)), and mean(f), the mean
-over all cells. The reader writes the others in those.
+A model's rates hold laplace(f), dx(f), dy(f); flux(a, f), which stands for div(a*grad(f)); mean(f), the mean over all
+cells; and near(k, f), the difference to a patch's k-th neighbour. The reader writes the others in those.
 """
 
 from collections.abc import Iterable, Sequence
@@ -11,7 +11,9 @@ from contin.expressions.calculus import derivative
 from contin.expressions.graph import ONE, ZERO, Expr, apply, names_in, rewrite, substitute, symbol, walk
 
 SLOPES = ("dx", "dy")  # by axis
-OPERATORS = frozenset({"laplace", "flux", "grad", "divergence", "neighbours", "other", "integral", "mean", *SLOPES})
+OPERATORS = frozenset(
+    {"laplace", "flux", "grad", "divergence", "neighbours", "other", "integral", "mean", "near", *SLOPES}
+)
 _EVEN_FUNCTIONS = ("abs", "cos", "cosh")
 _ODD_FUNCTIONS = ("neg", "sign", "sin", "tan", "sinh", "tanh", "asin", "atan", "erf")
 

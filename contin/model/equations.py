@@ -30,6 +30,7 @@ from contin.expressions.graph import (
     symbol,
     walk,
 )
+from contin.expressions.neighbours import LINK_WEIGHT
 from contin.expressions.operators import flux_by_laplace, named_mean, operators_in
 from contin.expressions.safe.regularise import regularised
 from contin.expressions.step_limits import limiting_terms_and_switches
@@ -40,6 +41,7 @@ from contin.model.stencil import Offset, stencil_rates, wave_factors
 TOTAL = -1  # in place of an axis: the operator that sums over all cells
 # Likewise: the mean in all cells, the mean in the first cell only, and the first cell's value in the others.
 MEAN, FIRST_MEAN, FROM_FIRST = -2, -3, -4
+FIRST_NEAR = -5  # and from here down, the differences to a patch's first neighbour, its second, and so on
 
 
 class Kernel(NamedTuple):
@@ -143,6 +145,8 @@ class Equations:
         return np.column_stack([own, modes.any(axis=1)])
 
     def _without_laplace(self, node: Expr) -> Expr:
+        if node.op == "near":
+            return self._term(node.args[1], FIRST_NEAR - int(node.args[0].value))
         if node.op != "laplace":
             return node
         argument, space = node.args[0], self.formulas.space
@@ -300,8 +304,8 @@ class Equations:
                     local[:, k] = space.is_at((int(axis), int(sign)), int(offset))
                 case ["#cell", "imbalance"]:
                     local[:, k] = space.imbalance
-                case ["#cell", "degree"]:
-                    local[:, k] = space.degrees
+                case ["#cell", "degree"] | ["#cell", "link", _]:
+                    local[:, k] = space.coefficients[name]
                 case ["#cell", "phase"]:
                     local[:, k] = 0.0
                 case ["#cell", "start", variable]:
@@ -312,6 +316,8 @@ class Equations:
 
     def coefficients(self, local: Array) -> Array:
         """Return, for each cell, all that may make its equations differ from another's."""
+        if self.formulas.space.reads_links:  # their order means nothing, and the network's symmetry minds their weights
+            return local[:, [not name.startswith(LINK_WEIGHT) for name in self.local]]
         if not self.formulas.needs_stencil:
             return local
         space, kept = self.formulas.space, [not name.startswith("#cell edge") for name in self.local]

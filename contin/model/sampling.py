@@ -203,10 +203,12 @@ def _on_a_network(model: Definition, space: Space, names: dict[str, Any]) -> lis
     zeros = 0 * names[model.variables[0]]
 
     def flow(node: Expr) -> Expr:
-        if node.op != "laplace":
+        if node.op not in ("laplace", "near"):
             return node
-        argument = evaluate(node.args, names)[0] + zeros
-        if space.shape == "complete":
+        argument = evaluate(node.args, names)[-1] + zeros
+        if node.op == "near":
+            found = argument[:, space.kth_neighbours(int(node.args[0].value))] - argument
+        elif space.shape == "complete":
             found = argument.sum(axis=1, keepdims=True) - space.cells * argument
         else:
             here, there, weight = space.edges[0]
@@ -236,7 +238,7 @@ def sums_over_space(model: Definition, values: Values, weights: Array) -> tuple[
         rates = np.array(_on_a_grid(model, values, states))
         sums = rates.sum(axis=2)
     else:
-        if not (space.directed or is_uneven(model) or space.mixed_across_parts):
+        if not (space.directed or space.reads_links or is_uneven(model) or space.mixed_across_parts):
             space = Space("star", (TRIAL_CELLS,))
         rates, parts = np.array(_on_a_network(model, space, states(space))), space.parts
         sums = np.array([np.concatenate([np.bincount(parts, sample) for sample in rate]) for rate in rates])

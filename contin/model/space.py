@@ -16,6 +16,7 @@ from contin import limits
 from contin.arrays import Array
 from contin.errors import InputError
 from contin.expressions.graph import Expr, names_in, symbol
+from contin.expressions.neighbours import LINK_WEIGHT
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -100,6 +101,7 @@ class Space:
     frame: Frame | None = None  # and this is how it follows
     # What the equations make of it:
     reads_degrees: bool = False  # whether they hold PATCH_DEGREE, which is then a coefficient that differs by patch
+    reads_links: bool = False  # whether they read each of `single_links` by itself
     paired: bool = False  # whether they were written with neighbours, so that a link need not be dissipative
     mixed: bool = False  # whether they hold a mean over all cells
     sloped: bool = False  # whether they use dx or dy, and so tell its axes apart
@@ -207,10 +209,27 @@ class Space:
         order = np.argsort(weight)  # so that patches with the same weights get the same rounding errors
         return np.bincount(there[order], weight[order], self.cells).astype(float)
 
-    @property
+    @cached_property
     def coefficients(self) -> dict[str, Array]:
         """What the rates read from a network itself, by name, with a value for each patch."""
-        return {PATCH_DEGREE.value: self.degrees} if self.reads_degrees else {}
+        found = {PATCH_DEGREE.value: self.degrees} if self.reads_degrees else {}
+        for k, links in enumerate(self.single_links if self.reads_links else []):
+            found[f"{LINK_WEIGHT}{k}"] = np.bincount(links.here, links.weight, self.cells)
+        return found
+
+    @cached_property
+    def single_links(self) -> list[Edges]:
+        """A network's links, sorted into each patch's first link, each patch's second, and so on."""
+        order = np.argsort(self.edges[0].here, kind="stable")
+        here, there, weight = (column[order] for column in self.edges[0])
+        rank = np.arange(len(here)) - np.searchsorted(here, here)
+        return [Edges(here[rank == k], there[rank == k], weight[rank == k]) for k in range(rank.max(initial=-1) + 1)]
+
+    def kth_neighbours(self, k: int) -> Array:
+        """Return each patch's k-th neighbour, counted from 0, or the patch itself where it has none."""
+        neighbours = np.arange(self.cells)
+        neighbours[self.single_links[k].here] = self.single_links[k].there
+        return neighbours
 
     def position(self, axis: int) -> Array:
         """Return the coordinate of each cell's centre along an axis, from 0 to 1."""

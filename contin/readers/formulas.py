@@ -24,7 +24,7 @@ from contin.readers.data_tables import table_function
 from contin.readers.events import read_event, read_underway
 from contin.readers.patch_values import patch_value, with_patch_values
 from contin.readers.spaces.integrals import integrals_as_means
-from contin.readers.spaces.operators import as_the_equations_use_it, check_linear, check_operators, degree_of
+from contin.readers.spaces.operators import as_the_equations_use_it, check_linear, check_operators, network_of
 from contin.readers.spaces.patch_table import by_patch
 from contin.readers.spaces.table import read_space
 from contin.readers.text import as_number, looks_like_number
@@ -114,7 +114,7 @@ class _Reader:
         if used & {"neighbours", "other"}:
             self.space = replace(self.space, paired=True)
             varying = set(self.changing) - {TIME.value}
-            result = neighbours_by_laplace(result, varying, degree_of(self.space), self.space.directed)
+            result = neighbours_by_laplace(result, varying, network_of(self.space))
         return result
 
     def given(self, value: Any, barred: Collection[str] = ()) -> Expr:
@@ -268,7 +268,7 @@ def read_formulas(tables: Mapping[str, Any], origin: Origin) -> tuple[Formulas, 
         initial=reader.state("initial", tables.get("initial", {})),
         boundary={name: sides[SIDES["left"]][name].value for name in space.fixed},
         period=period,
-        space=as_the_equations_use_it(reader.space, without_delays([*rates.values(), *constraints.values()])),
+        space=as_the_equations_use_it(reader.space, [*rates.values(), *constraints.values()]),
         events=tuple(events),
         underway=underway,
         sides=sides,

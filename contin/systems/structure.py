@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from contin.arrays import Array
-from contin.model.equations import FIRST_MEAN, FROM_FIRST, MEAN, TOTAL, Equations
+from contin.model.equations import FIRST_MEAN, FIRST_NEAR, FROM_FIRST, MEAN, TOTAL, Equations
 from contin.model.space import Edges
 from contin.systems import assembly, partition
 from contin.systems.means import links_of_a_mean
@@ -15,6 +15,16 @@ if TYPE_CHECKING:
     from scipy.sparse import csc_array
 
 _NO_EDGES = Edges(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
+
+
+def _links_of(operator: int, equations: Equations, classes: Array) -> Edges:
+    """Return a quotient's links for a mean, or for the difference to one neighbour."""
+    if operator == TOTAL or operator not in equations.axes:
+        return _NO_EDGES
+    if operator > FIRST_NEAR:
+        return links_of_a_mean(operator, classes)
+    here, there, _ = equations.formulas.space.single_links[FIRST_NEAR - operator]
+    return partition.quotient_edges(Edges(here, there, np.ones(len(here))), classes)
 
 
 class Structure:
@@ -31,12 +41,11 @@ class Structure:
         total = partition.total_edges(edges, classes) if TOTAL in equations.axes else None
         if total and any(law.phases for law in equations.laws):
             total = partition.mean_edges(total)
-        for operator in range(FROM_FIRST, 0):  # the sums over cells have negative numbers, so they count from the end
-            is_a_mean = operator != TOTAL and operator in equations.axes
-            edges.append(links_of_a_mean(operator, classes) if is_a_mean else _NO_EDGES)
+        others = range(min(equations.axes, default=0), 0)  # these have negative numbers, so they count from the end
+        edges += [_links_of(operator, equations, classes) for operator in others]
         self.links = assembly.link_table(equations, edges, total)
         if FIRST_MEAN in equations.axes or MEAN in equations.axes:  # a mean sums values, and not differences
-            self.links["own"] = np.array(equations.axes)[self.links["term"]] >= 0
+            self.links["own"] = ~np.isin(equations.axes, (TOTAL, MEAN, FIRST_MEAN, FROM_FIRST))[self.links["term"]]
 
     @cached_property
     def dense_table(self) -> Array:
@@ -69,7 +78,7 @@ class Structure:
         equations, n = self.equations, len(self.equations.state)
         tables = [np.zeros(0, assembly.PRODUCT)]
         for term, operator in enumerate(equations.axes):
-            if operator == FROM_FIRST:  # a single cell has no such link, so no mode needs to be freed of it
+            if operator <= FROM_FIRST:  # a single cell has no such link, so no mode needs to be freed of it
                 continue
             axis = equations.operators if operator < 0 else operator
             link = np.array([(0, 0, term, 0, 1.0)], assembly.LINK)

@@ -8,11 +8,14 @@ import pytest
 import contin
 from contin.errors import InputError
 from contin.linalg.numerical_range import UnstableBox
+from contin.model.conservation import conserved_totals
 from contin.readers.model import definition_of
 from contin.stability.eigenvalue_bounds import unstable_box
 from contin.systems.system import Setup
 
 LINKS = [[1, 2, 0.5], [2, 3, 2.0], [3, 1, 1.0], [3, 4, 0.7]]
+SEPARABLE = ["sin(other(u) - 2*u - 0.3)", "(other(u) - u)^3/(1 + u)", "u*exp(u - other(u)) + 1"]
+GENERAL = ["tanh(other(u) - u)", "other(u)/(1 + u + other(u)^2)"]
 
 
 def rates_and_jacobian(model, y):
@@ -21,7 +24,7 @@ def rates_and_jacobian(model, y):
 
 
 @pytest.mark.parametrize("directed", [False, True])
-@pytest.mark.parametrize("f", ["sin(other(u) - 2*u - 0.3)", "(other(u) - u)^3/(1 + u)", "u*exp(u - other(u)) + 1"])
+@pytest.mark.parametrize("f", SEPARABLE + GENERAL)
 def test_a_sum_over_neighbours_is_the_sum_written_out(f, directed):
     links = LINKS if directed else LINKS + [[k, j, w] for j, k, w in LINKS]
 
@@ -38,7 +41,7 @@ def test_a_sum_over_neighbours_is_the_sum_written_out(f, directed):
         assert found == pytest.approx(expected, abs=1e-12)
 
 
-@pytest.mark.parametrize(("f", "kinds"), [("sin(other(u) - u)", 1), ("other(u)", 2)])
+@pytest.mark.parametrize(("f", "kinds"), [("sin(other(u) - u)", 1), ("tanh(other(u) - u)", 1), ("other(u)", 2)])
 def test_degrees_tell_patches_apart_unless_the_coupling_vanishes_between_equals(f, kinds):
     model = contin.Model({"u": f"neighbours({f}) - u"}, space={"shape": "star", "size": 4})
     assert len(set(Setup(definition_of(model), {}).kinds)) == kinds
@@ -66,3 +69,22 @@ def test_the_box_of_unstable_eigenvalues_holds_those_that_a_coupling_makes(f):
     bounds = unstable_box(system, UnstableBox())
     assert 0 < values.real.max() <= bounds.right
     assert np.abs(values.imag[values.real > 0]).max() <= bounds.high + 1e-9
+
+
+@pytest.mark.parametrize("f", ["sin(other(u) - u)", "tanh(other(u) - u)"])
+def test_a_uniform_state_has_the_laplacian_s_modes(f):
+    space = {"shape": "star", "size": 4}  # its highest mode is 4
+    model = contin.Model({"u": f"-K*neighbours({f}) - u"}, parameters={"K": 0.1}, start={"u": 0}, space=space)
+    (point,) = contin.critical(model, K=(0.1, 0.5)).points
+    assert point.parameters["K"] == pytest.approx(1 / 4)
+
+
+@pytest.mark.parametrize(("f", "count"), [("tanh(other(u) - u)", 1), ("tanh(other(u) - u)^2", 0)])
+def test_an_odd_coupling_conserves_the_total(f, count):
+    model = contin.Model({"u": f"neighbours({f})"}, space={"shape": "graph", "edges": LINKS})
+    assert len(conserved_totals(definition_of(model), {})) == count
+
+
+def test_a_delayed_coupling_that_vanishes_at_rest_still_tells_degrees_apart():
+    model = contin.Model({"u": "neighbours(other(delay(u, 1)) - u)"}, space={"shape": "star", "size": 4})
+    assert Setup(definition_of(model), {}).lagged.local.ravel().tolist() == [3, 1, 1, 1]

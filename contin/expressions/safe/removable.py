@@ -309,7 +309,7 @@ def limits(term: Expr, safe: dict[Expr, Expr], moving: Set[str]) -> list[Limit]:
     if quotient.op != "div" or any(side.op == "constant" for side in quotient.args):
         return []
     nodes = walk(quotient.args)
-    if len(nodes) > LARGEST_QUOTIENT or any(node.op in ("laplace", "mean") for node in nodes):
+    if len(nodes) > LARGEST_QUOTIENT or any(node.op in ("laplace", "mean", "near") for node in nodes):
         return []
     if not names_in(quotient.args[:1]) & names_in(quotient.args[1:]):
         return []

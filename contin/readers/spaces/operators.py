@@ -6,7 +6,9 @@ import numpy as np
 
 from contin.errors import InputError
 from contin.expressions.graph import Expr, constant, walk
+from contin.expressions.neighbours import Network
 from contin.expressions.operators import OPERATORS, SLOPES, is_mirrored, nesting, operators_in
+from contin.model.delays import without_delays
 from contin.model.space import PATCH_DEGREE, Space
 
 MOST_NESTED_OPERATORS = 6  # one inside another
@@ -36,13 +38,15 @@ def check_linear(rates: list[Expr], space: Space) -> None:
             spatial.add(node)
 
 
-def degree_of(space: Space) -> Expr:
-    """Return the degree of a network's patches: a number if it is the same in all, and else a symbol."""
+def network_of(space: Space) -> Network:
+    """Return what sums over neighbours need of a space. Its degree is a number if that is the same in all patches."""
     if space.is_point or space.is_field:
         raise InputError(
             'neighbours needs a network. Use a [space] with shape = "path" and size = 2, say, or laplace on a field.'
         )
-    return PATCH_DEGREE if np.ptp(space.degrees) else constant(space.degrees[0])
+    degree = PATCH_DEGREE if np.ptp(space.degrees) else constant(space.degrees[0])
+    most_links = space.cells - 1 if space.shape == "complete" else np.bincount(space.edges[0].here).max(initial=0)
+    return Network(degree, space.directed, int(most_links))
 
 
 def check_operators(rates: list[Expr], space: Space) -> None:
@@ -75,10 +79,13 @@ def check_operators(rates: list[Expr], space: Space) -> None:
 
 def as_the_equations_use_it(space: Space, rates: list[Expr]) -> Space:
     """Mark the space if the rates hold its degrees, a mean or first derivatives, and the reflections that fail."""
+    if "near" in operators_in(rates):
+        space = replace(space, reads_links=True)
     if "mean" in operators_in(rates):
         space = replace(space, mixed=True)
     if PATCH_DEGREE in walk(rates):
         space = replace(space, reads_degrees=True)
+    rates = without_delays(rates)
     if not operators_in(rates) & set(SLOPES):
         return space
     return replace(
