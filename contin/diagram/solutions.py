@@ -103,6 +103,8 @@ def _solution(setup: Setup, branch: BranchRecord, found: Samples) -> Solution:
         if turns := found.orbits[0].turns:
             counts = turns.counts[0].tolist() if branch.is_point else turns.counts[branch.classes].T.tolist()
             more["turns"] = {name: count for name, count, period in zip(names, counts, turns.periods) if period}
+            for name in np.array(names)[turns.counts.any(axis=0)]:  # its mean would depend on where the period begins
+                del more["average"][name]
         if not (branch.is_point or setup.space.is_field):
             more["phase_lag"] = tuple(phase_lags(found.orbits[0], branch.classes).tolist())
         if crests := crests_of(setup.space, found.orbits[0]):

@@ -18,9 +18,9 @@ from contin.following.dispatch import branch_from
 from contin.model.angles import angle_periods
 from contin.model.definition import Definition
 from contin.solutions.connecting_orbit import open_times
-from contin.solutions.cycle import Cycle
+from contin.solutions.cycle import Cycle, halved
 from contin.solutions.mesh import FEWEST_INTERVALS, fitted_mesh
-from contin.solutions.orbit import DEGREE, Orbit, closed, is_open, of_steps, open_steps
+from contin.solutions.orbit import DEGREE, Orbit, closed, is_open, of_steps, on_mesh, open_steps
 from contin.solutions.travelling_wave import crests_of
 from contin.stability.forced_modes import stays_constant
 from contin.systems.start.first_state import classes_at, first_equilibrium
@@ -35,7 +35,9 @@ NEARBY_SHARE = 0.01  # a share of the range, at which a state that is constant o
 SAMPLING_TOLERANCE = 1e-9  # of the simulation that gives a first orbit
 SAMPLED_INTERVALS, RECORDED_INTERVALS = 500, 100  # of such an orbit, and of one that is read from snapshots
 SETTLING_PERIODS = 60, 600  # of the forcing, that are waited for, in the order of trial
+SAME_HALVES = 1e-5  # of the sizes: two halves of a cycle that differ by less differ by the mesh
 SIZELESS = 1e-9  # of its size: a variable that stays below this has no size of its own
+TRANSIENT = 1e-3  # a variable below this share of its size, that fails to close by this share of itself, is dying out
 SYNCHRONOUS_SHARE = 1e-5  # cells that differ by less than this share are taken to move together
 
 
@@ -93,10 +95,14 @@ def cycle_on(setup: Setup, settings: Settings, orbit: Orbit, period: float) -> t
 
     An open orbit is closed, as a rotation if its angles have gone round.
     """
+    gaps = np.zeros(setup.variables)
     if is_open(orbit):
+        change = orbit.values[-1] - orbit.values[0]
         orbit = closed(orbit, angle_periods(setup.model, setup.ranges))
-    sizes = orbit.sizes
-    setup.typical = np.where(sizes > SIZELESS * setup.typical, sizes, setup.typical)
+        gaps = np.abs(change - orbit.advance).max(axis=0)
+    is_dying = (orbit.sizes < TRANSIENT * setup.typical) & (gaps > TRANSIENT * orbit.sizes)
+    setup.typical = np.where((orbit.sizes > SIZELESS * setup.typical) & ~is_dying, orbit.sizes, setup.typical)
+    sizes = np.where(is_dying, setup.typical, orbit.sizes)
     if setup.implicit or setup.space.endless or setup.space.shape == "line" and setup.space.one_way:
         raise ComputationError(
             "contin follows no cycles with an operator in a constraint, or on the line with a flow or a wavenumber. "
@@ -123,13 +129,31 @@ def cycle_on(setup: Setup, settings: Settings, orbit: Orbit, period: float) -> t
     return defining, Cycle(orbit.in_cells(defining.system.structure.first), period, value)
 
 
+def _goes_round_twice(defining: PeriodicOrbitSystem, cycle: Cycle) -> bool:
+    """Return whether a cycle is a shorter one twice, as a run gives that nears that one from alternate sides."""
+    if cycle.orbit.common_turns % 2 or (defining.forced and round(cycle.period) % 2):
+        return False
+    times = cycle.orbit.mesh / 2
+    change = on_mesh(cycle.orbit, times + 0.5) - on_mesh(cycle.orbit, times)
+    moves = bool(cycle.orbit.turns) or bool(
+        (np.ptp(cycle.orbit.values, axis=0) > SAME_HALVES * defining.sizes(cycle)).any()
+    )
+    return moves and bool((np.abs(change) < SAME_HALVES * defining.sizes(cycle)).all())
+
+
 def taken_up(setup: Setup, settings: Settings, rough: Cycle) -> FirstCycle | None:
     """Solve for the cycle near a rough one on the whole space, with its true period. None if there is none."""
     defining, cycle = cycle_on(setup, settings, rough.orbit, rough.period)
     mesh = cycle.orbit.mesh if setup.discrete else fitted_mesh(cycle.orbit, setup.typical)
     cycle = cycle.moved_to(mesh)._replace(parameter=rough.parameter)
     solved = defining.corrected(cycle, cycle.along_parameter(1.0))
-    return (defining, *defining.latest(solved)) if solved else None
+    if not solved:
+        return None
+    cycle, tangent = defining.latest(solved)
+    if _goes_round_twice(defining, cycle):
+        half = halved(cycle)._replace(period=defining.true_period(cycle) / 2)
+        return taken_up(setup, settings, half.lifted(defining.classes))
+    return defining, cycle, tangent
 
 
 def chosen_cycle(setup: Setup, settings: Settings, orbit: Orbit, period: float) -> FirstCycle:

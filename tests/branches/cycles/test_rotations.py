@@ -124,3 +124,23 @@ def test_a_rotation_keeps_its_accuracy_across_a_kink():
     start = rough_rotation({"w": 2}, 4.8, lambda s: {"theta": 1 + TURN * s})
     (cycle,) = cycles_at(traced(model, start, w=(1.95, 2.05)), w=2)
     assert cycle.period == pytest.approx(8 * np.pi / 27**0.5, rel=1e-9)
+
+
+def test_a_run_that_still_spirals_in_gives_its_rotation():
+    rates = {"theta": "1.25 + sin(theta)*3/4", "x": "p*x - 0.7*y - x^3", "y": "0.7*x + p*y"}
+    model = contin.Model(rates, parameters={"p": -0.2}, start={"theta": 0, "x": 0, "y": 0})
+
+    def spiral(s):
+        x_and_y = 1e-6 * np.exp((0.7j - 0.2) * TURN * s)
+        return {"theta": TURN * s, "x": x_and_y.real, "y": x_and_y.imag}
+
+    (point,) = traced(model, rough_rotation({"p": -0.2}, TURN, spiral), p=(-0.3, 0.1)).points
+    assert (point.type, point.parameters["p"]) == ("torus", pytest.approx(0, abs=1e-7))
+
+
+def test_a_start_that_goes_round_twice_gives_the_rotation_once():
+    model, _ = swing()
+    twice = rough_rotation({"P": 1.2}, 2.1, lambda s: {"theta": 2 * TURN * s, "omega": 6.0})
+    (cycle,) = cycles_at(traced(model, twice, P=(1.1, 1.3)), P=1.2)
+    assert cycle.turns == {"theta": 1}
+    assert cycle.average == pytest.approx({"omega": TURN / cycle.period})
