@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from contin.arrays import Array
 from contin.bifurcations.cycle.classification import denies_a_fold, hidden_doubling, special_points
 from contin.bifurcations.cycle.confirmation import SuspectedFold, is_refuted
 from contin.bifurcations.cycle.connections import WITHIN
+from contin.collocation.piecewise_smooth import PiecewiseSmoothProblem
 from contin.continuation.driver import Continuation
 from contin.continuation.workspace import FLOOR
 from contin.continuation.zeros import LocatedZero
@@ -16,6 +18,7 @@ from contin.defining.periodic_orbit import PeriodicOrbitSystem
 from contin.diagnostics import Diagnostic
 from contin.following.iterator import BranchIterator
 from contin.recovery.canard import WOBBLE, UnresolvedCanard, unresolved_canard_at
+from contin.recovery.grazing import cycle_beyond
 from contin.recovery.infinite_period import InfinitePeriod
 from contin.recovery.restart_by_simulation import STANDING, RestartBySimulation
 from contin.solutions.connecting_orbit import SpecialConnection
@@ -32,6 +35,8 @@ LONGER_PERIOD = 1.3  # each time that the period has grown by this factor, the b
 
 class CycleIterator(BranchIterator[PeriodicOrbitSystem]):
     """The rules for cycles of flows, maps and delay equations, forced or not."""
+
+    recoverable_ends = ("stalled", "undefined")
 
     def __init__(self, defining: PeriodicOrbitSystem, continuation: Continuation, bounds: Bounds | None = None) -> None:
         super().__init__(defining, continuation, bounds)
@@ -86,7 +91,8 @@ class CycleIterator(BranchIterator[PeriodicOrbitSystem]):
             return self._settle_suspicion() + found
         is_a_fold = isinstance(first, SpecialCycle) and first.type == "cycle-fold"
         if is_a_fold and self._lacks_its_multiplier(first):
-            self._suspected = self._suspected or SuspectedFold(found)
+            if self._suspected or not self._passes_grazing(cast(SpecialCycle, first).cycle):
+                self._suspected = self._suspected or SuspectedFold(found)
             return []
         confirmed = found if is_a_fold else [point for point in found if not self._lacks_its_multiplier(point)]
         for point in found:
@@ -96,6 +102,30 @@ class CycleIterator(BranchIterator[PeriodicOrbitSystem]):
             self._suspected.later += confirmed
             return []
         return confirmed
+
+    def _passes_grazing(self, cycle: Cycle) -> bool:
+        """Where a cycle with kinks turns or stalls, plan to go on from one just beyond. Return whether there is one."""
+        if self.bounds or not isinstance(self.continuation.problem, PiecewiseSmoothProblem):
+            return False
+        rows = ((each, row) for each in self.continuations[::-1] for row in reversed(range(each.count)))
+        self._landing = cycle_beyond(self.defining, cycle, (self.defining.cycle_in_row(*row)[0] for row in rows))
+        if self._landing:
+            self.end = "rebuild"
+        return bool(self._landing)
+
+    def _change_mesh(self) -> None:
+        super()._change_mesh()
+        if not self.continuation.count and len(self.continuations) > 1:  # the new mesh suits not even its first point
+            failed = self.continuations.pop()
+            if self._passes_grazing(self._latest_cycle()):
+                super()._change_mesh()
+            else:
+                self.continuations.append(failed)
+
+    def _recover(self) -> list[SpecialPoint]:
+        if self._passes_grazing(self._latest_cycle()):
+            self._change_mesh()
+        return []
 
     def _lacks_its_multiplier(self, point: SpecialPoint) -> bool:
         return isinstance(point, SpecialCycle) and (point.by_turn_alone or is_refuted(self.defining, point))

@@ -38,6 +38,8 @@ class BranchIterator(Generic[Defining]):
     With `bounds`, it only solves for the point where the branch meets them, and looks for no other kind of end.
     """
 
+    recoverable_ends: tuple[str, ...] = ("stalled", "range")  # at which `_recover` is tried
+
     def __init__(self, defining: Defining, continuation: Continuation, bounds: Bounds | None = None) -> None:
         self.defining, self.bounds = defining, bounds
         self.continuations: list[Continuation] = []  # one for each mesh, since meshes differ in size
@@ -82,7 +84,7 @@ class BranchIterator(Generic[Defining]):
             if self.end == "rebuild":
                 self._change_mesh()
                 continue
-            if self.end in ("stalled", "range"):
+            if self.end in self.recoverable_ends:
                 yield from self._recover()
                 self._classified_rows = self.count
             if self.end:

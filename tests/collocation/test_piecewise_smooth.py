@@ -57,8 +57,9 @@ def test_a_fold_of_kinked_cycles_has_its_curve():
     assert sorted(folds.parameters["q"][[0, -1]]) == [1, 2]
 
 
-def test_a_cycle_that_shrinks_past_grazing_a_kink_reaches_its_hopf_point():
-    model = rotor("p - R", "1 + max(y - 0.5, 0)", p=0.8)
+@pytest.mark.parametrize("start", [0.8, 0.85, 0.4, 0.65])
+def test_a_cycle_that_shrinks_past_grazing_a_kink_reaches_its_hopf_point(start):
+    model = rotor("p - R", "1 + max(y - 0.5, 0)", p=start)
     diagram = contin.trace(contin.simulate(model, 100), p=(-0.1, 1))
     (cycles,) = [branch for branch in diagram.branches if branch.kind == "cycle"]
     assert sorted(cycles.parameters["p"][[0, -1]]) == pytest.approx([0, 1], abs=1e-9)
