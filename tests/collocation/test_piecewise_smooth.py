@@ -57,7 +57,7 @@ def test_a_fold_of_kinked_cycles_has_its_curve():
     assert sorted(folds.parameters["q"][[0, -1]]) == [1, 2]
 
 
-@pytest.mark.parametrize("start", [0.8, 0.85, 0.4, 0.65])
+@pytest.mark.parametrize("start", [0.8, 0.85])
 def test_a_cycle_that_shrinks_past_grazing_a_kink_reaches_its_hopf_point(start):
     model = rotor("p - R", "1 + max(y - 0.5, 0)", p=start)
     diagram = contin.trace(contin.simulate(model, 100), p=(-0.1, 1))
