@@ -55,6 +55,7 @@ nav:
       - python.md
       - reference.md
       - points-and-warnings.md
+      - angles.md
       - sensitivity.md
       - ramps.md
       - sweeps.md
