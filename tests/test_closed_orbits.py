@@ -47,3 +47,9 @@ def test_a_models_own_period_wins():
 def test_the_table_of_a_centre_offers_its_orbits():
     assert "3.1" in str(contin.trace(oscillator("-k*x - x^3"), k=(0.5, 2), connected=True))
     assert "centre" not in str(contin.trace(oscillator("-k*x", "v"), k=(0.5, 2), connected=True))
+
+
+def test_a_period_that_only_sets_a_total_is_the_models_own():
+    model = contin.Model({"a": "b - a", "b": "a - b"}, parameters={"period": 1}, start={"a": "period", "b": 0})
+    (found,) = contin.trace(model, period=(1, 3), at={"period": 2}, connected=True).solutions
+    assert found.state["a"] == pytest.approx(1)

@@ -9,10 +9,13 @@ PERIOD_NAME = "period"  # the parameter of a family of closed orbits, which ente
 
 
 def varies_the_period(model: Definition, varied: Collection[str]) -> bool:
-    """Return whether the one varied parameter is the period of closed orbits, and no name that the equations use."""
+    """Return whether the one varied parameter is the period of closed orbits, and no name that the model uses."""
     if list(varied) != [PERIOD_NAME] or model.origin.function:
         return False
-    return PERIOD_NAME not in names_in(model.formulas.ingredients)
+    formulas = model.formulas
+    given = [entry for entry in (*formulas.start.values(), *formulas.initial.values()) if isinstance(entry, Expr)]
+    of_events = [formula for event in formulas.events for formula in event.formulas]
+    return PERIOD_NAME not in names_in([*formulas.ingredients, *formulas.definitions.values(), *given, *of_events])
 
 
 def idle_parameters(model: Definition, varied: Collection[str], others: Iterable[Expr] = ()) -> list[str]:

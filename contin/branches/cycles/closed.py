@@ -92,6 +92,9 @@ def follow_closed_orbits(explorer: Explorer) -> None:
             explorer.follow_inwards(inside, 0)
         else:
             explorer.diagnostics.append(Diagnostic("periods-not-reached", details={"period": 2 * np.pi / frequency}))
+    for branch in explorer.branches:
+        if branch.ends[1] == "undefined":  # a point that needs the unfolding term is refused as an undefined one is
+            branch.diagnostics.append(Diagnostic("orbits-do-not-close", setup.place(branch.samples.parameters[-1])))
     if not explorer.branches:
         periods = ", ".join(f"{2 * np.pi / frequency:.7g}" for frequency in frequencies)
         raise ComputationError(

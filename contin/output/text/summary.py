@@ -46,6 +46,7 @@ from contin.output.text.words import (
     listing,
     point_words,
 )
+from contin.systems.start.turning import turning_phases
 
 CLEAR_MOVE = 1e-6  # relative: the mesh's error may move a stiff cycle's parameter so far, to either side
 NOTHING_FOUND = "nothing that was found"
@@ -333,6 +334,13 @@ def _left_out(graph: BranchGraph, points: list[Point], branches: list[BranchReco
     return f"Not shown: {'; '.join(filter(None, more))}. --all lists them." if any(more) else ""
 
 
+def _shifted_copies(graph: BranchGraph, branches: list[BranchRecord]) -> str:
+    """Say that the count of copies may be too high, as it is for a twisted state on a ring of oscillators."""
+    if any(copies_of(graph, branch) > 1 for branch in branches) and turning_phases(graph.model, graph.ranges):
+        return "Copies that differ only by a common shift of the phases are counted apart, though they are one state."
+    return ""
+
+
 def summary(graph: BranchGraph, everything: bool = False) -> Page:
     """Make the page that printing a diagram shows. What is unstable is only counted, unless `everything` is set."""
     ranges = " and ".join(
@@ -356,6 +364,7 @@ def summary(graph: BranchGraph, everything: bool = False) -> Page:
         _points(graph, shown) if shown else "No point changes what is stable." if points else _nothing_found(graph),
         _stretches(graph) if len(graph.ranges) == 1 and not are_closed else "",
         _branches(graph, branches, texts),
+        _shifted_copies(graph, branches),
         _left_out(graph, hidden_points, hidden_branches),
         _solutions(graph, everything),
         sensitivity_table(graph, shown),

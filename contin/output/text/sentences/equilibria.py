@@ -7,6 +7,8 @@ TEMPLATES = {
     "total-from-start": "A total of {variables} is conserved, and [start] sets it. Those missing there count as 1.",
     "periods-not-reached": "The closed orbits that leave the centre with the period {period:.7g} were not found to "
     "reach the range. Give a range about that period to see them.",
+    "orbits-do-not-close": "The closed orbits stop at {place}: if the equations are defined beyond, larger "
+    "orbits do not close. Simulate to see what the flow does there.",
     "other-start": "No branch through an equilibrium at {name} = {wanted:g} was found in the range, so the diagram "
     "starts from an equilibrium at {place}. Set {name} and [start] to choose another.",
     "idle-parameter": "{name} enters no equation, or only in terms that a parameter at 0 switches off, so nothing "
