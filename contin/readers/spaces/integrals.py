@@ -17,7 +17,7 @@ def _volume(space: Space) -> Expr:
         raise InputError('integral needs a space. Add [space], with shape = "interval", length and cells, say.')
     if space.shape == "line" or space.endless or space.moving:
         raise InputError("integral needs a bounded space that stands still. Use an interval, without moving = true.")
-    return math.prod(space.lengths, start=ONE) if space.is_field else constant(space.cells)
+    return ONE * math.prod(space.lengths) if space.is_field else constant(space.cells)
 
 
 def integrals_as_means(root: Expr, space: Space) -> Expr:
