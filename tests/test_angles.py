@@ -114,6 +114,7 @@ def test_states_are_listed_once_with_the_rotation():
     )
     assert [s.period for s in found.solutions if s.kind == "cycle"] == pytest.approx([2.54646168])
     assert [s.turns for s in found.solutions if s.kind == "cycle"] == [{"x": 1}]
+    assert [s["turns"] for s in found.to_dict()["solutions"] if s["kind"] == "cycle"] == [{"x": 1}]
 
 
 def test_a_state_at_the_cut_is_listed_once():
@@ -150,3 +151,18 @@ def test_a_rotation_is_drawn_within_one_turn():
     (line,) = contin.simulate(adler(2, initial={"x": 0}), until=20).plot().lines
     assert np.nanmax(np.abs(line.get_ydata() - 0.5)) == pytest.approx(math.pi)
     assert np.nanmax(np.abs(np.diff(line.get_ydata()))) < 0.1
+
+
+def test_solutions_are_reported_within_one_turn():
+    diagram = contin.trace(
+        contin.Model({"x": "sin(a - x)"}, parameters={"a": 0}, start={"x": 0}), a=(0, 10), connected=True
+    )
+    assert [s.state["x"] for s in diagram.at(a=7)] == pytest.approx([7 - math.tau])
+
+
+@pytest.mark.parametrize(("rate", "count"), [("w - sin(x)", 2), ("-(2 + w)*sin(x)", 2)])
+def test_a_proof_covers_one_turn(rate, count):
+    model = contin.Model({"x": rate}, parameters={"w": 0}, start={"x": 0})
+    diagram = contin.trace(model, w=(-1.5, 1.5), prove=True, connected=True)
+    assert diagram.to_dict()["proved"] and not diagram.warnings
+    assert len(diagram.at(w=0.3)) == count

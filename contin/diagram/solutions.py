@@ -14,6 +14,7 @@ from contin.diagram.graph import BranchGraph
 from contin.diagram.kind import Kind, Kinds
 from contin.diagram.records import BranchRecord, Solution, closed_orbit, extremes, named_state
 from contin.errors import InputError
+from contin.solutions.coordinates import within_one_turn
 from contin.solutions.orbit import is_open
 from contin.solutions.samples import Samples, take
 from contin.solutions.travelling_wave import crests_of
@@ -180,7 +181,7 @@ def solutions_at(
             others = seen.setdefault((branch.kind, branch.type, len(y)), [])
             if not (others and kind.metric.distance_to_nearest(y, np.array(others), scale) < COINCIDING_SOLUTIONS):
                 others.append(y)
-                solutions.append(_solution(setup, branch, found))
+                solutions.append(_solution(setup, branch, within_one_turn(setup, found, branch.classes)))
     return solutions
 
 

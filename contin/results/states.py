@@ -186,6 +186,7 @@ def read_states(header: Mapping[str, Json], arrays: Mapping[str, Array]) -> Stat
         state = state_array({name: entry["state"][name] for name in names}).astype(float)
         known = {key: entry[key] for key in ("kind", "stable", "unstable", "negative", "minimum", "maximum", "share")}
         known["average"] = entry.get("average")
+        known["turns"] = entry.get("turns")
         if f"orbit_{k}" in arrays:
             known |= {"times": arrays[f"times_{k}"], "orbit": named_state(names, arrays[f"orbit_{k}"], is_point)}
         known |= {"state": named_state(names, state, is_point), "period": entry.get("period")}

@@ -1,5 +1,6 @@
 """Which parts of the proved arcs of equilibria the followed branches of a diagram hold."""
 
+import itertools
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,7 +14,9 @@ from contin.diagram.records import BranchRecord
 from contin.diagram.solutions import crossings
 from contin.intervals.arithmetic import Interval, side_by_side
 from contin.intervals.tubes import Arcs, uncovered
+from contin.model.angles import Angles
 from contin.solutions.samples import take
+from contin.systems.partition import first_cells
 
 ON_AN_ARC = 1e-6  # relative: a computed point of a branch lies this near the exact root
 
@@ -25,9 +28,23 @@ class Unmatched(NamedTuple):
     roots: Interval  # a batch of narrow boxes, each around the equilibrium in the middle of a part
 
 
-def equilibrium_branches(explorer: Explorer) -> list[BranchRecord]:
-    """Return the diagram's branches of equilibria, with their symmetric images."""
-    return [branch for branch in write_out(explorer, "trace").branches if branch.kind == "equilibrium"]
+def _copies_in_the_turn(branch: BranchRecord, angles: Angles) -> list[BranchRecord]:
+    """Return each copy of a branch, by whole turns, that has a point in the reported turn or at one of its ends."""
+    if not angles:
+        return [branch]
+    samples, rows = branch.samples, first_cells(branch.classes)
+    states = samples.states[:, branch.classes]
+    least, greatest = (angles.excess(states + side * ON_AN_ARC * angles.periods)[:, rows] for side in (-1, 1))
+    ends = np.unique(np.stack([least, greatest], axis=-1).reshape(len(states), -1, 2), axis=0)
+    shifts = sorted({shift for point in ends for shift in itertools.product(*map(set, point.tolist()))})
+    moved = (samples.states - np.reshape(shift, samples.states.shape[1:]) for shift in shifts)
+    return [replace(branch, samples=samples._replace(states=each)) for each in moved]
+
+
+def equilibrium_branches(explorer: Explorer, angles: Angles) -> list[BranchRecord]:
+    """Return the diagram's branches of equilibria, with their symmetric images and their copies in one turn."""
+    branches = [branch for branch in write_out(explorer, "trace").branches if branch.kind == "equilibrium"]
+    return [copy for branch in branches for copy in _copies_in_the_turn(branch, angles)]
 
 
 def points_of(branch: BranchRecord) -> Array:
@@ -40,7 +57,8 @@ def _stored_points(explorer: Explorer, branch: BranchRecord) -> Array:
     """Return the points of a branch. Those at an end of the range or of a loop are put there exactly."""
     points, (lower,), (upper,) = points_of(branch), explorer.setup.lower, explorer.setup.upper
     if "closed-loop" in branch.ends:
-        points[:, -1] = points[:, 0]
+        points[:-1, -1] -= explorer.metric.angles.shortest(points[:-1, -1] - points[:-1, 0])
+        points[-1, -1] = points[-1, 0]
     for end in (lower, upper):
         points[-1, np.abs(points[-1] - end) <= ON_A_BOUND * (upper - lower)] = end
     return points
@@ -67,7 +85,7 @@ def _arcs_along(arcs: Arcs, lines: list[Array]) -> list[Array]:
     return np.split(held, np.cumsum([line.shape[1] for line in lines], dtype=int))[:-1]
 
 
-def unmatched(explorer: Explorer, arcs: Arcs, chosen: Array, gaps: Interval) -> Unmatched:
+def unmatched(explorer: Explorer, arcs: Arcs, chosen: Array, gaps: Interval, angles: Angles) -> Unmatched:
     """Return the parts of the arcs with the `chosen` numbers that no branch holds.
 
     A step of a branch holds the part of an arc between its two ends, if both are on that arc. A step that passes the
@@ -76,7 +94,7 @@ def unmatched(explorer: Explorer, arcs: Arcs, chosen: Array, gaps: Interval) -> 
     """
     spans = arcs.spans
     branches, values = (
-        equilibrium_branches(explorer),
+        equilibrium_branches(explorer, angles),
         np.unique(np.hstack([spans.lower[chosen], spans.upper[chosen], gaps.lower, gaps.upper])),
     )
     lines = [_stored_points(explorer, branch) for branch in branches]

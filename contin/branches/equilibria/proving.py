@@ -11,13 +11,14 @@ from contin.arrays import Array
 from contin.branches.equilibria.matching import Unmatched, equilibrium_branches, points_of, unmatched
 from contin.branches.equilibria.search import follow_if_new, values_to_search
 from contin.census import proof
-from contin.census.bounds import Within, bounds_around, widest_bounds
+from contin.census.bounds import Within, bounds_around, widest_bounds, with_one_turn
 from contin.diagnostics import Detail, Diagnostic
 from contin.diagram.census import Completeness
 from contin.diagram.exploring.explorer import Explorer
 from contin.intervals.arithmetic import Interval, side_by_side, with_row
 from contin.intervals.roots import NARROWEST_BOX, Search, lies_within
 from contin.intervals.tubes import Arcs, merged
+from contin.model.angles import Angles
 from contin.systems.start.newton import Found
 
 MOST_GAPS = 1e-3  # of the range: a proof leaves out less than this in all
@@ -35,12 +36,12 @@ def _points(boxes: Interval) -> Array:
     return np.where(boxes.holds(0.0), 0.0, boxes.middle).T
 
 
-def _bounds_and_sizes(explorer: Explorer, given: Within) -> tuple[Interval, Array]:
+def _bounds_and_sizes(explorer: Explorer, given: Within, angles: Angles) -> tuple[Interval, Array]:
     """Return bounds that hold the diagram and the equilibria at some values across the range, and the sizes."""
     setup, (name,) = explorer.setup, explorer.setup.ranges
     model = setup.model
     sizes = np.abs(np.vstack([model.state("start", 0.0), model.state("initial", 0.0), setup.typical])).max(axis=0)
-    states = [points_of(branch)[:-1].T for branch in equilibrium_branches(explorer)]
+    states = [points_of(branch)[:-1].T for branch in equilibrium_branches(explorer, angles)]
     widest = widest_bounds(setup, given, sizes)
     if given.keys() < set(model.variables):
         values, limit = values_to_search(setup, ()), proof.MOST_BOX_OPERATIONS / RANGE_BUDGET
@@ -54,7 +55,8 @@ def _bounds_and_sizes(explorer: Explorer, given: Within) -> tuple[Interval, Arra
 class _Covering:
     """A proof in progress. `bounds` and `sizes` have an entry for each variable."""
 
-    def __init__(self, explorer: Explorer, bounds: Interval, sizes: Array) -> None:
+    def __init__(self, explorer: Explorer, bounds: Interval, sizes: Array, angles: Angles) -> None:
+        self.angles = angles
         setup, (self.name,) = explorer.setup, explorer.setup.ranges
         self.explorer, self.width = explorer, float(setup.upper[0] - setup.lower[0])
         self.equations = proof.RestEquations(setup.model, setup.equations.laws, varied=self.name)
@@ -77,7 +79,7 @@ class _Covering:
             if branch.defining.kind == "equilibrium"
             for mark in branch.marks
         }
-        for branch in equilibrium_branches(self.explorer):
+        for branch in equilibrium_branches(self.explorer, self.angles):
             for point in points_of(branch)[:, list(branch.marks)].T:
                 nearest = min(kinds, key=lambda value: abs(value - point[-1]))
                 if kinds[nearest] == "fold":
@@ -119,7 +121,7 @@ class _Covering:
         self.unchecked = self.arcs.spans[longest[count:]]
         while True:
             self.spared = self._about_special_points()
-            self.missing = unmatched(self.explorer, self.arcs, longest[:count], self.spared[-1])
+            self.missing = unmatched(self.explorer, self.arcs, longest[:count], self.spared[-1], self.angles)
             if not self._has_grown():
                 break
 
@@ -183,8 +185,11 @@ def prove_complete(explorer: Explorer, within: Within) -> Completeness:
     if reason := proof.obstacle(setup.model, varied=list(setup.ranges)):
         explorer.diagnostics.append(Diagnostic("no-range-proof", details={"reason": reason}, lasting=False))
         return Completeness(False, dict(within), tuple(setup.ranges.values()))
-    bounds, sizes = _bounds_and_sizes(explorer, within)
-    covering = _Covering(explorer, bounds, sizes)
+    angles = explorer.metric.angles.about(setup.model.variables, within)
+    one_turn = with_one_turn(setup, {}, angles)
+    narrower = {name: ends for name, ends in within.items() if np.ptp(ends) < np.ptp(one_turn.get(name, (0, np.inf)))}
+    bounds, sizes = _bounds_and_sizes(explorer, {**within, **one_turn, **narrower}, angles)
+    covering = _Covering(explorer, bounds, sizes, angles)
     covering.cover()
     is_proved, gaps, diagnostics = covering.outcome()
     explorer.diagnostics += diagnostics
