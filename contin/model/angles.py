@@ -89,7 +89,7 @@ class Angles(NamedTuple):
 
     def named(self, variables: Sequence[str], turns: Array) -> dict[str, int | list[int]]:
         """Return the turns of each angle by its name, given by cell and variable: a list if there are several cells."""
-        counts = {variables[k]: turns[:, k].astype(int).tolist() for k in np.flatnonzero(self.periods)}
+        counts = {variables[k]: turns[:, k].astype(int).tolist() for k in np.flatnonzero(self.periods).tolist()}
         return {name: each if len(each) > 1 else each[0] for name, each in counts.items()}
 
 
@@ -171,7 +171,7 @@ class _Repetition:
         changes = there - here
         if everywhere:
             changes[self.first_differenced :] -= changes[self.first_differenced :, :1]
-        for k in np.flatnonzero(turns):
+        for k in np.flatnonzero(turns).tolist():
             changes[k] -= turns[k] * np.round(changes[k] / turns[k])
         return bool((np.abs(changes) <= SAME_RATES * np.abs(here).max(axis=1, keepdims=True)).all())
 

@@ -43,8 +43,6 @@ TEMPLATES = {
     "multiple-point": "Branches may be missing at the branch point at {place}: {cause}. To look for them: {remedy}",
     "no-criticality": "The Hopf point at {place} has no criticality: a derivative is undefined there.",
     # Beyond the range.
-    "repeating-diagram": "The equations repeat when {variable} changes by {period:.6g}, and so does the diagram. Its "
-    "copies that do not join it within the range are left out.",
     "unresolved-return": "Branches that come back into the range at {place} were left out: they have features only a "
     "few cells wide, and may exist only on this grid. {advice}, and see whether they stay.",
     "return-left": "A branch comes back into the range at {place}, and was not followed, because {budget}",
