@@ -67,7 +67,7 @@ def test_the_grid_s_error_at_a_fold_leads_to_bratu_s_value():
 
 
 def test_too_strong_a_flow_is_warned_of_with_the_cells_that_would_do():
-    assert any("space.cells=13" in text for text in contin.trace(stream(5, 5), r=(0.01, 1)).warnings)
+    assert any("'space.cells': 13" in text for text in contin.trace(stream(5, 5), r=(0.01, 1)).warnings)
     assert not contin.trace(stream(5, 13), r=(0.01, 1)).warnings
 
 
