@@ -69,3 +69,14 @@ def test_the_speed_of_a_map_is_its_advance_in_one_step():
     (found,) = (each for each in diagram.solutions if each.stable)
     assert np.sin(found.state["b"] - found.state["a"]) == pytest.approx(1 / 3)
     assert found.speed == pytest.approx(0.2)
+
+
+def test_a_coupling_that_does_not_separate_still_has_each_state_once():
+    """The link carries half the difference of the frequencies, so the fold is where K tanh(1) = 1."""
+    rates = {"theta": "w + K*neighbours(tanh(sin(other(theta) - theta)))"}
+    model = contin.Model(
+        rates, parameters={"K": 4, "w": [4, 6]}, start={"theta": 0}, space={"shape": "path", "size": 2}
+    )
+    diagram = contin.trace(model, K=(1.2, 5))
+    assert [point.parameters["K"] for point in diagram.points] == pytest.approx([1 / np.tanh(1)])
+    assert [each.speed for each in diagram.at(K=4)] == pytest.approx([5, 5])

@@ -9,7 +9,8 @@ import numpy as np
 from contin.arrays import Array
 from contin.errors import InputError, brief, suggest
 from contin.expressions.calculus import derivative
-from contin.expressions.graph import ONE, Expr, evaluate, names_in, rewrite, substitute, symbol, walk
+from contin.expressions.graph import ONE, ZERO, Expr, evaluate, names_in, rewrite, substitute, symbol, walk
+from contin.expressions.neighbours import LINK_WEIGHT
 from contin.expressions.operators import OPERATORS, SLOPES
 from contin.expressions.parser import parse
 from contin.model.definition import Definition
@@ -118,6 +119,9 @@ class _Repetition:
         for side in formulas.sides.values():
             fixed += [each.value if each.is_slope else each.value - symbol(name) for name, each in side.items()]
         fixed = rewrite(fixed, self._named)
+        self.neighbours: dict[str, set[str]] = {name: set() for name in model.variables}  # the copies at single links
+        if not model.space.directed:
+            fixed = self._link_by_link(fixed)
         operators = [node for node in walk(fixed) if node.op in OPERATORS]
         differenced = [node.args[-1] for node in operators if node.op in DIFFERENCE_OPERATORS]
         fixed += [
@@ -136,6 +140,28 @@ class _Repetition:
                 renamed[symbol(name)] = symbol(prefix + name)
                 names.add(prefix + name)
         return substitute(node.args[:1], renamed)[0]
+
+    def _link_by_link(self, roots: list[Expr]) -> list[Expr]:
+        """Name each neighbour's value, where a coupling is summed over single links, and write Laplacians in those."""
+        links: dict[Expr, list[Expr]] = {}
+        for node in walk(roots):
+            if node.op == "near" and node.args[1].value in self.neighbours:
+                links.setdefault(node.args[1], []).append(node.args[0])
+
+        def difference(link: Expr, own: Expr) -> Expr:
+            name = f"#neighbour {link.value:g} {own.value}"
+            self.copies[own.value].add(name)
+            self.neighbours[own.value].add(name)
+            return symbol(name) - own
+
+        def written_out(node: Expr) -> Expr:
+            if node.op not in ("near", "laplace") or (own := node.args[-1]) not in links:
+                return node
+            if node.op == "near":
+                return difference(node.args[0], own)
+            return sum((symbol(f"{LINK_WEIGHT}{link.value:g}") * difference(link, own) for link in links[own]), ZERO)
+
+        return rewrite(roots, written_out) if links else roots
 
     def candidates(self, name: str) -> list[float]:
         """Return the possible periods of a variable, in order: from each circular function of a multiple of it."""
@@ -208,7 +234,8 @@ def _found_angles(model: Definition, varied: Collection[str]) -> Angles:
     for k, name in enumerate(model.variables):
         is_as_declared = declared[k] > 0 and test.holds(test.copies[name], declared[k], True, turns)
         periods[k] = declared[k] if is_as_declared else test.recognised(name)
-        is_collective[k] = periods[k] > 0 and not test.holds(test.copies[name], periods[k], turns=turns)
+        alone = [test.copies[name], *([each] for each in test.neighbours[name])]
+        is_collective[k] = periods[k] > 0 and not all(test.holds(each, periods[k], turns=turns) for each in alone)
     try:
         middle = model.state("start", 0.0).mean(axis=0)
     except InputError:  # its formulas are undefined at these values

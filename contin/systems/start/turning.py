@@ -51,11 +51,11 @@ def _between_two_cells(model: Definition) -> list[Expr]:
     def written_out(node: Expr) -> Expr:
         if node.op not in OPERATORS:
             return node
-        here = node.args[0]
+        here = node.args[-1]
         (there,) = substitute([here], neighbour)
         if node.op == "mean":
             return (here + there) / 2
-        return there - here if is_balanced else there - PATCH_DEGREE * here
+        return there - here if is_balanced or node.op == "near" else there - PATCH_DEGREE * here
 
     return rewrite(rewrite(model.formulas.rates, flux_by_laplace), written_out)
 
