@@ -102,7 +102,7 @@ def _going_on_at(model: Definition, time: float) -> Definition:
     return model
 
 
-def _prepared(source: Source, until: object) -> tuple[Definition, float]:
+def prepared_run(source: Source, until: object) -> tuple[Definition, float]:
     """Return the model as it is to be run, and the time at which the run ends.
 
     A run that goes on from a simulation begins at its last state and time. One from a chosen solution begins at time 0.
@@ -179,7 +179,7 @@ def _in_full(number: float) -> str:
     return short if float(short) == number else repr(number)
 
 
-def _checked_tolerance(model: Definition, given: object) -> float:
+def checked_tolerance(model: Definition, given: object) -> float:
     if given is None:
         return STEP_TOLERANCE if model.unknowns <= LARGE else LARGE_STEP_TOLERANCE
     if not FINEST_STEP_TOLERANCE <= as_number(given) <= COARSEST_STEP_TOLERANCE:
@@ -192,7 +192,7 @@ def _checked_tolerance(model: Definition, given: object) -> float:
 def _prepared_with_ramp(source: Source, until: object, given: object) -> tuple[Definition, Ramp]:
     """Return the model as it is to be run with a ramp, from the state that belongs to the ramp's first value."""
     name, values = checked_ramp(source.model, given)
-    model, end = _prepared(source._replace(model=source.model.with_parameters({name: values[0]})), until)
+    model, end = prepared_run(source._replace(model=source.model.with_parameters({name: values[0]})), until)
     if end <= model.first_time:
         raise InputError(f"The ramp begins at t = {model.first_time:g}, and needs a later time to run until.")
     ramp = Ramp(name, values, model.first_time, end)
@@ -272,11 +272,11 @@ def simulate(
         source = source_of(model, start)
         drift = None
         if ramp is None:
-            definition, end = _prepared(source, until)
+            definition, end = prepared_run(source, until)
         else:
             definition, drift = _prepared_with_ramp(source, until, ramp)
             end = drift.end
-        step_tolerance = _checked_tolerance(definition, tolerance)
+        step_tolerance = checked_tolerance(definition, tolerance)
         seconds = options.checked_time_limit(time_limit)
         deadline = time.monotonic() + seconds
         earlier = source.history if start is None and not drift and _is_unchanged(source) else None

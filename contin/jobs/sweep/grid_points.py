@@ -15,7 +15,7 @@ from contin.dynamics.record import History
 from contin.errors import Interrupted
 from contin.jobs import options
 from contin.jobs.diagrams import critical_explorer
-from contin.jobs.dynamics import _checked_tolerance, simulate
+from contin.jobs.dynamics import checked_tolerance, simulate
 from contin.jobs.sources import Source
 from contin.json_values import Json
 from contin.model.definition import Definition
@@ -117,7 +117,7 @@ def simulation_record(model: Definition, task: Mapping[str, Json]) -> Record:
         record: Record = {"points": [_outcome_entry(run)], "warnings": run.warnings}
         try:
             with options.engine_running(model):
-                step_tolerance = _checked_tolerance(model, tolerance)
+                step_tolerance = checked_tolerance(model, tolerance)
                 record["samples"] = _orbit_samples(history_of(run), step_tolerance, record["warnings"])
         except Breakdown:
             record["warnings"].append("The run breaks down soon after its end, so the orbit diagram leaves it out.")

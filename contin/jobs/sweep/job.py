@@ -17,7 +17,7 @@ from contin.dynamics.history import initial_state
 from contin.errors import InputError
 from contin.jobs import options
 from contin.jobs.containment import contained
-from contin.jobs.dynamics import _checked_tolerance, _prepared
+from contin.jobs.dynamics import checked_tolerance, prepared_run
 from contin.jobs.options import DEFAULTS, Range
 from contin.jobs.sources import ModelLike, Source, source_of
 from contin.jobs.steady import made_steady
@@ -109,8 +109,8 @@ def _simulation_task(model: Definition, until: float | None, tolerance: float) -
         )
     if model.guess is not None:  # a task holds only the model's tables
         model = model.with_state("initial", initial_state(model))
-    _, end = _prepared(Source(model), until)
-    given = None if tolerance is _OWN_TOLERANCE else _checked_tolerance(model, tolerance)
+    _, end = prepared_run(Source(model), until)
+    given = None if tolerance is _OWN_TOLERANCE else checked_tolerance(model, tolerance)
     return model, {"parameter": {}, "settings": {"tolerance": given}, "until": end}
 
 
