@@ -26,6 +26,7 @@ from contin.systems.rounding import is_solution
 
 FOLD_ON_THE_END = 1e-10  # of the parameter's scale: a fold this near the end of the range has that value, to ten digits
 UNRESOLVED_PARAMETER = 1e-14  # of its scale: a step's rounding error in the parameter
+RUN_OFF = 2.0  # times its usual size, beyond which a variable may be running off
 MOST_CLOSE_LOOKS = 300  # on one branch
 
 
@@ -75,7 +76,7 @@ class EquilibriumIterator(BranchIterator[EquilibriumSystem]):
         continuation = self.continuation
         if self.defining.blind:
             return []
-        if self._is_on_an_asymptote(zero.y):
+        if all(map(self._is_on_an_asymptote, (zero.y, continuation.rows()[max(zero.row - 1, 0), : len(zero.y)]))):
             self._end_before_the_asymptote(zero)
             return []
         if zero.at_end and (folds := self._round_fold_at_the_end(continuation.rows()[:-1])):
@@ -166,11 +167,15 @@ class EquilibriumIterator(BranchIterator[EquilibriumSystem]):
         """Return whether the parameter has sunk into its rounding error, and that would move the state by its size.
 
         So it is where the state runs off as the logarithm of a parameter that tends to zero. Any point there is noise.
+        A fold at zero looks the same, but only at that one point, and within the state's usual size.
         """
         scale = self.continuation.work.scale
         if abs(y[-1]) > UNRESOLVED_PARAMETER * scale[-1]:
             return False
-        by_state, by_parameter = self.defining.system.linearise(y)
+        system = self.defining.system
+        if (np.abs(y[:-1]).reshape(system.count, -1) < RUN_OFF * system.setup.typical).all():
+            return False
+        by_state, by_parameter = system.linearise(y)
         return bool((UNRESOLVED_PARAMETER * scale[-1] * np.abs(by_parameter[:, -1]) > abs(by_state) @ scale[:-1]).any())
 
     def _end_before_the_asymptote(self, zero: LocatedZero) -> None:

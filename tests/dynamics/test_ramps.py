@@ -88,7 +88,7 @@ def test_a_smooth_exchange_of_stability_is_no_jump():
 
 @pytest.mark.parametrize(
     ("ramp", "remedy"),
-    [({"c": 1}, "--ramp c=1:3:2"), ({"c": (1, 1)}, "--set c=1"), ({}, "one parameter"), ({"tau": (1, 2)}, "sweep")],
+    [({"c": 1}, "--ramp c=1:3:2"), ({"c": (1, 1)}, "with_values"), ({}, "one parameter"), ({"tau": (1, 2)}, "sweep")],
 )
 def test_a_bad_ramp_names_its_remedy(ramp, remedy):
     model = contin.Model({"x": "c - delay(x, tau)"}, parameters={"c": 1, "tau": 1})

@@ -56,7 +56,7 @@ def test_equations_that_use_the_parameter_itself_follow_it():
         ("beta*(4 - beta)/2", "beta", "monotone"),
         ("2*beta/(1 + beta)", "beta", "Narrow the range"),
         ("beta*(1 - I)", "beta", "changes with the state"),
-        ("beta", None, "--through: beta"),
+        ("beta", None, "`through`: beta"),
     ],
 )
 def test_a_quantity_that_cannot_be_varied_is_refused_with_a_remedy(number, through, words):

@@ -147,9 +147,9 @@ def test_a_defined_name_is_swept_through_a_parameter():
 @pytest.mark.parametrize(
     ("model", "options", "remedy"),
     [
-        (HOPF, {"over": {"p": [1]}}, "--until T"),
+        (HOPF, {"over": {"p": [1]}}, "`until`"),
         (HOPF, {"over": {"p": [1]}, "until": -1}, "later time"),
-        (HOPF, {"over": {"p": [1]}, "until": 1, "max_step": 0.1}, "give --tolerance"),
+        (HOPF, {"over": {"p": [1]}, "until": 1, "max_step": 0.1}, "give `tolerance`"),
         (HOPF, {"over": {"space.size": [2]}, "until": 1}, r"Give it a \[space\]"),
         (SINKS, {"over": {"space.size": [2.5]}, "until": 1}, "whole steps"),
         (SINKS, {"over": {"space.length": [2]}, "until": 1}, "name of a parameter"),
