@@ -29,6 +29,7 @@ def test_the_audit_reports_a_missing_state_and_one_that_is_wrongly_called_stable
     assert faults == ["misses [1.0]", "wrongly calls [0.6] stable"]
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize("number", [2, 5, 7, 10])
 def test_a_random_community_has_all_its_stable_states_and_no_other(communities, number):
     assert communities.trial(0, number) == []

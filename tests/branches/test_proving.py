@@ -38,6 +38,7 @@ def proved(model, within=None, **ranges):
     return diagram, diagram.to_dict()
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize("seed", [0, 1, 3, 22, 53])
 def test_close_pairs_and_thin_isolas_are_all_found(seed):
     model, roots, z_of, centres = planted(seed)

@@ -58,6 +58,7 @@ def test_a_forced_map_has_its_doubling_and_that_has_its_curve():
     assert curve.parameters["p"] ** 2 == pytest.approx(4 * curve.parameters["q"] ** 2 / 9 - 1, abs=1e-8)
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize(
     ("model", "until", "ranges", "period"),
     [

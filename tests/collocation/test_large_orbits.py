@@ -58,6 +58,7 @@ def test_a_large_delay_equation_has_its_cycles_and_their_doubling(size=24):
     assert (doubling.parameters["p"], doubling.period) == pytest.approx((-0.11, 2 * np.pi), abs=1e-6)
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize(
     ("rates", "start", "type", "value"),
     [

@@ -35,6 +35,7 @@ def on_cores(monkeypatch, cores, job):
     ]
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize(
     "job",
     [

@@ -4,6 +4,8 @@ import ast
 import json
 from pathlib import Path
 
+import pytest
+
 import contin
 from contin.branches.cycles.kind import Cycles
 from contin.diagram.exploring.account import TROUBLED_ENDS
@@ -17,6 +19,7 @@ HOPF = contin.Model(
 )
 
 
+@pytest.mark.reference
 def test_every_code_has_a_sentence_and_every_sentence_a_code():
     files = [file for file in Path(contin.__file__).parent.rglob("*.py") if file.parent.name != "sentences"]
     nodes = [node for file in files for node in ast.walk(ast.parse(file.read_text("utf-8")))]

@@ -7,6 +7,7 @@ import pytest
 import contin
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize("join", [1, 2])
 @pytest.mark.parametrize(
     "dose, expected",
@@ -23,6 +24,7 @@ def test_an_event_fires_once_wherever_a_stored_run_is_joined(join, dose, expecte
     assert contin.simulate(tmp_path / "run", 3).state["x"] == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize("restitution", [0.1, 0.8])
 @pytest.mark.parametrize("condition", [{"when": "x", "direction": -1}, {"trigger": "heaviside(-x)"}])
 def test_a_bouncing_ball_ends_where_its_bounces_pile_up(restitution, condition):

@@ -69,6 +69,7 @@ def test_the_grid_stencil_equals_the_sparse_laplacian(boundary):
     np.testing.assert_allclose(Dynamics(setup).rates(0, y), setup.whole().evaluate(y), rtol=1e-12)
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize("boundary", ["no-flux", "periodic", {"u": "1 + x*y"}])
 @pytest.mark.parametrize("cells", [[5, 17], [3, 2]])
 @pytest.mark.parametrize("spread", ["u*v", "v"])
@@ -117,12 +118,14 @@ def test_a_singularity_in_time_is_not_hopped_over():
         run({"u": "1/(t - 1)^2"}, 2, {"u": 0})
 
 
+@pytest.mark.reference
 def test_long_steps_do_not_blur_a_period():
     space = {"shape": "rectangle", "length": [3, 2], "cells": [80, 70]}
     result = run({"u": "sin(pi*t)*cos(pi*x/3) - u + 0.001*laplace(u)"}, 40, {"u": 0.5}, space=space)
     assert result.period == pytest.approx(2, rel=1e-6)
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize("density", [1e-30, 1e-12, 1e-7])
 @pytest.mark.parametrize("switch", [1, 0.73215])
 def test_an_input_switches_on_while_its_density_is_tiny(density, switch):
@@ -141,6 +144,7 @@ CIRCLE = {"u": "u - v - u*(u^2 + v^2)", "v": "u + v - v*(u^2 + v^2)"}
 NOISE = "((u + v)^2 - u^2 - 2*u*v - v^2)"
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize("start", [0, 1e-17])
 @pytest.mark.parametrize("rate", ["-z", f"{NOISE} - z", f"abs({NOISE}) - z", NOISE])
 def test_a_variable_that_is_zero_or_rounding_noise_has_no_say_in_the_outcome(rate, start):

@@ -55,6 +55,7 @@ def test_a_disturbance_keeps_totals_and_absent_species():
     assert (result.outcome, a + b, abs(a - b), c) == ("steady", pytest.approx(2), pytest.approx(0.5), 0)
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize(
     ("rates", "initial", "tables"),
     [
@@ -120,6 +121,7 @@ def test_the_cycle_of_a_delay_equation():
     assert [result.period, *extremes(result, "u")] == pytest.approx([2 * np.pi / frequency, -radius, radius], rel=1e-6)
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize("until", [2, 20])
 @pytest.mark.parametrize("tables", [{}, {"space": PAIR}])
 def test_a_constraint_jumps_with_the_state(until, tables):

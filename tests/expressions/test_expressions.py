@@ -44,6 +44,7 @@ def test_printing_keeps_the_value(text):
     assert a == pytest.approx(b, rel=1e-14)
 
 
+@pytest.mark.reference
 @settings(max_examples=10)
 @given(texts)
 def test_compiled_derivatives_equal_those_of_sympy_to_third_order(text):

@@ -59,6 +59,7 @@ def assert_within_conditioning(system, text, point):
     assert_agrees(system, point, exact, allowed)
 
 
+@pytest.mark.reference
 @settings(max_examples=40)
 @given(texts, points(decades(-9, 3), decades(-6, 2), decades(-3, 1)))
 def test_random_expressions_are_as_accurate_as_their_conditioning_allows(text, points):

@@ -58,6 +58,7 @@ def stopped_after(looks, name, monkeypatch):
         return job(name)(source, ranges, time_limit=looks - 0.5, **options)
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.reference] * (name in ("map", "detached"))) for name in JOBS]
 )
@@ -73,6 +74,7 @@ def test_a_job_that_is_stopped_at_any_moment_goes_on_to_the_same_diagram(name, m
     assert looks > 3 and (differing, whole) == ({}, whole)
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize("name", JOBS)
 def test_a_range_that_is_split_anywhere_is_widened_to_the_same_diagram(name):
     source, ranges, options = JOBS[name]

@@ -44,6 +44,7 @@ def test_a_full_disk_leaves_the_earlier_result(stored, holling, pitchfork, monke
     assert contin.open(stored).to_dict() == pitchfork.to_dict() and len(list(stored.iterdir())) == 4
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize("renames", [0, 1, 2])
 def test_a_kill_between_any_two_renames_leaves_a_whole_result(stored, holling, monkeypatch, renames):
     done, replace = [], Path.replace
@@ -89,6 +90,7 @@ def test_a_damaged_or_unwritable_cache_only_misses(tmp_path, monkeypatch):
     assert cache.read("key") is None
 
 
+@pytest.mark.reference
 def test_two_runs_compile_the_same_new_model_into_one_cache(pitchfork, tmp_path):
     (tmp_path / "m.toml").write_text(f'[parameters]\np = 0\n[equations]\nx = "(p - 1)*x*{os.getpid()}"\n')
     words = [sys.executable, "-m", "contin", "critical", tmp_path / "m.toml", "--vary", "p=0:2", "--json"]

@@ -16,6 +16,7 @@ S_CURVE = scalar("p + x - x^3", start=-1.2, p=-0.5)
 FOLD = 2 / 27**0.5
 
 
+@pytest.mark.reference
 @given(st.floats(-0.99, -0.51), st.floats(-0.49, 0.99))
 def test_an_extended_diagram_is_that_of_one_run(lower, upper):
     first = contin.trace(S_CURVE, p=(lower, upper))
@@ -42,6 +43,7 @@ def test_a_branch_that_folds_at_tiny_values_outside_the_range_does_not_come_back
     assert (len(diagram.branches), diagram.warnings) == (1, [])
 
 
+@pytest.mark.reference
 def test_depth_and_budget_are_taken_up_again(holling):
     ring = holling.with_values({"space.shape": "ring", "space.size": 4})
     whole, part = contin.trace(ring, d2=(300, 1500)), contin.trace(ring, d2=(300, 1500), max_branches=2)
@@ -54,6 +56,7 @@ def test_depth_and_budget_are_taken_up_again(holling):
         assert (len(done.branches), done.warnings) == (len(whole.branches), whole.warnings)
 
 
+@pytest.mark.reference
 def test_the_budget_of_work_gives_the_same_diagram_each_time_and_more_goes_further(holling):
     ring = holling.with_values({"space.shape": "ring", "space.size": 6})
     first, second = (contin.trace(ring, d2=(100, 3000), budget=1e-3) for _ in range(2))

@@ -22,6 +22,7 @@ def epidemic(number, **more):
     return contin.Model({"I": "R0*I*(1 - I) - I"}, parameters=parameters, define={"R0": number}, start={"I": 0})
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize(
     "number", ["beta/gamma", "sqrt(beta/gamma)", "4*beta/(beta + gamma)", "beta + exp(beta - 3)/gamma", "gamma/beta^2"]
 )

@@ -53,6 +53,7 @@ def assert_same_run(parts, whole):
     assert (parts.period or 0) == pytest.approx(whole.period or 0, rel=1e-5)
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize(("model", "until"), [(FLOW, 60), (MAP, 200), (SADDLE, 60)], ids=["flow", "map", "saddle"])
 def test_a_simulation_that_is_stopped_at_any_moment_goes_on_to_the_same_end(few_samples, model, until):
     whole = contin.simulate(model, until)
@@ -73,6 +74,7 @@ def test_a_simulation_that_is_stopped_while_it_is_judged_goes_on(monkeypatch):
     assert_same_run(contin.simulate(stopped, 60), contin.simulate(FLOW, 60))
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize(("model", "until"), [(FLOW, 60), (MAP, 200), (DELAY, 30)], ids=["flow", "map", "delay"])
 def test_a_simulation_can_be_split_anywhere(model, until):
     whole = contin.simulate(model, until)
@@ -80,6 +82,7 @@ def test_a_simulation_can_be_split_anywhere(model, until):
         assert_same_run(contin.simulate(contin.simulate(model, split), until), whole)
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize("moment", [0, 2])
 def test_an_event_happens_once_wherever_the_run_is_stopped(few_samples, tmp_path, moment):
     dose = {"when": f"t - {moment}", "direction": 0, "set": {"x": "x + 1"}}

@@ -34,6 +34,7 @@ class OnProgress:
         pass
 
 
+@pytest.mark.reference
 def test_helper_processes_give_the_formula(holling, monkeypatch):
     monkeypatch.setattr(workers, "_ALONE_SECONDS", 1e-6)
     result = contin.sweep(holling, "d2", {"d1": D1, "r2": [1] * 15}, workers=2)
@@ -41,6 +42,7 @@ def test_helper_processes_give_the_formula(holling, monkeypatch):
     assert result.complete
 
 
+@pytest.mark.reference
 def test_a_failed_point_is_recorded_and_the_rest_go_on(command):
     Path("m.toml").write_text('[parameters]\np = 0.5\nq = 1\n[equations]\nx = "q - x^2"\ny = "(p - x)*y"\n')
     status, out, _ = command("sweep", "m.toml", "--vary", "p", "--over", "q=-1:4:2", "--out", "out", "--json")

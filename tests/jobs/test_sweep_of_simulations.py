@@ -167,6 +167,7 @@ def test_a_flow_has_its_maxima_behind_the_branches(monkeypatch):
     assert len(set(p)) == 4 and list(x) == pytest.approx(list(np.sqrt(np.maximum(p, 0))), rel=5e-4, abs=1e-6)
 
 
+@pytest.mark.reference
 def test_the_maximum_before_a_reset_is_the_threshold():
     reset = {"spike": {"when": "v - 1", "set": {"v": 0}}}
     model = contin.Model({"v": "a - v"}, parameters={"a": 2}, initial={"v": 0}, events=reset)

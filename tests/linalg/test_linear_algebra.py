@@ -75,6 +75,7 @@ def test_the_box_holds_every_unstable_eigenvalue_of_reactions_with_diffusion(see
     assert (unstable.real <= right * (1 + 1e-9)).all() and (np.abs(unstable.imag) <= high * (1 + 1e-9)).all()
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("diffusion", [[[0, -1], [1, 0]], [[1, 0], [0, 300]]], ids=["dispersive", "diffusive"])
 def test_counts_equal_a_dense_solver_s_where_many_eigenvalues_lie_near_the_axis(seed, diffusion):
@@ -103,6 +104,7 @@ def test_a_map_that_shears_strongly_has_no_neutral_direction():
     assert x == pytest.approx(np.linalg.solve(np.eye(2) - matrix, [1.0, 1.0]), rel=1e-6)
 
 
+@pytest.mark.reference
 def test_a_spectrum_that_hugs_the_axis_is_left_to_the_dense_solver():
     n = 900
     matrix = sparse.diags_array([-np.ones(n - 1), np.full(n, -1e-4), np.ones(n - 1)], offsets=[-1, 0, 1]).tocsc()

@@ -88,6 +88,7 @@ def test_users_text_stays_text(holling, tmp_path):
 DOUBLING = "".join(f"f{k}(x)=f{k - 1}(f{k - 1}(x))\n" for k in range(1, 15))
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize(
     ("name", "text"),
     [

@@ -22,6 +22,7 @@ def model(rhs, **more):
     return contin.Model.from_function(rhs, start=[0.1, 0.0], parameters={"mu": -0.5}, **more)
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize(("rhs", "accuracy"), [(plain, 1e-11), (opaque, 1e-5)])
 def test_a_function_has_the_features_of_any_model(rhs, accuracy, tmp_path):
     diagram = contin.trace(model(rhs), mu=(-0.5, 0.3), cycles=True, at={"mu": 0.3}, max_step=0.3)

@@ -133,6 +133,7 @@ def test_a_delay_in_a_rule(tmp_path):
     assert contin.critical(tmp_path / "m.xml", "tau").points[0].parameters["tau"] == pytest.approx(1.5707963268)
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize(
     "events, integral",
     [

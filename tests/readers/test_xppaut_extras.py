@@ -47,6 +47,7 @@ def test_a_table_is_interpolated_and_goes_on_straight(ode, table, tmp_path):
     assert (run.time, run.state["x"], run.evaluate("y")[-1]) == pytest.approx((3, 8, 22))
 
 
+@pytest.mark.reference
 def test_an_integrate_and_fire_cell_has_its_exact_period_and_resets_are_made_in_turn(ode):
     run = contin.simulate(ode("par last=0", "v'=2-v", "n'=0", "global 1 v-1 {v=0; last=t+v; n=n+1}"), until=10)
     assert (run.state["n"], run.state["last"]) == pytest.approx((14, 14 * math.log(2)), rel=1e-6)
@@ -70,6 +71,7 @@ def test_an_epidemic_that_runs_out_is_traced_at_its_final_size(ode):
     assert values(diagram)[0] == pytest.approx(1 / 0.20318787, rel=1e-3) and "continuum" in diagram.warnings[0]
 
 
+@pytest.mark.reference
 def test_the_equation_that_allows_no_equilibrium_is_named():
     with pytest.raises(contin.ComputationError, match="equation for y stands in the way"):
         contin.trace(contin.Model({"x": "p - x", "y": "1 + y^2 + x^2"}, parameters={"p": 1}), p=(0, 2))

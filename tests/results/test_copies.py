@@ -25,6 +25,7 @@ def folds(monkeypatch):
     return contin.trace(CUBIC, a=(-1, 1), at={"a": 0})
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize("copied", COPIERS[1:], ids=["deepcopy", "pickle"])
 def test_every_public_object_has_a_copy_that_works(copied, folds, holling):
     run = contin.simulate(CUBIC.with_values(a=1), np.int64(1), tolerance=np.float32(1e-6))

@@ -79,6 +79,7 @@ def test_half_of_a_doubled_cycle_is_the_cycle(free):
     assert gap(free, halved(wave([0, 0.1, 0.35], 0.3, period=4.0, turns=2)), wave([0, 0.1, 0.35], seed=1)) < 1e-6
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize("seed", range(3))
 def test_two_oscillators_that_lock_with_a_lag_have_both_cycles(seed):
     """The lag f obeys f' = -2k sin(f) (q - cos(f)), so below q = 1 the cycles with f = ±acos(q) are stable."""

@@ -146,6 +146,7 @@ def test_a_snake_has_its_published_folds_and_a_rung_beside_each():
     assert sum(branch.depth == 1 and not branch.stable.any() for branch in diagram.branches) >= 5
 
 
+@pytest.mark.reference
 def test_a_stream_is_colonised_however_fine_its_grid():
     equations = {"u": "r*u*(1 - u) + 0.05*laplace(u) - 0.3*dx(u)"}
     diagram = contin.trace(field(equations, 10_000, 1, {"r": 0.9}, {"u": 0}, boundary={"u": 0}), r=(0.9, 1))
@@ -170,6 +171,7 @@ def test_rounding_on_a_fine_grid_of_fourth_order_doubles_no_branch():
     assert len(diagram.branches) == 3 and not diagram.warnings
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize("unit", [1e-6, 1e7])
 def test_a_variable_that_acts_only_through_an_operator_is_sized_by_it(unit):
     equations = {"u": f"laplace(u^3/{unit}^2 - a*u - 0.01*laplace(u))"}
@@ -178,6 +180,7 @@ def test_a_variable_that_acts_only_through_an_operator_is_sized_by_it(unit):
     assert len(diagram.branches) == 3 and not diagram.warnings
 
 
+@pytest.mark.reference
 def test_growth_that_an_edge_feeds_is_counted():
     model = field({"u": "laplace(u) - u - u^3"}, 4000, 5, {"k": 0.5}, {"u": 0}, left={"u": {"slope": "-k*u"}})
     diagram = contin.trace(model, k=(0.5, 30), depth=0)
@@ -191,6 +194,7 @@ def test_a_fold_has_its_grid_error_however_unequal_the_steps_beside_it():
     assert point.grid_error == pytest.approx(point.parameters["p"] - 3.513830719, rel=0.02)
 
 
+@pytest.mark.reference
 def test_a_constraint_that_turns_singular_beside_a_pendulum_is_no_branch_point():
     rates, voltage = {"d": "w", "w": "P - V*sin(d) - 0.3*w"}, {"V": "2*V*cos(d) - 2*V^2 - 0.1"}
     model = contin.Model(rates, constraints=voltage, parameters={"P": 0.1}, start={"d": 0.1, "w": 0, "V": 0.95})

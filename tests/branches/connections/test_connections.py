@@ -14,11 +14,13 @@ def points(diagram, type):
     return [point for point in diagram.points if point.type == type]
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize("family", exact_orbits.FAMILIES)
 def test_normal_forms_in_disguise(family):
     assert exact_orbits.faults(family(np.random.default_rng(1)))[0] == []
 
 
+@pytest.mark.reference
 def test_a_branch_of_cycles_ends_in_a_loop_that_is_stored_with_its_orbit(tmp_path):
     contin.trace(TAKENS, p=(-1, 1), cycles=True).save(tmp_path)
     diagram = contin.trace(contin.open(tmp_path), p=(-1, 2))
@@ -35,6 +37,7 @@ def test_a_branch_of_cycles_ends_in_a_loop_that_is_stored_with_its_orbit(tmp_pat
     assert (curve.type, curve.ends) == ("homoclinic", ("range", "range"))
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize("q", [0.5, -1])
 def test_the_loops_of_a_takens_point_are_followed_once_from_either_side(q, tmp_path):
     contin.curve(TAKENS.with_values(q=q), p=(-1, 1), q=(-1.2, 1), cycles=True).save(tmp_path)

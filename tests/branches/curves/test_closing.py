@@ -79,6 +79,7 @@ def check_map(diagram, formula, type, outside, inside):
     assert (counts[g > 0.1] == inside).all() and (counts[g < -0.1] == outside).all()
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize(("seed", "family"), list(enumerate(FAMILIES)))
 def test_an_oval_that_misses_the_first_line_is_found(seed, family):
     build, options, *expected = FAMILIES[family]
@@ -136,6 +137,7 @@ def test_the_folds_that_leave_a_degenerate_pitchfork_do_not_list_it_again():
     assert diagram.warnings == []
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize("options", [{}, {"search": True}])
 def test_a_start_may_be_undefined_on_other_lines(options):
     model = contin.Model({"x": "p + q/2 - x^2"}, parameters={"p": 0.5, "q": 0.1}, start={"x": "sqrt(p + q/2)"})

@@ -89,6 +89,7 @@ def test_a_sparse_fold_curve_scales_as_the_square_of_the_length():
     np.testing.assert_allclose(curve.parameters["p"] * curve.parameters["L"] ** 2, 3.51383, rtol=1e-4)
 
 
+@pytest.mark.reference
 def test_the_sparse_path_gives_the_curves_of_the_compiled_one(monkeypatch):
     rates = {"u": "A - (B + 1)*u + u^2*v + 0.02*laplace(u)", "v": "B*u - u^2*v + 0.16*laplace(v)"}
 
@@ -149,6 +150,7 @@ def test_a_curve_on_a_pattern_ends_at_the_double_point_of_the_uniform_state(holl
     assert near == pytest.approx([243.8976298782], rel=1e-9)
 
 
+@pytest.mark.reference
 def test_a_change_of_scale_makes_no_cusp(tmp_path):
     (tmp_path / "m.toml").write_text(
         """

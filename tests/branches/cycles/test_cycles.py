@@ -76,6 +76,7 @@ def test_a_torus_point():
     assert values(diagram, "torus") == pytest.approx([1], rel=1e-7)
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize(
     ("model", "kind", "expected"),
     [

@@ -31,6 +31,7 @@ def test_a_family_that_is_walked_from_both_ends_is_stored_once():
         assert [solution.kind for solution in diagram.at(b=b)].count("cycle") == 1
 
 
+@pytest.mark.reference
 def test_a_turn_and_a_multiplier_that_come_apart_make_one_fold():
     diagram = oregonator(0.04, 4e-4, 8e-4)
     assert [point.type for point in diagram.points] == ["hopf", "hopf", "cycle-fold", "cycle-fold"]

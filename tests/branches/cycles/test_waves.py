@@ -40,6 +40,7 @@ def test_large_cycles_have_the_multipliers_of_dense_collocation(monkeypatch):
     assert len(dense) == 2 and np.array(found()) == pytest.approx(np.array(dense), rel=1e-4)
 
 
+@pytest.mark.reference
 def test_a_wave_in_a_flow_has_its_exact_speed_and_height():
     equations = {name: f"{rate} + 3*dx({name})" for name, rate in OSCILLATOR.items()}
     space = {"shape": "interval", "length": "2*pi", "cells": 64, "boundary": "periodic"}
@@ -71,6 +72,7 @@ def test_stripes_on_the_line_turn_stable_at_eckhaus_s_value():
     assert eckhaus.parameters["r"] == pytest.approx((1 + 16 / (12 - 4 / 1.03**2)) * onset.parameters["r"], rel=0.005)
 
 
+@pytest.mark.reference
 def test_a_canard_explosion_is_crossed_at_its_asymptotic_value():
     equations = {"x": "y - x^3/3 + x", "y": "1e-4*(a - x)"}
     model = contin.Model(equations, parameters={"a": 1.2}, start={"x": 1.2, "y": -0.624})
@@ -82,6 +84,7 @@ def test_a_canard_explosion_is_crossed_at_its_asymptotic_value():
     assert cycles.stable.all() and cycles.steps < 1500 and cycles.minimum["x"][-1] == pytest.approx(-2, abs=0.01)
 
 
+@pytest.mark.reference
 def test_the_search_finds_a_cycle_that_no_hopf_point_leads_to():
     growth = "(-1 + b*(x^2 + y^2) - (x^2 + y^2)^2)"
     model = contin.Model({"x": f"{growth}*x - y", "y": f"{growth}*y + x"}, parameters={"b": 1}, start={"x": 0, "y": 0})

@@ -29,6 +29,7 @@ def test_cross_diffusion_has_its_own_threshold():
     assert values(contin.critical("beddington-cross", "m2")) == pytest.approx([24.58649326859], rel=1e-11)
 
 
+@pytest.mark.reference
 @given(st.floats(-0.8, 0.8), st.floats(-3, 3), st.integers(-9, 9))
 def test_normal_forms_are_located_to_ten_digits_in_any_units(place, offset, decade):
     x = f"(x/1e{decade} - {offset!r})"
@@ -45,6 +46,7 @@ def test_normal_forms_are_located_to_ten_digits_in_any_units(place, offset, deca
         assert not diagram.warnings
 
 
+@pytest.mark.reference
 @given(st.floats(0.2, 5), st.floats(0.1, 2), st.sampled_from([-1, 1]))
 def test_the_lyapunov_coefficient_of_the_hopf_normal_form(frequency, size, sign):
     rates = {"x": "p*x - w*y + a*x*(x^2 + y^2)", "y": "w*x + p*y + a*y*(x^2 + y^2)"}
@@ -97,6 +99,7 @@ def test_an_equilibrium_is_found_where_newton_alone_fails():
     assert x**3 - 3 * x == pytest.approx(5)
 
 
+@pytest.mark.reference
 def test_no_equilibrium_is_an_error_of_the_computation():
     with pytest.raises(contin.ComputationError, match="no isolated equilibrium"):
         contin.trace(scalar("p + x^2", 1, p=1), p=(0.5, 2))

@@ -48,6 +48,7 @@ def test_a_false_crossing_of_the_root_finder_gives_a_warning_and_no_point(monkey
     assert not diagram.points and "no root on the imaginary axis" in " ".join(diagram.warnings)
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize(
     ("first", "follower", "options", "point", "growth"),
     [

@@ -65,6 +65,7 @@ def test_the_sparse_path_gives_the_diagram_of_the_dense_one(monkeypatch):
     assert len(dense.points) > 6
 
 
+@pytest.mark.reference
 def test_the_unstable_count_on_patterns_equals_a_dense_solvers():
     diagram = contin.trace(brusselator(interval(100)), B=(2.5, 3.3))
     assert_counts_equal_a_dense_solvers(diagram)

@@ -27,6 +27,7 @@ def missed_with_two_delays(a, b, c, lag, longest):
     return found, crossings_of_two_delays(a, b, c, lag, longest)
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize(
     "values", [(0.427, 1.94, 0.417, 3.55, 10), (0.283, 1.459, 0.253, 4.613, 10), (0.353, 1.935, 0.507, 5.889, 20)]
 )

@@ -38,6 +38,7 @@ def assert_same_diagram(first, second):
     assert sorted(s.unstable for s in first.at(d2=450)) == sorted(s.unstable for s in second.at(d2=450))
 
 
+@pytest.mark.reference
 @given(st.sampled_from(GRAPHS), st.randoms(use_true_random=False))
 def test_relabelling_patches_leaves_the_diagram(graph, random):
     shuffled = nx.empty_graph(random.sample(list(graph), len(graph)))
@@ -45,6 +46,7 @@ def test_relabelling_patches_leaves_the_diagram(graph, random):
     assert_same_diagram(*(contin.trace(on(g), d2=(100, 500), connected=True) for g in (graph, shuffled)))
 
 
+@pytest.mark.reference
 @given(st.sampled_from(GRAPHS), st.integers(-9, 9), st.integers(-9, 9))
 def test_reordering_and_rescaling_variables_leaves_the_diagram(graph, a, b):
     parts = {"u": "(U/a)", "v": "(V/b)", "Lu": "laplace(U/a)", "Lv": "laplace(V/b)"}
@@ -56,6 +58,7 @@ def test_reordering_and_rescaling_variables_leaves_the_diagram(graph, a, b):
     )
 
 
+@pytest.mark.reference
 @settings(max_examples=len(GRAPHS))
 @given(st.sampled_from(GRAPHS))
 def test_writing_a_network_out_leaves_the_diagram(graph):
@@ -95,6 +98,7 @@ def bistable(space):
     return contin.Model({"u": "p*u - u^3 + laplace(u)"}, parameters={"p": -1}, start={"u": 0}, space=space)
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize(("space", "count"), [(nx.cycle_graph(4), 81), (nx.Graph([(0, 1), (2, 3)]), 81)])
 def test_all_sign_patterns_of_bistable_patches_are_found_once(space, count):
     assert len(contin.trace(bistable(space), p=(-1, 21), at={"p": 20}, search=True).solutions) == count
@@ -105,6 +109,7 @@ def test_past_a_hundred_images_one_stands_for_all():
     assert {branch.copies for branch in diagram.branches} == {1, 120, 210, 252}
 
 
+@pytest.mark.reference
 def test_the_budget_says_what_it_left_and_runs_repeat_exactly():
     runs = [contin.trace(on(nx.cycle_graph(6)), d2=(100, 600), max_branches=4) for _ in range(2)]
     assert len({branch.family for branch in runs[0].branches}) == 4

@@ -15,6 +15,7 @@ def model(rates, start, space=None, **parameters):
     return contin.Model(rates, parameters=parameters, start=dict(zip(rates, start)), space=space)
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize("family", exact_models.FAMILIES)
 @given(seed=st.integers(0, 10_000))
 def test_the_diagram_depends_on_neither_range_nor_start_nor_units(family, seed):
@@ -72,6 +73,7 @@ def test_a_pole_ends_a_branch():
     assert not diagram.points and "undefined" in diagram.branches[0].ends
 
 
+@pytest.mark.reference
 def test_a_hopf_point_within_the_first_step_from_a_branch_point_is_found():
     rates = {"x": "x*(r - x) - x*y/(1 + x)", "y": "x*y/(1 + x) - 0.3*y"}
     diagram = contin.trace(model(rates, ["r", 0], r=50), r=(0, 1000))
@@ -116,6 +118,7 @@ def test_a_narrow_slanted_ellipse_is_closed(width):
     assert diagram.branches[0].ends == ("closed-loop", "closed-loop")
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize("size", [5, 6])
 def test_a_ring_written_out_has_the_diagram_of_the_network(size):
     local = "p*{0} + 0.3*{0}^2 - {0}^3"

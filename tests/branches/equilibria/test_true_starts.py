@@ -45,6 +45,7 @@ def test_a_gate_that_is_shut_at_positive_voltages_comes_to_its_own_rest():
     assert contin.trace(model, E=(-80, -40)).at(E=-60)[0].state == pytest.approx({"V": -55, "w": 0.5})
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize("guess", [0, 0.1, 1, 3])
 def test_between_fixed_ends_no_state_is_uniform_but_that_of_the_ends(guess):
     model = contin.Model({"u": "laplace(u) + p*u*(1 - u)"}, parameters={"p": 2}, start={"u": guess}, space=HELD)

@@ -15,6 +15,7 @@ LOGISTIC = contin.Model({"x": "r*x*(1 - x)"}, parameters={"r": 2}, start={"x": 0
 HUTCHINSON = contin.Model({"n": "r*n*(1 - delay(n, tau))"}, parameters={"r": 1, "tau": 1}, start={"n": 1})
 
 
+@pytest.mark.reference
 @pytest.mark.parametrize("seed", [0, 2])
 @pytest.mark.parametrize("family", exact_lags.FAMILIES)
 def test_seeded_models_with_exact_answers(family, seed):
@@ -64,6 +65,7 @@ def test_a_map_s_torus_curve_has_its_resonances():
     assert {point.order: point.parameters["r"] for point in diagram.points} == pytest.approx({4: 4, 3: 6, 2: 8})
 
 
+@pytest.mark.reference
 def test_a_delayed_cycle_is_the_one_that_a_simulation_finds():
     diagram, run = (
         contin.trace(HUTCHINSON, r=(1, 1.9), cycles=True),
@@ -127,11 +129,13 @@ def test_what_is_not_built_is_refused_by_name(job, words):
         job()
 
 
+@pytest.mark.reference
 def test_a_delayed_cycle_keeps_the_digits_of_a_deep_dip():
     diagram = contin.trace(HUTCHINSON, r=(1.5, 3.5), cycles=True)
     assert not diagram.warnings and 0 < diagram.branches[1].minimum["n"][-1] < 1e-10
 
 
+@pytest.mark.reference
 def test_a_map_s_branch_point_has_its_curve_though_it_is_singular_to_the_last_bit():
     rates, start = {"x": "a*x*(1 - x) - x*y", "y": "x*y/b"}, {"x": 0.3, "y": 0.4}
     model = contin.Model(rates, parameters={"a": 2, "b": 0.3}, start=start, time="discrete")
