@@ -172,8 +172,12 @@ class Fates:
         history = recorder.run()
         if history.outcome.name == "undecided":
             return None
+        last = history.snapshots[-1].ravel()
+        if self._is_discrete:  # a map's verdict is on where it has come after half as long again
+            later = history.end + duration // 2
+            last = recorder.flow.state_at(later, later).copy()
         if history.outcome.name == "steady":
-            return self._rest(history.snapshots[-1].ravel(), history.outcome)
+            return self._rest(last, history.outcome)
         found = self._orbit(recorder.flow, history.outcome, duration)
         if known := next((each for each in self.orbits if each.is_same_as(found)), None):
             return known
