@@ -58,6 +58,11 @@ class Equilibria:
         rest = self.angles.shortest(difference)
         return bool((np.abs(rest) <= SAME_EQUILIBRIUM * self.sizes).all() and (rest != difference).any())
 
+    def add(self, found: LimitSet | None) -> None:
+        """List an equilibrium that a solve or a run has given, unless there is none or it is listed already."""
+        if found and found not in self.known:
+            self.known.append(found)
+
     def add_proved(self, y: Array) -> None:
         """List an equilibrium that is known to differ from all others, however near they are, but for whole turns."""
         if not (self.angles and any(self._is_a_copy(y - other) for other in self._proved)):

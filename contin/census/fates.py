@@ -138,8 +138,7 @@ class Fates:
         if not found:
             is_decided = outcome.is_judged and not outcome.neutral
             found = LimitSet("equilibrium", y[None], self.sizes, is_decided=is_decided, angles=self.angles)
-        if found not in self.equilibria.known:
-            self.equilibria.known.append(found)
+        self.equilibria.add(found)
         return found
 
     def _orbit(self, run: Trajectory, outcome: Outcome, duration: float) -> LimitSet:
@@ -189,7 +188,12 @@ class Fates:
         return found
 
     def _followed(self, start: Array) -> tuple[Fate, float]:
-        """Return the fate of a start, and the time that later ones should be given to reach a known attractor."""
+        """Return the fate of a start, and the time that later ones should be given to reach a known attractor.
+
+        Each stage doubles the time, and looks at its second half. The run ends there if it has escaped, or lies on a
+        known attractor. If it has stopped moving or keeps oscillating, and has had as long as earlier starts needed, it
+        is judged as a whole simulation. After a few verdicts that decide nothing, it is given up.
+        """
         elapsed = max(self._first_stage, self._patience / FORESIGHT)
         elapsed = float(math.ceil(elapsed / MANY_LOOKS) * MANY_LOOKS) if self._is_discrete else elapsed
         start = self.angles.unshifted(start)

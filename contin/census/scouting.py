@@ -20,7 +20,7 @@ FEWEST_TURNS = 5  # in one stage, from which a run may have closed
 MOST_RETURNS = 8  # that are tried. A longer cycle is left to the judging of a whole run
 SHIFTS = 256  # in time, that are tried as the period of a run with delays
 CLOSING_TOLERANCE = 1e-7  # of a step: well below the gap within which an orbit is closed
-WITHIN_REACH = 0.1  # likewise: a stable equilibrium so near a slowing run is taken for its end
+WITHIN_REACH = 0.1  # of each unknown's size: a stable equilibrium so near a slowing run is taken for its end
 
 
 def _period_of(run: DelayFlow, span: float, sizes: Array, angles: Angles) -> float | None:
@@ -59,8 +59,7 @@ class Scout(Fates):
 
     def _rest_beside(self, state: Array) -> LimitSet | None:
         rest = self.equilibria.nearest(state, SLOWING) or self.equilibria.solved_from(state)
-        if rest and rest not in self.equilibria.known:
-            self.equilibria.known.append(rest)
+        self.equilibria.add(rest)
         return rest if rest and rest.may_attract and rest.distance(state) <= WITHIN_REACH else None
 
     def _trajectory(self, start: Array, duration: float) -> tuple[Trajectory, float]:

@@ -17,7 +17,7 @@ from contin.dynamics.flow import Flow
 from contin.dynamics.generations import Generations
 from contin.dynamics.history import Recorder
 from contin.dynamics.record import SNAPSHOT_NUMBERS, History
-from contin.model.definition import Definition, Underway
+from contin.model.definition import Definition
 
 Sampling = Literal["iterates", "once in each period of the forcing", "maxima"]
 Orbit = Flow | DelayFlow | Generations
@@ -54,9 +54,7 @@ def orbit_from(model: Definition, state: Array, until: float, tolerance: float) 
 
 def orbit_after(history: History, until: float, tolerance: float) -> Orbit:
     """Return the trajectory that goes on from the end of a run. With delays, its past is interpolated in the record."""
-    model = history.model.beginning_at(history.end)
-    if model.formulas.events and history.end not in model.formulas.underway:  # those of that moment have happened
-        model = model.remembering(history.end, Underway())
+    model = history.model.going_on_at(history.end)
     orbit = orbit_from(model, history.snapshots[-1], until, tolerance)
     if not isinstance(orbit, DelayFlow):
         return orbit

@@ -27,7 +27,7 @@ from contin.jobs.pace import Hopeless, Pace
 from contin.jobs.sources import ModelLike, Source, StartLike, source_of
 from contin.jobs.steady import made_steady, refuse_negative_delays
 from contin.jobs.timing import timed
-from contin.model.definition import Definition, Underway
+from contin.model.definition import Definition
 from contin.output.text.sentences.ramps import ramp_warnings
 from contin.readers.changes import with_event_variables
 from contin.readers.ramps import checked_ramp, with_ramp
@@ -94,14 +94,6 @@ def _starting_from(source: Source, state: Array) -> Definition:
     return model.with_state("initial", state)
 
 
-def _going_on_at(model: Definition, time: float) -> Definition:
-    """Return the model that begins where a run has ended. The events of that moment have happened already."""
-    model = model.beginning_at(time)
-    if model.formulas.events and time not in model.formulas.underway:
-        return model.remembering(time, Underway())
-    return model
-
-
 def prepared_run(source: Source, until: object) -> tuple[Definition, float]:
     """Return the model as it is to be run, and the time at which the run ends.
 
@@ -111,7 +103,7 @@ def prepared_run(source: Source, until: object) -> tuple[Definition, float]:
     if model.space.shape == "line":
         raise InputError('The unbounded line cannot be simulated. Use shape = "interval", with a length and cells.')
     if history:
-        model = _going_on_at(_starting_from(source, history.snapshots[-1]), history.end)
+        model = _starting_from(source, history.snapshots[-1]).going_on_at(history.end)
     elif model.guess is not None and not model.space.moving:
         model = _starting_from(source, initial_state(model)).beginning_at(0.0)
     if until is None and "until" not in model.tables:
@@ -156,7 +148,7 @@ def _recorder(model: Definition, end: float, tolerance: float, earlier: History 
         has_memory = model.formulas.delays or (model.formulas.events and end == earlier.end)
         first_part = None if has_memory else before(earlier, end)
     if first_part:
-        model = _going_on_at(model.with_state("initial", first_part.snapshots[-1]), first_part.end)
+        model = model.with_state("initial", first_part.snapshots[-1]).going_on_at(first_part.end)
     recorder: Recording[Any] = (FrontRecorder if model.space.moving else kind)(model, end, tolerance)
     if first_part:
         recorder.go_on_from(first_part)

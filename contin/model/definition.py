@@ -256,6 +256,13 @@ class Definition:
             self, tables=self.tables | {"underway": written}, formulas=replace(self.formulas, underway=known)
         )
 
+    def going_on_at(self, time: float) -> "Definition":
+        """Return the model that begins where a run has ended. The events of that moment have happened already."""
+        model = self.beginning_at(time)
+        if model.formulas.events and time not in model.formulas.underway:
+            return model.remembering(time, Underway())
+        return model
+
     def spelling(self, name: str, names: Iterable[str]) -> str:
         """The one of `names` that the user means, where letter case does not count."""
         if self.origin.ignores_case:

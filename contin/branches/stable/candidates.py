@@ -54,10 +54,8 @@ class Candidates:
         for y in points_in(roots.found):
             if len(y) == self.model.unknowns:
                 self.equilibria.add_proved(y)
-                continue
-            found = self.equilibria.solved_from(np.tile(y, self.model.space.cells))
-            if found and found not in self.equilibria.known:
-                self.equilibria.known.append(found)
+            else:
+                self.equilibria.add(self.equilibria.solved_from(np.tile(y, self.model.space.cells)))
 
     def _add_the_diagrams_states(self) -> Array:
         """List the diagram's own equilibria, and return them by solution, cell and variable."""

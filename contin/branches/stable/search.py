@@ -103,7 +103,11 @@ class StableSearch:
         return True
 
     def _enumerated(self, values: list[float]) -> list[tuple[float, Roots | None, bool]]:
-        """Return each value with the roots that interval arithmetic finds, and whether they are of the whole space."""
+        """Return each value with the roots that interval arithmetic finds, and whether they are of the whole space.
+
+        The whole space is tried first. Where that list is not complete, and there are several cells, the uniform
+        states are listed instead.
+        """
         setup = self.explorer.setup
         (name,) = setup.ranges
         found: dict[float, tuple[Roots | None, bool]] = dict.fromkeys(values, (None, False))
